@@ -1,0 +1,11 @@
+# SPDX-License-Identifier: GPL-2.0
+
+obj-m := syncobj.o
+syncobj-y := $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(src)/module/*.c)))
+
+# define_trace.h finds the trace header through the include path.
+ccflags-y := -I$(src)/include -I$(src)/include/uapi -I$(src)/module
+
+# No effect unless the kernel is configured with these checkers.
+KCOV_INSTRUMENT := y
+UBSAN_SANITIZE := y

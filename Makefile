@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: MIT
+#
+# Everything is written under $(BUILD). docs/testing.md lists the targets.
+# Each userspace/*/build.mk adds its products as prerequisites of "userspace".
+
+BUILD ?= build
+KDIR ?= /lib/modules/$(shell uname -r)/build
+FILES ?= $(wildcard /usr/share/common-licenses/*)
+export BUILD
+
+TOP := .
+SCRIPTS := selftests/scripts
+MAKEFLAGS += --no-print-directory
+
+# The targets that set themselves up also use every CPU unasked.
+JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
+.PHONY: all userspace module selftests selftests-32 arm64 clean
+.PHONY: demo test test-debug soak lint format
+
+# $(call have,GROUP) is "yes" if the packages of that group are installed.
+have = $(shell $(SCRIPTS)/packages --check $(1) 2>/dev/null && echo yes)
+have_kselftest = $(and $(call have,selftests), \
+	$(or $(KSELFTEST_DIR),$(shell $(SCRIPTS)/get-kernel-tools --if-cached)))
+
+# $(call optional,TARGET,CONDITION,WHAT IT NEEDS)
+optional = $(if $(2),$(MAKE) $(1),echo 'Left out $(1), which needs $(strip $(3)).')
+
+all: userspace
+	+@$(call optional,module,$(wildcard $(KDIR)/Makefile), \
+		kernel headers in KDIR=$(KDIR))
+	+@$(call optional,selftests,$(have_kselftest), \
+		rsync and the kselftest framework ("make test" fetches both))
+	+@$(call optional,selftests-32,$(and $(have_kselftest),$(call have,32-bit)), \
+		the same as selftests and gcc-12-multilib)
+	+@$(call optional,arm64,$(call have,arm64), \
+		gcc-aarch64-linux-gnu and libc6-dev-arm64-cross)
+
+include userspace/rules.mk
+include $(sort $(wildcard userspace/*/build.mk))
+-include $(wildcard $(BUILD)/obj/userspace/*/*.d)
+
+$(BUILD)/obj/%.o: %.c
+	$(COMPILE)
+
+module:
+	@$(SCRIPTS)/build-module $(KDIR) $(BUILD)/module/host
+
+selftests: $(BUILD)/libsyncobj.a
+	@$(MAKE) -C selftests CC='$(CC)' BUILD=$(abspath $(BUILD)) tree
+
+# Without gcc-multilib's /usr/include/asm link, -m32 must be told where asm/ is.
+selftests-32:
+	@$(MAKE) BUILD=$(BUILD)/32 C_TESTS_ONLY=1 \
+		CC='$(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu' lib selftests
+
+arm64:
+	@$(MAKE) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc AR=aarch64-linux-gnu-ar lib
+
+demo:
+	@$(SCRIPTS)/packages build vm
+	@$(MAKE) $(JOBS) $(BUILD)/examples/wordcount
+	@echo 'Booting a virtual machine with the module loaded...'
+	@selftests/vm/run -- $(BUILD)/examples/wordcount $(FILES) </dev/null
+
+test:
+	@$(SCRIPTS)/packages build vm selftests 32-bit arm64
+	@$(MAKE) $(JOBS) userspace selftests selftests-32
+	@$(SCRIPTS)/run-suite test
+
+test-debug:
+	@$(SCRIPTS)/packages build vm selftests debug-kernel
+	@$(MAKE) $(JOBS) userspace selftests
+	@$(if $(filter 1,$(SHORT)),SYNCOBJ_TEST_SCALE=short) $(SCRIPTS)/run-suite debug
+
+soak:
+	@$(SCRIPTS)/packages build vm selftests
+	@$(MAKE) $(JOBS) userspace selftests
+	@SYNCOBJ_TEST_SCALE=soak TESTS='$(or $(TESTS),storm fuzz)' $(SCRIPTS)/run-suite soak
+
+lint:
+	@$(SCRIPTS)/packages build vm lint
+	@.ci/lint
+
+format:
+	@.ci/lint --format
+
+clean:
+	rm -rf $(BUILD)

@@ -1,0 +1,22 @@
+# SPDX-License-Identifier: MIT
+#
+# How C is compiled outside the kernel. The includer sets TOP and BUILD.
+# CFLAGS, CPPFLAGS and LDFLAGS are the user's; a directory adds its own flags
+# by setting DIR_CFLAGS for its objects.
+
+CFLAGS ?= -O2 -g
+BASE_CFLAGS = -std=gnu11 -D_GNU_SOURCE -pthread -I$(TOP)/include -I$(TOP)/include/uapi \
+	-Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
+
+# $(call step,VERB) opens a recipe line: a short message, or with V=1 the command.
+step = @mkdir -p $(@D); $(if $(filter 1,$(V)),set -x,printf '  %-7s %s\n' $(1) $@);
+
+COMPILE = $(call step,CC) $(CC) $(BASE_CFLAGS) $(DIR_CFLAGS) $(CPPFLAGS) $(CFLAGS) \
+	-MMD -MP -c -o $@ $<
+LINK = $(call step,LD) $(CC) -pthread $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
+
+# $(call objects,DIRECTORY): one for each of its C files.
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(wildcard $(1)/*.c)))
+
+.DELETE_ON_ERROR:
+.SUFFIXES:
