@@ -1,0 +1,84 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2154 # the variables are run's
+#
+# The part of run that describes the machine and connects its streams.
+# The guest writes to files in $run: console, stdout, stderr and status.
+
+# QEMU splits an option's value at commas that are not doubled.
+escape() {
+	echo "${1//,/,,}"
+}
+
+add_share() {
+	qemu+=(-virtfs "local,mount_tag=$1,path=$(escape "$2"),security_model=none,multidevs=remap${3-}")
+}
+
+# A file, because whatever a full pipe holds back is lost when the guest stops.
+add_output_port() {
+	: >"$run/$1"
+	qemu+=(-chardev "file,id=$1,path=$(escape "$run/$1")"
+		-device "virtserialport,chardev=$1,name=$1")
+}
+
+describe_machine() {
+	local cmdline="console=ttyS0 loglevel=5 oops=panic panic=-1 nokaslr cryptomgr.notests"
+
+	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
+		-smp "$cpus" -m "$memory")
+	if [[ $accel == kvm ]]; then
+		qemu+=(-accel kvm -cpu host)
+	else
+		# init starts the other CPUs once the kernel has stopped patching itself.
+		qemu+=(-accel "tcg,thread=multi" -cpu "max,la57=off")
+		cmdline+=" maxcpus=1"
+		# Timing loops on a busy host are slow, and make the kernel distrust its clocks.
+		cmdline+=" tsc=reliable no_timer_check lpj=10000000"
+	fi
+	qemu+=(-kernel "$kernel_dir/vmlinuz" -initrd "$run/initrd" -append "$cmdline $append")
+
+	add_share host / ,readonly=on
+	[[ -z $output ]] || add_share output "$output"
+
+	: >"$run/console"
+	qemu+=(-serial "file:$run/console" -device "virtio-serial-pci,max_ports=5")
+	add_output_port stdout
+	add_output_port stderr
+	add_output_port status
+	if $terminal; then
+		qemu+=(-chardev "stdio,id=stdin,signal=off" -device "virtconsole,chardev=stdin")
+	else
+		qemu+=(-chardev "stdio,id=stdin" -device "virtserialport,chardev=stdin,name=stdin")
+	fi
+}
+
+# follow FILE PID: copy FILE as it grows; stop PID if nobody is reading any more.
+follow() {
+	tail -c +1 -f -s 0.1 --pid="$2" "$1" || kill "$2" 2>/dev/null
+}
+
+# boot SECONDS: run the guest to its end, or return 124 after that long.
+boot() {
+	local pid followers=() status=0
+
+	describe_machine
+	qemu=(timeout --foreground -k 5 "$1" "${qemu[@]}")
+	if $terminal; then
+		"${qemu[@]}" <&0 2>"$run/qemu.log" &
+	else
+		# QEMU would put the caller's terminal or pipe into other modes.
+		mkfifo "$run/stdin"
+		cat <&0 >"$run/stdin" 2>/dev/null &
+		"${qemu[@]}" <"$run/stdin" >/dev/null 2>"$run/qemu.log" &
+	fi
+	pid=$!
+
+	follow "$run/stdout" "$pid" &
+	followers+=($!)
+	follow "$run/stderr" "$pid" >&2 &
+	followers+=($!)
+
+	wait "$pid" || status=$?
+	wait "${followers[@]}" || true
+	((status == 0)) || cat "$run/qemu.log" >&2
+	return "$status"
+}
