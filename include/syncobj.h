@@ -1,0 +1,229 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * libsyncobj: semaphores, monitors, reader-writer locks, queues and events that
+ * processes share by name, and that outlast the death of any of them.
+ *
+ * Errors: a function returns 0, a length or a count, or else a negative errno,
+ * and leaves errno alone. -EOWNERDEAD is a warning: the call did acquire.
+ *
+ * Threads: a handle may be used by any thread and survives fork(). Holds belong
+ * to threads, not to handles; a forked child holds nothing. No function is a
+ * cancellation point. Only syncobj_sem_post() on a counting semaphore and
+ * syncobj_event_set() are async-signal-safe.
+ *
+ * Time: timeout_ns is SYNCOBJ_FOREVER, 0 to try once (-EAGAIN), or a time on the
+ * monotonic clock (-ETIMEDOUT). The _until variants take a deadline in
+ * nanoseconds on CLOCK_MONOTONIC or CLOCK_REALTIME. A signal handler installed
+ * without SA_RESTART ends a wait with -EINTR.
+ */
+#ifndef SYNCOBJ_H
+#define SYNCOBJ_H
+
+#include <errno.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+/* The source tree keeps the kernel's header in uapi/; an installation does not. */
+#if __has_include("uapi/linux/syncobj.h")
+#include "uapi/linux/syncobj.h"
+#else
+#include <linux/syncobj.h>
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#pragma GCC visibility push(default)
+
+struct syncobj;
+
+/* Opening and closing. A NULL name creates an anonymous object. */
+
+int syncobj_open(struct syncobj **obj, const char *name, unsigned int flags);
+int syncobj_sem_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode,
+		     uint32_t value);
+int syncobj_monitor_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode,
+			 uint32_t conditions);
+int syncobj_rwlock_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode);
+int syncobj_queue_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode,
+		       uint32_t capacity, uint32_t msg_size);
+int syncobj_event_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode);
+/* On success the handle owns @fd, and closes it. */
+int syncobj_from_fd(struct syncobj **obj, int fd);
+int syncobj_close(struct syncobj *obj);
+int syncobj_unlink(const char *name);
+int syncobj_fd(const struct syncobj *obj);
+/* 1 if opening this handle created the object, else 0. */
+int syncobj_created(const struct syncobj *obj);
+
+#define SYNCOBJ_TWO_PHASE     0
+#define SYNCOBJ_BLOCK_AT_ONCE 1
+#define SYNCOBJ_SPIN_ONLY     2
+
+int syncobj_set_waiting(struct syncobj *obj, unsigned int policy);
+
+/* Inspecting. query and list return how many of @parties they filled. */
+
+int syncobj_get_info(const struct syncobj *obj, struct syncobj_info *info);
+int syncobj_query(const struct syncobj *obj, struct syncobj_state *state,
+		  struct syncobj_party *parties, uint32_t max_parties);
+/* The first object whose id is above @after; -ENOENT when there is none. */
+int syncobj_list(uint64_t after, struct syncobj_info *info, struct syncobj_state *state,
+		 struct syncobj_party *parties, uint32_t max_parties);
+/* -ENODEV if the module is not loaded, -EACCES if the device is denied. */
+int syncobj_get_version(struct syncobj_version *version);
+int syncobj_get_usage(struct syncobj_usage *usage);
+/* The cycle behind this thread's last -EDEADLK. Returns its whole length. */
+int syncobj_deadlock_cycle(const struct syncobj *obj, struct syncobj_cycle_step *steps,
+			   uint32_t max_steps);
+/* What a result of this library means, in its own terms. */
+const char *syncobj_strerror(int err);
+
+/* The holder of a monitor or a write lock clears a dead owner's mark. */
+int syncobj_repaired(struct syncobj *obj);
+
+/* Semaphores. */
+
+int syncobj_sem_wait(struct syncobj *sem, uint32_t n, int64_t timeout_ns);
+int syncobj_sem_wait_until(struct syncobj *sem, uint32_t n, clockid_t clock, int64_t deadline_ns);
+int syncobj_sem_post(struct syncobj *sem, uint32_t n);
+/* The units that are free. */
+int syncobj_sem_value(const struct syncobj *sem);
+/* Owned: take one permit and learn which; -EOWNERDEAD if its last holder died. */
+int syncobj_sem_acquire(struct syncobj *sem, uint32_t *permit, int64_t timeout_ns);
+int syncobj_sem_acquire_until(struct syncobj *sem, uint32_t *permit, clockid_t clock,
+			      int64_t deadline_ns);
+int syncobj_sem_release(struct syncobj *sem, uint32_t permit);
+/* Owned: list this thread's permits. Returns how many it holds. */
+int syncobj_sem_held(struct syncobj *sem, uint32_t *permits, uint32_t max_permits);
+
+/* Monitors. */
+
+int syncobj_monitor_enter(struct syncobj *mon, int64_t timeout_ns);
+int syncobj_monitor_enter_until(struct syncobj *mon, clockid_t clock, int64_t deadline_ns);
+int syncobj_monitor_leave(struct syncobj *mon);
+int syncobj_monitor_wait(struct syncobj *mon, uint32_t cond, int64_t timeout_ns);
+int syncobj_monitor_wait_until(struct syncobj *mon, uint32_t cond, clockid_t clock,
+			       int64_t deadline_ns);
+int syncobj_monitor_signal(struct syncobj *mon, uint32_t cond);
+int syncobj_monitor_broadcast(struct syncobj *mon, uint32_t cond);
+int syncobj_monitor_signal_leave(struct syncobj *mon, uint32_t cond);
+
+/* Reader-writer locks. */
+
+int syncobj_rwlock_read(struct syncobj *rw, int64_t timeout_ns);
+int syncobj_rwlock_read_until(struct syncobj *rw, clockid_t clock, int64_t deadline_ns);
+int syncobj_rwlock_write(struct syncobj *rw, int64_t timeout_ns);
+int syncobj_rwlock_write_until(struct syncobj *rw, clockid_t clock, int64_t deadline_ns);
+int syncobj_rwlock_downgrade(struct syncobj *rw);
+int syncobj_rwlock_unlock(struct syncobj *rw);
+
+/* Queues. Sending takes SYNCOBJ_FRONT; receiving, SYNCOBJ_BACK and SYNCOBJ_PEEK. */
+
+struct syncobj_msg {
+	void *buf;
+	size_t size; /* room in @buf, when receiving */
+	size_t len;  /* of the message */
+};
+
+struct syncobj_claim {
+	uint64_t token;
+	uint32_t deliveries; /* 1 the first time */
+	uint32_t reserved;
+};
+
+int syncobj_queue_send(struct syncobj *q, const void *msg, size_t len, unsigned int flags,
+		       int64_t timeout_ns);
+int syncobj_queue_send_until(struct syncobj *q, const void *msg, size_t len, unsigned int flags,
+			     clockid_t clock, int64_t deadline_ns);
+ssize_t syncobj_queue_recv(struct syncobj *q, void *buf, size_t size, unsigned int flags,
+			   int64_t timeout_ns);
+ssize_t syncobj_queue_recv_until(struct syncobj *q, void *buf, size_t size, unsigned int flags,
+				 clockid_t clock, int64_t deadline_ns);
+/* Wait for the first message, move what more can be moved at once, return the count. */
+int syncobj_queue_send_batch(struct syncobj *q, const struct syncobj_msg *msgs, size_t count,
+			     unsigned int flags, int64_t timeout_ns);
+int syncobj_queue_send_batch_until(struct syncobj *q, const struct syncobj_msg *msgs, size_t count,
+				   unsigned int flags, clockid_t clock, int64_t deadline_ns);
+int syncobj_queue_recv_batch(struct syncobj *q, struct syncobj_msg *msgs, size_t count,
+			     unsigned int flags, int64_t timeout_ns);
+int syncobj_queue_recv_batch_until(struct syncobj *q, struct syncobj_msg *msgs, size_t count,
+				   unsigned int flags, clockid_t clock, int64_t deadline_ns);
+/* Receive a message that goes back to the front unless this thread acknowledges it. */
+ssize_t syncobj_queue_claim(struct syncobj *q, void *buf, size_t size, struct syncobj_claim *claim,
+			    int64_t timeout_ns);
+ssize_t syncobj_queue_claim_until(struct syncobj *q, void *buf, size_t size,
+				  struct syncobj_claim *claim, clockid_t clock,
+				  int64_t deadline_ns);
+int syncobj_queue_ack(struct syncobj *q, uint64_t token);
+int syncobj_queue_unclaim(struct syncobj *q, uint64_t token);
+/* Visit a snapshot, front first. A result other than 0 stops it, and is returned. */
+int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
+			   void *arg, int64_t timeout_ns);
+int syncobj_queue_shutdown(struct syncobj *q);
+
+/* Events. */
+
+int syncobj_event_wait(struct syncobj *ev, int64_t timeout_ns);
+int syncobj_event_wait_until(struct syncobj *ev, clockid_t clock, int64_t deadline_ns);
+int syncobj_event_set(struct syncobj *ev);
+int syncobj_event_reset(struct syncobj *ev);
+/* Promise to set it: if this thread dies or abandons it first, waits get -EOWNERDEAD. */
+int syncobj_event_adopt(struct syncobj *ev);
+int syncobj_event_abandon(struct syncobj *ev);
+/* Run @init until one run, in any process, has returned 0. @ev resets manually. */
+int syncobj_once(struct syncobj *ev, int (*init)(void *arg), void *arg, int64_t timeout_ns);
+
+/* Waiting for several objects. */
+
+struct syncobj_wait_item {
+	struct syncobj *obj;
+	uint32_t mode;	/* SYNCOBJ_TAKE, SYNCOBJ_READ or SYNCOBJ_WRITE */
+	uint32_t units; /* of a semaphore; 0 means 1 */
+};
+
+/* Acquire exactly one item, and set @index to it. */
+int syncobj_wait_any(const struct syncobj_wait_item *items, size_t count, size_t *index,
+		     int64_t timeout_ns);
+int syncobj_wait_any_until(const struct syncobj_wait_item *items, size_t count, size_t *index,
+			   clockid_t clock, int64_t deadline_ns);
+/* Acquire every item at once, or none. */
+int syncobj_wait_all(const struct syncobj_wait_item *items, size_t count, int64_t timeout_ns);
+int syncobj_wait_all_until(const struct syncobj_wait_item *items, size_t count, clockid_t clock,
+			   int64_t deadline_ns);
+
+#pragma GCC visibility pop
+
+/*
+ * SYNCOBJ_GUARD(g, mon, timeout_ns) enters @mon, and leaves it again on every
+ * way out of the enclosing block. g.err is the result of entering.
+ */
+struct syncobj_guard {
+	struct syncobj *mon;
+	int err;
+};
+
+static inline void syncobj_guard_leave(const struct syncobj_guard *guard)
+{
+	if (!guard->err || guard->err == -EOWNERDEAD)
+		syncobj_monitor_leave(guard->mon);
+}
+
+static inline struct syncobj_guard syncobj_guard_enter(struct syncobj *mon, int64_t timeout_ns)
+{
+	struct syncobj_guard guard = { mon, syncobj_monitor_enter(mon, timeout_ns) };
+
+	return guard;
+}
+
+#define SYNCOBJ_GUARD(name, mon, timeout_ns)                                            \
+	const struct syncobj_guard name __attribute__((cleanup(syncobj_guard_leave))) = \
+		syncobj_guard_enter(mon, timeout_ns)
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* SYNCOBJ_H */

@@ -1,0 +1,505 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * syncobj: the ioctls of /dev/syncobj and the layout of a mapped object.
+ *
+ * Every structure is the same for 32-bit and 64-bit callers. Unknown flags and
+ * non-zero reserved fields in a request give EINVAL.
+ */
+#ifndef _UAPI_LINUX_SYNCOBJ_H
+#define _UAPI_LINUX_SYNCOBJ_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define SYNCOBJ_DEVICE	    "/dev/syncobj"
+#define SYNCOBJ_ABI_VERSION 1
+
+/* Limits, each with the error that a call past it gets. */
+#define SYNCOBJ_MAX_NAME	255	   /* ENAMETOOLONG */
+#define SYNCOBJ_MAX_VALUE	0x7fffffff /* EOVERFLOW; also bounds re-entry */
+#define SYNCOBJ_MAX_PERMITS	1024	   /* ERANGE */
+#define SYNCOBJ_MAX_CONDITIONS	64	   /* ERANGE */
+#define SYNCOBJ_MAX_CAPACITY	0x100000   /* ERANGE */
+#define SYNCOBJ_MAX_MSG_SIZE	0x1000000  /* EMSGSIZE */
+#define SYNCOBJ_MAX_QUEUE_BYTES 0x10000000 /* EFBIG */
+#define SYNCOBJ_MAX_CLAIMS	1024	   /* ENOLCK; per queue, and queues per thread */
+#define SYNCOBJ_MAX_BATCH	128	   /* E2BIG */
+#define SYNCOBJ_MAX_WAIT	128	   /* E2BIG */
+#define SYNCOBJ_MAX_CYCLE	256	   /* longer cycles are not detected */
+
+#define SYNCOBJ_KIND_ANY     0
+#define SYNCOBJ_KIND_SEM     1
+#define SYNCOBJ_KIND_MONITOR 2
+#define SYNCOBJ_KIND_RWLOCK  3
+#define SYNCOBJ_KIND_QUEUE   4
+#define SYNCOBJ_KIND_EVENT   5
+
+/* How to open. */
+#define SYNCOBJ_CREATE	0x1
+#define SYNCOBJ_EXCL	0x2
+#define SYNCOBJ_PERSIST 0x4
+#define SYNCOBJ_INSPECT 0x8
+/* Part of the shape: every opener that names a kind must agree on these. */
+#define SYNCOBJ_ISOLATED       0x100
+#define SYNCOBJ_FIFO	       0x200
+#define SYNCOBJ_OWNED	       0x400  /* semaphores */
+#define SYNCOBJ_HOARE	       0x800  /* monitors */
+#define SYNCOBJ_PREFER_READERS 0x1000 /* reader-writer locks */
+#define SYNCOBJ_AUTO_RESET     0x2000 /* events */
+/* Reported only. */
+#define SYNCOBJ_CREATED	 0x1000000 /* opening this descriptor created the object */
+#define SYNCOBJ_UNLINKED 0x2000000 /* the name no longer leads here */
+
+/**
+ * struct syncobj_version - what the loaded module offers
+ * @abi: SYNCOBJ_ABI_VERSION; additions do not change it
+ * @kinds: bit N is set if kind N exists
+ * @features: one bit for each addition to the ABI; there are none
+ * @reserved: zero
+ */
+struct syncobj_version {
+	__u32 abi;
+	__u32 kinds;
+	__aligned_u64 features;
+	__aligned_u64 reserved[2];
+};
+
+/**
+ * struct syncobj_usage - what the calling user has in use
+ * @objects: objects charged to the user
+ * @bytes: memory charged to the user
+ * @max_objects: creating past this gives ENOSPC
+ * @max_bytes: creating past this gives EDQUOT
+ * @reserved: zero
+ */
+struct syncobj_usage {
+	__aligned_u64 objects;
+	__aligned_u64 bytes;
+	__aligned_u64 max_objects;
+	__aligned_u64 max_bytes;
+	__aligned_u64 reserved[4];
+};
+
+/**
+ * struct syncobj_open_args - create or open an object
+ * @name: address of a NUL-terminated name, or 0 for an anonymous object
+ * @kind: SYNCOBJ_KIND_*; ANY opens an existing object of any shape
+ * @flags: how to open, and the shape
+ * @mode: permission bits of a new object
+ * @count: initial value, permits, conditions or capacity, by kind
+ * @msg_size: longest message of a queue
+ * @reserved: zero
+ */
+struct syncobj_open_args {
+	__aligned_u64 name;
+	__u32 kind;
+	__u32 flags;
+	__u32 mode;
+	__u32 count;
+	__u32 msg_size;
+	__u32 reserved[5];
+};
+
+struct syncobj_unlink_args {
+	__aligned_u64 name;
+	__aligned_u64 reserved;
+};
+
+/**
+ * struct syncobj_info - identity and shape of an object
+ * @id: unique while the module is loaded; rises in order of creation
+ * @map_size: length to pass to mmap(), or 0 if it cannot be mapped
+ * @kind: SYNCOBJ_KIND_*
+ * @flags: the shape, and PERSIST, INSPECT, CREATED and UNLINKED
+ * @mode: permission bits
+ * @uid: owner, in the caller's user namespace
+ * @gid: group, likewise
+ * @count: permits, conditions or capacity; otherwise 0
+ * @msg_size: longest message of a queue
+ * @reserved: zero
+ * @name: NUL-terminated; empty if anonymous
+ */
+struct syncobj_info {
+	__aligned_u64 id;
+	__aligned_u64 map_size;
+	__u32 kind;
+	__u32 flags;
+	__u32 mode;
+	__u32 uid;
+	__u32 gid;
+	__u32 count;
+	__u32 msg_size;
+	__u32 reserved[5];
+	char name[SYNCOBJ_MAX_NAME + 1];
+};
+
+/* Kept on the slow path only. */
+struct syncobj_counters {
+	__aligned_u64 waits;   /* calls that queued */
+	__aligned_u64 wait_ns; /* their total time in the queue */
+	__aligned_u64 wakeups;
+	__aligned_u64 handoffs;
+	__aligned_u64 timeouts;
+	__aligned_u64 deaths; /* holds taken back from dead threads */
+	__aligned_u64 deadlocks;
+	__aligned_u64 reserved[3];
+};
+
+#define SYNCOBJ_STATE_OWNER_DEAD   0x1
+#define SYNCOBJ_STATE_SHUTDOWN	   0x2
+#define SYNCOBJ_STATE_WRITE_LOCKED 0x4
+
+/**
+ * struct syncobj_state - an object at one moment
+ * @flags: SYNCOBJ_STATE_*
+ * @value: free units, monitor depth, readers, queued messages, or 1 if set
+ * @holders: parties that hold the object; each permit and claim is one
+ * @waiters: parties that wait for it, condition waiters included
+ * @condition_waiters: those of @waiters that are not signalled yet
+ * @claimed: messages claimed and not acknowledged
+ * @reserved: zero
+ * @counters: contention since creation
+ */
+struct syncobj_state {
+	__u32 flags;
+	__u32 value;
+	__u32 holders;
+	__u32 waiters;
+	__u32 condition_waiters;
+	__u32 claimed;
+	__u32 reserved[6];
+	struct syncobj_counters counters;
+};
+
+/* What a party holds or waits for, and the meaning of its @detail. */
+#define SYNCOBJ_ROLE_LOCK      1 /* a monitor; the holder's depth */
+#define SYNCOBJ_ROLE_UNITS     2 /* a semaphore; the permit held or units wanted */
+#define SYNCOBJ_ROLE_READ      3
+#define SYNCOBJ_ROLE_WRITE     4
+#define SYNCOBJ_ROLE_CONDITION 5 /* its number */
+#define SYNCOBJ_ROLE_URGENT    6 /* a Hoare monitor's urgent queue */
+#define SYNCOBJ_ROLE_SEND      7
+#define SYNCOBJ_ROLE_RECV      8
+#define SYNCOBJ_ROLE_END       9  /* an end of a queue */
+#define SYNCOBJ_ROLE_CLAIM     10 /* a message; its delivery count */
+#define SYNCOBJ_ROLE_EVENT     11 /* the holder has adopted it */
+
+#define SYNCOBJ_PARTY_WAITING 0x1
+#define SYNCOBJ_PARTY_ANY     0x2 /* part of a wait for any of several objects */
+#define SYNCOBJ_PARTY_ALL     0x4 /* part of a wait for all of them */
+
+/* A thread outside the caller's PID namespace has ids of 0 and no @comm. */
+struct syncobj_party {
+	__u32 pid;
+	__u32 tid;
+	__u32 role;
+	__u32 flags;
+	__u32 detail;
+	__u32 reserved[3];
+	__aligned_u64 waited_ns;
+	char comm[16];
+};
+
+/**
+ * struct syncobj_query_args - inspect an object
+ * @after: SYNCOBJ_IOC_LIST reports the first object with a higher id
+ * @parties: address of an array of struct syncobj_party; holders come first
+ * @nr_parties: length of that array; on return, the entries filled
+ * @reserved: zero
+ * @info: result
+ * @state: result
+ */
+struct syncobj_query_args {
+	__aligned_u64 after;
+	__aligned_u64 parties;
+	__u32 nr_parties;
+	__u32 reserved[3];
+	struct syncobj_info info;
+	struct syncobj_state state;
+};
+
+#define SYNCOBJ_FOREVER (-1)
+
+#define SYNCOBJ_TIMEOUT_ABSOLUTE  0x1
+#define SYNCOBJ_TIMEOUT_REALTIME  0x2 /* only with ABSOLUTE */
+#define SYNCOBJ_TIMEOUT_NO_SPIN	  0x4
+#define SYNCOBJ_TIMEOUT_SPIN_ONLY 0x8
+
+/*
+ * Relative, @ns is SYNCOBJ_FOREVER, 0 to try once, or a time to wait. When a
+ * signal interrupts a wait, the kernel rewrites that time as a deadline, so
+ * that the restarted call waits only for what is left.
+ */
+struct syncobj_timeout {
+	__s64 ns __attribute__((aligned(8)));
+	__u32 flags;
+	__u32 reserved;
+};
+
+/* What to wait for. */
+#define SYNCOBJ_TAKE  0 /* semaphore units, a monitor, an event */
+#define SYNCOBJ_READ  1 /* a read lock; a queue has a message (nothing is taken) */
+#define SYNCOBJ_WRITE 2 /* the write lock; a queue has room (nothing is taken) */
+#define SYNCOBJ_QUIET 3 /* no other thread of this process holds an end of a queue */
+
+/* An ioctl that acquires returns these, so that "not negative" means "held". */
+#define SYNCOBJ_RESULT_INDEX	  0xffff /* the permit, or the item of a wait for any */
+#define SYNCOBJ_RESULT_OWNER_DEAD 0x40000000
+
+#define SYNCOBJ_ACQUIRE_RECEIPT 0x1
+
+/**
+ * struct syncobj_acquire_args - wait for one object
+ * @timeout: how long
+ * @mode: SYNCOBJ_TAKE, READ, WRITE or QUIET
+ * @units: at least 1 for a semaphore; 1 for every other kind
+ * @flags: SYNCOBJ_ACQUIRE_*
+ * @receipt: zero; with ACQUIRE_RECEIPT, set to 1 on success. A thread that is
+ *	cancelled as the call returns learns here what it has to give back.
+ */
+struct syncobj_acquire_args {
+	struct syncobj_timeout timeout;
+	__u32 mode;
+	__u32 units;
+	__u32 flags;
+	__u32 receipt;
+};
+
+struct syncobj_wait_entry {
+	__s32 fd;
+	__u32 mode;
+	__u32 units;
+	__u32 reserved;
+};
+
+#define SYNCOBJ_WAIT_ALL 0x1
+
+struct syncobj_wait_args {
+	struct syncobj_timeout timeout;
+	__aligned_u64 entries; /* address of @count struct syncobj_wait_entry */
+	__u32 count;
+	__u32 flags;
+};
+
+/*
+ * One step of a deadlock: this thread waits for this object, which the thread
+ * of the next step keeps from it. An object that the caller may not inspect
+ * has @object and @kind 0 and no name.
+ */
+struct syncobj_cycle_step {
+	__aligned_u64 object;
+	__u32 pid;
+	__u32 tid;
+	__u32 kind;
+	__u32 reserved[3];
+	char name[SYNCOBJ_MAX_NAME + 1];
+};
+
+struct syncobj_cycle_args {
+	__aligned_u64 steps; /* address of @count struct syncobj_cycle_step */
+	__u32 count;
+	__u32 reserved;
+};
+
+struct syncobj_permit_set {
+	__aligned_u64 bits[SYNCOBJ_MAX_PERMITS / 64];
+};
+
+struct syncobj_condition_args {
+	struct syncobj_timeout timeout;
+	__u32 condition;
+	__u32 reserved[3];
+};
+
+/* Flags of a transfer. */
+#define SYNCOBJ_FRONT	       0x1 /* send at the front */
+#define SYNCOBJ_BACK	       0x2 /* receive from the back */
+#define SYNCOBJ_PEEK	       0x4 /* receive a copy and leave the message */
+#define SYNCOBJ_TRANSFER_CLAIM 0x100
+#define SYNCOBJ_TRANSFER_BATCH 0x200
+
+struct syncobj_buffer {
+	__aligned_u64 addr;
+	__u32 size;   /* of the message to send, or of the room to receive it */
+	__u32 length; /* set to that of the message received */
+};
+
+/**
+ * struct syncobj_transfer_args - send or receive
+ * @timeout: how long to wait for the first message
+ * @addr: the message, or with TRANSFER_BATCH an array of struct syncobj_buffer
+ * @size: bytes at @addr, or entries of the array
+ * @flags: flags of a transfer
+ * @token: set by a claim, to pass to ACK or UNCLAIM
+ * @deliveries: set by a claim; 1 the first time
+ * @reserved: zero
+ */
+struct syncobj_transfer_args {
+	struct syncobj_timeout timeout;
+	__aligned_u64 addr;
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 token;
+	__u32 deliveries;
+	__u32 reserved;
+};
+
+/* A snapshot is a run of struct syncobj_message, front first. */
+struct syncobj_snapshot_args {
+	struct syncobj_timeout timeout;
+	__aligned_u64 addr;
+	__aligned_u64 size;
+};
+
+#define SYNCOBJ_IOC_MAGIC 0xBB
+
+/* On the device and on any object. */
+#define SYNCOBJ_IOC_VERSION  _IOR(SYNCOBJ_IOC_MAGIC, 0x80, struct syncobj_version)
+#define SYNCOBJ_IOC_REGISTER _IOR(SYNCOBJ_IOC_MAGIC, 0x81, __u64)
+#define SYNCOBJ_IOC_WAIT     _IOWR(SYNCOBJ_IOC_MAGIC, 0x82, struct syncobj_wait_args)
+#define SYNCOBJ_IOC_CYCLE    _IOW(SYNCOBJ_IOC_MAGIC, 0x83, struct syncobj_cycle_args)
+/* On the device. */
+#define SYNCOBJ_IOC_OPEN   _IOW(SYNCOBJ_IOC_MAGIC, 0x88, struct syncobj_open_args)
+#define SYNCOBJ_IOC_UNLINK _IOW(SYNCOBJ_IOC_MAGIC, 0x89, struct syncobj_unlink_args)
+#define SYNCOBJ_IOC_LIST   _IOWR(SYNCOBJ_IOC_MAGIC, 0x8a, struct syncobj_query_args)
+#define SYNCOBJ_IOC_USAGE  _IOR(SYNCOBJ_IOC_MAGIC, 0x8b, struct syncobj_usage)
+/* On an object. An _IO() takes the value noted beside it, or else 0. */
+#define SYNCOBJ_IOC_INFO     _IOR(SYNCOBJ_IOC_MAGIC, 0x90, struct syncobj_info)
+#define SYNCOBJ_IOC_QUERY    _IOWR(SYNCOBJ_IOC_MAGIC, 0x91, struct syncobj_query_args)
+#define SYNCOBJ_IOC_ACQUIRE  _IOWR(SYNCOBJ_IOC_MAGIC, 0x92, struct syncobj_acquire_args)
+#define SYNCOBJ_IOC_REPAIRED _IO(SYNCOBJ_IOC_MAGIC, 0x93)
+
+#define SYNCOBJ_IOC_SEM_POST	_IO(SYNCOBJ_IOC_MAGIC, 0xa0) /* units */
+#define SYNCOBJ_IOC_SEM_RELEASE _IO(SYNCOBJ_IOC_MAGIC, 0xa1) /* permit */
+#define SYNCOBJ_IOC_SEM_HELD	_IOR(SYNCOBJ_IOC_MAGIC, 0xa2, struct syncobj_permit_set)
+
+#define SYNCOBJ_IOC_MONITOR_LEAVE	 _IO(SYNCOBJ_IOC_MAGIC, 0xb0)
+#define SYNCOBJ_IOC_MONITOR_WAIT	 _IOW(SYNCOBJ_IOC_MAGIC, 0xb1, struct syncobj_condition_args)
+#define SYNCOBJ_IOC_MONITOR_SIGNAL	 _IO(SYNCOBJ_IOC_MAGIC, 0xb2) /* condition */
+#define SYNCOBJ_IOC_MONITOR_BROADCAST	 _IO(SYNCOBJ_IOC_MAGIC, 0xb3) /* condition */
+#define SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE _IO(SYNCOBJ_IOC_MAGIC, 0xb4) /* condition */
+
+#define SYNCOBJ_IOC_RWLOCK_UNLOCK    _IO(SYNCOBJ_IOC_MAGIC, 0xc0)
+#define SYNCOBJ_IOC_RWLOCK_DOWNGRADE _IO(SYNCOBJ_IOC_MAGIC, 0xc1)
+
+#define SYNCOBJ_IOC_QUEUE_SEND	   _IOWR(SYNCOBJ_IOC_MAGIC, 0xd0, struct syncobj_transfer_args)
+#define SYNCOBJ_IOC_QUEUE_RECV	   _IOWR(SYNCOBJ_IOC_MAGIC, 0xd1, struct syncobj_transfer_args)
+#define SYNCOBJ_IOC_QUEUE_ACK	   _IOW(SYNCOBJ_IOC_MAGIC, 0xd2, __u64)
+#define SYNCOBJ_IOC_QUEUE_UNCLAIM  _IOW(SYNCOBJ_IOC_MAGIC, 0xd3, __u64)
+#define SYNCOBJ_IOC_QUEUE_SNAPSHOT _IOWR(SYNCOBJ_IOC_MAGIC, 0xd4, struct syncobj_snapshot_args)
+#define SYNCOBJ_IOC_QUEUE_SHUTDOWN _IO(SYNCOBJ_IOC_MAGIC, 0xd5)
+#define SYNCOBJ_IOC_QUEUE_UNLOCK   _IO(SYNCOBJ_IOC_MAGIC, 0xd6)
+
+#define SYNCOBJ_IOC_EVENT_SET	  _IO(SYNCOBJ_IOC_MAGIC, 0xe0)
+#define SYNCOBJ_IOC_EVENT_RESET	  _IO(SYNCOBJ_IOC_MAGIC, 0xe1)
+#define SYNCOBJ_IOC_EVENT_ADOPT	  _IO(SYNCOBJ_IOC_MAGIC, 0xe2)
+#define SYNCOBJ_IOC_EVENT_ABANDON _IO(SYNCOBJ_IOC_MAGIC, 0xe3)
+
+/*
+ * The mapped layout.
+ *
+ * A word holds a thread's id, a count or a cursor above four flag bits. User
+ * space changes a word only by compare-and-swap, never changes the two routing
+ * bits, and makes the ioctl instead when one of them is in its way.
+ */
+#define SYNCOBJ_WORD_WAKE   0x1 /* a release must go through the kernel */
+#define SYNCOBJ_WORD_SHUT   0x2 /* every change must go through the kernel */
+#define SYNCOBJ_WORD_ROUTED (SYNCOBJ_WORD_WAKE | SYNCOBJ_WORD_SHUT)
+#define SYNCOBJ_WORD_SET    0x4 /* an event is set */
+#define SYNCOBJ_WORD_DEAD   0x8 /* the last holder of a permit or an event died */
+#define SYNCOBJ_WORD_SHIFT  4
+#define SYNCOBJ_WORD_OWNER  (~(__u64)0xf)
+
+/* Only the kernel writes this. */
+struct syncobj_page_header {
+	__u32 spin_ns; /* what a sleep and a wake-up cost; 0 if spinning is useless */
+	__u32 recheck; /* a claimer has died: receive through the kernel */
+	__u32 reserved[30];
+};
+
+/* A counting semaphore has one word, its value; an owned one has one per permit. */
+struct syncobj_sem_page {
+	struct syncobj_page_header header;
+	__aligned_u64 words[SYNCOBJ_MAX_PERMITS];
+};
+
+struct syncobj_event_page {
+	struct syncobj_page_header header;
+	__aligned_u64 word; /* the adopter, or SET with or without DEAD */
+};
+
+struct syncobj_monitor_page {
+	struct syncobj_page_header header;
+	__aligned_u64 owner;
+	__u32 nesting; /* entries beyond the first */
+	__u32 owner_dead;
+	__aligned_u64 conditions; /* bit N is set while condition N has waiters */
+};
+
+#define SYNCOBJ_READER_SLOTS	 60
+#define SYNCOBJ_READERS_OVERFLOW ((__u64)1 << 63)
+
+struct syncobj_reader_slot {
+	__aligned_u64 owner;
+	__u32 nesting;
+	__u32 reserved[13];
+};
+
+struct syncobj_rwlock_page {
+	struct syncobj_page_header header;
+	__aligned_u64 writer;
+	__aligned_u64 used; /* bit N is set before slot N is taken; or OVERFLOW */
+	__u32 writing;	    /* the writer has seen the readers gone */
+	__u32 owner_dead;
+	__u32 reserved[26];
+	struct syncobj_reader_slot slots[SYNCOBJ_READER_SLOTS];
+};
+
+#define SYNCOBJ_CURSOR_CLAIMED_SHIFT 32
+#define SYNCOBJ_CLAIMER_SLOTS	     256
+
+struct syncobj_queue_end {
+	__aligned_u64 owner;
+	__u32 credit; /* at least this many transfers can be made at this end */
+	__u32 reserved0[29];
+	__aligned_u64 cursor; /* a position; the front's also counts the claims */
+	__u32 reserved1[30];
+};
+
+/* How to take back a swap of two slots that its cursor move never followed. */
+struct syncobj_queue_undo {
+	__aligned_u64 cursor; /* the front cursor before, plus 1; or 0 */
+	__u32 slot[2];
+	__u32 buffer[2];
+};
+
+/* Entry N describes slot N of the ring, and the claim on buffer N. */
+struct syncobj_queue_entry {
+	__u32 buffer; /* the buffer in slot N, exclusive-or N */
+	__u32 slot;
+	__aligned_u64 claimer;
+	__aligned_u64 token;
+	__u32 deliveries;
+	__u32 reserved;
+};
+
+/* The bytes follow, padded to a multiple of 8. */
+struct syncobj_message {
+	__u32 length;
+	__u32 returns; /* claims on it that were not acknowledged */
+};
+
+/* Followed by capacity entries, then capacity buffers of one message each. */
+struct syncobj_queue_page {
+	struct syncobj_page_header header;
+	struct syncobj_queue_end back;
+	struct syncobj_queue_end front;
+	struct syncobj_queue_undo undo;
+	__aligned_u64 claims; /* ever made; numbers the tokens */
+	__u32 reserved0[24];
+	__u32 shutdown;
+	__u32 reserved1[31];
+	__aligned_u64 claimers[SYNCOBJ_CLAIMER_SLOTS]; /* threads whose death sets recheck */
+};
+
+#endif /* _UAPI_LINUX_SYNCOBJ_H */
