@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_QUOTA_H
+#define SO_QUOTA_H
+
+#include <linux/syncobj.h>
+
+struct so_account;
+
+struct so_account *so_quota_charge(size_t bytes);
+void so_quota_uncharge(struct so_account *account, size_t bytes);
+void so_quota_usage(struct syncobj_usage *usage);
+
+#endif /* SO_QUOTA_H */

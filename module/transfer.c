@@ -1,0 +1,461 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Operations on a queue by ioctl. Each takes its ends, prepares a move with the
+ * code that the library uses, commits it, and releases the ends. With nobody
+ * asleep that needs no lock here either.
+ *
+ * The kernel never waits for a page while it holds an end, or a user could hold
+ * the queue for as long as a fault can be made to take. A copy that would fault
+ * fails; the ends are released, the page is brought in, and the call starts over.
+ * Results are stored the same way, before the commit, so a bad pointer loses
+ * nothing.
+ */
+#include <linux/pagemap.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+
+#include "queue.h"
+#include "tie.h"
+#include "wait.h"
+
+/* A try should not fail because another thread is halfway through a copy. */
+#define TRY_GRACE_NS (100 * NSEC_PER_MSEC)
+
+/* Starting over this often means that pages keep vanishing, or the ring is garbage. */
+#define MAX_ROUNDS 1024
+
+#define COPY_CHUNK SZ_256K
+
+/**
+ * struct call - one operation
+ * @queue: the queue
+ * @id: the caller
+ * @ends: those it needs
+ * @line: where it waits for messages or room; QUEUE_ENDS if it needs neither
+ * @gains: poll events that its commit renews
+ * @timeout: how long it may wait
+ * @prepare: with the ends held; sets up the move, and returns the call's result
+ * @fault_in: after @prepare gave -EFAULT; true if it is worth starting over
+ * @draining: it found the queue shut down, with only others' claims left
+ * @xfer: for sending and receiving
+ * @uargs: likewise
+ * @uvec: the caller's array, if it is a batch
+ * @copied: how many messages the last attempt could copy
+ * @token: for ending a claim
+ * @addr: for a snapshot
+ * @size: likewise
+ */
+struct call {
+	struct so_queue *queue;
+	u64 id;
+	unsigned int ends;
+	u8 line;
+	__poll_t gains;
+	struct so_timeout timeout;
+	long (*prepare)(struct call *call, struct ring_move *move);
+	bool (*fault_in)(struct call *call);
+	bool draining;
+	union {
+		struct {
+			struct ring_transfer xfer;
+			struct syncobj_transfer_args __user *uargs;
+			struct syncobj_buffer __user *uvec;
+			u32 copied;
+		};
+		u64 token;
+		struct {
+			u64 addr;
+			u64 size;
+		};
+	};
+};
+
+static bool copy_nofault(void *kernel, u64 user, u32 length, bool out)
+{
+	for (u32 done = 0; done < length; done += COPY_CHUNK) {
+		void __user *uaddr = u64_to_user_ptr(user) + done;
+		u32 chunk = min_t(u32, length - done, COPY_CHUNK);
+		unsigned long left;
+
+		if (need_resched())
+			cond_resched();
+		pagefault_disable();
+		left = out ? copy_to_user(uaddr, kernel + done, chunk) :
+			     copy_from_user(kernel + done, uaddr, chunk);
+		pagefault_enable();
+		if (left)
+			return false;
+	}
+	return true;
+}
+
+bool so_copy_in(void *to, u64 from, u32 length)
+{
+	return copy_nofault(to, from, length, false);
+}
+
+bool so_copy_out(u64 to, const void *from, u32 length)
+{
+	return copy_nofault((void *)from, to, length, true);
+}
+
+static bool is_shut_down(struct so_queue *queue)
+{
+	/* Pairs with queue_shutdown(): what was sent before it is visible after this. */
+	return smp_load_acquire(&queue->shutdown);
+}
+
+/* Commit @move, unless @ret is an error, and release @ends. */
+static long finish(struct call *call, unsigned int ends, struct ring_move *move, long ret)
+{
+	struct so_queue *queue = call->queue;
+	bool pending = ret >= 0 && !ring_commit(move);
+
+	if (!pending && ring_unlock(&queue->ring, ends, call->id))
+		return ret;
+
+	so_lock(&queue->obj);
+	if (pending && call->line == QUEUE_SEND && queue->shutdown) {
+		ret = -EPIPE;
+	} else if (pending) {
+		so_word_set(move->cursor, move->to);
+		queue->obj.gained |= call->gains;
+	}
+	so_queue_drop_ends(queue, call->id);
+	so_unlock(&queue->obj);
+	return ret;
+}
+
+static bool take_ends_at_once(struct call *call)
+{
+	unsigned int taken;
+
+	if (READ_ONCE(call->queue->obj.bereaved))
+		return false;
+	taken = ring_lock(&call->queue->ring, call->ends, call->id);
+	if (taken && taken != call->ends)
+		finish(call, taken, NULL, -EAGAIN);
+	return taken == call->ends;
+}
+
+static int wait_in_line(struct call *call, u8 line, struct so_timeout *timeout)
+{
+	static const u8 roles[] = {
+		[QUEUE_ENDS] = SYNCOBJ_ROLE_END,
+		[QUEUE_RECV] = SYNCOBJ_ROLE_RECV,
+		[QUEUE_SEND] = SYNCOBJ_ROLE_SEND,
+	};
+	const struct so_request req = {
+		.units = 1,
+		.line = line,
+		.role = roles[line],
+		.param = call->ends | (call->draining ? QUEUE_DRAINING : 0),
+	};
+
+	return so_wait_one(&call->queue->obj, &req, timeout);
+}
+
+static bool try_is_hopeless(struct call *call)
+{
+	struct so_object *obj = &call->queue->obj;
+	struct ring_view view = ring_view(&call->queue->ring);
+
+	if (call->line == QUEUE_ENDS || is_shut_down(call->queue))
+		return false;
+	if ((obj->shape.flags & SYNCOBJ_FIFO) && READ_ONCE(obj->lines[call->line].count))
+		return true;
+	return call->line == QUEUE_SEND ? !view.room : !view.queued && !view.claimed;
+}
+
+static int take_ends_to_try(struct call *call)
+{
+	struct so_timeout grace = so_timeout_in(TRY_GRACE_NS);
+	int err;
+
+	if (try_is_hopeless(call))
+		return -EAGAIN;
+	err = wait_in_line(call, QUEUE_ENDS, &grace);
+	if (err == -ERESTARTSYS)
+		return -ERESTARTNOINTR;
+	return err == -ETIMEDOUT ? -EAGAIN : err;
+}
+
+static int take_ends(struct call *call)
+{
+	int err;
+
+	if (call->timeout.try)
+		return take_ends_to_try(call);
+	err = wait_in_line(call, call->line, &call->timeout);
+	/* Only with the front in hand can a receiver tell whether anything is left for it. */
+	return err == -ESHUTDOWN ? wait_in_line(call, QUEUE_ENDS, &call->timeout) : err;
+}
+
+static long run(struct call *call)
+{
+	struct so_thread *thread = so_thread_register();
+	long ret;
+
+	if (IS_ERR(thread))
+		return PTR_ERR(thread);
+	call->id = thread->id;
+
+	for (int round = 0; round < MAX_ROUNDS; round++) {
+		struct ring_move move = {};
+
+		ret = !round && take_ends_at_once(call) ? 0 : take_ends(call);
+		if (ret)
+			return ret;
+		ret = call->prepare(call, &move);
+		ret = finish(call, call->ends, &move, ret);
+		if (ret == -EFAULT ? !call->fault_in(call) : ret != -EAGAIN || call->timeout.try)
+			return ret;
+		if (fatal_signal_pending(current))
+			return -EINTR;
+	}
+	return ret == -EFAULT ? ret : -EIO;
+}
+
+/* A run that a missing page cut short is not committed; see fault_in_transfer(). */
+static int unless_faulted(struct call *call, int n)
+{
+	call->copied = max(n, 0);
+	return call->xfer.stopped == -EFAULT ? -EFAULT : n;
+}
+
+static long prepare_send(struct call *call, struct ring_move *move)
+{
+	int n;
+
+	if (is_shut_down(call->queue))
+		return -EPIPE;
+	n = unless_faulted(call, ring_send(&call->queue->ring, &call->xfer, move));
+	return call->uvec || n < 0 ? n : 0;
+}
+
+/* A receiver does not wait for its own claims to come back. */
+static bool may_get_more(struct call *call)
+{
+	const struct ring *ring = &call->queue->ring;
+	struct ring_view view = ring_view(ring);
+
+	for (u32 i = 0; i < view.claimed; i++) {
+		if (READ_ONCE(ring_claim_at(ring, view.head, i)->claimer) == call->id)
+			return false;
+	}
+	return view.claimed;
+}
+
+static bool store_results(struct call *call, u32 n)
+{
+	struct ring_transfer *xfer = &call->xfer;
+
+	if (call->uvec)
+		return so_copy_out((uintptr_t)call->uvec, xfer->vec, n * sizeof(*xfer->vec));
+	return !(xfer->flags & SYNCOBJ_TRANSFER_CLAIM) ||
+	       (so_copy_out((uintptr_t)&call->uargs->token, &xfer->token, sizeof(xfer->token)) &&
+		so_copy_out((uintptr_t)&call->uargs->deliveries, &xfer->deliveries,
+			    sizeof(xfer->deliveries)));
+}
+
+static long prepare_recv(struct call *call, struct ring_move *move)
+{
+	bool shutdown = is_shut_down(call->queue);
+	int n;
+
+	call->xfer.stopped = 0;
+	n = unless_faulted(call, ring_recv(&call->queue->ring, &call->xfer, call->id, move));
+	if (n == -EAGAIN && shutdown) {
+		call->draining = may_get_more(call);
+		return call->draining ? -EAGAIN : -EPIPE;
+	}
+	if (n < 0)
+		return n;
+	if (!store_results(call, n))
+		return -EFAULT;
+	return call->uvec ? n : call->xfer.vec->length;
+}
+
+static bool fault_in_transfer(struct call *call)
+{
+	struct ring_transfer *xfer = &call->xfer;
+	struct syncobj_buffer *next = &xfer->vec[call->copied];
+
+	if (xfer->stopped != -EFAULT && call->uvec)
+		return !fault_in_safe_writeable((char __user *)call->uvec,
+						call->copied * sizeof(*xfer->vec));
+	if (xfer->stopped != -EFAULT)
+		return !fault_in_safe_writeable((char __user *)call->uargs, sizeof(*call->uargs));
+	if (call->line == QUEUE_SEND ?
+		    !fault_in_readable(u64_to_user_ptr(next->addr), next->size) :
+		    !fault_in_writeable(u64_to_user_ptr(next->addr), next->length))
+		return true;
+	/* The pointer is bad. The messages before it can still go. */
+	xfer->count = call->copied;
+	return xfer->count;
+}
+
+/* Make sure that the caller's death will be noticed, and let its library know that. */
+static int enlist_claimer(struct so_queue *queue)
+{
+	struct so_thread *thread = so_thread_register();
+	u64 *slot;
+	int err;
+
+	if (IS_ERR(thread))
+		return PTR_ERR(thread);
+	if (ring_claimer_slot(&queue->ring, thread->id, thread->id))
+		return 0;
+	err = so_tie(thread, &queue->obj);
+	slot = ring_claimer_slot(&queue->ring, thread->id, 0);
+	if (!err && slot)
+		so_cas(slot, 0, thread->id);
+	return err;
+}
+
+static long receive(struct call *call)
+{
+	struct so_queue *queue = call->queue;
+	u32 flags = call->xfer.flags;
+
+	if (flags & SYNCOBJ_TRANSFER_CLAIM) {
+		int err = enlist_claimer(queue);
+
+		if (err)
+			return err;
+	}
+	if (call->timeout.try) {
+		struct ring_view view = ring_view(&queue->ring);
+
+		/* A claimer whom pthread_join() has just reported may not be marked yet. */
+		if (!view.queued && view.claimed)
+			WRITE_ONCE(queue->obj.bereaved, true);
+	}
+	call->ends = ring_recv_ends(flags);
+	call->line = QUEUE_RECV;
+	call->gains = flags & SYNCOBJ_TRANSFER_CLAIM ? 0 : SO_POLL_OUT;
+	call->prepare = prepare_recv;
+	return run(call);
+}
+
+static long send(struct call *call)
+{
+	if (call->xfer.vec->size > call->queue->ring.msg_size)
+		return -EMSGSIZE;
+	call->ends = ring_send_ends(call->xfer.flags);
+	call->line = QUEUE_SEND;
+	call->gains = SO_POLL_IN;
+	call->prepare = prepare_send;
+	return run(call);
+}
+
+static int load_batch(struct call *call, const struct syncobj_transfer_args *args)
+{
+	struct syncobj_buffer *vec;
+
+	if (!args->size || (args->flags & SYNCOBJ_TRANSFER_CLAIM))
+		return -EINVAL;
+	if (args->size > SYNCOBJ_MAX_BATCH)
+		return -E2BIG;
+	call->uvec = u64_to_user_ptr(args->addr);
+	vec = memdup_user(call->uvec, args->size * sizeof(*vec));
+	if (IS_ERR(vec))
+		return PTR_ERR(vec);
+	call->xfer.vec = vec;
+	call->xfer.count = args->size;
+	return 0;
+}
+
+/**
+ * so_queue_transfer() - SYNCOBJ_IOC_QUEUE_SEND and SYNCOBJ_IOC_QUEUE_RECV
+ * @queue: the queue
+ * @sending: which
+ * @uargs: the arguments
+ *
+ * Return: for a batch, the messages moved; else 0, or the length received. An
+ * error has moved none.
+ */
+long so_queue_transfer(struct so_queue *queue, bool sending,
+		       struct syncobj_transfer_args __user *uargs)
+{
+	struct call call = { .queue = queue, .fault_in = fault_in_transfer, .uargs = uargs };
+	struct syncobj_transfer_args args;
+	struct syncobj_buffer single;
+	long ret;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	single = (struct syncobj_buffer){ args.addr, args.size };
+	call.xfer = (struct ring_transfer){ &single, 1, args.flags & ~SYNCOBJ_TRANSFER_BATCH };
+	if (args.reserved || !ring_flags_valid(call.xfer.flags, sending))
+		return -EINVAL;
+	ret = so_timeout_init(&call.timeout, &args.timeout);
+	if (!ret && (args.flags & SYNCOBJ_TRANSFER_BATCH))
+		ret = load_batch(&call, &args);
+	if (ret)
+		return ret;
+
+	ret = sending ? send(&call) : receive(&call);
+	if (call.uvec)
+		kfree(call.xfer.vec);
+	return so_timeout_restart(&call.timeout, &uargs->timeout, ret);
+}
+
+static long prepare_end_claim(struct call *call, struct ring_move *move)
+{
+	return ring_end_claim(&call->queue->ring, call->token, call->id, call->gains == SO_POLL_OUT,
+			      move);
+}
+
+/* SYNCOBJ_IOC_QUEUE_ACK and SYNCOBJ_IOC_QUEUE_UNCLAIM. Neither fails for a signal. */
+long so_queue_end_claim(struct so_queue *queue, bool ack, const u64 __user *utoken)
+{
+	struct call call = {
+		.queue = queue,
+		.ends = RING_FRONT,
+		.line = QUEUE_ENDS,
+		.gains = ack ? SO_POLL_OUT : SO_POLL_IN,
+		.timeout = so_timeout_in(KTIME_MAX),
+		.prepare = prepare_end_claim,
+	};
+	long ret;
+
+	if (get_user(call.token, utoken))
+		return -EFAULT;
+	ret = run(&call);
+	return ret == -ERESTARTSYS ? -ERESTARTNOINTR : ret;
+}
+
+static long prepare_snapshot(struct call *call, struct ring_move *move)
+{
+	return ring_snapshot(&call->queue->ring, call->addr, call->size);
+}
+
+static bool fault_in_snapshot(struct call *call)
+{
+	return !fault_in_writeable(u64_to_user_ptr(call->addr), call->size);
+}
+
+/* SYNCOBJ_IOC_QUEUE_SNAPSHOT. Return: the bytes needed, which may exceed those given. */
+long so_queue_snapshot(struct so_queue *queue, struct syncobj_snapshot_args __user *uargs)
+{
+	struct call call = {
+		.queue = queue,
+		.ends = RING_BOTH,
+		.line = QUEUE_ENDS,
+		.prepare = prepare_snapshot,
+		.fault_in = fault_in_snapshot,
+	};
+	struct syncobj_snapshot_args args;
+	long ret;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	if (so_timeout_init(&call.timeout, &args.timeout))
+		return -EINVAL;
+	call.addr = args.addr;
+	call.size = min_t(u64, args.size, (u64)queue->ring.capacity * queue->ring.stride);
+	ret = run(&call);
+	return so_timeout_restart(&call.timeout, &uargs->timeout, ret);
+}

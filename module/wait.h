@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_WAIT_H
+#define SO_WAIT_H
+
+#include "line.h"
+
+void so_wait_init(struct so_wait *wait, struct so_waiter *waiters, u32 count,
+		  struct so_timeout *timeout);
+int so_wait_add(struct so_wait *wait, u32 index, struct so_object *obj,
+		const struct so_request *req);
+void so_wait_join(struct so_waiter *waiter);
+int so_sleep(struct so_wait *wait);
+int so_wait_leave(struct so_wait *wait, int err);
+int so_wait(struct so_wait *wait);
+int so_wait_one(struct so_object *obj, const struct so_request *req, struct so_timeout *timeout);
+
+#endif /* SO_WAIT_H */
