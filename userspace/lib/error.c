@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: MIT
+/* The errno values to which this library gives a meaning of its own. */
+#include <limits.h>
+#include <string.h>
+#include <syncobj.h>
+
+static const struct {
+	int err;
+	const char *text;
+} meanings[] = {
+	{ ENODEV, "the syncobj module is not loaded" },
+	{ ENOENT, "no such object" },
+	{ EEXIST, "an object of that name exists" },
+	{ EACCES, "no permission for the object or the device" },
+	{ EPERM, "not the holder or owner" },
+	{ EPROTOTYPE, "the object is of another kind" },
+	{ EPROTO, "the object exists with other sizes or options" },
+	{ ENAMETOOLONG, "the name is longer than 255 bytes" },
+	{ EAGAIN, "not available without waiting" },
+	{ ETIMEDOUT, "timed out" },
+	{ EOWNERDEAD, "acquired, but a previous holder died" },
+	{ EDEADLK, "waiting would deadlock" },
+	{ EPIPE, "the queue is shut down" },
+	{ EOVERFLOW, "a value or depth would exceed 2147483647" },
+	{ ERANGE, "too many permits, conditions or messages for one object" },
+	{ EMSGSIZE, "the message is too long for the queue or the buffer" },
+	{ EFBIG, "the queue would exceed 256 MiB" },
+	{ E2BIG, "more than 128 objects or messages in one call" },
+	{ ENOLCK, "too many claims on the queue, or queues claimed from by the thread" },
+	{ ENOSPC, "the user's limit on the number of objects is reached" },
+	{ EDQUOT, "the user's limit on the memory of objects is reached" },
+};
+
+const char *syncobj_strerror(int err)
+{
+	if (err < 0 && err != INT_MIN)
+		err = -err;
+	for (size_t i = 0; i < sizeof(meanings) / sizeof(meanings[0]); i++) {
+		if (meanings[i].err == err)
+			return meanings[i].text;
+	}
+	return strerror(err); /* NOLINT(concurrency-mt-unsafe): glibc's is safe */
+}

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: MIT
+/* Events, and running something once. */
+#include "self.h"
+#include "wait.h"
+
+#define ABANDONED (SYNCOBJ_WORD_SET | SYNCOBJ_WORD_DEAD)
+
+int so_event_attempt(struct syncobj *ev)
+{
+	/* Pairs with the compare-and-swap, or the kernel's store, that set it. */
+	__u64 word = so_load_acquire(ev->event);
+
+	if (!(word & SYNCOBJ_WORD_SET))
+		return -EAGAIN;
+	if ((ev->flags & SYNCOBJ_AUTO_RESET) &&
+	    ((word & SYNCOBJ_WORD_ROUTED) || !so_cas(ev->event, word, 0)))
+		return -EAGAIN;
+	return word & SYNCOBJ_WORD_DEAD ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
+}
+
+static int spin_for_event(struct syncobj *ev, struct syncobj_timeout *timeout)
+{
+	int ret = so_event_attempt(ev);
+	struct so_spin spin;
+
+	if (ret >= 0)
+		return ret;
+	so_spin_begin(&spin, ev, timeout, SO_PAUSE_SIGNAL);
+	while (ret < 0 && so_spin(&spin, READ_ONCE(*ev->event)))
+		ret = so_event_attempt(ev);
+	if (ret >= 0)
+		so_spin_won(&spin);
+	return ret;
+}
+
+static int wait_for_event(struct syncobj *ev, struct syncobj_timeout timeout)
+{
+	int ret = so_check(ev, SYNCOBJ_KIND_EVENT, &timeout);
+
+	if (ret)
+		return ret;
+	if (ev->event) {
+		ret = spin_for_event(ev, &timeout);
+		/* Only the kernel knows whether an adopter is alive. */
+		if (ret >= 0 ||
+		    (so_is_try(&timeout) && !(READ_ONCE(*ev->event) & ~(__u64)SYNCOBJ_WORD_ROUTED)))
+			return so_status(ret);
+	}
+	return so_status(so_acquire(ev, SYNCOBJ_TAKE, 1, timeout));
+}
+
+int syncobj_event_wait(struct syncobj *ev, int64_t timeout_ns)
+{
+	return wait_for_event(ev, so_in(timeout_ns));
+}
+
+int syncobj_event_wait_until(struct syncobj *ev, clockid_t clock, int64_t deadline_ns)
+{
+	return wait_for_event(ev, so_at(clock, deadline_ns));
+}
+
+/* Keep some bits of the word and add others, or else make the ioctl. */
+static int change(struct syncobj *ev, __u64 keep, __u64 add, unsigned long cmd)
+{
+	while (ev && ev->event) {
+		__u64 word = READ_ONCE(*ev->event);
+
+		if (word & SYNCOBJ_WORD_ROUTED)
+			break;
+		if (so_cas(ev->event, word, (word & keep) | add))
+			return 0;
+	}
+	return so_command(ev, SYNCOBJ_KIND_EVENT, cmd, 0);
+}
+
+int syncobj_event_set(struct syncobj *ev)
+{
+	return change(ev, 0, SYNCOBJ_WORD_SET, SYNCOBJ_IOC_EVENT_SET);
+}
+
+int syncobj_event_reset(struct syncobj *ev)
+{
+	return change(ev, SYNCOBJ_WORD_OWNER, 0, SYNCOBJ_IOC_EVENT_RESET);
+}
+
+int syncobj_event_adopt(struct syncobj *ev)
+{
+	if (ev && ev->event) {
+		/* Pairs with whatever set it, for syncobj_once(). */
+		__u64 word = so_load_acquire(ev->event), id;
+
+		if ((word & ~(__u64)SYNCOBJ_WORD_ROUTED) == SYNCOBJ_WORD_SET)
+			return -EALREADY;
+		id = !word || word == ABANDONED ? so_id(ev->fd) : 0;
+		if (id && so_cas(ev->event, word, id))
+			return 0;
+	}
+	return so_command(ev, SYNCOBJ_KIND_EVENT, SYNCOBJ_IOC_EVENT_ADOPT, 0);
+}
+
+int syncobj_event_abandon(struct syncobj *ev)
+{
+	__u64 id = so_known_id();
+
+	if (ev && ev->event && id && so_cas(ev->event, id, ABANDONED))
+		return 0;
+	return so_command(ev, SYNCOBJ_KIND_EVENT, SYNCOBJ_IOC_EVENT_ABANDON, 0);
+}
+
+int syncobj_once(struct syncobj *ev, int (*init)(void *arg), void *arg, int64_t timeout_ns)
+{
+	struct syncobj_timeout timeout = so_in(timeout_ns);
+	int err = so_check(ev, SYNCOBJ_KIND_EVENT, &timeout);
+
+	if (err)
+		return err;
+	if (!init || (ev->flags & SYNCOBJ_AUTO_RESET))
+		return -EINVAL;
+	while ((err = syncobj_event_adopt(ev)) == -EBUSY) {
+		so_make_deadline(&timeout);
+		err = wait_for_event(ev, timeout);
+		if (err != -EOWNERDEAD)
+			return err;
+	}
+	if (err)
+		return err == -EALREADY ? 0 : err;
+
+	err = init(arg);
+	if (!err)
+		return syncobj_event_set(ev);
+	syncobj_event_abandon(ev);
+	return err;
+}

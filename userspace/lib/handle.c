@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: MIT
+/* Opening, mapping and closing. */
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "handle.h"
+#include "self.h"
+
+/* Async-signal-safe, and leaves errno alone. */
+long so_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+{
+	int saved = errno;
+	long ret = ioctl(fd, cmd, arg);
+
+	if (ret < 0)
+		ret = -errno;
+	errno = saved;
+	return ret;
+}
+
+/* open() and close() would be cancellation points. */
+static void close_fd(int fd)
+{
+	int saved = errno;
+
+	syscall(SYS_close, fd);
+	errno = saved;
+}
+
+/* The device is opened for each call: a library cannot count on keeping a descriptor. */
+long so_device_ioctl(unsigned long cmd, void *arg)
+{
+	int saved = errno;
+	int fd = (int)syscall(SYS_openat, AT_FDCWD, SYNCOBJ_DEVICE, O_RDWR | O_CLOEXEC);
+	long ret = -errno;
+
+	errno = saved;
+	if (fd < 0 && (ret == -ENOENT || ret == -ENXIO))
+		return -ENODEV;
+	if (fd < 0)
+		return ret == -EPERM ? -EACCES : ret;
+	ret = so_ioctl(fd, cmd, (uintptr_t)arg);
+	close_fd(fd);
+	return ret;
+}
+
+/* @map holds the object's pages, or is NULL to do everything by ioctl. */
+void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map)
+{
+	*obj = (struct syncobj){
+		.map = map,
+		.map_size = info->map_size,
+		.fd = fd,
+		.kind = info->kind,
+		.flags = info->flags,
+		.shape_count = info->count,
+	};
+	if (!map)
+		return;
+	switch (info->kind) {
+	case SYNCOBJ_KIND_SEM:
+		if (info->flags & SYNCOBJ_OWNED)
+			obj->permits = ((struct syncobj_sem_page *)map)->words;
+		else
+			obj->count = ((struct syncobj_sem_page *)map)->words;
+		break;
+	case SYNCOBJ_KIND_MONITOR:
+		obj->monitor = map;
+		break;
+	case SYNCOBJ_KIND_RWLOCK:
+		obj->rwlock = map;
+		break;
+	case SYNCOBJ_KIND_QUEUE:
+		ring_init(&obj->ring, map, info->count, info->msg_size);
+		break;
+	case SYNCOBJ_KIND_EVENT:
+		obj->event = &((struct syncobj_event_page *)map)->word;
+		break;
+	}
+}
+
+static void *map_object(int fd, const struct syncobj_info *info)
+{
+	void *map;
+
+	if (!info->map_size || !so_self_init())
+		return NULL;
+	map = mmap(NULL, info->map_size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	return map == MAP_FAILED ? NULL : map;
+}
+
+int syncobj_from_fd(struct syncobj **obj, int fd)
+{
+	struct syncobj_info info;
+	int saved = errno;
+	long err;
+
+	if (!obj)
+		return -EINVAL;
+	*obj = NULL;
+	err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info);
+	if (err)
+		return err == -ENOTTY ? -EBADF : (int)err;
+	*obj = malloc(sizeof(**obj));
+	if (*obj)
+		so_handle_init(*obj, fd, &info, map_object(fd, &info));
+	errno = saved;
+	return *obj ? 0 : -ENOMEM;
+}
+
+static int open_shaped(struct syncobj **obj, const char *name, __u32 kind, __u32 flags, __u32 mode,
+		       __u32 count, __u32 msg_size)
+{
+	struct syncobj_open_args args = {
+		.name = (uintptr_t)name,
+		.kind = kind,
+		.flags = flags,
+		.mode = mode,
+		.count = count,
+		.msg_size = msg_size,
+	};
+	int fd, err;
+
+	if (!obj)
+		return -EINVAL;
+	*obj = NULL;
+	fd = (int)so_device_ioctl(SYNCOBJ_IOC_OPEN, &args);
+	if (fd < 0)
+		return fd;
+	err = syncobj_from_fd(obj, fd);
+	if (err)
+		close_fd(fd);
+	return err;
+}
+
+int syncobj_open(struct syncobj **obj, const char *name, unsigned int flags)
+{
+	return open_shaped(obj, name, SYNCOBJ_KIND_ANY, flags, 0, 0, 0);
+}
+
+int syncobj_sem_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode,
+		     uint32_t value)
+{
+	return open_shaped(obj, name, SYNCOBJ_KIND_SEM, flags, mode, value, 0);
+}
+
+int syncobj_monitor_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode,
+			 uint32_t conditions)
+{
+	return open_shaped(obj, name, SYNCOBJ_KIND_MONITOR, flags, mode, conditions, 0);
+}
+
+int syncobj_rwlock_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode)
+{
+	return open_shaped(obj, name, SYNCOBJ_KIND_RWLOCK, flags, mode, 0, 0);
+}
+
+int syncobj_queue_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode,
+		       uint32_t capacity, uint32_t msg_size)
+{
+	return open_shaped(obj, name, SYNCOBJ_KIND_QUEUE, flags, mode, capacity, msg_size);
+}
+
+int syncobj_event_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode)
+{
+	return open_shaped(obj, name, SYNCOBJ_KIND_EVENT, flags, mode, 0, 0);
+}
+
+int syncobj_close(struct syncobj *obj)
+{
+	if (!obj)
+		return 0;
+	/* Better to leak the handle than to unmap it under a thread that is stalled. */
+	if (obj->ring.page && !so_queue_quiesce(obj))
+		return -EBUSY;
+	if (obj->map)
+		munmap(obj->map, obj->map_size);
+	close_fd(obj->fd);
+	free(obj);
+	return 0;
+}
+
+int syncobj_unlink(const char *name)
+{
+	struct syncobj_unlink_args args = { .name = (uintptr_t)name };
+
+	return (int)so_device_ioctl(SYNCOBJ_IOC_UNLINK, &args);
+}
+
+int syncobj_fd(const struct syncobj *obj)
+{
+	return obj ? obj->fd : -EINVAL;
+}
+
+int syncobj_created(const struct syncobj *obj)
+{
+	return obj ? !!(obj->flags & SYNCOBJ_CREATED) : -EINVAL;
+}
+
+int syncobj_set_waiting(struct syncobj *obj, unsigned int policy)
+{
+	if (!obj || policy > SYNCOBJ_SPIN_ONLY)
+		return -EINVAL;
+	WRITE_ONCE(obj->policy, policy);
+	return 0;
+}
+
+int syncobj_repaired(struct syncobj *obj)
+{
+	__u32 kind = obj && obj->kind == SYNCOBJ_KIND_RWLOCK ? obj->kind : SYNCOBJ_KIND_MONITOR;
+
+	return so_command(obj, kind, SYNCOBJ_IOC_REPAIRED, 0);
+}

@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef SO_HANDLE_H
+#define SO_HANDLE_H
+
+#include <string.h>
+#include <syncobj.h>
+
+#include "atomics.h"
+
+/* The first page is never mapped. A pointer that is bad in another way faults. */
+#define SO_FIRST_ADDRESS 4096
+
+static __always_inline void *so_pointer(__u64 addr)
+{
+	return (void *)(uintptr_t)addr; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+static __always_inline bool so_copy_in(void *to, __u64 from, __u32 length)
+{
+	if (unlikely(from < SO_FIRST_ADDRESS))
+		return !length;
+	memcpy(to, so_pointer(from), length);
+	return true;
+}
+
+static __always_inline bool so_copy_out(__u64 to, const void *from, __u32 length)
+{
+	if (unlikely(to < SO_FIRST_ADDRESS))
+		return !length;
+	memcpy(so_pointer(to), from, length);
+	return true;
+}
+
+#include "internal/backoff.h"
+#include "internal/ring.h"
+
+/*
+ * Of the pointers into the mapping, at most one is set. So a single test tells a
+ * fast path that the handle is of the right kind and is mapped. Everything but
+ * @policy and @backoff is constant.
+ */
+struct syncobj {
+	__u64 *count;
+	__u64 *permits;
+	__u64 *event;
+	struct syncobj_monitor_page *monitor;
+	struct syncobj_rwlock_page *rwlock;
+	struct ring ring;
+
+	struct syncobj_page_header *map;
+	size_t map_size;
+	int fd;
+	__u32 kind;
+	__u32 flags;
+	__u32 shape_count;
+	__u32 policy;
+	struct so_backoff backoff;
+};
+
+void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
+long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+long so_device_ioctl(unsigned long cmd, void *arg);
+
+static inline int so_check_kind(const struct syncobj *obj, __u32 kind)
+{
+	if (!obj)
+		return -EINVAL;
+	return obj->kind == kind ? 0 : -EPROTOTYPE;
+}
+
+/* An ioctl that is valid for one kind. */
+static inline int so_command(const struct syncobj *obj, __u32 kind, unsigned long cmd,
+			     uintptr_t arg)
+{
+	return so_check_kind(obj, kind) ?: (int)so_ioctl(obj->fd, cmd, arg);
+}
+
+/* What an acquiring ioctl returned, as this library returns it. */
+static inline int so_status(long ret)
+{
+	if (ret < 0)
+		return (int)ret;
+	return ret & SYNCOBJ_RESULT_OWNER_DEAD ? -EOWNERDEAD : 0;
+}
+
+/*
+ * Each kind's attempt to acquire through the mapping. It returns as the ioctl
+ * would, except that -EAGAIN only means that the fast path did not succeed.
+ */
+int so_sem_attempt(struct syncobj *sem, __u32 units);
+int so_permit_attempt(struct syncobj *sem, __u64 id);
+int so_monitor_attempt(struct syncobj *mon, __u64 id);
+int so_rwlock_attempt(struct syncobj *rw, __u32 mode, __u64 id);
+int so_queue_attempt(struct syncobj *q, __u32 mode);
+int so_event_attempt(struct syncobj *ev);
+
+int so_permits_wait(struct syncobj *sem, __u32 units, __u32 *permit,
+		    struct syncobj_timeout timeout);
+int so_permits_post(struct syncobj *sem, __u32 units);
+bool so_queue_quiesce(struct syncobj *q);
+
+#endif /* SO_HANDLE_H */

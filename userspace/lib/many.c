@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: MIT
+/* Waiting for any or all of several objects. Taking all at once needs the kernel. */
+#include "self.h"
+#include "wait.h"
+
+static __u32 units_of(const struct syncobj_wait_item *item)
+{
+	return item->units ?: 1;
+}
+
+/* Whether the item is valid, and the mapping can tell if it is ready. */
+static bool has_fast_path(const struct syncobj_wait_item *item)
+{
+	const struct syncobj *obj = item->obj;
+
+	if (obj->count)
+		return item->mode == SYNCOBJ_TAKE && item->units <= SYNCOBJ_MAX_VALUE;
+	if (units_of(item) != 1)
+		return false;
+	if (obj->rwlock || obj->ring.page)
+		return item->mode == SYNCOBJ_READ || item->mode == SYNCOBJ_WRITE;
+	return item->mode == SYNCOBJ_TAKE && (obj->permits || obj->monitor || obj->event);
+}
+
+static int attempt(const struct syncobj_wait_item *item)
+{
+	struct syncobj *obj = item->obj;
+	__u64 id;
+
+	if (obj->count)
+		return so_sem_attempt(obj, units_of(item));
+	if (obj->event)
+		return so_event_attempt(obj);
+	if (obj->ring.page)
+		return so_queue_attempt(obj, item->mode);
+	id = so_id(obj->fd);
+	if (!id)
+		return -EAGAIN;
+	if (obj->rwlock)
+		return so_rwlock_attempt(obj, item->mode, id);
+	return obj->monitor ? so_monitor_attempt(obj, id) : so_permit_attempt(obj, id);
+}
+
+/* Return: as the ioctl would, or -EAGAIN to make it. */
+static long attempt_any(const struct syncobj_wait_item *items, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (!has_fast_path(&items[i]))
+			return -EAGAIN;
+	}
+	for (size_t i = 0; i < count; i++) {
+		int ret = attempt(&items[i]);
+
+		if (ret != -EAGAIN)
+			return ret < 0 ? ret : (ret & SYNCOBJ_RESULT_OWNER_DEAD) | (long)i;
+	}
+	return -EAGAIN;
+}
+
+static long wait_in_kernel(const struct syncobj_wait_item *items, size_t count, __u32 flags,
+			   struct syncobj_timeout timeout)
+{
+	struct syncobj_wait_entry entries[SYNCOBJ_MAX_WAIT];
+	struct syncobj_wait_args args = { timeout, (uintptr_t)entries, count, flags };
+
+	for (size_t i = 0; i < count; i++)
+		entries[i] = (struct syncobj_wait_entry){ items[i].obj->fd, items[i].mode,
+							  units_of(&items[i]), 0 };
+	so_apply_policy(items->obj, &args.timeout);
+	return so_ioctl(items->obj->fd, SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
+}
+
+static int check_items(const struct syncobj_wait_item *items, size_t count,
+		       const struct syncobj_timeout *timeout)
+{
+	if (!items || !count || !so_timeout_valid(timeout))
+		return -EINVAL;
+	if (count > SYNCOBJ_MAX_WAIT)
+		return -E2BIG;
+	for (size_t i = 0; i < count; i++) {
+		if (!items[i].obj || items[i].mode > SYNCOBJ_WRITE)
+			return -EINVAL;
+	}
+	return 0;
+}
+
+static int wait_any(const struct syncobj_wait_item *items, size_t count, size_t *index,
+		    struct syncobj_timeout timeout)
+{
+	long ret = index ? check_items(items, count, &timeout) : -EINVAL;
+
+	if (ret)
+		return (int)ret;
+	ret = attempt_any(items, count);
+	if (ret == -EAGAIN)
+		ret = wait_in_kernel(items, count, 0, timeout);
+	if (ret >= 0)
+		*index = ret & SYNCOBJ_RESULT_INDEX;
+	return so_status(ret);
+}
+
+static int wait_all(const struct syncobj_wait_item *items, size_t count,
+		    struct syncobj_timeout timeout)
+{
+	return check_items(items, count, &timeout) ?:
+		       so_status(wait_in_kernel(items, count, SYNCOBJ_WAIT_ALL, timeout));
+}
+
+int syncobj_wait_any(const struct syncobj_wait_item *items, size_t count, size_t *index,
+		     int64_t timeout_ns)
+{
+	return wait_any(items, count, index, so_in(timeout_ns));
+}
+
+int syncobj_wait_any_until(const struct syncobj_wait_item *items, size_t count, size_t *index,
+			   clockid_t clock, int64_t deadline_ns)
+{
+	return wait_any(items, count, index, so_at(clock, deadline_ns));
+}
+
+int syncobj_wait_all(const struct syncobj_wait_item *items, size_t count, int64_t timeout_ns)
+{
+	return wait_all(items, count, so_in(timeout_ns));
+}
+
+int syncobj_wait_all_until(const struct syncobj_wait_item *items, size_t count, clockid_t clock,
+			   int64_t deadline_ns)
+{
+	return wait_all(items, count, so_at(clock, deadline_ns));
+}

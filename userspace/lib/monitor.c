@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Monitors. The nesting count, the dead owner's mark and the bits of the conditions
+ * are read only by the owner, and so are ordered by the owner word.
+ */
+#include "self.h"
+#include "wait.h"
+
+static __always_inline bool is_own(const struct syncobj *mon)
+{
+	__u64 id = so_known_id();
+
+	return mon && mon->monitor && id &&
+	       (READ_ONCE(mon->monitor->owner) & SYNCOBJ_WORD_OWNER) == id;
+}
+
+int so_monitor_attempt(struct syncobj *mon, __u64 id)
+{
+	struct syncobj_monitor_page *page = mon->monitor;
+	__u64 word = READ_ONCE(page->owner);
+	__u32 nesting;
+
+	if (!word && so_cas(&page->owner, 0, id))
+		return READ_ONCE(page->owner_dead) ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
+	if ((word & SYNCOBJ_WORD_OWNER) != id)
+		return -EAGAIN;
+	nesting = READ_ONCE(page->nesting);
+	if (nesting >= SYNCOBJ_MAX_VALUE - 1)
+		return -EOVERFLOW;
+	WRITE_ONCE(page->nesting, nesting + 1);
+	return 0;
+}
+
+static int spin_to_enter(struct syncobj *mon, __u64 id, struct syncobj_timeout *timeout)
+{
+	struct so_spin spin;
+	int ret = -EAGAIN;
+
+	so_spin_begin(&spin, mon, timeout, SO_PAUSE_LOCK);
+	while (ret == -EAGAIN && so_spin(&spin, READ_ONCE(mon->monitor->owner)))
+		ret = so_monitor_attempt(mon, id);
+	if (ret >= 0)
+		so_spin_won(&spin);
+	return ret;
+}
+
+static so_noinline int enter_slowly(struct syncobj *mon, struct syncobj_timeout timeout)
+{
+	long ret = so_check(mon, SYNCOBJ_KIND_MONITOR, &timeout);
+	__u64 id;
+
+	if (ret)
+		return (int)ret;
+	id = mon->monitor ? so_id(mon->fd) : 0;
+	ret = id ? so_monitor_attempt(mon, id) : -EAGAIN;
+	if (ret == -EAGAIN && id)
+		ret = spin_to_enter(mon, id, &timeout);
+	if (ret == -EAGAIN)
+		ret = so_acquire(mon, SYNCOBJ_TAKE, 1, timeout);
+	return so_status(ret);
+}
+
+int syncobj_monitor_enter(struct syncobj *mon, int64_t timeout_ns)
+{
+	struct syncobj_monitor_page *page = mon ? mon->monitor : NULL;
+	__u64 id = so_known_id();
+
+	if (likely(page && id && timeout_ns >= SYNCOBJ_FOREVER && so_cas(&page->owner, 0, id)))
+		return unlikely(READ_ONCE(page->owner_dead)) ? -EOWNERDEAD : 0;
+	return enter_slowly(mon, so_in(timeout_ns));
+}
+
+int syncobj_monitor_enter_until(struct syncobj *mon, clockid_t clock, int64_t deadline_ns)
+{
+	return enter_slowly(mon, so_at(clock, deadline_ns));
+}
+
+static so_noinline int leave_slowly(struct syncobj *mon)
+{
+	__u32 nesting = is_own(mon) ? READ_ONCE(mon->monitor->nesting) : 0;
+
+	if (!nesting)
+		return so_command(mon, SYNCOBJ_KIND_MONITOR, SYNCOBJ_IOC_MONITOR_LEAVE, 0);
+	WRITE_ONCE(mon->monitor->nesting, nesting - 1);
+	return 0;
+}
+
+int syncobj_monitor_leave(struct syncobj *mon)
+{
+	struct syncobj_monitor_page *page = mon ? mon->monitor : NULL;
+	__u64 id = so_known_id();
+
+	if (likely(page && id && !READ_ONCE(page->nesting) && so_cas(&page->owner, id, 0)))
+		return 0;
+	return leave_slowly(mon);
+}
+
+static int wait_for_signal(struct syncobj *mon, __u32 cond, struct syncobj_timeout timeout)
+{
+	struct syncobj_condition_args args = { .timeout = timeout, .condition = cond };
+	long ret = so_check(mon, SYNCOBJ_KIND_MONITOR, &timeout);
+
+	if (ret)
+		return (int)ret;
+	so_apply_policy(mon, &args.timeout);
+	ret = so_ioctl(mon->fd, SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
+	if (ret != -EINTR)
+		return so_status(ret);
+
+	/* The wait is parked. Give up on the signal, unless it has come, and re-enter. */
+	args.timeout = so_in(0);
+	ret = so_ioctl(mon->fd, SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
+	return ret == -EAGAIN ? -EINTR : so_status(ret);
+}
+
+int syncobj_monitor_wait(struct syncobj *mon, uint32_t cond, int64_t timeout_ns)
+{
+	return wait_for_signal(mon, cond, so_in(timeout_ns));
+}
+
+int syncobj_monitor_wait_until(struct syncobj *mon, uint32_t cond, clockid_t clock,
+			       int64_t deadline_ns)
+{
+	return wait_for_signal(mon, cond, so_at(clock, deadline_ns));
+}
+
+static __always_inline bool nobody_waits(const struct syncobj *mon, __u32 cond)
+{
+	return is_own(mon) && cond < mon->shape_count &&
+	       !((READ_ONCE(mon->monitor->conditions) >> cond) & 1);
+}
+
+static int signal_slowly(struct syncobj *mon, unsigned long cmd, __u32 cond)
+{
+	return so_status(so_command(mon, SYNCOBJ_KIND_MONITOR, cmd, cond));
+}
+
+int syncobj_monitor_signal(struct syncobj *mon, uint32_t cond)
+{
+	return nobody_waits(mon, cond) ? 0 : signal_slowly(mon, SYNCOBJ_IOC_MONITOR_SIGNAL, cond);
+}
+
+int syncobj_monitor_broadcast(struct syncobj *mon, uint32_t cond)
+{
+	return nobody_waits(mon, cond) ? 0 :
+					 signal_slowly(mon, SYNCOBJ_IOC_MONITOR_BROADCAST, cond);
+}
+
+int syncobj_monitor_signal_leave(struct syncobj *mon, uint32_t cond)
+{
+	if (nobody_waits(mon, cond))
+		return syncobj_monitor_leave(mon);
+	return signal_slowly(mon, SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE, cond);
+}

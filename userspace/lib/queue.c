@@ -1,0 +1,429 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Queues. The transitions are in internal/ring.h.
+ *
+ * An operation that finds its commit routed has changed nothing. It gives up its
+ * ends and is made again, whole, by ioctl.
+ */
+#include <stdlib.h>
+
+#include "self.h"
+#include "wait.h"
+
+/* Results of an attempt that callers never see. */
+#define END_BUSY   (-EBUSY)
+#define ASK_KERNEL (-EREMOTE)
+
+#define QUIESCE_NS	     1000000000
+#define FIRST_SNAPSHOT_BYTES 4096
+
+static __always_inline void unlock_ends(struct syncobj *q, unsigned int ends, __u64 id)
+{
+	if (unlikely(!ring_unlock(&q->ring, ends, id)))
+		so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_UNLOCK, 0);
+}
+
+static __always_inline bool lock_ends(struct syncobj *q, unsigned int ends, __u64 id)
+{
+	unsigned int taken = ring_lock(&q->ring, ends, id);
+
+	if (unlikely(taken && taken != ends))
+		unlock_ends(q, taken, id);
+	return taken == ends;
+}
+
+/*
+ * A commit is not quite a thread's last touch of the mapping: it still has its end
+ * to give up. So that the thread it has satisfied may close at once, closing waits
+ * for that.
+ */
+bool so_queue_quiesce(struct syncobj *q)
+{
+	struct syncobj_queue_page *page = q->ring.page;
+	struct syncobj_timeout timeout = so_in(QUIESCE_NS);
+	long ret;
+
+	/* Both pair with ring_unlock(). */
+	if (!((so_load_acquire(&page->back.owner) | so_load_acquire(&page->front.owner)) &
+	      SYNCOBJ_WORD_OWNER))
+		return true;
+	so_make_deadline(&timeout);
+	do {
+		ret = so_acquire(q, SYNCOBJ_QUIET, 1, timeout);
+	} while (ret == -EINTR);
+	return !ret;
+}
+
+static __always_inline unsigned int ends_for(__u32 flags, bool sending)
+{
+	return sending ? ring_send_ends(flags) : ring_recv_ends(flags);
+}
+
+/* Spares a copy that could not be committed. The back is routed for good by a shutdown. */
+static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u32 flags,
+				      bool sending)
+{
+	if (sending)
+		return READ_ONCE(page->back.cursor) & SYNCOBJ_WORD_ROUTED;
+	return READ_ONCE(page->header.recheck) ||
+	       (!flags && (READ_ONCE(page->front.cursor) & SYNCOBJ_WORD_ROUTED));
+}
+
+static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer, bool sending,
+				   __u64 id)
+{
+	unsigned int ends = ends_for(xfer->flags, sending);
+	struct ring_move move = {};
+	int ret = ASK_KERNEL;
+
+	if (unlikely(!lock_ends(q, ends, id)))
+		return END_BUSY;
+	if (likely(!is_routed(q->ring.page, xfer->flags, sending))) {
+		ret = sending ? ring_send(&q->ring, xfer, &move) :
+				ring_recv(&q->ring, xfer, id, &move);
+		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
+			ret = ASK_KERNEL;
+	}
+	unlock_ends(q, ends, id);
+	return ret;
+}
+
+int so_queue_attempt(struct syncobj *q, __u32 mode)
+{
+	struct ring_view view = ring_view(&q->ring);
+
+	return (mode == SYNCOBJ_READ ? view.queued : view.room) ? 0 : -EAGAIN;
+}
+
+static __u64 end_words(const struct syncobj_queue_page *page, unsigned int ends)
+{
+	return (ends & RING_BACK ? READ_ONCE(page->back.owner) : 0) |
+	       (ends & RING_FRONT ? READ_ONCE(page->front.owner) : 0);
+}
+
+/* Return: true when an attempt looks worth making. The handle is not touched after that. */
+static bool spin_for(struct so_spin *spin, unsigned int ends, __u32 mode)
+{
+	struct syncobj *q = spin->obj;
+
+	while (so_spin(spin, end_words(q->ring.page, ends))) {
+		if (READ_ONCE(q->ring.page->shutdown) || READ_ONCE(q->ring.page->header.recheck))
+			break;
+		if (!end_words(q->ring.page, ends) && !(mode && so_queue_attempt(q, mode))) {
+			so_spin_won(spin);
+			return true;
+		}
+	}
+	return false;
+}
+
+/* A shutdown, or the death of a claimer, may make an empty queue more than that. */
+static bool try_has_failed(struct syncobj *q, int ret, bool sending)
+{
+	return ret == -EAGAIN &&
+	       (sending || !(READ_ONCE(q->ring.page->shutdown) || ring_view(&q->ring).claimed));
+}
+
+static int transfer_by_ioctl(struct syncobj *q, struct ring_transfer *xfer, bool sending,
+			     struct syncobj_timeout timeout)
+{
+	bool batch = xfer->count > 1;
+	struct syncobj_transfer_args args = {
+		.timeout = timeout,
+		.addr = batch ? (uintptr_t)xfer->vec : xfer->vec->addr,
+		.size = batch ? xfer->count : xfer->vec->size,
+		.flags = xfer->flags | (batch ? SYNCOBJ_TRANSFER_BATCH : 0),
+	};
+	long ret;
+
+	so_apply_policy(q, &args.timeout);
+	ret = so_ioctl(q->fd, sending ? SYNCOBJ_IOC_QUEUE_SEND : SYNCOBJ_IOC_QUEUE_RECV,
+		       (uintptr_t)&args);
+	if (ret < 0 || batch)
+		return (int)ret;
+	xfer->vec->length = ret;
+	xfer->token = args.token;
+	xfer->deliveries = args.deliveries;
+	return 1;
+}
+
+static bool is_final(int ret)
+{
+	return ret != -EAGAIN && ret != END_BUSY && ret != ASK_KERNEL;
+}
+
+/* @ret is the result of the attempt already made. Return: the messages moved, or an error. */
+static so_noinline int persist(struct syncobj *q, struct ring_transfer *xfer, bool sending,
+			       struct syncobj_timeout timeout, int ret)
+{
+	struct so_spin spin;
+
+	if (ret == ASK_KERNEL)
+		return transfer_by_ioctl(q, xfer, sending, timeout);
+	if (so_is_try(&timeout) && try_has_failed(q, ret, sending))
+		return ret;
+	so_spin_begin(&spin, q, &timeout, SO_PAUSE_LOCK);
+	while (ret != ASK_KERNEL && spin_for(&spin, ends_for(xfer->flags, sending),
+					     sending ? SYNCOBJ_WRITE : SYNCOBJ_READ)) {
+		ret = attempt(q, xfer, sending, so_known_id());
+		if (is_final(ret))
+			return ret;
+	}
+	return transfer_by_ioctl(q, xfer, sending, timeout);
+}
+
+static so_noinline int transfer(struct syncobj *q, struct ring_transfer *xfer, bool sending,
+				struct syncobj_timeout timeout)
+{
+	int ret = so_check(q, SYNCOBJ_KIND_QUEUE, &timeout);
+	__u64 id;
+
+	if (ret)
+		return ret;
+	id = q->ring.page ? so_id(q->fd) : 0;
+	/* The kernel deals with a bad length, and has to see a thread's first claim. */
+	if (!id || (sending && xfer->vec->size > q->ring.msg_size) ||
+	    ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && !ring_claimer_slot(&q->ring, id, id)))
+		return transfer_by_ioctl(q, xfer, sending, timeout);
+	ret = attempt(q, xfer, sending, id);
+	return is_final(ret) ? ret : persist(q, xfer, sending, timeout, ret);
+}
+
+static __always_inline struct syncobj_buffer buffer_of(const void *addr, size_t size)
+{
+	return (struct syncobj_buffer){ (uintptr_t)addr, size > UINT32_MAX ? UINT32_MAX : size, 0 };
+}
+
+static bool flags_valid(unsigned int flags, bool sending)
+{
+	return flags != SYNCOBJ_TRANSFER_CLAIM && ring_flags_valid(flags, sending);
+}
+
+static __always_inline ssize_t one_result(int ret, bool sending, __u32 length)
+{
+	if (ret < 0)
+		return ret;
+	return sending ? 0 : (ssize_t)length;
+}
+
+static so_noinline ssize_t move_one(struct syncobj *q, struct syncobj_buffer buffer, __u32 flags,
+				    bool sending, struct syncobj_timeout timeout, int tried)
+{
+	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = flags };
+	int ret;
+
+	if (!flags_valid(flags, sending))
+		return -EINVAL;
+	ret = tried ? persist(q, &xfer, sending, timeout, tried) :
+		      transfer(q, &xfer, sending, timeout);
+	return one_result(ret, sending, buffer.length);
+}
+
+/* The usual call, with everything that it does not need compiled out. */
+static __always_inline ssize_t move_plainly(struct syncobj *q, const void *addr, size_t size,
+					    unsigned int flags, bool sending, int64_t timeout_ns)
+{
+	struct syncobj_buffer buffer = buffer_of(addr, size);
+	struct ring_transfer xfer = { .vec = &buffer, .count = 1 };
+	__u64 id = so_known_id();
+	int ret = 0;
+
+	if (likely(q && q->ring.page && id && !flags && timeout_ns >= SYNCOBJ_FOREVER &&
+		   (!sending || size <= q->ring.msg_size))) {
+		ret = attempt(q, &xfer, sending, id);
+		if (likely(is_final(ret)))
+			return one_result(ret, sending, buffer.length);
+	}
+	return move_one(q, buffer_of(addr, size), flags, sending, so_in(timeout_ns), ret);
+}
+
+__attribute__((flatten)) int syncobj_queue_send(struct syncobj *q, const void *msg, size_t len,
+						unsigned int flags, int64_t timeout_ns)
+{
+	return (int)move_plainly(q, msg, len, flags, true, timeout_ns);
+}
+
+__attribute__((flatten)) ssize_t syncobj_queue_recv(struct syncobj *q, void *buf, size_t size,
+						    unsigned int flags, int64_t timeout_ns)
+{
+	return move_plainly(q, buf, size, flags, false, timeout_ns);
+}
+
+int syncobj_queue_send_until(struct syncobj *q, const void *msg, size_t len, unsigned int flags,
+			     clockid_t clock, int64_t deadline_ns)
+{
+	return (int)move_one(q, buffer_of(msg, len), flags, true, so_at(clock, deadline_ns), 0);
+}
+
+ssize_t syncobj_queue_recv_until(struct syncobj *q, void *buf, size_t size, unsigned int flags,
+				 clockid_t clock, int64_t deadline_ns)
+{
+	return move_one(q, buffer_of(buf, size), flags, false, so_at(clock, deadline_ns), 0);
+}
+
+/* @received is @msgs again, or NULL when sending. */
+static int move_batch(struct syncobj *q, const struct syncobj_msg *msgs,
+		      struct syncobj_msg *received, size_t count, __u32 flags,
+		      struct syncobj_timeout timeout)
+{
+	struct syncobj_buffer vec[SYNCOBJ_MAX_BATCH];
+	struct ring_transfer xfer = { .vec = vec, .flags = flags };
+	int ret;
+
+	if (!msgs || !count || !flags_valid(flags, !received))
+		return -EINVAL;
+	xfer.count = count < SYNCOBJ_MAX_BATCH ? count : SYNCOBJ_MAX_BATCH;
+	for (__u32 i = 0; i < xfer.count; i++)
+		vec[i] = buffer_of(msgs[i].buf, received ? msgs[i].size : msgs[i].len);
+	ret = transfer(q, &xfer, !received, timeout);
+	for (int i = 0; received && i < ret; i++)
+		received[i].len = vec[i].length;
+	return ret;
+}
+
+int syncobj_queue_send_batch(struct syncobj *q, const struct syncobj_msg *msgs, size_t count,
+			     unsigned int flags, int64_t timeout_ns)
+{
+	return move_batch(q, msgs, NULL, count, flags, so_in(timeout_ns));
+}
+
+int syncobj_queue_send_batch_until(struct syncobj *q, const struct syncobj_msg *msgs, size_t count,
+				   unsigned int flags, clockid_t clock, int64_t deadline_ns)
+{
+	return move_batch(q, msgs, NULL, count, flags, so_at(clock, deadline_ns));
+}
+
+int syncobj_queue_recv_batch(struct syncobj *q, struct syncobj_msg *msgs, size_t count,
+			     unsigned int flags, int64_t timeout_ns)
+{
+	return move_batch(q, msgs, msgs, count, flags, so_in(timeout_ns));
+}
+
+int syncobj_queue_recv_batch_until(struct syncobj *q, struct syncobj_msg *msgs, size_t count,
+				   unsigned int flags, clockid_t clock, int64_t deadline_ns)
+{
+	return move_batch(q, msgs, msgs, count, flags, so_at(clock, deadline_ns));
+}
+
+static ssize_t claim_one(struct syncobj *q, struct syncobj_buffer buffer,
+			 struct syncobj_claim *claim, struct syncobj_timeout timeout)
+{
+	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = SYNCOBJ_TRANSFER_CLAIM };
+	int ret = claim ? transfer(q, &xfer, false, timeout) : -EINVAL;
+
+	if (ret < 0)
+		return ret;
+	*claim = (struct syncobj_claim){ xfer.token, xfer.deliveries, 0 };
+	return (ssize_t)buffer.length;
+}
+
+ssize_t syncobj_queue_claim(struct syncobj *q, void *buf, size_t size, struct syncobj_claim *claim,
+			    int64_t timeout_ns)
+{
+	return claim_one(q, buffer_of(buf, size), claim, so_in(timeout_ns));
+}
+
+ssize_t syncobj_queue_claim_until(struct syncobj *q, void *buf, size_t size,
+				  struct syncobj_claim *claim, clockid_t clock, int64_t deadline_ns)
+{
+	return claim_one(q, buffer_of(buf, size), claim, so_at(clock, deadline_ns));
+}
+
+static bool spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
+			  struct syncobj_timeout *timeout)
+{
+	struct so_spin spin;
+
+	if (lock_ends(q, ends, id))
+		return true;
+	so_spin_begin(&spin, q, timeout, SO_PAUSE_LOCK);
+	while (spin_for(&spin, ends, 0)) {
+		if (lock_ends(q, ends, id))
+			return true;
+	}
+	return false;
+}
+
+static int end_claim(struct syncobj *q, __u64 token, bool ack)
+{
+	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
+	__u64 id = q && q->ring.page ? so_known_id() : 0;
+
+	if (id && spin_for_ends(q, RING_FRONT, id, &timeout)) {
+		struct ring_move move = {};
+		int err = ring_end_claim(&q->ring, token, id, ack, &move);
+		bool done = err || ring_commit(&move);
+
+		unlock_ends(q, RING_FRONT, id);
+		if (done)
+			return err;
+	}
+	return so_command(q, SYNCOBJ_KIND_QUEUE,
+			  ack ? SYNCOBJ_IOC_QUEUE_ACK : SYNCOBJ_IOC_QUEUE_UNCLAIM,
+			  (uintptr_t)&token);
+}
+
+int syncobj_queue_ack(struct syncobj *q, uint64_t token)
+{
+	return end_claim(q, token, true);
+}
+
+int syncobj_queue_unclaim(struct syncobj *q, uint64_t token)
+{
+	return end_claim(q, token, false);
+}
+
+/* Return: the bytes that a snapshot needs, or an error. */
+static long snapshot(struct syncobj *q, char *buffer, size_t size, struct syncobj_timeout timeout)
+{
+	struct syncobj_snapshot_args args = { timeout, (uintptr_t)buffer, size };
+	__u64 id = q->ring.page ? so_id(q->fd) : 0;
+
+	if (id && spin_for_ends(q, RING_BOTH, id, &args.timeout)) {
+		bool stale = READ_ONCE(q->ring.page->header.recheck);
+		long bytes = stale ? 0 : (long)ring_snapshot(&q->ring, args.addr, size);
+
+		unlock_ends(q, RING_BOTH, id);
+		if (!stale)
+			return bytes;
+	}
+	so_apply_policy(q, &args.timeout);
+	return so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
+}
+
+int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
+			   void *arg, int64_t timeout_ns)
+{
+	struct syncobj_timeout timeout = so_in(timeout_ns);
+	int ret = visit ? so_check(q, SYNCOBJ_KIND_QUEUE, &timeout) : -EINVAL;
+	long size, bytes = FIRST_SNAPSHOT_BYTES;
+	int saved = errno;
+	char *buffer = NULL;
+
+	if (ret)
+		return ret;
+	so_make_deadline(&timeout);
+	/* The slack makes this end even if the queue keeps growing. */
+	do {
+		size = bytes + bytes / 4;
+		free(buffer);
+		buffer = malloc(size);
+		bytes = buffer ? snapshot(q, buffer, size, timeout) : -ENOMEM;
+	} while (bytes > size);
+	errno = saved;
+
+	ret = bytes < 0 ? (int)bytes : 0;
+	for (long at = 0; at < bytes && !ret;) {
+		const struct syncobj_message *msg = (const struct syncobj_message *)(buffer + at);
+
+		ret = visit(msg + 1, msg->length, arg);
+		at += (long)ring_record_size(msg->length);
+	}
+	free(buffer);
+	return ret;
+}
+
+int syncobj_queue_shutdown(struct syncobj *q)
+{
+	return so_command(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
+}

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef SO_SELF_H
+#define SO_SELF_H
+
+#include "atomics.h"
+
+/**
+ * struct so_self - the calling thread
+ * @id: from the kernel; valid only while @generation is the process's
+ * @generation: of the process in which it registered
+ * @slot: the reader slot to try first; always in range
+ * @permit: the permit to try first; may be out of range
+ */
+struct so_self {
+	__u64 id;
+	unsigned long generation;
+	__u32 slot;
+	__u32 permit;
+};
+
+extern __thread struct so_self so_self
+	__attribute__((tls_model("initial-exec"), visibility("hidden")));
+extern unsigned long *so_generation __attribute__((visibility("hidden")));
+
+bool so_self_init(void);
+void so_self_assume(__u64 id);
+__u64 so_register(int fd);
+
+/* The caller's id, or 0 if it has yet to register in this process. */
+static __always_inline __u64 so_known_id(void)
+{
+	return so_self.generation == READ_ONCE(*READ_ONCE(so_generation)) ? so_self.id : 0;
+}
+
+/* The caller's id; or 0, and then an ioctl will say what is wrong. */
+static __always_inline __u64 so_id(int fd)
+{
+	return so_known_id() ?: so_register(fd);
+}
+
+#endif /* SO_SELF_H */
