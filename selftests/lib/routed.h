@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The harness, with a fixture that runs a test once on each route. */
+#ifndef TEST_ROUTED_H
+#define TEST_ROUTED_H
+
+#include <kselftest_harness.h>
+
+#include "peer.h"
+#include "route.h"
+#include "support.h"
+
+/* Seconds. It is there to end a hang, on a machine that may be very slow. */
+#define TEST_LIMIT 300
+
+/* clang-format off */
+FIXTURE(on) {};
+FIXTURE_VARIANT(on) { enum route route; };
+FIXTURE_VARIANT_ADD(on, mapped) { ROUTE_MAPPED };
+FIXTURE_VARIANT_ADD(on, isolated) { ROUTE_ISOLATED };
+FIXTURE_VARIANT_ADD(on, mixed) { ROUTE_MIXED };
+/* clang-format on */
+
+FIXTURE_SETUP(on)
+{
+	route_select(variant->route);
+}
+
+/* A test's objects and peers go with its process. */
+FIXTURE_TEARDOWN(on)
+{
+}
+
+#define ROUTED_TEST(name) TEST_F_TIMEOUT(on, name, TEST_LIMIT)
+
+#endif /* TEST_ROUTED_H */

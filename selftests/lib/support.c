@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "support.h"
+
+#define KSFT_SKIP      4
+#define AWAIT_LIMIT_NS (60000 * MS)
+
+static void __attribute__((constructor)) skip_without_device(void)
+{
+	if (access(SYNCOBJ_DEVICE, F_OK)) {
+		printf("TAP version 13\n1..0 # SKIP no %s\n", SYNCOBJ_DEVICE);
+		exit(KSFT_SKIP);
+	}
+}
+
+void die_at(const char *file, int line, const char *what, long value)
+{
+	dprintf(STDERR_FILENO, "# %s:%d: failed: %s (%ld, errno %d)\n", file, line, what, value,
+		errno);
+	abort();
+}
+
+int64_t now_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * 1000 * MS + now.tv_nsec;
+}
+
+void await_again(const char *file, int line, const char *what, int64_t start)
+{
+	if (now_ns() - start > AWAIT_LIMIT_NS)
+		die_at(file, line, what, -ETIMEDOUT);
+	usleep(200);
+}
+
+void *shared_alloc(size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	CHECK(memory != MAP_FAILED);
+	return memory;
+}
+
+long scaled(long brief, long normal, long soak)
+{
+	const char *scale = getenv("SYNCOBJ_TEST_SCALE") ?: "";
+
+	if (!strcmp(scale, "short"))
+		return brief;
+	return strcmp(scale, "soak") ? normal : soak;
+}
+
+struct syncobj_state state_of(struct syncobj *obj)
+{
+	struct syncobj_state state;
+
+	MUST(syncobj_query(obj, &state, NULL, 0));
+	return state;
+}
+
+char task_state(pid_t tid)
+{
+	char path[64], line[256], *name_end = NULL;
+	FILE *file;
+
+	snprintf(path, sizeof(path), "/proc/%d/task/%d/stat", tid, tid);
+	file = fopen(path, "re");
+	if (!file)
+		return 'X';
+	if (fgets(line, sizeof(line), file))
+		name_end = strrchr(line, ')');
+	fclose(file);
+	return name_end ? name_end[2] : 'X';
+}

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What every test needs. Anything here that fails says why and ends the process. */
+#ifndef TEST_SUPPORT_H
+#define TEST_SUPPORT_H
+
+#include <stdbool.h>
+#include <syncobj.h>
+
+#define MS	1000000LL
+#define FOREVER SYNCOBJ_FOREVER
+
+void die_at(const char *file, int line, const char *what, long value) __attribute__((noreturn));
+
+/* For code outside a test's body, where the harness's assertions cannot be used. */
+#define CHECK(condition) ((condition) ? (void)0 : die_at(__FILE__, __LINE__, #condition, 0))
+#define MUST(call)	 must_at(__FILE__, __LINE__, #call, call)
+
+static inline long must_at(const char *file, int line, const char *what, long ret)
+{
+	if (ret < 0)
+		die_at(file, line, what, ret);
+	return ret;
+}
+
+/* Poll for a state. The limit only turns a hang into a message. */
+#define AWAIT(condition)                                                    \
+	do {                                                                \
+		for (int64_t start = now_ns(); !(condition);)               \
+			await_again(__FILE__, __LINE__, #condition, start); \
+	} while (0)
+
+void await_again(const char *file, int line, const char *what, int64_t start);
+
+int64_t now_ns(void);
+/* Zeroed, and shared with children forked later. */
+void *shared_alloc(size_t size);
+/* Pick by SYNCOBJ_TEST_SCALE. */
+long scaled(long brief, long normal, long soak);
+
+/*
+ * A query locks the object and so serves its sleepers. To show that something else
+ * wakes them, make no query between that and their return.
+ */
+struct syncobj_state state_of(struct syncobj *obj);
+#define AWAIT_WAITERS(obj, n) AWAIT(state_of(obj).waiters == (n))
+
+/* The letter that /proc gives a thread: S asleep, T stopped, and so on. */
+char task_state(pid_t tid);
+
+#endif /* TEST_SUPPORT_H */
