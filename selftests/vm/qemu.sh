@@ -23,8 +23,10 @@ add_output_port() {
 describe_machine() {
 	local cmdline="console=ttyS0 loglevel=5 oops=panic panic=-1 nokaslr cryptomgr.notests"
 
+	# The default machine computes its interrupt routing in an ACPI loop, which
+	# times out on an emulated debug kernel. q35 has a table.
 	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
-		-smp "$cpus" -m "$memory")
+		-machine "q35,sata=off,smbus=off" -smp "$cpus" -m "$memory")
 	if [[ $accel == kvm ]]; then
 		qemu+=(-accel kvm -cpu host)
 	else
@@ -53,7 +55,23 @@ describe_machine() {
 
 # follow FILE PID: copy FILE as it grows; stop PID if nobody is reading any more.
 follow() {
-	tail -c +1 -f -s 0.1 --pid="$2" "$1" || kill "$2" 2>/dev/null
+	tail -c +1 -f -s 0.1 --pid="$2" "$1" && return
+	: >"$run/unread"
+	kill "$2" 2>/dev/null
+}
+
+# watch_boot PID: however long the command may take, booting may not.
+watch_boot() {
+	local deadline=$((SECONDS + grace))
+
+	until grep -q 'init: ready' "$run/console"; do
+		if ((SECONDS > deadline)); then
+			echo hang >"$run/status"
+			kill "$1"
+			return
+		fi
+		sleep 0.5
+	done
 }
 
 # boot SECONDS: run the guest to its end, or return 124 after that long.
@@ -72,6 +90,7 @@ boot() {
 	fi
 	pid=$!
 
+	watch_boot "$pid" &
 	follow "$run/stdout" "$pid" &
 	followers+=($!)
 	follow "$run/stderr" "$pid" >&2 &
@@ -79,6 +98,6 @@ boot() {
 
 	wait "$pid" || status=$?
 	wait "${followers[@]}" || true
-	((status == 0)) || cat "$run/qemu.log" >&2
+	((status == 0 || status == 124)) || cat "$run/qemu.log" >&2
 	return "$status"
 }
