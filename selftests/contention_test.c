@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Every kind under load, from threads and from processes, in both orders of service. */
 #include <sched.h>
+#include <stdatomic.h>
 
 #include "routed.h"
 
@@ -12,9 +13,9 @@ struct load {
 	long rounds;
 	long total;
 	int items;
-	_Atomic int inside;
-	_Atomic int readers;
-	_Atomic long sum;
+	atomic_int inside;
+	atomic_int readers;
+	atomic_long sum;
 };
 
 static struct load *new_load(struct syncobj *obj, unsigned int flags)

@@ -2,6 +2,7 @@
 #include <linux/futex.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -22,11 +23,11 @@ struct peer {
 	enum peer_type type;
 	unsigned int seed;
 	pthread_t thread;
-	_Atomic pid_t pid;
-	_Atomic pid_t tid;
-	_Atomic int begun;
-	_Atomic int finished;
-	_Atomic int handled;
+	pid_t pid;
+	pid_t tid;
+	atomic_int begun;
+	atomic_int finished;
+	atomic_int handled;
 	job_fn job;
 	void *what;
 	int64_t arg;
@@ -35,13 +36,13 @@ struct peer {
 
 static __thread struct peer *myself;
 
-static void advance(_Atomic int *counter)
+static void advance(atomic_int *counter)
 {
 	++*counter;
 	syscall(SYS_futex, counter, FUTEX_WAKE, 1, NULL);
 }
 
-static void sleep_while(_Atomic int *counter, int value)
+static void sleep_while(atomic_int *counter, int value)
 {
 	while (*counter == value)
 		syscall(SYS_futex, counter, FUTEX_WAIT, value, NULL);
@@ -75,7 +76,7 @@ static void *serve(void *arg)
 
 struct peer *peer_start(enum peer_type type)
 {
-	static _Atomic unsigned int started;
+	static atomic_uint started;
 	struct peer *peer = shared_alloc(sizeof(*peer));
 	pthread_attr_t attr;
 

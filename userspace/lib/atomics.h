@@ -5,10 +5,12 @@
 
 #include <linux/types.h>
 #include <stdbool.h>
+#include <sys/cdefs.h>
 
-#define likely(x)   __builtin_expect(!!(x), 1)
-#define unlikely(x) __builtin_expect(!!(x), 0)
-#define so_noinline __attribute__((noinline))
+#define likely(x)	  __builtin_expect(!!(x), 1)
+#define unlikely(x)	  __builtin_expect(!!(x), 0)
+#define so_noinline	  __attribute__((noinline))
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
 /*
  * Atomic, so that a 32-bit caller cannot tear a word; volatile, so that the

@@ -2,7 +2,8 @@
 /* The errno values to which this library gives a meaning of its own. */
 #include <limits.h>
 #include <string.h>
-#include <syncobj.h>
+
+#include "handle.h"
 
 static const struct {
 	int err;
@@ -35,7 +36,7 @@ const char *syncobj_strerror(int err)
 {
 	if (err < 0 && err != INT_MIN)
 		err = -err;
-	for (size_t i = 0; i < sizeof(meanings) / sizeof(meanings[0]); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(meanings); i++) {
 		if (meanings[i].err == err)
 			return meanings[i].text;
 	}

@@ -396,20 +396,23 @@ int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size
 {
 	struct syncobj_timeout timeout = so_in(timeout_ns);
 	int ret = visit ? so_check(q, SYNCOBJ_KIND_QUEUE, &timeout) : -EINVAL;
-	long size, bytes = FIRST_SNAPSHOT_BYTES;
+	size_t size = FIRST_SNAPSHOT_BYTES;
 	int saved = errno;
-	char *buffer = NULL;
+	char *buffer;
+	long bytes;
 
 	if (ret)
 		return ret;
 	so_make_deadline(&timeout);
-	/* The slack makes this end even if the queue keeps growing. */
-	do {
-		size = bytes + bytes / 4;
-		free(buffer);
+	for (;;) {
 		buffer = malloc(size);
 		bytes = buffer ? snapshot(q, buffer, size, timeout) : -ENOMEM;
-	} while (bytes > size);
+		if (bytes <= (long)size)
+			break;
+		free(buffer);
+		/* The slack makes this end even if the queue keeps growing. */
+		size = bytes + size / 2;
+	}
 	errno = saved;
 
 	ret = bytes < 0 ? (int)bytes : 0;
