@@ -71,12 +71,12 @@ test:
 test-debug:
 	@$(SCRIPTS)/packages build vm selftests debug-kernel
 	@$(MAKE) $(JOBS) userspace selftests
-	@$(if $(filter 1,$(SHORT)),SYNCOBJ_TEST_SCALE=short) $(SCRIPTS)/run-suite debug
+	@$(SCRIPTS)/run-suite $(if $(filter 1,$(SHORT)),quick,debug)
 
 soak:
 	@$(SCRIPTS)/packages build vm selftests
 	@$(MAKE) $(JOBS) userspace selftests
-	@SYNCOBJ_TEST_SCALE=soak TESTS='$(or $(TESTS),storm fuzz)' $(SCRIPTS)/run-suite soak
+	@$(SCRIPTS)/run-suite soak
 
 lint:
 	@$(SCRIPTS)/packages build vm lint

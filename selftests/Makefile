@@ -44,7 +44,11 @@ $(OUTPUT)/%.o: %.c
 $(TEST_GEN_PROGS): %: %.o $(HELPERS) $(BUILD)/libsyncobj.a
 	$(LINK)
 
--include $(wildcard $(OUTPUT)/*.d $(OUTPUT)/lib/*.d)
+# The parts of NAME_test.c, if it has any, are NAME/*.c.
+$(foreach test,$(C_TESTS),$(eval $(OUTPUT)/$(test): \
+	$(patsubst %.c,$(OUTPUT)/%.o,$(wildcard $(test:_test=)/*.c))))
+
+-include $(wildcard $(OUTPUT)/*.d $(OUTPUT)/*/*.d)
 
 # What run_kselftest.sh expects around an installed collection.
 .PHONY: tree
