@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: MIT */
+/* What every command of the tool shares: its arguments, and how it fails. */
+#ifndef CLI_H
+#define CLI_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdnoreturn.h>
+#include <syncobj.h>
+
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define NS_PER_MS	  1000000LL
+#define NS_PER_S	  1000000000LL
+#define DEFAULT_MODE	  0600
+
+/* Scripts depend on these; syncobj(1) lists them. */
+enum status {
+	STATUS_OK = 0,
+	STATUS_FAILED = 1,
+	STATUS_USAGE = 2,
+	STATUS_MISSING = 3,
+	STATUS_MISMATCH = 4,
+	STATUS_DENIED = 5,
+	STATUS_NO_MODULE = 6,
+	STATUS_LIMIT = 7,
+	STATUS_SHUT_DOWN = 8,
+	STATUS_ABANDONED = 9,
+	STATUS_TIMEOUT = 124,
+	STATUS_RUN_FAILED = 125,
+	STATUS_CANNOT_EXECUTE = 126,
+	STATUS_NOT_FOUND = 127,
+	STATUS_SIGNAL = 128,
+};
+
+enum option_id {
+	OPT_END,
+	OPT_AUTO_RESET,
+	OPT_CAPACITY,
+	OPT_CONDITIONS,
+	OPT_COUNT,
+	OPT_DOT,
+	OPT_EXIST_OK,
+	OPT_FIFO,
+	OPT_FRONT,
+	OPT_HOARE,
+	OPT_ID,
+	OPT_INTERVAL,
+	OPT_ISOLATED,
+	OPT_JSON,
+	OPT_KIND,
+	OPT_LOCK,
+	OPT_MODE,
+	OPT_NAMES,
+	OPT_NULL,
+	OPT_PERMITS,
+	OPT_PERSIST,
+	OPT_PREFER_READERS,
+	OPT_READ,
+	OPT_SEM,
+	OPT_SIZE,
+	OPT_TIMEOUT,
+	OPT_VALUE,
+	OPT_WRITE,
+	NR_OPTIONS
+};
+
+struct args {
+	const char *given[NR_OPTIONS]; /* as typed, or NULL */
+	int64_t value[NR_OPTIONS];
+	char **operands; /* ends with NULL */
+	int nr_operands;
+};
+
+struct command_option {
+	enum option_id id;
+	const char *help;
+};
+
+#define MAX_COMMAND_OPTIONS 12
+
+struct command {
+	const char *name;
+	const char *summary;
+	const char *synopsis;
+	const char *description;
+	const char *example;
+	const char *statuses; /* beyond those of every command */
+	struct command_option options[MAX_COMMAND_OPTIONS + 1];
+	int min_operands;
+	int max_operands;
+	/* The first operand ends the options, and the exit status is another program's. */
+	bool wraps;
+	int (*run)(const struct args *args);
+};
+
+extern const struct command ls_command, show_command, top_command, graph_command, run_command,
+	create_command, rm_command, post_command, wait_command, shutdown_command, send_command,
+	recv_command;
+
+/* options.c */
+void parse_args(const struct command *command, char **argv, struct args *args);
+const char *option_name(enum option_id id);
+uint32_t parse_kind(const char *word);
+
+static inline int64_t value_or(const struct args *args, enum option_id id, int64_t fallback)
+{
+	return args->given[id] ? args->value[id] : fallback;
+}
+
+static inline int64_t timeout_of(const struct args *args)
+{
+	return value_or(args, OPT_TIMEOUT, SYNCOBJ_FOREVER);
+}
+
+/* create.c. Opens by the kind, flags, mode, count and msg_size of @shape. */
+int open_shape(struct syncobj **obj, const char *name, const struct syncobj_info *shape);
+
+/* error.c. Messages are escaped as a whole, so names may go into them raw. */
+#define PRINTF_LIKE(n) __attribute__((format(printf, n, (n) + 1)))
+
+void set_current_command(const struct command *command);
+PRINTF_LIKE(1) void say(const char *format, ...);
+PRINTF_LIKE(2) noreturn void die(enum status status, const char *format, ...);
+PRINTF_LIKE(1) noreturn void die_usage(const char *format, ...);
+noreturn void die_errno(const char *what);
+enum status explain(const char *name, int err);
+noreturn void die_explaining(const char *name, int err);
+noreturn void die_wrong_kind(const char *name, const char *wanted);
+struct syncobj *open_existing(const char *name, struct syncobj_info *info);
+void *resize(void *array, size_t count, size_t size);
+void flush_output(void);
+
+#endif /* CLI_H */

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: MIT */
+/* Objects and their parties, in words. What put_*() writes is safe for a terminal. */
+#ifndef CLI_DESCRIBE_H
+#define CLI_DESCRIBE_H
+
+#include "snapshot.h"
+
+struct flag_name {
+	uint32_t flag;
+	const char *name;
+};
+
+/* The options of a shape. Ends with a zero. */
+extern const struct flag_name shape_options[];
+
+const char *kind_name(uint32_t kind);
+const char *kind_phrase(const struct syncobj_info *info);
+const char *role_name(uint32_t role);
+/* What the party's detail counts, or NULL if nothing. */
+const char *detail_name(const struct syncobj_party *party);
+/* The number, if it has no name. Valid until the next call. */
+const char *user_name(uint32_t uid);
+const char *group_name(uint32_t gid);
+
+void put_duration(FILE *out, uint64_t ns);
+void put_name(FILE *out, const struct object *obj);
+/* Why the name does not lead to the object, if it does not. */
+void put_name_mark(FILE *out, const struct object *obj);
+void put_state(FILE *out, const struct object *obj);
+void put_thread_id(FILE *out, const struct syncobj_party *party);
+void put_thread(FILE *out, const struct syncobj_party *party);
+/* The first @shown different threads of @parties, and how many of @total are left. */
+void put_threads(FILE *out, const struct syncobj_party *parties, size_t count, size_t total,
+		 size_t shown);
+/* What a holder holds, or a waiter waits for. */
+void put_role(FILE *out, const struct syncobj_party *party);
+
+/* json.c */
+void put_json_object(FILE *out, const struct object *obj);
+
+#endif /* CLI_DESCRIBE_H */

@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: MIT
+/* Failing: each message names the cause and the cure, and has its exit status. */
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cli.h"
+#include "describe.h"
+#include "text.h"
+
+#define PARAMETERS "/sys/module/syncobj/parameters"
+
+static const struct command *current;
+
+void set_current_command(const struct command *command)
+{
+	current = command;
+	/* One write for each message, so that those of parallel jobs do not mingle. */
+	setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
+}
+
+static void vsay(const char *format, va_list args)
+{
+	char message[1024];
+
+	vsnprintf(message, sizeof(message), format, args);
+	fputs("syncobj: ", stderr);
+	put_text(stderr, message);
+	fputc('\n', stderr);
+}
+
+void say(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vsay(format, args);
+	va_end(args);
+}
+
+/* The low statuses of a wrapper belong to the program that it runs. */
+static noreturn void leave(enum status status)
+{
+	if (current && current->wraps && status < STATUS_TIMEOUT)
+		status = STATUS_RUN_FAILED;
+	exit(status);
+}
+
+void die(enum status status, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vsay(format, args);
+	va_end(args);
+	leave(status);
+}
+
+void die_usage(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vsay(format, args);
+	va_end(args);
+	fprintf(stderr, "Try 'syncobj %s%s--help'.\n", current ? current->name : "",
+		current ? " " : "");
+	leave(STATUS_USAGE);
+}
+
+void die_errno(const char *what)
+{
+	die(STATUS_FAILED, "%s: %s", what, strerror(errno));
+}
+
+static bool look_up(const char *name, struct syncobj_info *info)
+{
+	struct syncobj *obj;
+	int err = syncobj_open(&obj, name, SYNCOBJ_INSPECT);
+
+	if (!err) {
+		err = syncobj_get_info(obj, info);
+		syncobj_close(obj);
+	}
+	return !err;
+}
+
+static void explain_denial(const char *name)
+{
+	struct syncobj_version version;
+	struct syncobj_info info;
+
+	if (syncobj_get_version(&version))
+		say("no permission to open %s; ask root to give you read and write access to it",
+		    SYNCOBJ_DEVICE);
+	else if (!look_up(name, &info))
+		say("%s: no permission; its owner can create it with a wider --mode", name);
+	else
+		say("%s: no permission: it has user %s and mode %03o; %s", name,
+		    user_name(info.uid), info.mode,
+		    "using it takes read and write, and a --mode must be as wide");
+}
+
+static void explain_absent_module(void)
+{
+	if (access("/sys/module/syncobj", F_OK))
+		say("the syncobj module is not loaded; as root, run 'modprobe syncobj'");
+	else
+		say("the module is loaded, but %s is missing; in a container, pass the device in",
+		    SYNCOBJ_DEVICE);
+}
+
+static void explain_quota(const char *name, int err)
+{
+	struct syncobj_usage usage = {};
+	bool objects = err == -ENOSPC;
+
+	syncobj_get_usage(&usage);
+	say("%s: past your limit of %llu %s, with %llu in use; remove objects, or raise %s/%s",
+	    name, objects ? usage.max_objects : usage.max_bytes, objects ? "objects" : "bytes",
+	    objects ? usage.objects : usage.bytes, PARAMETERS,
+	    objects ? "max_objects" : "max_bytes");
+}
+
+static const struct {
+	int err;
+	enum status status;
+	const char *cure;
+} outcomes[] = {
+	{ EAGAIN, STATUS_TIMEOUT, "'syncobj show' tells who has it" },
+	{ ETIMEDOUT, STATUS_TIMEOUT, "'syncobj show' tells who has it" },
+	{ ENOENT, STATUS_MISSING, "'syncobj ls' lists them, and 'syncobj create' makes one" },
+	{ EEXIST, STATUS_MISMATCH, "use --exist-ok to keep it, or 'syncobj rm' it first" },
+	{ EPROTO, STATUS_MISMATCH, "'syncobj show' tells which" },
+	{ EPROTOTYPE, STATUS_MISMATCH, "choose another name" },
+	{ EPERM, STATUS_DENIED, "only its owner or root may remove it or make it persistent" },
+	{ ENAMETOOLONG, STATUS_LIMIT, "shorten it" },
+	{ EOVERFLOW, STATUS_LIMIT, "nothing was added" },
+	{ EFBIG, STATUS_LIMIT, "lower --capacity or --size" },
+	{ ENOLCK, STATUS_LIMIT, "run fewer receivers" },
+};
+
+/* Say what the library's @err means for the object @name. Return: the exit status. */
+enum status explain(const char *name, int err)
+{
+	switch (err) {
+	case -ENODEV:
+		explain_absent_module();
+		return STATUS_NO_MODULE;
+	case -EACCES:
+		explain_denial(name);
+		return STATUS_DENIED;
+	case -ENOSPC:
+	case -EDQUOT:
+		explain_quota(name, err);
+		return STATUS_LIMIT;
+	case -EINVAL:
+		/* The options have been checked, which leaves the name. */
+		say("'%s' is not a name: that is 1 to 255 bytes without control characters", name);
+		return STATUS_USAGE;
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(outcomes); i++) {
+		if (outcomes[i].err == -err) {
+			say("%.300s: %s; %s", name, syncobj_strerror(err), outcomes[i].cure);
+			return outcomes[i].status;
+		}
+	}
+	say("%s: %s", name, syncobj_strerror(err));
+	return STATUS_FAILED;
+}
+
+void die_explaining(const char *name, int err)
+{
+	leave(explain(name, err));
+}
+
+void die_wrong_kind(const char *name, const char *wanted)
+{
+	struct syncobj_info info;
+
+	die(STATUS_MISMATCH, "%s: wrong kind: it is %s, and this takes %s", name,
+	    look_up(name, &info) ? kind_phrase(&info) : "something else", wanted);
+}
+
+struct syncobj *open_existing(const char *name, struct syncobj_info *info)
+{
+	struct syncobj *obj;
+	int err = syncobj_open(&obj, name, 0) ?: syncobj_get_info(obj, info);
+
+	if (err)
+		die_explaining(name, err);
+	return obj;
+}
+
+void *resize(void *array, size_t count, size_t size)
+{
+	array = reallocarray(array, count ?: 1, size);
+	if (!array)
+		die_errno("cannot allocate");
+	return array;
+}
+
+void flush_output(void)
+{
+	if (fflush(stdout) || ferror(stdout))
+		die_errno("standard output");
+}

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: MIT
+/* syncobj(1): choosing the command. */
+#include <fcntl.h>
+#include <locale.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cli.h"
+
+static const struct command *const commands[] = {
+	&ls_command, &show_command, &top_command,  &graph_command, &run_command,  &create_command,
+	&rm_command, &post_command, &wait_command, &send_command,  &recv_command, &shutdown_command,
+};
+
+static void print_overview(FILE *out)
+{
+	fputs("Usage: syncobj COMMAND [OPTION]...\n\n"
+	      "Use semaphores, monitors, reader-writer locks, queues and events from a shell,\n"
+	      "and see who is blocking whom.\n\nCommands:\n",
+	      out);
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		fprintf(out, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
+	fputs("\nOptions:\n"
+	      "  -h, --help     print this help; after a command, that command's\n"
+	      "      --version  print the ABI version of the tool and of the loaded module\n"
+	      "\nExample:\n  syncobj run --lock backup -- rsync -a src/ dst/\n"
+	      "\nThe reference is syncobj(1).\n",
+	      out);
+}
+
+static void print_version(void)
+{
+	struct syncobj_version version;
+	int err = syncobj_get_version(&version);
+
+	printf("syncobj, ABI %d\n", SYNCOBJ_ABI_VERSION);
+	if (err)
+		printf("module: %s\n", syncobj_strerror(err));
+	else
+		printf("module: ABI %u\n", version.abi);
+}
+
+static const struct command *find_command(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		if (!strcmp(name, commands[i]->name))
+			return commands[i];
+	}
+	die_usage("there is no command '%s'", name);
+}
+
+/*
+ * An object must not get the number of a closed standard stream. The stand-in
+ * faces the wrong way, so that using the stream still fails.
+ */
+static void reserve_standard_streams(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+		int access = fd == STDIN_FILENO ? O_WRONLY : O_RDONLY;
+
+		if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", access | O_CLOEXEC) < 0)
+			die_errno("/dev/null");
+	}
+}
+
+int main(int argc, char **argv)
+{
+	int status = STATUS_OK;
+
+	setlocale(LC_CTYPE, "");
+	if (argc < 2) {
+		print_overview(stderr);
+		return STATUS_USAGE;
+	}
+	if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h")) {
+		print_overview(stdout);
+	} else if (!strcmp(argv[1], "--version")) {
+		print_version();
+	} else {
+		const struct command *command = find_command(argv[1]);
+		struct args args;
+
+		set_current_command(command);
+		reserve_standard_streams();
+		parse_args(command, argv + 2, &args);
+		status = command->run(&args);
+	}
+	flush_output();
+	return status;
+}

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
+#include "snapshot.h"
+
+#define USUAL_PARTIES 16
+#define MAX_PARTIES   65536
+
+/* Return: false if there is no object past @after. */
+static bool read_next(uint64_t after, struct object *obj)
+{
+	struct syncobj_party *parties = NULL;
+	uint32_t room = USUAL_PARTIES;
+	int count;
+
+	for (;; room *= 8) {
+		parties = resize(parties, room, sizeof(*parties));
+		count = syncobj_list(after, &obj->info, &obj->state, parties, room);
+		if (count < (int)room || room >= MAX_PARTIES)
+			break;
+	}
+	if (count == -ENOENT) {
+		free(parties);
+		return false;
+	}
+	if (count < 0)
+		die_explaining(SYNCOBJ_DEVICE, count);
+	obj->holders = resize(parties, count, sizeof(*parties));
+	obj->nr_holders = obj->state.holders < (uint32_t)count ? obj->state.holders : (size_t)count;
+	obj->waiters = obj->holders + obj->nr_holders;
+	obj->nr_waiters = count - obj->nr_holders;
+	return true;
+}
+
+void take_snapshot(struct snapshot *snapshot)
+{
+	uint64_t after = 0;
+	size_t room = 0;
+
+	*snapshot = (struct snapshot){};
+	for (;;) {
+		if (snapshot->count == room) {
+			room = room * 2 ?: 64;
+			snapshot->objects = resize(snapshot->objects, room, sizeof(struct object));
+		}
+		if (!read_next(after, &snapshot->objects[snapshot->count]))
+			return;
+		after = snapshot->objects[snapshot->count++].info.id;
+	}
+}
+
+void free_snapshot(struct snapshot *snapshot)
+{
+	for_each_object(obj, snapshot)
+		free(obj->holders);
+	free(snapshot->objects);
+}
+
+static int compare_id(const void *key, const void *element)
+{
+	uint64_t id = *(const uint64_t *)key, other = ((const struct object *)element)->info.id;
+
+	return (id > other) - (id < other);
+}
+
+const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id)
+{
+	return bsearch(&id, snapshot->objects, snapshot->count, sizeof(struct object), compare_id);
+}

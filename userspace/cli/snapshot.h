@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: MIT */
+/* The objects that the user may inspect. Taking a snapshot opens none of them. */
+#ifndef CLI_SNAPSHOT_H
+#define CLI_SNAPSHOT_H
+
+#include "cli.h"
+
+struct object {
+	struct syncobj_info info;
+	struct syncobj_state state;
+	struct syncobj_party *holders; /* followed by the waiters */
+	struct syncobj_party *waiters;
+	/* The kernel lists at most 65,536 parties; @state counts them all. */
+	size_t nr_holders;
+	size_t nr_waiters;
+};
+
+/* In order of id. Each object is seen at one moment, but not all at the same one. */
+struct snapshot {
+	struct object *objects;
+	size_t count;
+};
+
+#define for_each_object(obj, snapshot)                         \
+	for (const struct object *(obj) = (snapshot)->objects; \
+	     (obj) < (snapshot)->objects + (snapshot)->count; (obj)++)
+
+void take_snapshot(struct snapshot *snapshot);
+void free_snapshot(struct snapshot *snapshot);
+const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id);
+
+static inline bool is_anonymous(const struct object *obj)
+{
+	return !obj->info.name[0];
+}
+
+static inline bool is_unlinked(const struct object *obj)
+{
+	return obj->info.flags & SYNCOBJ_UNLINKED;
+}
+
+#endif /* CLI_SNAPSHOT_H */
