@@ -78,6 +78,16 @@ soak:
 	@$(MAKE) $(JOBS) userspace selftests
 	@$(SCRIPTS)/run-suite soak
 
+# Without the packages of "bench", only the Boost peer is left out.
+.PHONY: bench bench-docs
+bench:
+	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj),,vm)
+	@$(SCRIPTS)/packages bench || true
+	@set -f; userspace/bench/run $(ARGS)
+
+bench-docs:
+	@userspace/bench/page.py $(BUILD)/bench/results
+
 lint:
 	@$(SCRIPTS)/packages build vm lint
 	@.ci/lint

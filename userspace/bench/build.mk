@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: MIT
+#
+# Both programs call the library through a shared object, as they do glibc.
+
+BENCH_OBJ := $(BUILD)/obj/userspace/bench
+BENCH_COMMON := $(filter-out %/objects.o %/standin.o,$(call objects,userspace/bench))
+BENCH_LIBS = -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
+BENCH_PROGRAMS := $(BUILD)/bench/syncobj-bench $(BUILD)/bench/syncobj-bench-native
+
+BENCH_HAS_BOOST := $(shell $(CXX) -x c++ -E -MM -include boost/version.hpp /dev/null \
+	>/dev/null 2>&1 && echo yes)
+ifeq ($(BENCH_HAS_BOOST),yes)
+BENCH_COMMON += $(BENCH_OBJ)/boost.o
+BENCH_LIBS += -lstdc++
+endif
+
+$(BENCH_OBJ)/boost.o: userspace/bench/boost.cpp userspace/bench/boost.h
+	$(call step,CXX) $(CXX) -pthread -Wall -DNDEBUG $(CPPFLAGS) $(or $(CXXFLAGS),-O2 -g) -c -o $@ $<
+
+$(BENCH_OBJ)/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
+
+$(BUILD)/bench/libstandin.so: $(call objects,userspace/lib) $(BENCH_OBJ)/standin.o
+	$(LINK) -shared -Wl,-soname,$(@F),-z,defs
+
+$(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/objects.o $(BUILD)/libsyncobj.so
+	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
+	$(if $(BENCH_HAS_BOOST),,@echo 'Left out the Boost peer, which needs g++ and libboost-dev.')
+
+$(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BUILD)/bench/libstandin.so
+	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
+
+.PHONY: bench-programs
+bench-programs: $(BENCH_PROGRAMS)
+userspace: bench-programs

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: MIT */
+/* Where objects come from: the module, in objects.c, or plain memory, in standin.c. */
+#ifndef BENCH_OBJECTS_H
+#define BENCH_OBJECTS_H
+
+#include <stdbool.h>
+#include <syncobj.h>
+
+struct shape {
+	uint32_t kind, flags, count, msg_size;
+};
+
+#pragma GCC visibility push(default)
+
+bool objects_use_module(void);
+/* Of an anonymous object. Returns 0 or a negative errno. */
+int object_open(struct syncobj **obj, struct shape shape);
+void object_close(struct syncobj *obj);
+/* Each process calls this before it uses an object. */
+void objects_join(void);
+
+#pragma GCC visibility pop
+
+#endif /* BENCH_OBJECTS_H */

@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: MIT
+/* What is measured, against what, and the targets. */
+#include <string.h>
+
+#include "bench.h"
+
+#define MAX_ROWS 96
+#define WAITS	 (FIGURE(TIME) | FIGURE(WAIT_P50) | FIGURE(WAIT_P99) | FIGURE(WAIT_WORST))
+#define COSTS	 (FIGURE(OPEN_TIME) | FIGURE(WAKE_TIME) | FIGURE(DEATH_TIME))
+
+/* clang-format off */
+static const struct row uncontended[] = {
+	{ "sem", "semaphore post + wait", .processes = 1, .fast_path = true,
+	  .sides = { { &our_sem, 0 }, { &posix_sem, 1 }, { &two_atomics, 0 } } },
+	{ "monitor", "monitor enter + leave", .processes = 1, .fast_path = true,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 1.5 }, { &two_atomics, 0 } } },
+	{ "read", "read lock + unlock", .processes = 1, .fast_path = true,
+	  .sides = { { &our_reader, 0 }, { &pthread_reader, 1 }, { &two_atomics, 0 } } },
+	{ "permit", "owned permit, take + return", .processes = 1, .fast_path = true,
+	  .sides = { { &our_permit, 0 }, { &sysv_undo, 25 }, { &two_atomics, 0 } } },
+	{ "queue", "queue send + receive, 64 B", .processes = 1, .size = 64, .depth = 8,
+	  .fast_path = true,
+	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 0 }, { &boost_queue, 0 },
+		     { &bare_ring, 0 } } },
+};
+
+/* Each is run again with 16 processes, on one CPU, and both. */
+static const struct row contended[] = {
+	{ "readers", "processes reading", .processes = 2, .fast_path = true,
+	  .sides = { { &our_reader, 0 }, { &pthread_reader, 2 } } },
+	{ "contend", "monitor, contended", .processes = 2,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 1.5 } } },
+	{ "round-trip", "round trip on semaphores", .processes = 2,
+	  .sides = { { &our_rally, 0 }, { &posix_rally, 20 }, { &bare_rally, 0 } } },
+	{ "buffer", "bounded buffer on a monitor", .processes = 4, .size = 8, .depth = 16,
+	  .sides = { { &our_buffer, 0 }, { &pthread_buffer, 1.5 } } },
+	{ "stream", "queue, 64 B", .processes = 2, .size = 64, .depth = 256,
+	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 8 }, { &boost_queue, 3 },
+		     { &unix_pipe, 0 }, { &bare_ring, 0 } } },
+	{ "fan-64", "queue, 64 B", .processes = 8, .size = 64, .depth = 256,
+	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 3 } } },
+	{ "fan-4k", "queue, 4 KiB", .processes = 8, .size = 4096, .depth = 256,
+	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 3 } } },
+};
+
+static const struct primitive weighed[MAX_SIDES] = {
+	{ "semaphore", .shape = { SYNCOBJ_KIND_SEM, 0, 0, 0 } },
+	{ "1024-permits", .shape = { SYNCOBJ_KIND_SEM, SYNCOBJ_OWNED, SYNCOBJ_MAX_PERMITS, 0 } },
+	{ "monitor", .shape = { SYNCOBJ_KIND_MONITOR, 0, 2, 0 } },
+	{ "rwlock", .shape = { SYNCOBJ_KIND_RWLOCK, 0, 0, 0 } },
+	{ "event", .shape = { SYNCOBJ_KIND_EVENT, 0, 0, 0 } },
+	{ "queue-256x64", .shape = { SYNCOBJ_KIND_QUEUE, 0, 256, 64 } },
+};
+
+static const struct row others[] = {
+	{ "isolated/sem", "isolated semaphore post + wait", .processes = 1,
+	  .sides = { { &our_isolated_sem, 0 }, { &sysv_sem, 1 } } },
+	{ "isolated/round-trip", "isolated round trip", .processes = 2,
+	  .sides = { { &our_isolated_rally, 0 }, { &sysv_rally, 1 } } },
+	{ "isolated/stream", "isolated queue, 64 B", .processes = 2, .size = 64, .depth = 256,
+	  .sides = { { &our_isolated_queue, 0 }, { &posix_mqueue, 1 } } },
+	{ "wait/2", "waits for a monitor", .work = work_timing_waits, .compared = WAITS,
+	  .processes = 2, .hold_ns = 1000,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 0 } } },
+	{ "wait/16", "waits for a monitor", .work = work_timing_waits, .compared = WAITS,
+	  .processes = 16, .hold_ns = 1000,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 0 } } },
+	{ "death/monitor", "SIGKILL of a monitor's holder", measure_death,
+	  .compared = FIGURE(DEATH_TIME), .processes = 2,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 0 } } },
+	{ "death/permit", "SIGKILL of a permit's holder", measure_death,
+	  .compared = FIGURE(DEATH_TIME), .processes = 2,
+	  .sides = { { &our_permit, 0 }, { &sysv_undo, 0 } } },
+	{ "long-wait", "CPU used by a long wait", measure_long_wait, .compared = FIGURE(CPU),
+	  .processes = 2, .sides = { { &our_monitor, 0 }, { &robust_mutex, 0 } } },
+	{ "memory", "memory for each object", measure_memory, .processes = 1,
+	  .sides = { { &weighed[0], 0 }, { &weighed[1], 0 }, { &weighed[2], 0 },
+		     { &weighed[3], 0 }, { &weighed[4], 0 }, { &weighed[5], 0 } } },
+	{ "scale/waiters", "many waiters", measure_many_waiters, .compared = COSTS, .processes = 1,
+	  .at_most = true, .sides = { { &tenth_load, 0 }, { &full_load, 2 } } },
+	{ "scale/objects", "many objects", measure_many_objects, .compared = COSTS, .processes = 1,
+	  .at_most = true, .sides = { { &tenth_load, 0 }, { &full_load, 2 } } },
+};
+
+/* To be within twice the best is to be at least half as fast as each. */
+static const struct row sweep = {
+	"sweep", "ways of waiting", .work = work_holding,
+	.sides = { { &two_phase, 0 }, { &block_at_once, 0.5 }, { &spin_only, 0.5 },
+		   { &tas_lock, 0.5 }, { &cas_lock, 0.5 }, { &ticket_lock, 0.5 } },
+};
+
+/* clang-format on */
+
+static struct row table[MAX_ROWS];
+static size_t table_size;
+
+static struct row *add(const struct row *model, const char *suffix)
+{
+	struct row *row = &table[table_size++];
+	size_t length = strlen(model->name);
+
+	VERIFY(table_size <= MAX_ROWS);
+	*row = *model;
+	snprintf(row->name + length, sizeof(row->name) - length, "%s", suffix);
+	if (!row->measure && !row->compared)
+		row->compared = FIGURE(TIME);
+	return row;
+}
+
+/* Only the peers that have a target stay, and it becomes to be no slower. */
+static void level_targets(struct row *row)
+{
+	for (int i = 1; i < MAX_SIDES; i++) {
+		if (row->sides[i].target)
+			row->sides[i].target = 1;
+		else
+			row->sides[i].primitive = NULL;
+	}
+}
+
+static void add_variant(const struct row *model, const char *suffix, bool crowded, bool one_cpu)
+{
+	struct row *row = add(model, suffix);
+
+	if (crowded)
+		row->processes = MAX_PROCESSES;
+	row->one_cpu = one_cpu;
+	level_targets(row);
+}
+
+static void add_sweep(unsigned int processes)
+{
+	for (unsigned int hold_ns = 100; hold_ns <= NS_PER_MS; hold_ns *= 10) {
+		struct row *row;
+		char suffix[32];
+
+		snprintf(suffix, sizeof(suffix), "/%u/%gus", processes, hold_ns / 1e3);
+		row = add(&sweep, suffix);
+		row->processes = processes;
+		row->hold_ns = hold_ns;
+	}
+}
+
+/* The targets are for the module. Without it, the fast paths are to be no slower. */
+static void cap_targets(void)
+{
+	for (struct row *row = table; row < table + table_size; row++) {
+		for (int i = 1; i < MAX_SIDES; i++)
+			row->sides[i].target = fmin(row->sides[i].target, 1);
+	}
+}
+
+size_t all_rows(const struct row **rows)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(uncontended); i++)
+		add(&uncontended[i], "");
+	for (size_t i = 0; i < ARRAY_SIZE(contended); i++) {
+		add(&contended[i], "");
+		add_variant(&contended[i], "/16", true, false);
+		add_variant(&contended[i], "/1cpu", false, true);
+		add_variant(&contended[i], "/16/1cpu", true, true);
+	}
+	add_sweep(2);
+	add_sweep(8);
+	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
+		add(&others[i], "");
+	if (!objects_use_module())
+		cap_targets();
+	*rows = table;
+	return table_size;
+}

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: MIT
+/* One process asleep on a lock: what its wait costs, and how soon a death ends it. */
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "bench.h"
+
+#define MAX_DEATHS 255
+
+/* The lock may be at the start of the arena. */
+static int64_t *mailbox(const struct run *run)
+{
+	return (int64_t *)((char *)arena(run) + ARENA_BYTES / 2);
+}
+
+static pid_t start_holder(struct run *run)
+{
+	pid_t holder = spawn();
+	int status;
+
+	if (!holder) {
+		MUST(run->primitive->acquire(run));
+		raise(SIGSTOP);
+		die("the holder was continued");
+	}
+	VERIFY(waitpid(holder, &status, WUNTRACED) == holder && WIFSTOPPED(status));
+	return holder;
+}
+
+/* Return: the time from kill() to the successor running. */
+static int64_t time_one_death(struct run *run)
+{
+	pid_t holder = start_holder(run), successor = spawn();
+	int64_t killed;
+
+	if (!successor) {
+		int ret = run->primitive->acquire(run);
+
+		*mailbox(run) = now();
+		VERIFY(ret == (run->primitive->reports_death ? -EOWNERDEAD : 0));
+		MUST(run->primitive->release(run));
+		_exit(0);
+	}
+	await_sleep(successor);
+	killed = now();
+	kill(holder, SIGKILL);
+	reap(successor);
+	VERIFY(waitpid(holder, NULL, 0) == holder);
+	VERIFY(*mailbox(run) > killed);
+	return *mailbox(run) - killed;
+}
+
+void measure_death(struct run *run, struct sample *sample)
+{
+	int64_t end = now() + run->settings.duration_ns;
+	double times[MAX_DEATHS];
+	size_t count = 0;
+
+	for (;;) {
+		times[count++] = (double)time_one_death(run);
+		if (count == MAX_DEATHS || now() > end)
+			break;
+		close_primitive(run);
+		MUST(run->primitive->open(run));
+	}
+	sample->of[DEATH_TIME] = median(times, count);
+}
+
+void measure_long_wait(struct run *run, struct sample *sample)
+{
+	int64_t *times = mailbox(run);
+	pid_t waiter;
+
+	MUST(run->primitive->acquire(run));
+	waiter = spawn();
+	if (!waiter) {
+		int64_t start = now(), cpu = read_clock(CLOCK_PROCESS_CPUTIME_ID);
+
+		MUST(run->primitive->acquire(run));
+		times[0] = read_clock(CLOCK_PROCESS_CPUTIME_ID) - cpu;
+		times[1] = now() - start;
+		MUST(run->primitive->release(run));
+		_exit(0);
+	}
+	await_sleep(waiter);
+	sleep_for(4 * run->settings.duration_ns);
+	MUST(run->primitive->release(run));
+	reap(waiter);
+	VERIFY(times[1] >= 4 * run->settings.duration_ns);
+	sample->of[CPU] = (double)times[0];
+	sample->of[TIME] = (double)times[1];
+}
