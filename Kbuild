@@ -6,6 +6,9 @@ syncobj-y := $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(src)/module/*.c)))
 # define_trace.h finds the trace header through the include path.
 ccflags-y := -I$(src)/include -I$(src)/include/uapi -I$(src)/module
 
+# DKMS passes the version of the package.
+ccflags-y += $(if $(SYNCOBJ_VERSION),-DSO_VERSION='"$(SYNCOBJ_VERSION)"')
+
 # No effect unless the kernel is configured with these checkers.
 KCOV_INSTRUMENT := y
 UBSAN_SANITIZE := y

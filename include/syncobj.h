@@ -13,8 +13,8 @@
  *
  * Time: timeout_ns is SYNCOBJ_FOREVER, 0 to try once (-EAGAIN), or a time on the
  * monotonic clock (-ETIMEDOUT). The _until variants take a deadline in
- * nanoseconds on CLOCK_MONOTONIC or CLOCK_REALTIME. A signal handler installed
- * without SA_RESTART ends a wait with -EINTR.
+ * nanoseconds on CLOCK_MONOTONIC or CLOCK_REALTIME; INT64_MAX, not FOREVER, is
+ * none. A signal handler installed without SA_RESTART ends a wait with -EINTR.
  */
 #ifndef SYNCOBJ_H
 #define SYNCOBJ_H
@@ -52,6 +52,7 @@ int syncobj_queue_open(struct syncobj **obj, const char *name, unsigned int flag
 int syncobj_event_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode);
 /* On success the handle owns @fd, and closes it. */
 int syncobj_from_fd(struct syncobj **obj, int fd);
+/* -EBUSY, leaving it open, if a thread of this process stalls for 1 s inside a queue. */
 int syncobj_close(struct syncobj *obj);
 int syncobj_unlink(const char *name);
 int syncobj_fd(const struct syncobj *obj);

@@ -120,7 +120,7 @@ static long wait_ioctl(struct syncobj_wait_args __user *uargs)
 
 	if (copy_from_user(&args, uargs, sizeof(args)))
 		return -EFAULT;
-	if (!args.count || (args.flags & ~SYNCOBJ_WAIT_ALL))
+	if (!args.count || (args.flags & ~SYNCOBJ_WAIT_ALL) || args.reserved)
 		return -EINVAL;
 	if (args.count > SYNCOBJ_MAX_WAIT)
 		return -E2BIG;

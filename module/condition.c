@@ -15,6 +15,7 @@
  * A Hoare signaller is parked the same way, in the urgent line.
  */
 #include <linux/nospec.h>
+#include <linux/sched/signal.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
@@ -125,6 +126,19 @@ static void signal_directly(struct so_waiter *waiter)
 	so_hand_off(waiter, 0);
 }
 
+/* This signal does not come from a running owner, so it may close a cycle. */
+static void pass_signal_on(struct so_object *obj, u32 condition)
+{
+	struct so_waiter *waiter = first_waiter(obj, condition);
+
+	if (!waiter)
+		return;
+	to_parked(waiter)->owes_signal = true;
+	move_to_entry(to_parked(waiter), 0);
+	WRITE_ONCE(waiter->wait->suspect, true);
+	so_wait_wake(waiter->wait);
+}
+
 static void unpark(struct parked_wait *pw)
 {
 	pw->cmd = 0;
@@ -144,7 +158,7 @@ static void abandon(struct so_parked *parked)
 		leave_condition(pw, 0, MONITOR_ENTRY);
 	so_dequeue(&pw->waiter);
 	if (pw->owes_signal)
-		signal_mesa(obj, pw->condition, false);
+		pass_signal_on(obj, pw->condition);
 	so_unlock(obj);
 	unpark(pw);
 }
@@ -236,7 +250,9 @@ static long regain(struct parked_wait *pw)
 			return ret;
 	}
 	ret = so_wait_leave(&pw->wait, 0) ?: pw->outcome;
-	unpark(pw);
+	/* A thread that will not live to use its signal leaves that to abandon(). */
+	if (!fatal_signal_pending(current))
+		unpark(pw);
 	return ret;
 }
 
@@ -341,8 +357,10 @@ static void signal_and_vacate(struct so_object *obj, u32 condition)
 	so_lock(obj);
 	so_monitor_vacate(obj);
 	waiter = first_waiter(obj, condition);
-	if (waiter)
+	if (waiter) {
+		to_parked(waiter)->owes_signal = !(obj->shape.flags & SYNCOBJ_HOARE);
 		signal_directly(waiter);
+	}
 	so_unlock(obj);
 }
 

@@ -129,8 +129,7 @@ static u64 ticket_of(u64 id, struct so_object *obj)
 	thread = so_thread_find(id);
 	if (thread && READ_ONCE(thread->ticket)) {
 		spin_lock(&thread->lock);
-		if (is_blocked(thread) && (!obj || (obj->shape.flags & SYNCOBJ_ISOLATED) ||
-					   so_object_has_user(obj, thread->uid)))
+		if (is_blocked(thread) && (!obj || so_object_trusted_by(obj, thread->uid)))
 			ticket = thread->ticket;
 		spin_unlock(&thread->lock);
 	}

@@ -175,3 +175,6 @@ module_exit(syncobj_exit);
 
 MODULE_DESCRIPTION("Named semaphores, monitors, reader-writer locks, queues and events");
 MODULE_LICENSE("GPL");
+#ifdef SO_VERSION
+MODULE_VERSION(SO_VERSION);
+#endif

@@ -29,7 +29,7 @@ static long acquire_ioctl(struct so_object *obj, struct syncobj_acquire_args __u
 
 	if (copy_from_user(&args, uargs, sizeof(args)))
 		return -EFAULT;
-	if ((args.flags & ~SYNCOBJ_ACQUIRE_RECEIPT) || args.receipt)
+	if ((args.flags & ~SYNCOBJ_ACQUIRE_RECEIPT) || args.receipt || args.reserved)
 		return -EINVAL;
 	req = (struct so_request){ .mode = args.mode, .units = args.units };
 	ret = so_timeout_init(&timeout, &args.timeout) ?: obj->kind->prepare(obj, &req);

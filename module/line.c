@@ -191,6 +191,15 @@ static void test_patience(struct so_waiter *head, s64 available)
 	head->seen = available;
 }
 
+/* Or else each of many waiters that are killed together would step over the rest. */
+static bool sweep(struct so_waiter *waiter)
+{
+	if (!so_waiter_gone(waiter))
+		return false;
+	so_dequeue(waiter);
+	return true;
+}
+
 /* Return: the routing bits that the waiters who are left need. */
 static u32 serve_line(struct so_object *obj, unsigned int line)
 {
@@ -202,7 +211,7 @@ static u32 serve_line(struct so_object *obj, unsigned int line)
 	list_for_each_entry_safe(waiter, next, &obj->lines[line].waiters, node) {
 		s64 available;
 
-		if (so_waiter_gone(waiter))
+		if (sweep(waiter))
 			continue;
 		available = obj->kind->available(waiter);
 		if (available < 0) {
@@ -235,7 +244,7 @@ static void serve_observers(struct so_object *obj, u32 *routing)
 	list_for_each_entry_safe(waiter, next, &obj->observers.waiters, node) {
 		int err;
 
-		if (waiter->roused || so_waiter_gone(waiter))
+		if (sweep(waiter) || waiter->roused)
 			continue;
 		err = so_may_take(waiter);
 		if (err == -EAGAIN)

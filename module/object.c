@@ -165,7 +165,7 @@ int so_object_expect_sleepers(struct so_object *obj)
 	return 0;
 }
 
-bool so_object_has_user(struct so_object *obj, kuid_t uid)
+bool so_object_trusted_by(struct so_object *obj, kuid_t uid)
 {
 	/* Pairs with so_object_add_user(). */
 	u32 count = smp_load_acquire(&obj->nr_users);
@@ -174,23 +174,23 @@ bool so_object_has_user(struct so_object *obj, kuid_t uid)
 		if (uid_eq(obj->users[count], uid))
 			return true;
 	}
-	return false;
+	return obj->shape.flags & SYNCOBJ_ISOLATED;
 }
 
 /*
- * Anyone can write a thread's id into an object of their own. Deadlock detection
+ * Anyone can write a thread's id into an object of their own. The kernel
  * believes it only if that thread's user has used the object.
  */
 void so_object_add_user(struct so_object *obj)
 {
 	kuid_t uid = current_euid();
 
-	if (so_object_has_user(obj, uid))
+	if (so_object_trusted_by(obj, uid))
 		return;
 	spin_lock(&obj->lock);
-	if (obj->nr_users < SO_MAX_USERS && !so_object_has_user(obj, uid)) {
+	if (obj->nr_users < SO_MAX_USERS && !so_object_trusted_by(obj, uid)) {
 		obj->users[obj->nr_users] = uid;
-		/* Pairs with so_object_has_user(). */
+		/* Pairs with so_object_trusted_by(). */
 		smp_store_release(&obj->nr_users, obj->nr_users + 1);
 	}
 	spin_unlock(&obj->lock);
@@ -202,7 +202,7 @@ void so_object_add_user(struct so_object *obj)
  *
  *	so_ties_alert()		here, and in the caller
  *	  leave the table	  clear the marks
- *	  smp_wmb()		  smp_mb()
+ *	  smp_mb()		  smp_mb()
  *	  set the marks		  look for dead threads
  *
  * Either the caller finds the thread dead, or the marks stay set.
@@ -212,10 +212,9 @@ void so_object_add_user(struct so_object *obj)
 bool so_take_bereavement(struct so_object *obj)
 {
 	lockdep_assert_held(&obj->lock);
-	/* Pairs with so_ties_alert(). */
-	if (!smp_load_acquire(&obj->bereaved))
+	/* Fully ordered; pairs with the store-release in so_ties_alert(). */
+	if (!READ_ONCE(obj->bereaved) || !xchg(&obj->bereaved, false))
 		return false;
-	WRITE_ONCE(obj->bereaved, false);
 	WRITE_ONCE(so_header(obj)->recheck, 0);
 	smp_mb(); /* see above */
 	return true;

@@ -95,7 +95,7 @@ struct so_object {
 	struct so_watch *watches;
 	wait_queue_head_t pollers;
 	struct hlist_head ties;
-	bool bereaved;
+	int bereaved;
 	struct so_backoff backoff;
 	u32 wake_ns;
 
@@ -113,7 +113,7 @@ void so_object_put(struct so_object *obj);
 struct page *so_object_page(struct so_object *obj, pgoff_t index);
 int so_object_expect_sleepers(struct so_object *obj);
 void so_object_add_user(struct so_object *obj);
-bool so_object_has_user(struct so_object *obj, kuid_t uid);
+bool so_object_trusted_by(struct so_object *obj, kuid_t uid);
 bool so_take_bereavement(struct so_object *obj);
 
 static inline struct so_object *so_object_get(struct so_object *obj)
@@ -130,6 +130,12 @@ static inline struct so_object *so_object_tryget(struct so_object *obj)
 static inline struct syncobj_page_header *so_header(struct so_object *obj)
 {
 	return obj->pages;
+}
+
+/* pthread_join() reports a death a moment before the mark is set. */
+static inline void so_suspect_bereavement(struct so_object *obj)
+{
+	WRITE_ONCE(obj->bereaved, true);
 }
 
 static inline void so_line_init(struct so_line *line)

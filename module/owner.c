@@ -5,6 +5,7 @@
  * An id is never reused, and one that is not in the table is dead. So a thread
  * that dies with nobody waiting needs no clean-up: the next caller finds out.
  */
+#include <linux/cred.h>
 #include <linux/hashtable.h>
 #include <linux/module.h>
 #include <linux/random.h>
@@ -89,6 +90,7 @@ struct so_thread *so_thread_register(void)
 	thread->id = new_id();
 	thread->task = get_task_struct(current);
 	spin_lock_init(&thread->lock);
+	INIT_LIST_HEAD(&thread->watches);
 	__module_get(THIS_MODULE);
 
 	raw_spin_lock(&table_lock);
@@ -191,10 +193,21 @@ void so_thread_free(struct so_thread *thread)
 	module_put(THIS_MODULE);
 }
 
+/* An id that may be forged must not delay those who really wait for the thread. */
+static void watch_add(struct so_watch *watch, struct so_thread *thread)
+{
+	lockdep_assert_held(&thread->lock);
+	if (so_object_trusted_by(watch->obj, task_euid(thread->task)))
+		list_add(&watch->node, &thread->watches);
+	else
+		list_add_tail(&watch->node, &thread->watches);
+	RCU_INIT_POINTER(watch->thread, thread);
+}
+
 static void watch_remove(struct so_watch *watch, struct so_thread *thread)
 {
 	lockdep_assert_held(&thread->lock);
-	hlist_del(&watch->node);
+	list_del(&watch->node);
 	/* The last touch: once so_watch_unlink() sees this, the watch may be freed. */
 	smp_store_release((struct so_thread __force **)&watch->thread, NULL);
 }
@@ -245,10 +258,8 @@ bool so_watch_link(struct so_watch *watch, u64 id)
 		so_watch_unlink(watch);
 		spin_lock(&thread->lock);
 		linked = !READ_ONCE(thread->dead);
-		if (linked) {
-			hlist_add_head(&watch->node, &thread->watches);
-			RCU_INIT_POINTER(watch->thread, thread);
-		}
+		if (linked)
+			watch_add(watch, thread);
 		spin_unlock(&thread->lock);
 	}
 	rcu_read_unlock();
@@ -261,11 +272,16 @@ struct so_object *so_watch_pop(struct so_thread *thread)
 	struct so_object *obj = NULL;
 
 	spin_lock(&thread->lock);
-	while (!obj && !hlist_empty(&thread->watches)) {
-		struct so_watch *watch = hlist_entry(thread->watches.first, struct so_watch, node);
+	while (!obj && !list_empty(&thread->watches)) {
+		struct so_watch *watch = list_first_entry(&thread->watches, struct so_watch, node);
 
 		obj = so_object_tryget(watch->obj);
 		watch_remove(watch, thread);
+	}
+	/* One visit takes back every permit. */
+	for (u32 i = 0; obj && i < obj->nr_watches; i++) {
+		if (rcu_access_pointer(obj->watches[i].thread) == thread)
+			watch_remove(&obj->watches[i], thread);
 	}
 	spin_unlock(&thread->lock);
 	return obj;

@@ -34,6 +34,7 @@ struct so_parked {
  * @nr_ties: tie lock
  * @parked: the thread's own, until it is dead; kmalloc()ed
  * @cycle: its last deadlock; likewise, but kvmalloc()ed
+ * @grace_ends: how long its interrupted try for a busy queue may still wait, or 0
  * @burial: does what cannot be done at the moment of death
  * @rcu: frees the record
  */
@@ -45,7 +46,7 @@ struct so_thread {
 	bool dead;
 
 	spinlock_t lock; /* see above */
-	struct hlist_head watches;
+	struct list_head watches;
 	struct so_wait *wait;
 	u64 ticket;
 	u64 tickets;
@@ -56,6 +57,7 @@ struct so_thread {
 
 	struct so_parked *parked;
 	struct so_cycle *cycle;
+	ktime_t grace_ends;
 	struct work_struct burial;
 	struct rcu_head rcu;
 };
@@ -67,7 +69,7 @@ struct so_thread {
  * @obj: constant; holds no reference, since the object unlinks its watches
  */
 struct so_watch {
-	struct hlist_node node;
+	struct list_head node;
 	struct so_thread __rcu *thread;
 	struct so_object *obj;
 };

@@ -197,9 +197,11 @@ static void queue_shut(struct so_object *obj)
 	return_dead_claims(queue);
 }
 
+/* A send at the front, which holds both ends, may have begun before the shutdown. */
 static bool is_finished(struct so_queue *queue, struct ring_view view)
 {
-	return queue->shutdown && !view.queued && !view.claimed;
+	return queue->shutdown && !view.queued && !view.claimed &&
+	       !(back_owner(queue) && front_owner(queue));
 }
 
 static __poll_t queue_poll(struct so_object *obj)
@@ -289,8 +291,11 @@ static bool queue_open(struct so_object *obj, const u32 *routing)
 static void queue_report(struct so_object *obj, struct so_report *report)
 {
 	struct so_queue *queue = to_queue(obj);
-	struct ring_view view = ring_view(&queue->ring);
+	struct ring_view view;
 
+	so_suspect_bereavement(obj);
+	return_dead_claims(queue);
+	view = ring_view(&queue->ring);
 	report->state->value = view.queued;
 	report->state->claimed = view.claimed;
 	if (queue->shutdown)

@@ -53,6 +53,7 @@ struct extra_reader {
  * @routed: the slot that carries a routing bit, or NULL
  * @readers_turn: a write has ended during this visit
  * @saw_readers: during this visit, somebody was told that there are readers
+ * @slots_full: during this visit, a search found no free slot
  */
 struct so_rwlock {
 	struct so_object obj;
@@ -60,6 +61,7 @@ struct so_rwlock {
 	struct syncobj_reader_slot *routed;
 	bool readers_turn;
 	bool saw_readers;
+	bool slots_full;
 };
 
 #define for_each_used_slot(slot, obj)                                  \
@@ -202,12 +204,13 @@ static void add_reader(struct so_object *obj, u64 id, void **spare)
 	struct syncobj_rwlock_page *page = rwlock_page(obj);
 	struct extra_reader *extra = *spare;
 
-	for (u32 i = 0; i < SYNCOBJ_READER_SLOTS; i++) {
+	for (u32 i = 0; i < SYNCOBJ_READER_SLOTS && !to_rwlock(obj)->slots_full; i++) {
 		if (!reap_slot(obj, &page->slots[i]) && so_cas(&page->slots[i].owner, 0, id)) {
 			atomic64_or(BIT_ULL(i), (atomic64_t *)&page->used);
 			return;
 		}
 	}
+	to_rwlock(obj)->slots_full = true;
 	*spare = NULL;
 	*extra = (struct extra_reader){ .id = id };
 	rb_add(&extra->node, &to_rwlock(obj)->extra, extra_less);
@@ -361,6 +364,7 @@ static bool rwlock_open(struct so_object *obj, const u32 *routing)
 		bits = SYNCOBJ_WORD_ROUTED;
 	rw->readers_turn = false;
 	rw->saw_readers = false;
+	rw->slots_full = false;
 	return so_open_owner_word(obj, WATCH_WRITER, &rwlock_page(obj)->writer, bits) && watched;
 }
 

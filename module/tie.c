@@ -73,7 +73,7 @@ void so_ties_alert(struct so_thread *thread)
 	if (!READ_ONCE(thread->nr_ties))
 		return;
 	/* Its death comes before the marks. Pairs with so_take_bereavement(). */
-	smp_wmb();
+	smp_mb();
 	raw_spin_lock(&tie_lock);
 	hlist_for_each_entry(tie, &thread->ties, in_thread) {
 		WRITE_ONCE(so_header(tie->obj)->recheck, 1);

@@ -25,7 +25,8 @@
 /* Starting over this often means that pages keep vanishing, or the ring is garbage. */
 #define MAX_ROUNDS 1024
 
-#define COPY_CHUNK SZ_256K
+#define COPY_CHUNK  SZ_256K
+#define MAX_TOUCHED SZ_64K
 
 /**
  * struct call - one operation
@@ -35,6 +36,7 @@
  * @line: where it waits for messages or room; QUEUE_ENDS if it needs neither
  * @gains: poll events that its commit renews
  * @timeout: how long it may wait
+ * @grace_ends: if it is a try that a signal has restarted, its deadline
  * @prepare: with the ends held; sets up the move, and returns the call's result
  * @fault_in: after @prepare gave -EFAULT; true if it is worth starting over
  * @draining: it found the queue shut down, with only others' claims left
@@ -53,6 +55,7 @@ struct call {
 	u8 line;
 	__poll_t gains;
 	struct so_timeout timeout;
+	ktime_t grace_ends;
 	long (*prepare)(struct call *call, struct ring_move *move);
 	bool (*fault_in)(struct call *call);
 	bool draining;
@@ -159,26 +162,61 @@ static int wait_in_line(struct call *call, u8 line, struct so_timeout *timeout)
 static bool try_is_hopeless(struct call *call)
 {
 	struct so_object *obj = &call->queue->obj;
-	struct ring_view view = ring_view(&call->queue->ring);
+	struct ring_view view;
+	bool hopeless;
 
-	if (call->line == QUEUE_ENDS || is_shut_down(call->queue))
+	if (call->line == QUEUE_ENDS)
 		return false;
-	if ((obj->shape.flags & SYNCOBJ_FIFO) && READ_ONCE(obj->lines[call->line].count))
-		return true;
-	return call->line == QUEUE_SEND ? !view.room : !view.queued && !view.claimed;
+	so_lock(obj);
+	view = ring_view(&call->queue->ring);
+	hopeless = !(call->line == QUEUE_SEND ? view.room : view.queued) ||
+		   ((obj->shape.flags & SYNCOBJ_FIFO) && so_line_first(&obj->lines[call->line]));
+	hopeless &= !call->queue->shutdown;
+	so_unlock(obj);
+	return hopeless;
 }
 
 static int take_ends_to_try(struct call *call)
 {
-	struct so_timeout grace = so_timeout_in(TRY_GRACE_NS);
+	struct so_timeout grace = so_timeout_in(call->grace_ends ?: TRY_GRACE_NS);
 	int err;
 
 	if (try_is_hopeless(call))
 		return -EAGAIN;
+	grace.started = call->grace_ends;
 	err = wait_in_line(call, QUEUE_ENDS, &grace);
-	if (err == -ERESTARTSYS)
+	if (err == -ERESTARTSYS) {
+		/* A try is never interrupted, and a stream of signals must not prolong it. */
+		so_thread_current()->grace_ends = grace.expires;
 		return -ERESTARTNOINTR;
+	}
 	return err == -ETIMEDOUT ? -EAGAIN : err;
+}
+
+/* Unlike fault_in_writeable(), this leaves the bytes as they are. */
+static void touch_for_writing(char __user *addr, u32 size)
+{
+	char byte;
+
+	for (u32 at = 0; at < size; at += PAGE_SIZE - offset_in_page(addr + at)) {
+		if (get_user(byte, addr + at) || put_user(byte, addr + at))
+			return;
+	}
+}
+
+/*
+ * A sleeper that is served and then finds a page missing has lost its turn. That
+ * would be the usual fate of a forked worker's first receive.
+ */
+static void touch_first_buffer(struct call *call)
+{
+	char __user *addr = u64_to_user_ptr(call->xfer.vec->addr);
+	u32 size = min3(call->xfer.vec->size, call->queue->ring.msg_size, (u32)MAX_TOUCHED);
+
+	if (call->line == QUEUE_SEND)
+		fault_in_readable(addr, size);
+	else
+		touch_for_writing(addr, size);
 }
 
 static int take_ends(struct call *call)
@@ -187,6 +225,8 @@ static int take_ends(struct call *call)
 
 	if (call->timeout.try)
 		return take_ends_to_try(call);
+	if (call->line != QUEUE_ENDS)
+		touch_first_buffer(call);
 	err = wait_in_line(call, call->line, &call->timeout);
 	/* Only with the front in hand can a receiver tell whether anything is left for it. */
 	return err == -ESHUTDOWN ? wait_in_line(call, QUEUE_ENDS, &call->timeout) : err;
@@ -200,6 +240,7 @@ static long run(struct call *call)
 	if (IS_ERR(thread))
 		return PTR_ERR(thread);
 	call->id = thread->id;
+	swap(call->grace_ends, thread->grace_ends);
 
 	for (int round = 0; round < MAX_ROUNDS; round++) {
 		struct ring_move move = {};
@@ -328,9 +369,8 @@ static long receive(struct call *call)
 	if (call->timeout.try) {
 		struct ring_view view = ring_view(&queue->ring);
 
-		/* A claimer whom pthread_join() has just reported may not be marked yet. */
 		if (!view.queued && view.claimed)
-			WRITE_ONCE(queue->obj.bereaved, true);
+			so_suspect_bereavement(&queue->obj);
 	}
 	call->ends = ring_recv_ends(flags);
 	call->line = QUEUE_RECV;
@@ -452,7 +492,7 @@ long so_queue_snapshot(struct so_queue *queue, struct syncobj_snapshot_args __us
 
 	if (copy_from_user(&args, uargs, sizeof(args)))
 		return -EFAULT;
-	if (so_timeout_init(&call.timeout, &args.timeout))
+	if (args.reserved || so_timeout_init(&call.timeout, &args.timeout))
 		return -EINVAL;
 	call.addr = args.addr;
 	call.size = min_t(u64, args.size, (u64)queue->ring.capacity * queue->ring.stride);

@@ -189,7 +189,7 @@ int so_sleep(struct so_wait *wait)
 
 		so_block(wait);
 		/* Before looking at why. Pairs with so_wait_wake(). */
-		smp_store_mb(wait->woken, false);
+		xchg(&wait->woken, false);
 		attempt(wait, false);
 	}
 	so_deadlock_unblock(wait);

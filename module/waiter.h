@@ -98,7 +98,7 @@ struct so_wait {
 	int result;
 	bool dormant;
 	bool suspect;
-	bool woken;
+	int woken;
 	ktime_t woken_at;
 	int woken_from;
 	wait_queue_head_t queue;
@@ -119,7 +119,7 @@ static inline void so_wait_wake(struct so_wait *wait)
 {
 	WRITE_ONCE(wait->woken_at, ktime_get());
 	WRITE_ONCE(wait->woken_from, raw_smp_processor_id());
-	/* After the reason for it. Pairs with the barrier in so_sleep(). */
+	/* After the reason for it. Pairs with the exchange in so_sleep(). */
 	smp_store_release(&wait->woken, true);
 	wake_up(&wait->queue);
 }

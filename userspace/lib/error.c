@@ -26,7 +26,7 @@ static const struct {
 	{ ERANGE, "too many permits, conditions or messages for one object" },
 	{ EMSGSIZE, "the message is too long for the queue or the buffer" },
 	{ EFBIG, "the queue would exceed 256 MiB" },
-	{ E2BIG, "more than 128 objects or messages in one call" },
+	{ E2BIG, "more than 128 objects in one wait" },
 	{ ENOLCK, "too many claims on the queue, or queues claimed from by the thread" },
 	{ ENOSPC, "the user's limit on the number of objects is reached" },
 	{ EDQUOT, "the user's limit on the memory of objects is reached" },

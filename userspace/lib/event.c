@@ -59,15 +59,15 @@ int syncobj_event_wait_until(struct syncobj *ev, clockid_t clock, int64_t deadli
 	return wait_for_event(ev, so_at(clock, deadline_ns));
 }
 
-/* Keep some bits of the word and add others, or else make the ioctl. */
-static int change(struct syncobj *ev, __u64 keep, __u64 add, unsigned long cmd)
+/* Replace the word, unless it has any of the @routed bits; then make the ioctl. */
+static int change(struct syncobj *ev, __u64 routed, __u64 value, unsigned long cmd)
 {
 	while (ev && ev->event) {
 		__u64 word = READ_ONCE(*ev->event);
 
-		if (word & SYNCOBJ_WORD_ROUTED)
+		if (word & (routed | SYNCOBJ_WORD_ROUTED))
 			break;
-		if (so_cas(ev->event, word, (word & keep) | add))
+		if (so_cas(ev->event, word, value))
 			return 0;
 	}
 	return so_command(ev, SYNCOBJ_KIND_EVENT, cmd, 0);
@@ -78,6 +78,7 @@ int syncobj_event_set(struct syncobj *ev)
 	return change(ev, 0, SYNCOBJ_WORD_SET, SYNCOBJ_IOC_EVENT_SET);
 }
 
+/* An adopted event is set if its adopter is dead, which only the kernel knows. */
 int syncobj_event_reset(struct syncobj *ev)
 {
 	return change(ev, SYNCOBJ_WORD_OWNER, 0, SYNCOBJ_IOC_EVENT_RESET);

@@ -61,7 +61,7 @@ static long wait_in_kernel(const struct syncobj_wait_item *items, size_t count, 
 			   struct syncobj_timeout timeout)
 {
 	struct syncobj_wait_entry entries[SYNCOBJ_MAX_WAIT];
-	struct syncobj_wait_args args = { timeout, (uintptr_t)entries, count, flags };
+	struct syncobj_wait_args args = { timeout, (uintptr_t)entries, count, flags, 0 };
 
 	for (size_t i = 0; i < count; i++)
 		entries[i] = (struct syncobj_wait_entry){ items[i].obj->fd, items[i].mode,

@@ -376,7 +376,7 @@ int syncobj_queue_unclaim(struct syncobj *q, uint64_t token)
 /* Return: the bytes that a snapshot needs, or an error. */
 static long snapshot(struct syncobj *q, char *buffer, size_t size, struct syncobj_timeout timeout)
 {
-	struct syncobj_snapshot_args args = { timeout, (uintptr_t)buffer, size };
+	struct syncobj_snapshot_args args = { timeout, (uintptr_t)buffer, size, 0 };
 	__u64 id = q->ring.page ? so_id(q->fd) : 0;
 
 	if (id && spin_for_ends(q, RING_BOTH, id, &args.timeout)) {

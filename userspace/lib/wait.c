@@ -115,7 +115,7 @@ bool so_spin(struct so_spin *spin, __u64 word)
 /* Return: what the ioctl does. */
 long so_acquire(struct syncobj *obj, __u32 mode, __u32 units, struct syncobj_timeout timeout)
 {
-	struct syncobj_acquire_args args = { timeout, mode, units, 0, 0 };
+	struct syncobj_acquire_args args = { .timeout = timeout, .mode = mode, .units = units };
 
 	so_apply_policy(obj, &args.timeout);
 	return so_ioctl(obj->fd, SYNCOBJ_IOC_ACQUIRE, (uintptr_t)&args);

@@ -256,6 +256,7 @@ struct syncobj_timeout {
  * @flags: SYNCOBJ_ACQUIRE_*
  * @receipt: zero; with ACQUIRE_RECEIPT, set to 1 on success. A thread that is
  *	cancelled as the call returns learns here what it has to give back.
+ * @reserved: zero
  */
 struct syncobj_acquire_args {
 	struct syncobj_timeout timeout;
@@ -263,6 +264,7 @@ struct syncobj_acquire_args {
 	__u32 units;
 	__u32 flags;
 	__u32 receipt;
+	__aligned_u64 reserved;
 };
 
 struct syncobj_wait_entry {
@@ -279,6 +281,7 @@ struct syncobj_wait_args {
 	__aligned_u64 entries; /* address of @count struct syncobj_wait_entry */
 	__u32 count;
 	__u32 flags;
+	__aligned_u64 reserved;
 };
 
 /*
@@ -349,6 +352,7 @@ struct syncobj_snapshot_args {
 	struct syncobj_timeout timeout;
 	__aligned_u64 addr;
 	__aligned_u64 size;
+	__aligned_u64 reserved;
 };
 
 #define SYNCOBJ_IOC_MAGIC 0xBB
@@ -374,7 +378,7 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_SEM_HELD	_IOR(SYNCOBJ_IOC_MAGIC, 0xa2, struct syncobj_permit_set)
 
 #define SYNCOBJ_IOC_MONITOR_LEAVE	 _IO(SYNCOBJ_IOC_MAGIC, 0xb0)
-#define SYNCOBJ_IOC_MONITOR_WAIT	 _IOW(SYNCOBJ_IOC_MAGIC, 0xb1, struct syncobj_condition_args)
+#define SYNCOBJ_IOC_MONITOR_WAIT	 _IOWR(SYNCOBJ_IOC_MAGIC, 0xb1, struct syncobj_condition_args)
 #define SYNCOBJ_IOC_MONITOR_SIGNAL	 _IO(SYNCOBJ_IOC_MAGIC, 0xb2) /* condition */
 #define SYNCOBJ_IOC_MONITOR_BROADCAST	 _IO(SYNCOBJ_IOC_MAGIC, 0xb3) /* condition */
 #define SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE _IO(SYNCOBJ_IOC_MAGIC, 0xb4) /* condition */
