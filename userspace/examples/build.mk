@@ -6,3 +6,7 @@ $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/userspace/%.o $(BUILD)/libsyncobj.a
 	$(LINK)
 
 userspace: $(EXAMPLES)
+
+WORDCOUNT_PARTS := $(call objects,userspace/examples/wordcount)
+$(BUILD)/examples/wordcount: $(WORDCOUNT_PARTS)
+-include $(WORDCOUNT_PARTS:.o=.d)
