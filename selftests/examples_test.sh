@@ -1,0 +1,60 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+#
+# Each example must succeed, and print what it should.
+
+here=$(dirname "$(readlink -f "$0")")
+examples=${SYNCOBJ_BUILD:-$here/../..}/examples
+
+# shellcheck source=/dev/null
+. "$here/../kselftest/ktap_helpers.sh"
+
+# example NAME LINE...: the lines, together an extended regular expression, are its whole output.
+example() {
+	local name=$1 IFS=$'\n' output pattern line
+
+	shift
+	pattern="^$*\$"
+	if output=$(timeout 120 "$examples/$name" 2>&1) && [[ $output =~ $pattern ]]; then
+		ktap_test_pass "$name"
+		return
+	fi
+	for line in $output; do
+		ktap_print_msg "$line"
+	done
+	ktap_test_fail "$name"
+}
+
+ktap_print_header
+if [[ ! -e /dev/syncobj ]]; then
+	ktap_skip_all "no /dev/syncobj"
+	exit "$KSFT_SKIP"
+fi
+ktap_set_plan 9
+
+example allocator \
+	'allocated 100, leaving 0' \
+	'allocated 10, leaving 10' \
+	'allocated 80, leaving 10'
+example bare_ioctl \
+	'entered: the last owner died inside' \
+	'entered: all is well'
+example bounded_buffer \
+	'Mesa: the items consumed add up to 40200' \
+	'Hoare: the items consumed add up to 40200'
+example deadlock \
+	'deadlock:' \
+	'  process ([0-9]+) waits for (printer|scanner)\.[0-9]+, held by process ([0-9]+)' \
+	'  process \3 waits for (printer|scanner)\.[0-9]+, held by process \1' \
+	'process \3 got both'
+example deque \
+	'before: one two three' \
+	'after: one two three one two three'
+example epoll_loop 'received 100 messages in order, and then the sender died'
+example join \
+	'the worker finished with 42' \
+	'the worker died before it finished'
+example philosophers 'uses of each fork: 100 100 100 100 100'
+example readers_writers 'no audit saw half a transfer; the accounts hold 600 and 400'
+
+ktap_finished
