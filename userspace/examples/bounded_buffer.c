@@ -17,12 +17,13 @@ enum {
 	CONDITIONS
 };
 
-static struct buffer {
+struct buffer {
 	int slots[SLOTS];
 	int first, count;
 	long sum;
-} * buffer;
+};
 
+static struct buffer *buffer;
 static struct syncobj *mon;
 static bool hoare;
 
