@@ -1,0 +1,407 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the ioctls and mmap() refuse, and that results leave no byte unset. */
+#include <fcntl.h>
+#include <sys/mman.h>
+
+#include "routed.h"
+
+#define POISON 0xa5
+
+/* The kinds of descriptor. */
+enum {
+	DEVICE,
+	SEM,
+	PERMITS,
+	MONITOR,
+	RWLOCK,
+	QUEUE,
+	EVENT,
+	TARGETS
+};
+
+#define ON(target) (1U << (target))
+#define ANYWHERE   (ON(TARGETS) - 1)
+#define OBJECTS	   (ANYWHERE & ~ON(DEVICE))
+
+static int fds[TARGETS];
+
+static void open_targets(void)
+{
+	fds[DEVICE] = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
+	fds[SEM] = syncobj_fd(new_sem(0, 1));
+	fds[PERMITS] = syncobj_fd(new_sem(SYNCOBJ_OWNED, 1));
+	fds[MONITOR] = syncobj_fd(new_monitor(0, 1));
+	fds[RWLOCK] = syncobj_fd(new_rwlock(0));
+	fds[QUEUE] = syncobj_fd(new_queue(0, 2, 8));
+	fds[EVENT] = syncobj_fd(new_event(0));
+}
+
+static long call(int target, unsigned long cmd, void *arg)
+{
+	return bare_ioctl(fds[target], cmd, (uintptr_t)arg);
+}
+
+static uintptr_t bad_address(void)
+{
+	void *page = mmap(NULL, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	CHECK(page != MAP_FAILED);
+	return (uintptr_t)page;
+}
+
+static const struct command {
+	const char *name;
+	unsigned long cmd;
+	unsigned int targets;
+} commands[] = {
+/* clang-format off */
+#define COMMAND(name, targets) { #name, SYNCOBJ_IOC_##name, targets }
+	/* clang-format on */
+	COMMAND(VERSION, ANYWHERE),
+	COMMAND(REGISTER, ANYWHERE),
+	COMMAND(WAIT, ANYWHERE),
+	COMMAND(CYCLE, ANYWHERE),
+	COMMAND(OPEN, ON(DEVICE)),
+	COMMAND(UNLINK, ON(DEVICE)),
+	COMMAND(LIST, ON(DEVICE)),
+	COMMAND(USAGE, ON(DEVICE)),
+	COMMAND(INFO, OBJECTS),
+	COMMAND(QUERY, OBJECTS),
+	COMMAND(ACQUIRE, OBJECTS),
+	COMMAND(REPAIRED, ON(MONITOR) | ON(RWLOCK)),
+	COMMAND(SEM_POST, ON(SEM) | ON(PERMITS)),
+	COMMAND(SEM_RELEASE, ON(PERMITS)),
+	COMMAND(SEM_HELD, ON(PERMITS)),
+	COMMAND(MONITOR_LEAVE, ON(MONITOR)),
+	COMMAND(MONITOR_WAIT, ON(MONITOR)),
+	COMMAND(MONITOR_SIGNAL, ON(MONITOR)),
+	COMMAND(MONITOR_BROADCAST, ON(MONITOR)),
+	COMMAND(MONITOR_SIGNAL_LEAVE, ON(MONITOR)),
+	COMMAND(RWLOCK_UNLOCK, ON(RWLOCK)),
+	COMMAND(RWLOCK_DOWNGRADE, ON(RWLOCK)),
+	COMMAND(QUEUE_SEND, ON(QUEUE)),
+	COMMAND(QUEUE_RECV, ON(QUEUE)),
+	COMMAND(QUEUE_ACK, ON(QUEUE)),
+	COMMAND(QUEUE_UNCLAIM, ON(QUEUE)),
+	COMMAND(QUEUE_SNAPSHOT, ON(QUEUE)),
+	COMMAND(QUEUE_SHUTDOWN, ON(QUEUE)),
+	COMMAND(QUEUE_UNLOCK, ON(QUEUE)),
+	COMMAND(EVENT_SET, ON(EVENT)),
+	COMMAND(EVENT_RESET, ON(EVENT)),
+	COMMAND(EVENT_ADOPT, ON(EVENT)),
+	COMMAND(EVENT_ABANDON, ON(EVENT)),
+};
+
+#define for_each_command(command) \
+	for (const struct command *command = commands; \
+	     (command) < commands + ARRAY_SIZE(commands); (command)++)
+
+static bool has_command(int target, unsigned long cmd)
+{
+	for_each_command(command) {
+		if (command->cmd == cmd)
+			return command->targets & ON(target);
+	}
+	return false;
+}
+
+/* This also fails when the module gains a command that the table lacks. */
+TEST(each_descriptor_has_only_its_own_commands)
+{
+	open_targets();
+	for (int target = 0; target < TARGETS; target++) {
+		for_each_command(command) {
+			unsigned long resized = command->cmd + (1 << _IOC_SIZESHIFT);
+
+			EXPECT_FOR(command, -ENOTTY, call(target, resized, NULL));
+			if (!has_command(target, command->cmd))
+				EXPECT_FOR(command, -ENOTTY, call(target, command->cmd, NULL));
+		}
+		for (unsigned int nr = 0; nr <= _IOC_NRMASK; nr++) {
+			if (!has_command(target, _IO(SYNCOBJ_IOC_MAGIC, nr)))
+				EXPECT_EQ(-ENOTTY, call(target, _IO(SYNCOBJ_IOC_MAGIC, nr), NULL));
+		}
+	}
+}
+
+TEST(every_command_refuses_a_bad_argument)
+{
+	uintptr_t bad = bad_address();
+
+	open_targets();
+	for_each_command(command) {
+		bool pointer = _IOC_SIZE(command->cmd);
+
+		for (int target = 0; target < TARGETS; target++) {
+			int err = pointer ? -EFAULT : -EINVAL;
+
+			if (!(command->targets & ON(target)))
+				continue;
+			if (command->cmd == SYNCOBJ_IOC_SEM_POST)
+				err = target == SEM ? -EOVERFLOW : -EPERM;
+			EXPECT_FOR(command, err,
+				   bare_ioctl(fds[target], command->cmd, pointer ? bad : UINT32_MAX));
+		}
+	}
+}
+
+/* Return: whether setting any one bit of @mask, in any word of @field, gives EINVAL. */
+static bool refuses_bits(int target, unsigned long cmd, void *args, void *field, size_t size,
+			 uint32_t mask)
+{
+	for (size_t bit = 0; bit < 8 * size; bit++) {
+		uint32_t *word = (uint32_t *)field + bit / 32, flip = mask & (1U << bit % 32);
+		long ret;
+
+		if (!flip)
+			continue;
+		*word ^= flip;
+		ret = call(target, cmd, args);
+		*word ^= flip;
+		if (ret != -EINVAL)
+			return false;
+	}
+	return true;
+}
+
+/* Each test also makes the unspoiled call, to show that nothing else was wrong with it. */
+#define EXPECT_ONLY(known, target, cmd, args, field) \
+	EXPECT_TRUE(refuses_bits(target, cmd, args, &(field), sizeof(field), ~(uint32_t)(known)))
+
+static void expect_timeout_checked(struct __test_metadata *_metadata, int target, unsigned long cmd,
+				   struct syncobj_timeout *args)
+{
+	static const struct syncobj_timeout bad[] = {
+		{ .ns = -2 },
+		{ .flags = SYNCOBJ_TIMEOUT_REALTIME },
+		{ .flags = SYNCOBJ_TIMEOUT_NO_SPIN | SYNCOBJ_TIMEOUT_SPIN_ONLY },
+	};
+
+	EXPECT_ONLY(0, target, cmd, args, args->reserved);
+	EXPECT_ONLY(2 * SYNCOBJ_TIMEOUT_SPIN_ONLY - 1, target, cmd, args, args->flags);
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
+		*args = bad[i];
+		EXPECT_EQ(-EINVAL, call(target, cmd, args));
+	}
+	*args = (struct syncobj_timeout){};
+}
+
+TEST(open_and_unlink_check_their_arguments)
+{
+	struct syncobj_open_args args = { .kind = SYNCOBJ_KIND_SEM, .count = 1 };
+	struct syncobj_unlink_args unlink = {};
+	char name[32];
+
+	open_targets();
+	snprintf(name, sizeof(name), "abi_test.%d", getpid());
+	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_OPEN, &args, args.reserved);
+	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_OPEN, &args, args.msg_size);
+	EXPECT_ONLY(0777, DEVICE, SYNCOBJ_IOC_OPEN, &args, args.mode);
+	EXPECT_ONLY(7, DEVICE, SYNCOBJ_IOC_OPEN, &args, args.kind);
+	EXPECT_ONLY(SYNCOBJ_CREATE | SYNCOBJ_EXCL | SYNCOBJ_ISOLATED | SYNCOBJ_FIFO | SYNCOBJ_OWNED,
+		    DEVICE, SYNCOBJ_IOC_OPEN, &args, args.flags);
+	args.flags = SYNCOBJ_CREATE;
+	args.name = bad_address();
+	EXPECT_EQ(-EFAULT, call(DEVICE, SYNCOBJ_IOC_OPEN, &args));
+	args.name = (uintptr_t)name;
+	EXPECT_LE(0, call(DEVICE, SYNCOBJ_IOC_OPEN, &args));
+
+	EXPECT_EQ(-EINVAL, call(DEVICE, SYNCOBJ_IOC_UNLINK, &unlink));
+	unlink.name = bad_address();
+	EXPECT_EQ(-EFAULT, call(DEVICE, SYNCOBJ_IOC_UNLINK, &unlink));
+	unlink.name = args.name;
+	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_UNLINK, &unlink, unlink.reserved);
+	EXPECT_EQ(0, call(DEVICE, SYNCOBJ_IOC_UNLINK, &unlink));
+}
+
+TEST(acquire_checks_its_arguments)
+{
+	open_targets();
+	for (int target = SEM; target < TARGETS; target++) {
+		struct syncobj_acquire_args args = { .flags = SYNCOBJ_ACQUIRE_RECEIPT };
+
+		args.mode = target == RWLOCK || target == QUEUE ? SYNCOBJ_WRITE : SYNCOBJ_TAKE;
+		EXPECT_EQ(-EINVAL, call(target, SYNCOBJ_IOC_ACQUIRE, &args));
+		args.units = 1;
+		expect_timeout_checked(_metadata, target, SYNCOBJ_IOC_ACQUIRE, &args.timeout);
+		EXPECT_ONLY(SYNCOBJ_ACQUIRE_RECEIPT, target, SYNCOBJ_IOC_ACQUIRE, &args,
+			    args.flags);
+		EXPECT_ONLY(SYNCOBJ_QUIET, target, SYNCOBJ_IOC_ACQUIRE, &args, args.mode);
+		EXPECT_ONLY(0, target, SYNCOBJ_IOC_ACQUIRE, &args, args.receipt);
+		EXPECT_EQ(target == EVENT ? -EAGAIN : 0, call(target, SYNCOBJ_IOC_ACQUIRE, &args));
+		EXPECT_EQ(target != EVENT, args.receipt);
+	}
+}
+
+TEST(other_waits_check_their_arguments)
+{
+	struct syncobj_wait_entry entry = { .units = 1 };
+	struct syncobj_wait_args args = { .entries = bad_address(), .count = 1 };
+	struct syncobj_condition_args condition = {};
+	struct syncobj_cycle_args cycle = {};
+
+	open_targets();
+	EXPECT_EQ(-EFAULT, call(DEVICE, SYNCOBJ_IOC_WAIT, &args));
+	args.entries = (uintptr_t)&entry;
+	entry.fd = fds[DEVICE];
+	EXPECT_EQ(-EBADF, call(DEVICE, SYNCOBJ_IOC_WAIT, &args));
+	entry.fd = fds[MONITOR];
+	expect_timeout_checked(_metadata, DEVICE, SYNCOBJ_IOC_WAIT, &args.timeout);
+	EXPECT_ONLY(SYNCOBJ_WAIT_ALL, DEVICE, SYNCOBJ_IOC_WAIT, &args, args.flags);
+	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_WAIT, &args, entry.reserved);
+	EXPECT_EQ(0, call(DEVICE, SYNCOBJ_IOC_WAIT, &args));
+
+	expect_timeout_checked(_metadata, MONITOR, SYNCOBJ_IOC_MONITOR_WAIT, &condition.timeout);
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_MONITOR_WAIT, &condition, condition.reserved);
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_MONITOR_WAIT, &condition, condition.condition);
+	EXPECT_EQ(-EAGAIN, call(MONITOR, SYNCOBJ_IOC_MONITOR_WAIT, &condition));
+
+	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_CYCLE, &cycle, cycle.reserved);
+	EXPECT_EQ(-ENOENT, call(DEVICE, SYNCOBJ_IOC_CYCLE, &cycle));
+}
+
+static void expect_transfer_checked(struct __test_metadata *_metadata, unsigned long cmd,
+				    uint32_t known_flags)
+{
+	struct syncobj_transfer_args args = { .addr = bad_address(), .size = 1 };
+	char byte = 0;
+
+	EXPECT_EQ(-EFAULT, call(QUEUE, cmd, &args));
+	args.flags = SYNCOBJ_TRANSFER_BATCH;
+	EXPECT_EQ(-EFAULT, call(QUEUE, cmd, &args));
+	args = (struct syncobj_transfer_args){ .addr = (uintptr_t)&byte, .size = 1 };
+	expect_timeout_checked(_metadata, QUEUE, cmd, &args.timeout);
+	EXPECT_ONLY(known_flags | SYNCOBJ_TRANSFER_BATCH, QUEUE, cmd, &args, args.flags);
+	EXPECT_ONLY(0, QUEUE, cmd, &args, args.reserved);
+	EXPECT_EQ(cmd == SYNCOBJ_IOC_QUEUE_RECV, call(QUEUE, cmd, &args));
+}
+
+TEST(transfers_check_their_arguments)
+{
+	struct syncobj_snapshot_args snapshot = { .addr = bad_address(), .size = 16 };
+	struct syncobj_transfer_args *claim = shared_alloc(sizeof(*claim));
+	char byte;
+
+	open_targets();
+	expect_transfer_checked(_metadata, SYNCOBJ_IOC_QUEUE_SEND, SYNCOBJ_FRONT);
+	expect_timeout_checked(_metadata, QUEUE, SYNCOBJ_IOC_QUEUE_SNAPSHOT, &snapshot.timeout);
+	EXPECT_EQ(-EFAULT, call(QUEUE, SYNCOBJ_IOC_QUEUE_SNAPSHOT, &snapshot));
+
+	/* A claim whose token cannot be stored must leave the message. */
+	claim->addr = (uintptr_t)&byte;
+	claim->size = 1;
+	claim->flags = SYNCOBJ_TRANSFER_CLAIM;
+	ASSERT_EQ(0, mprotect(claim, sizeof(*claim), PROT_READ));
+	EXPECT_EQ(-EFAULT, call(QUEUE, SYNCOBJ_IOC_QUEUE_RECV, claim));
+	expect_transfer_checked(_metadata, SYNCOBJ_IOC_QUEUE_RECV,
+				SYNCOBJ_BACK | SYNCOBJ_PEEK | SYNCOBJ_TRANSFER_CLAIM);
+}
+
+static bool is_all(const void *bytes, size_t size, unsigned char value)
+{
+	for (size_t i = 0; i < size; i++) {
+		if (((const unsigned char *)bytes)[i] != value)
+			return false;
+	}
+	return true;
+}
+
+#define POISONED(object)   memset(&(object), POISON, sizeof(object))
+#define EXPECT_ZERO(field) EXPECT_TRUE(is_all(&(field), sizeof(field), 0))
+
+TEST(version_usage_and_permits_are_written_whole)
+{
+	struct syncobj_permit_set permits;
+	struct syncobj_version version;
+	struct syncobj_usage usage;
+	uint64_t id, again;
+
+	open_targets();
+	ASSERT_EQ(0, call(SEM, SYNCOBJ_IOC_VERSION, POISONED(version)));
+	EXPECT_EQ(SYNCOBJ_ABI_VERSION, version.abi);
+	EXPECT_EQ((2 << SYNCOBJ_KIND_EVENT) - (1 << SYNCOBJ_KIND_SEM), version.kinds);
+	EXPECT_ZERO(version.features);
+	EXPECT_ZERO(version.reserved);
+	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_USAGE, POISONED(usage)));
+	EXPECT_GE(usage.objects, TARGETS - 1);
+	EXPECT_ZERO(usage.reserved);
+	ASSERT_EQ(0, call(PERMITS, SYNCOBJ_IOC_SEM_HELD, POISONED(permits)));
+	EXPECT_ZERO(permits);
+	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_REGISTER, POISONED(id)));
+	ASSERT_EQ(0, call(EVENT, SYNCOBJ_IOC_REGISTER, &again));
+	EXPECT_EQ(id, again);
+	EXPECT_EQ(id, id & SYNCOBJ_WORD_OWNER);
+}
+
+static void expect_report_checked(struct __test_metadata *_metadata, int target, unsigned long cmd,
+				  uint64_t after)
+{
+	struct syncobj_query_args args = { after, bad_address(), .nr_parties = 2 };
+	struct syncobj_party parties[2];
+
+	EXPECT_EQ(-EFAULT, call(target, cmd, &args));
+	args.parties = (uintptr_t)POISONED(parties);
+	POISONED(args.info);
+	POISONED(args.state);
+	EXPECT_ONLY(0, target, cmd, &args, args.reserved);
+	EXPECT_TRUE(is_all(&args.info, sizeof(args.info), POISON));
+	ASSERT_EQ(0, call(target, cmd, &args));
+	EXPECT_EQ(1, args.nr_parties);
+	EXPECT_ZERO(args.info.reserved);
+	EXPECT_ZERO(args.info.name);
+	EXPECT_ZERO(args.state.reserved);
+	EXPECT_ZERO(args.state.counters);
+	EXPECT_ZERO(parties[0].reserved);
+	EXPECT_TRUE(is_all(&parties[1], sizeof(parties[1]), POISON));
+}
+
+TEST(reports_check_their_arguments_and_are_written_whole)
+{
+	struct syncobj_acquire_args enter = { .units = 1 };
+	struct syncobj_query_args query = {};
+	struct syncobj_info info;
+
+	open_targets();
+	ASSERT_EQ(0, call(MONITOR, SYNCOBJ_IOC_ACQUIRE, &enter));
+	ASSERT_EQ(0, call(MONITOR, SYNCOBJ_IOC_INFO, POISONED(info)));
+	EXPECT_ZERO(info.reserved);
+	EXPECT_ZERO(info.name);
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_QUERY, &query, query.after);
+	expect_report_checked(_metadata, MONITOR, SYNCOBJ_IOC_QUERY, 0);
+	expect_report_checked(_metadata, DEVICE, SYNCOBJ_IOC_LIST, info.id - 1);
+	query.after = UINT64_MAX;
+	EXPECT_EQ(-ENOENT, call(DEVICE, SYNCOBJ_IOC_LIST, &query));
+}
+
+static int map_error(int fd, size_t size, int flags, off_t offset)
+{
+	return mmap(NULL, size, PROT_READ, flags, fd, offset) == MAP_FAILED ? errno : 0;
+}
+
+TEST(mapping_is_shared_from_the_start_and_no_longer_than_the_object)
+{
+	long page = sysconf(_SC_PAGESIZE);
+	struct syncobj *q, *view;
+	struct syncobj_info info;
+	char name[32];
+	void *map;
+
+	open_targets();
+	snprintf(name, sizeof(name), "abi_test.%d", getpid());
+	ASSERT_EQ(0, syncobj_queue_open(&q, name, SYNCOBJ_CREATE, 0600, 4, page));
+	ASSERT_EQ(0, syncobj_open(&view, name, SYNCOBJ_INSPECT));
+	ASSERT_EQ(0, syncobj_get_info(q, &info));
+	EXPECT_EQ(EINVAL, map_error(syncobj_fd(q), info.map_size + 1, MAP_SHARED, 0));
+	EXPECT_EQ(EINVAL, map_error(syncobj_fd(q), page, MAP_SHARED, page));
+	EXPECT_EQ(EINVAL, map_error(syncobj_fd(q), page, MAP_PRIVATE, 0));
+	EXPECT_EQ(EACCES, map_error(syncobj_fd(view), page, MAP_SHARED, 0));
+	EXPECT_EQ(EPERM, map_error(syncobj_fd(new_sem(SYNCOBJ_ISOLATED, 0)), page, MAP_SHARED, 0));
+	EXPECT_EQ(ENODEV, map_error(fds[DEVICE], page, MAP_SHARED, 0));
+	map = mmap(NULL, info.map_size, PROT_READ, MAP_SHARED, syncobj_fd(q), 0);
+	ASSERT_NE(MAP_FAILED, map);
+	EXPECT_EQ(MAP_FAILED, mremap(map, info.map_size, info.map_size + page, MREMAP_MAYMOVE));
+	ASSERT_EQ(0, syncobj_queue_shutdown(q));
+	EXPECT_EQ(1, ((struct syncobj_queue_page *)map)->shutdown);
+}
+
+TEST_HARNESS_MAIN

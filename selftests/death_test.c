@@ -1,0 +1,344 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Every kind of hold, ended by every kind of death, and by nothing else. */
+#include <pthread.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+
+#include "numbers.h"
+#include "routed.h"
+
+struct hold {
+	const char *name;
+	struct syncobj *(*make)(void);
+	/* The argument of these jobs is the timeout. */
+	job_fn take;
+	job_fn succeed;
+	/* What the successor gets once the holder is dead. */
+	int result;
+};
+
+static struct syncobj *make_permit(void)
+{
+	return new_sem(SYNCOBJ_OWNED, 1);
+}
+
+static struct syncobj *make_monitor(void)
+{
+	return new_monitor(0, 0);
+}
+
+static struct syncobj *make_rwlock(void)
+{
+	return new_rwlock(0);
+}
+
+static struct syncobj *make_queue(void)
+{
+	return new_number_queue(1, 1);
+}
+
+static struct syncobj *make_event(void)
+{
+	return new_event(0);
+}
+
+static long take_permit(void *sem, int64_t timeout_ns)
+{
+	uint32_t permit;
+
+	return t_sem_acquire(sem, &permit, timeout_ns);
+}
+
+static long take_monitor(void *mon, int64_t timeout_ns)
+{
+	return t_enter(mon, timeout_ns);
+}
+
+static long take_read(void *rw, int64_t timeout_ns)
+{
+	return t_read(rw, timeout_ns);
+}
+
+static long take_write(void *rw, int64_t timeout_ns)
+{
+	return t_write(rw, timeout_ns);
+}
+
+/* Return: how often the message was delivered before. */
+static long take_claim(void *q, int64_t timeout_ns)
+{
+	struct syncobj_claim claim;
+	int number;
+	ssize_t length = t_claim(q, &number, sizeof(number), &claim, timeout_ns);
+
+	return length < 0 ? length : (long)claim.deliveries - 1;
+}
+
+static long adopt_event(void *ev, int64_t unused)
+{
+	return t_event_adopt(ev);
+}
+
+static long await_event(void *ev, int64_t timeout_ns)
+{
+	return t_event_wait(ev, timeout_ns);
+}
+
+static const struct hold holds[] = {
+	{ "permit", make_permit, take_permit, take_permit, -EOWNERDEAD },
+	{ "monitor", make_monitor, take_monitor, take_monitor, -EOWNERDEAD },
+	{ "read lock", make_rwlock, take_read, take_write, 0 },
+	{ "write lock", make_rwlock, take_write, take_read, -EOWNERDEAD },
+	{ "claim", make_queue, take_claim, take_claim, 1 },
+	{ "adopted event", make_event, adopt_event, await_event, -EOWNERDEAD },
+};
+
+#define HOLDS ARRAY_SIZE(holds)
+
+/* One object for each of holds[]. */
+static struct syncobj *objects[HOLDS];
+
+static void make_objects(void)
+{
+	for (size_t i = 0; i < HOLDS; i++)
+		objects[i] = holds[i].make();
+}
+
+static long job_take_all(void *unused, int64_t unused_too)
+{
+	for (size_t i = 0; i < HOLDS; i++)
+		CHECK(!holds[i].take(objects[i], 0));
+	return 0;
+}
+
+static struct peer *start_holder(enum peer_type type)
+{
+	struct peer *holder;
+
+	make_objects();
+	holder = peer_start(type);
+	peer_do(holder, job_take_all, NULL, 0);
+	return holder;
+}
+
+static long job_pthread_self(void *thread, int64_t unused)
+{
+	*(pthread_t *)thread = pthread_self();
+	return 0;
+}
+
+static long job_raw_exit(void *unused, int64_t unused_too)
+{
+	return syscall(SYS_exit, 0);
+}
+
+static void die_by_raw_exit(struct peer *holder)
+{
+	pthread_t thread;
+
+	peer_do(holder, job_pthread_self, &thread, 0);
+	peer_begin(holder, job_raw_exit, NULL, 0);
+	CHECK(!pthread_join(thread, NULL));
+}
+
+static int echo_sockets[2];
+
+static long job_exec_cat(void *unused, int64_t fd)
+{
+	MUST(dup2(fd, STDIN_FILENO));
+	MUST(dup2(fd, STDOUT_FILENO));
+	return MUST(execlp("cat", "cat", NULL));
+}
+
+/* The echo shows that the new program runs. It goes on running until the test ends. */
+static void die_by_exec(struct peer *holder)
+{
+	char byte = 0;
+
+	peer_begin(holder, job_exec_cat, NULL, echo_sockets[1]);
+	close(echo_sockets[1]);
+	CHECK(write(echo_sockets[0], &byte, 1) == 1 && read(echo_sockets[0], &byte, 1) == 1);
+}
+
+static void expect_try_succeeds(struct __test_metadata *_metadata, enum peer_type type,
+				void (*die)(struct peer *), size_t first)
+{
+	die(start_holder(type));
+	for (size_t n = 0; n < HOLDS; n++) {
+		size_t i = (first + n) % HOLDS;
+
+		EXPECT_FOR(&holds[i], holds[i].result, holds[i].succeed(objects[i], 0));
+		EXPECT_FOR(&holds[i], 0, syncobj_close(objects[i]));
+	}
+}
+
+static void expect_sleepers_wake(struct __test_metadata *_metadata, enum peer_type type,
+				 void (*die)(struct peer *))
+{
+	struct peer *holder = start_holder(type), *sleepers[HOLDS];
+
+	for (size_t i = 0; i < HOLDS; i++) {
+		sleepers[i] = peer_start(PEER_THREAD);
+		peer_block(sleepers[i], holds[i].succeed, objects[i], FOREVER);
+	}
+	die(holder);
+	for (size_t i = 0; i < HOLDS; i++) {
+		EXPECT_FOR(&holds[i], holds[i].result, peer_result(sleepers[i]));
+		EXPECT_FOR(&holds[i], 1, state_of(objects[i]).counters.deaths);
+	}
+}
+
+ROUTED_TEST(sigkill_frees_everything)
+{
+	expect_try_succeeds(_metadata, PEER_PROCESS, peer_kill, 0);
+	expect_sleepers_wake(_metadata, PEER_PROCESS, peer_kill);
+}
+
+ROUTED_TEST(thread_exit_frees_everything)
+{
+	/* pthread_join() returns while the thread is still on its way out. */
+	for (long round = 0; round < scaled(6, 24, 6000); round++)
+		expect_try_succeeds(_metadata, PEER_THREAD, peer_exit, round);
+	expect_sleepers_wake(_metadata, PEER_THREAD, peer_exit);
+}
+
+ROUTED_TEST(raw_exit_frees_everything)
+{
+	expect_try_succeeds(_metadata, PEER_THREAD, die_by_raw_exit, 0);
+	expect_sleepers_wake(_metadata, PEER_THREAD, die_by_raw_exit);
+}
+
+ROUTED_TEST(exec_frees_everything)
+{
+	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, echo_sockets));
+	expect_try_succeeds(_metadata, PEER_PROCESS, die_by_exec, 0);
+	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, echo_sockets));
+	expect_sleepers_wake(_metadata, PEER_PROCESS, die_by_exec);
+}
+
+ROUTED_TEST(stopped_owner_keeps_everything)
+{
+	peer_stop(start_holder(PEER_PROCESS));
+	for (size_t i = 0; i < HOLDS; i++) {
+		EXPECT_FOR(&holds[i], -EAGAIN, holds[i].succeed(objects[i], 0));
+		EXPECT_FOR(&holds[i], -ETIMEDOUT, holds[i].succeed(objects[i], MS));
+		EXPECT_FOR(&holds[i], 1, state_of(objects[i]).holders);
+	}
+}
+
+static pid_t raw_clone(void)
+{
+	return syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
+}
+
+/* Taken for its parent, the child would re-enter, release, or deadlock with itself. */
+static void check_child_owns_nothing(void)
+{
+	CHECK(t_sem_release(objects[0], 0) == -EPERM);
+	CHECK(t_leave(objects[1]) == -EPERM);
+	CHECK(t_unlock(objects[2]) == -EPERM);
+	CHECK(t_unlock(objects[3]) == -EPERM);
+	for (size_t i = 0; i < HOLDS; i++)
+		CHECK(holds[i].succeed(objects[i], 0) == -EAGAIN);
+}
+
+ROUTED_TEST(child_owns_nothing)
+{
+	pid_t (*const forks[])(void) = { fork, _Fork, raw_clone };
+
+	make_objects();
+	job_take_all(NULL, 0);
+	for (size_t i = 0; i < ARRAY_SIZE(forks); i++) {
+		pid_t pid = MUST(forks[i]());
+		int status;
+
+		if (!pid) {
+			check_child_owns_nothing();
+			_exit(0);
+		}
+		ASSERT_EQ(pid, waitpid(pid, &status, 0));
+		EXPECT_EQ(0, status);
+	}
+	for (size_t i = 0; i < HOLDS; i++)
+		EXPECT_FOR(&holds[i], 1, state_of(objects[i]).holders);
+}
+
+static void die_holding(job_fn job, struct syncobj *obj, int64_t arg)
+{
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	MUST(peer_do(peer, job, obj, arg));
+	peer_exit(peer);
+}
+
+static void expect_mark_until_repaired(struct __test_metadata *_metadata, struct syncobj *obj,
+				       job_fn take, job_fn release)
+{
+	die_holding(take, obj, 0);
+	for (int i = 0; i < 3; i++) {
+		ASSERT_EQ(-EOWNERDEAD, take(obj, 0));
+		ASSERT_EQ(0, release(obj, 0));
+	}
+	EXPECT_EQ(-EPERM, t_repaired(obj));
+	EXPECT_EQ(SYNCOBJ_STATE_OWNER_DEAD, state_of(obj).flags);
+	ASSERT_EQ(-EOWNERDEAD, take(obj, 0));
+	ASSERT_EQ(0, t_repaired(obj));
+	ASSERT_EQ(0, release(obj, 0));
+	EXPECT_EQ(0, take(obj, 0));
+}
+
+ROUTED_TEST(mark_stays_until_repaired)
+{
+	expect_mark_until_repaired(_metadata, make_monitor(), take_monitor, job_leave);
+	expect_mark_until_repaired(_metadata, make_rwlock(), take_write, job_unlock);
+}
+
+static long job_enter_twice(void *mon, int64_t unused)
+{
+	return t_enter(mon, 0) ?: t_enter(mon, 0);
+}
+
+ROUTED_TEST(successor_inherits_no_depth_and_is_warned_once)
+{
+	struct syncobj *mon = make_monitor();
+
+	die_holding(job_enter_twice, mon, 0);
+	ASSERT_EQ(-EOWNERDEAD, t_enter(mon, 0));
+	EXPECT_EQ(0, t_enter(mon, 0));
+	EXPECT_EQ(2, state_of(mon).value);
+}
+
+ROUTED_TEST(permits_come_back_marked_once_and_units_do_not)
+{
+	struct syncobj *owned = new_sem(SYNCOBJ_OWNED, 3), *counting = new_sem(0, 3);
+
+	die_holding(job_sem_wait, counting, 2);
+	EXPECT_EQ(1, state_of(counting).value);
+	ASSERT_EQ(0, take_permit(owned, 0));
+	die_holding(job_sem_wait, owned, 2);
+	EXPECT_EQ(-EOWNERDEAD, take_permit(owned, 0));
+	EXPECT_EQ(-EOWNERDEAD, take_permit(owned, 0));
+	ASSERT_EQ(0, t_sem_post(owned, 3));
+	for (int i = 0; i < 3; i++)
+		EXPECT_EQ(0, take_permit(owned, 0));
+}
+
+/* The kernel has to watch each new owner, whichever way it got the monitor. */
+ROUTED_TEST(line_survives_the_death_of_one_owner_after_another)
+{
+	struct syncobj *mon = make_monitor();
+	struct peer *line[4];
+
+	ASSERT_EQ(0, t_enter(mon, 0));
+	for (size_t i = 0; i < ARRAY_SIZE(line); i++) {
+		line[i] = peer_start(PEER_THREAD);
+		peer_block(line[i], job_enter, mon, 0);
+	}
+	ASSERT_EQ(0, t_leave(mon));
+	for (size_t i = 0; i < ARRAY_SIZE(line); i++) {
+		EXPECT_EQ(i ? -EOWNERDEAD : 0, peer_result(line[i]));
+		peer_exit(line[i]);
+	}
+}
+
+TEST_HARNESS_MAIN

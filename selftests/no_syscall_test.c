@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Uncontended operations, in a process that any system call would kill. */
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+#include "routed.h"
+
+#define OPERATIONS 1000000
+
+/* Some operations that leave the object as it was. Return: how many, or 0 if one failed. */
+typedef int (*round_fn)(struct syncobj *obj);
+
+static void forbid_system_calls(void)
+{
+	struct sock_filter filter[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit_group, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+	};
+	struct sock_fprog program = { ARRAY_SIZE(filter), filter };
+
+	MUST(prctl(PR_SET_DUMPABLE, 0));
+	MUST(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
+	MUST(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program));
+}
+
+/* Return: the child's wait status. Its first round, which registers it, is not confined. */
+static int run_confined(round_fn round, struct syncobj *obj)
+{
+	pid_t pid = MUST(fork());
+	int status;
+
+	if (!pid) {
+		int each = round(obj);
+
+		CHECK(each);
+		forbid_system_calls();
+		for (int done = 0; done < OPERATIONS; done += each) {
+			if (!round(obj))
+				_exit(1);
+		}
+		_exit(0);
+	}
+	CHECK(waitpid(pid, &status, 0) == pid);
+	return status;
+}
+
+static int use_units(struct syncobj *sem)
+{
+	return 4 * (!syncobj_sem_post(sem, 3) && !syncobj_sem_wait(sem, 2, FOREVER) &&
+		    !syncobj_sem_wait(sem, 1, MS) && syncobj_sem_wait(sem, 1, 0) == -EAGAIN);
+}
+
+static int use_permits(struct syncobj *sem)
+{
+	uint32_t permit;
+
+	return 4 * (!syncobj_sem_acquire(sem, &permit, FOREVER) && !syncobj_sem_wait(sem, 1, MS) &&
+		    !syncobj_sem_release(sem, permit) && !syncobj_sem_post(sem, 1));
+}
+
+static int use_monitor(struct syncobj *mon)
+{
+	return 6 * (!syncobj_monitor_enter(mon, FOREVER) && !syncobj_monitor_enter(mon, MS) &&
+		    !syncobj_monitor_signal(mon, 0) && !syncobj_monitor_broadcast(mon, 0) &&
+		    !syncobj_monitor_leave(mon) && !syncobj_monitor_signal_leave(mon, 0));
+}
+
+static int use_rwlock(struct syncobj *rw)
+{
+	return 7 * (!syncobj_rwlock_read(rw, FOREVER) && !syncobj_rwlock_unlock(rw) &&
+		    !syncobj_rwlock_write(rw, MS) && !syncobj_rwlock_downgrade(rw) &&
+		    !syncobj_rwlock_read(rw, 0) && !syncobj_rwlock_unlock(rw) &&
+		    !syncobj_rwlock_unlock(rw));
+}
+
+static int use_queue(struct syncobj *q)
+{
+	char byte;
+
+	return 3 * (!syncobj_queue_send(q, "x", 1, 0, FOREVER) &&
+		    syncobj_queue_recv(q, &byte, 1, 0, MS) == 1 &&
+		    syncobj_queue_recv(q, &byte, 1, 0, 0) == -EAGAIN);
+}
+
+static int use_deque(struct syncobj *q)
+{
+	char byte;
+
+	return 3 * (!syncobj_queue_send(q, "x", 1, SYNCOBJ_FRONT, FOREVER) &&
+		    syncobj_queue_recv(q, &byte, 1, SYNCOBJ_PEEK, FOREVER) == 1 &&
+		    syncobj_queue_recv(q, &byte, 1, SYNCOBJ_BACK, FOREVER) == 1);
+}
+
+static int use_batches(struct syncobj *q)
+{
+	char bytes[2] = {};
+	struct syncobj_msg msgs[] = { { &bytes[0], 1, 1 }, { &bytes[1], 1, 1 } };
+
+	return 2 * (syncobj_queue_send_batch(q, msgs, 2, 0, FOREVER) == 2 &&
+		    syncobj_queue_recv_batch(q, msgs, 2, 0, FOREVER) == 2);
+}
+
+static int use_claims(struct syncobj *q)
+{
+	struct syncobj_claim claim;
+
+	return 5 * (!syncobj_queue_send(q, NULL, 0, 0, FOREVER) &&
+		    !syncobj_queue_claim(q, NULL, 0, &claim, FOREVER) &&
+		    !syncobj_queue_unclaim(q, claim.token) &&
+		    !syncobj_queue_claim(q, NULL, 0, &claim, MS) &&
+		    !syncobj_queue_ack(q, claim.token));
+}
+
+static int use_event(struct syncobj *ev)
+{
+	return 4 * (!syncobj_event_set(ev) && !syncobj_event_wait(ev, FOREVER) &&
+		    !syncobj_event_reset(ev) && syncobj_event_wait(ev, 0) == -EAGAIN);
+}
+
+static struct syncobj *never_ready;
+
+static int use_wait_any(struct syncobj *sem)
+{
+	const struct syncobj_wait_item items[] = { { .obj = never_ready }, { .obj = sem } };
+	size_t index;
+
+	return 2 * (!syncobj_sem_post(sem, 1) && !syncobj_wait_any(items, 2, &index, FOREVER) &&
+		    index == 1);
+}
+
+#define NO_SYSCALL_TEST(name, round, obj)               \
+	TEST_F_TIMEOUT(confined, name, TEST_LIMIT)      \
+	{                                               \
+		EXPECT_EQ(0, run_confined(round, obj)); \
+	}
+
+/* clang-format off */
+FIXTURE(confined) {};
+/* clang-format on */
+
+FIXTURE_SETUP(confined)
+{
+	never_ready = new_event(0);
+}
+
+FIXTURE_TEARDOWN(confined)
+{
+}
+
+/* Whatever sent the fast path to the kernel must be undone once the sleeper has gone. */
+static struct syncobj *once_contended(struct syncobj *obj, job_fn sleep, job_fn wake)
+{
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	peer_block(peer, sleep, obj, 1);
+	MUST(wake(obj, 1));
+	MUST(peer_result(peer));
+	peer_exit(peer);
+	return obj;
+}
+
+NO_SYSCALL_TEST(semaphore, use_units, once_contended(new_sem(0, 0), job_sem_wait, job_sem_post))
+NO_SYSCALL_TEST(owned_semaphore, use_permits, new_sem(SYNCOBJ_OWNED, 2))
+NO_SYSCALL_TEST(mesa_monitor, use_monitor, new_monitor(0, 1))
+NO_SYSCALL_TEST(fifo_hoare_monitor, use_monitor, new_monitor(SYNCOBJ_FIFO | SYNCOBJ_HOARE, 1))
+NO_SYSCALL_TEST(rwlock, use_rwlock, new_rwlock(0))
+NO_SYSCALL_TEST(queue, use_queue, once_contended(new_queue(0, 3, 4), job_recv, job_send))
+NO_SYSCALL_TEST(deque, use_deque, new_queue(0, 3, 1))
+NO_SYSCALL_TEST(batches, use_batches, new_queue(0, 3, 1))
+NO_SYSCALL_TEST(claims, use_claims, new_queue(0, 3, 1))
+NO_SYSCALL_TEST(manual_event, use_event, new_event(0))
+NO_SYSCALL_TEST(auto_reset_event, use_event, new_event(SYNCOBJ_AUTO_RESET))
+NO_SYSCALL_TEST(wait_any, use_wait_any, new_sem(0, 0))
+
+TEST_F(confined, filter_kills_the_user_of_an_isolated_object)
+{
+	int status = run_confined(use_units, new_sem(SYNCOBJ_ISOLATED, 0));
+
+	ASSERT_TRUE(WIFSIGNALED(status));
+	EXPECT_EQ(SIGSYS, WTERMSIG(status));
+}
+
+TEST_HARNESS_MAIN

@@ -1,0 +1,247 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The ways in which a wait can end, for every kind of wait. */
+#include <stdatomic.h>
+#include <time.h>
+
+#include "routed.h"
+#include "wait_kinds.h"
+
+#define BRIEFLY	     (2 * MS)
+#define MANY_SIGNALS (20 * MS)
+#define AN_HOUR	     (3600000 * MS)
+
+struct subject {
+	const struct wait_kind *kind;
+	struct syncobj *obj;
+	clockid_t clock;
+};
+
+static int64_t now_on(clockid_t clock)
+{
+	struct timespec now;
+
+	MUST(clock_gettime(clock, &now));
+	return now.tv_sec * 1000 * MS + now.tv_nsec;
+}
+
+static long job_timed_wait(void *what, int64_t timeout_ns)
+{
+	const struct subject *subject = what;
+	int64_t start = now_ns();
+	long ret = subject->kind->wait(subject->obj, timeout_ns);
+
+	CHECK(ret != -ETIMEDOUT || now_ns() - start >= timeout_ns);
+	return ret;
+}
+
+static long job_wait_until(void *what, int64_t from_now)
+{
+	const struct subject *subject = what;
+	int64_t deadline = now_on(subject->clock) + from_now;
+	long ret = subject->kind->wait_until(subject->obj, subject->clock, deadline);
+
+	CHECK(ret != -ETIMEDOUT || now_on(subject->clock) >= deadline);
+	return ret;
+}
+
+ROUTED_TEST(try_and_timeout_consume_nothing)
+{
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	for_each_wait_kind(kind) {
+		struct subject subject = { kind, .obj = kind->make(0) };
+
+		EXPECT_FOR(kind, -EINVAL, peer_do(peer, kind->wait, subject.obj, -2));
+		EXPECT_FOR(kind, -EAGAIN, peer_do(peer, kind->wait, subject.obj, 0));
+		EXPECT_FOR(kind, -ETIMEDOUT, peer_do(peer, job_timed_wait, &subject, BRIEFLY));
+		EXPECT_FOR(kind, 1, state_of(subject.obj).counters.timeouts);
+		/* The longest timeout must not wrap round into the past. */
+		peer_block(peer, kind->wait, subject.obj, INT64_MAX);
+		MUST(kind->release(subject.obj, 0));
+		EXPECT_FOR(kind, 0, peer_result(peer));
+	}
+}
+
+static void expect_deadlines(struct __test_metadata *_metadata, clockid_t clock)
+{
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	for_each_wait_kind(kind) {
+		struct subject subject = { kind, kind->make(0), clock };
+
+		EXPECT_FOR(kind, -ETIMEDOUT, peer_do(peer, job_wait_until, &subject, -MS));
+		EXPECT_FOR(kind, -ETIMEDOUT, peer_do(peer, job_wait_until, &subject, BRIEFLY));
+		peer_begin(peer, job_wait_until, &subject, AN_HOUR);
+		AWAIT_WAITERS(subject.obj, 1);
+		MUST(kind->release(subject.obj, 0));
+		EXPECT_FOR(kind, 0, peer_result(peer));
+		if (kind->fleeting)
+			continue;
+		MUST(peer_do(peer, kind->release, subject.obj, 0));
+		EXPECT_FOR(kind, -EINVAL, kind->wait_until(subject.obj, CLOCK_BOOTTIME, 0));
+		EXPECT_FOR(kind, 0, peer_do(peer, job_wait_until, &subject, -MS));
+	}
+}
+
+ROUTED_TEST(monotonic_deadline)
+{
+	expect_deadlines(_metadata, CLOCK_MONOTONIC);
+}
+
+ROUTED_TEST(realtime_deadline)
+{
+	expect_deadlines(_metadata, CLOCK_REALTIME);
+}
+
+ROUTED_TEST(handler_interrupts_unless_it_restarts)
+{
+	struct peer *first = peer_start(PEER_THREAD), *second = peer_start(PEER_THREAD);
+
+	for_each_wait_kind(kind) {
+		struct syncobj *obj = kind->make(0);
+
+		peer_block(first, kind->wait, obj, FOREVER);
+		peer_block(second, kind->wait, obj, AN_HOUR);
+		peer_interrupt(first, false);
+		EXPECT_FOR(kind, -EINTR, peer_result(first));
+		peer_interrupt(second, true);
+		AWAIT_WAITERS(obj, 1);
+		MUST(kind->release(obj, 0));
+		EXPECT_FOR(kind, 0, peer_result(second));
+	}
+}
+
+static bool done_despite_handler(struct peer *peer)
+{
+	peer_interrupt(peer, true);
+	return peer_done(peer);
+}
+
+static bool done_despite_stop(struct peer *peer)
+{
+	peer_stop(peer);
+	peer_continue(peer);
+	return peer_done(peer);
+}
+
+/* A wait that started its time afresh after each of these would never end. */
+ROUTED_TEST(restart_and_stop_resume_with_the_time_left)
+{
+	struct subject subjects[16], *subject = subjects;
+	struct peer *peer;
+
+	for_each_wait_kind(kind) {
+		ASSERT_LT(subject, subjects + ARRAY_SIZE(subjects));
+		*subject++ = (struct subject){ kind, .obj = kind->make(0) };
+	}
+	peer = peer_start(PEER_PROCESS);
+	while (subject-- > subjects) {
+		peer_begin(peer, job_timed_wait, subject, MANY_SIGNALS);
+		AWAIT(done_despite_handler(peer));
+		EXPECT_FOR(subject->kind, -ETIMEDOUT, peer_result(peer));
+		peer_begin(peer, job_timed_wait, subject, MANY_SIGNALS);
+		AWAIT(done_despite_stop(peer));
+		EXPECT_FOR(subject->kind, -ETIMEDOUT, peer_result(peer));
+	}
+}
+
+ROUTED_TEST(killed_waiter_leaves_the_line)
+{
+	struct peer *survivor = peer_start(PEER_THREAD);
+
+	for_each_wait_kind(kind) {
+		struct syncobj *obj = kind->make(SYNCOBJ_FIFO);
+		struct peer *victim = peer_start(PEER_PROCESS);
+
+		peer_block(victim, kind->wait, obj, FOREVER);
+		peer_block(survivor, kind->wait, obj, FOREVER);
+		peer_kill(victim);
+		MUST(kind->release(obj, 0));
+		EXPECT_FOR(kind, 0, peer_result(survivor));
+		EXPECT_FOR(kind, 0, state_of(obj).waiters);
+	}
+}
+
+struct race {
+	struct syncobj *sem;
+	long posts;
+	atomic_long taken;
+	atomic_bool over;
+};
+
+/* Worker 0 posts at about the rate at which the others time out. */
+static long job_race(void *what, int64_t worker)
+{
+	struct race *race = what;
+
+	for (long i = 0; !worker && i < race->posts; i++) {
+		usleep(i % 200);
+		MUST(t_sem_post(race->sem, 1));
+	}
+	if (!worker)
+		race->over = true;
+	for (long i = 0; !race->over; i++) {
+		int err = t_sem_wait(race->sem, 1, 1 + i % 100 * 1000);
+
+		CHECK(!err || err == -ETIMEDOUT);
+		race->taken += !err;
+	}
+	return 0;
+}
+
+ROUTED_TEST(grant_racing_a_timeout_conserves_units)
+{
+	struct race race = { new_sem(SYNCOBJ_FIFO, 0), .posts = scaled(100, 400, 100000) };
+
+	ASSERT_EQ(0, run_peers(PEER_THREAD, 3, job_race, &race));
+	EXPECT_EQ(race.posts, race.taken + syncobj_sem_value(race.sem));
+}
+
+/* A bare ioctl knows nothing of a handle's policy. */
+static long job_enter_by_library(void *mon, int64_t timeout_ns)
+{
+	return syncobj_monitor_enter(mon, timeout_ns);
+}
+
+static struct syncobj *new_monitor_with_policy(unsigned int policy)
+{
+	struct syncobj *mon = new_monitor(0, 0);
+
+	MUST(syncobj_set_waiting(mon, policy));
+	return mon;
+}
+
+ROUTED_TEST(blocking_policies_sleep)
+{
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	for (unsigned int policy = SYNCOBJ_TWO_PHASE; policy <= SYNCOBJ_BLOCK_AT_ONCE; policy++) {
+		struct syncobj *mon = new_monitor_with_policy(policy);
+
+		EXPECT_EQ(-EINVAL, syncobj_set_waiting(mon, SYNCOBJ_SPIN_ONLY + 1));
+		ASSERT_EQ(0, t_enter(mon, 0));
+		peer_block(peer, job_enter_by_library, mon, FOREVER);
+		AWAIT(task_state(peer_tid(peer)) == 'S');
+		ASSERT_EQ(0, t_leave(mon));
+		EXPECT_EQ(0, peer_result(peer));
+	}
+}
+
+ROUTED_TEST(spin_only_keeps_running_and_sees_timeouts_and_deaths)
+{
+	struct syncobj *mon = new_monitor_with_policy(SYNCOBJ_SPIN_ONLY);
+	struct peer *holder = peer_start(PEER_PROCESS), *spinner = peer_start(PEER_PROCESS);
+	int64_t cpu_time;
+	clockid_t clock;
+
+	ASSERT_EQ(0, clock_getcpuclockid(peer_tid(spinner), &clock));
+	ASSERT_EQ(0, peer_do(holder, job_enter, mon, 0));
+	EXPECT_EQ(-ETIMEDOUT, peer_do(spinner, job_enter_by_library, mon, BRIEFLY));
+	peer_block(spinner, job_enter_by_library, mon, FOREVER);
+	cpu_time = now_on(clock);
+	AWAIT(now_on(clock) > cpu_time + 20 * MS);
+	peer_kill(holder);
+	EXPECT_EQ(-EOWNERDEAD, peer_result(spinner));
+}
+
+TEST_HARNESS_MAIN
