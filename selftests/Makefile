@@ -29,6 +29,7 @@ TEST_GEN_PROGS := $(filter $(if $(TESTS),$(TESTS:%=%_test),%),$(C_TESTS))
 TEST_PROGS := $(SHELL_TESTS)
 TEST_PROGS_EXTENDED := vm/one-cpu
 TEST_FILES := $(if $(wildcard lib/*.sh),lib)
+TEST_FILES += $(BUILD)/libsyncobj-posix.so cpython_suite.py
 OVERRIDE_TARGETS := 1
 
 include $(KSELFTEST_DIR)/lib.mk

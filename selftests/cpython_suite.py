@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Run the synchronisation and queue tests of multiprocessing, and print TAP.
+
+A spawned child imports this file again, so it imports little at the top.
+"""
+import contextlib
+import multiprocessing
+import os
+import sys
+import time
+from collections.abc import Iterator
+from multiprocessing.synchronize import Semaphore
+
+METHODS = ("fork", "spawn")
+SUBJECTS = ("Lock", "Semaphore", "Condition", "Event", "Barrier", "Queue")
+CLASSES = [f"WithProcessesTest{subject}" for subject in SUBJECTS] + ["TestSimpleQueue"]
+LIMIT_S = 120
+
+
+def open_objects() -> list[dict[str, str]]:
+    """What the module says about each object that this process has open."""
+    objects = []
+    for fd in os.listdir("/proc/self/fdinfo"):
+        with contextlib.suppress(FileNotFoundError), open(f"/proc/self/fdinfo/{fd}") as info:
+            fields = dict(line.rstrip("\n").partition(":\t")[::2] for line in info)
+            if "syncobj-id" in fields:
+                objects.append(fields)
+    return objects
+
+
+def newest_object() -> dict[str, str]:
+    return max(open_objects(), key=lambda fields: int(fields["syncobj-id"]))
+
+
+def next_id() -> int:
+    """Ids rise by one with each object that the module creates."""
+    with multiprocessing.Lock():
+        return int(newest_object()["syncobj-id"])
+
+
+def child_sleeps_in_module(method: str) -> bool:
+    multiprocessing.set_start_method(method, force=True)
+    semaphore = multiprocessing.Semaphore(0)
+    child = multiprocessing.Process(target=Semaphore.__enter__, args=(semaphore,))
+    child.start()
+    deadline = time.monotonic() + LIMIT_S
+    while not (seen := newest_object()["syncobj-waiters"] == "1") and time.monotonic() < deadline:
+        time.sleep(0.01)
+    semaphore.release()
+    child.join()
+    return seen and child.exitcode == 0
+
+
+def run_suite(method: str) -> Iterator[tuple[bool, str]]:
+    import importlib
+    import unittest
+
+    module = importlib.import_module(f"test.test_multiprocessing_{method}")
+    for name in CLASSES:
+        first = next_id()
+        suite = unittest.defaultTestLoader.loadTestsFromTestCase(getattr(module, name))
+        result = suite.run(unittest.TestResult())
+        created = next_id() - first - 1
+        for test, traceback in result.errors + result.failures:
+            print("#", f"{test}\n{traceback}".replace("\n", "\n# "))
+        ran = result.testsRun - len(result.skipped)
+        print(f"# {ran} tests created {created} objects")
+        yield result.wasSuccessful() and ran > 0 and created > 0, name
+
+
+def run_all() -> Iterator[tuple[bool, str]]:
+    for method in METHODS:
+        yield child_sleeps_in_module(method), f"{method}: a child sleeps in the module"
+        for passed, name in run_suite(method):
+            yield passed, f"{method}: {name}"
+
+
+def main() -> int:
+    failed = False
+    print(f"TAP version 13\n1..{len(METHODS) * (len(CLASSES) + 1)}", flush=True)
+    for number, (passed, name) in enumerate(run_all(), 1):
+        print("ok" if passed else "not ok", number, name, flush=True)
+        failed |= not passed
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
