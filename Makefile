@@ -8,6 +8,8 @@ KDIR ?= /lib/modules/$(shell uname -r)/build
 FILES ?= $(wildcard /usr/share/common-licenses/*)
 export BUILD
 
+VERSION := $(shell sed -n '1s/.*(\(.*\)).*/\1/p' debian/changelog)
+
 TOP := .
 SCRIPTS := selftests/scripts
 MAKEFLAGS += --no-print-directory
@@ -16,7 +18,7 @@ MAKEFLAGS += --no-print-directory
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 .PHONY: all userspace module selftests selftests-32 arm64 clean
-.PHONY: demo test test-debug soak lint format
+.PHONY: demo test test-debug soak lint format abi
 
 # $(call have,GROUP) is "yes" if the packages of that group are installed.
 have = $(shell $(SCRIPTS)/packages --check $(1) 2>/dev/null && echo yes)
@@ -64,7 +66,7 @@ demo:
 	@selftests/vm/run -- $(BUILD)/examples/wordcount $(FILES) </dev/null
 
 test:
-	@$(SCRIPTS)/packages build vm selftests 32-bit arm64
+	@$(SCRIPTS)/packages build vm selftests 32-bit arm64 abi deb installed
 	@$(MAKE) $(JOBS) userspace selftests selftests-32
 	@$(SCRIPTS)/run-suite test
 
@@ -91,6 +93,10 @@ bench-docs:
 lint:
 	@$(SCRIPTS)/packages build vm lint
 	@.ci/lint
+
+abi:
+	@$(SCRIPTS)/packages build 32-bit abi
+	@selftests/abi/record selftests/abi
 
 format:
 	@.ci/lint --format
