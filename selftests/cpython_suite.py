@@ -14,6 +14,8 @@ from multiprocessing.synchronize import Semaphore
 METHODS = ("fork", "spawn")
 SUBJECTS = ("Lock", "Semaphore", "Condition", "Event", "Barrier", "Queue")
 CLASSES = [f"WithProcessesTest{subject}" for subject in SUBJECTS] + ["TestSimpleQueue"]
+# Each barrier test spawns four interpreters, which under emulation takes minutes in all.
+ABRIDGED = {("spawn", "WithProcessesTestBarrier"): ["*.test_barrier"]}
 LIMIT_S = 120
 
 
@@ -58,8 +60,10 @@ def run_suite(method: str) -> Iterator[tuple[bool, str]]:
     module = importlib.import_module(f"test.test_multiprocessing_{method}")
     for name in CLASSES:
         first = next_id()
-        suite = unittest.defaultTestLoader.loadTestsFromTestCase(getattr(module, name))
-        result = suite.run(unittest.TestResult())
+        loader = unittest.TestLoader()
+        if os.environ.get("SYNCOBJ_TEST_SCALE") != "soak":
+            loader.testNamePatterns = ABRIDGED.get((method, name), ["*"])
+        result = loader.loadTestsFromTestCase(getattr(module, name)).run(unittest.TestResult())
         created = next_id() - first - 1
         for test, traceback in result.errors + result.failures:
             print("#", f"{test}\n{traceback}".replace("\n", "\n# "))
