@@ -229,10 +229,12 @@ static void step_in(struct parked_wait *pw, int outcome)
 	so_lock(waiter->obj);
 	pw->absent = false;
 	WRITE_ONCE(pw->wait.suspect, true);
-	if (pw->wait.dormant && outcome)
+	if (pw->wait.dormant && outcome) {
+		waiter->obj->counters.timeouts += outcome == -ETIMEDOUT;
 		move_to_entry(pw, outcome);
-	else if (!waiter->line && !so_wait_decided(&pw->wait))
+	} else if (!waiter->line && !so_wait_decided(&pw->wait)) {
 		so_enqueue(waiter, &waiter->obj->lines[MONITOR_ENTRY]);
+	}
 	so_unlock(waiter->obj);
 }
 

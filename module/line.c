@@ -188,7 +188,8 @@ static void test_patience(struct so_waiter *head, s64 available)
 	else if (available >= head->req.units ||
 		 (head->req.units > 1 && head->obj->gained && available <= head->seen))
 		head->passed_at = ktime_get();
-	head->seen = available;
+	if (head->obj->gained)
+		head->seen = available;
 }
 
 /* Or else each of many waiters that are killed together would step over the rest. */

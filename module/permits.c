@@ -106,7 +106,9 @@ static bool permits_open(struct so_object *obj, const u32 *routing)
 	bool watched = true;
 
 	for_each_permit(word, obj) {
-		u32 bits = so_word_owner(word) ? routing[0] : so_lasting_shut(routing[0]);
+		/* One who wants many permits is passed over each time a free one is taken. */
+		bool contended = so_word_owner(word) || obj->lines[0].bulky;
+		u32 bits = contended ? routing[0] : so_lasting_shut(routing[0]);
 
 		watched &= so_open_owner_word(obj, word - permit_words(obj), word, bits);
 	}

@@ -46,7 +46,7 @@ struct so_request {
  * @node: in @line
  * @roused: woken to try again, and has not done so yet
  * @starving: passed over for too long; the object will be handed to it
- * @seen: units that were available when last it was considered
+ * @seen: units that were available after the last release
  * @passed_at: when it could first have been served, or 0
  */
 struct so_waiter {
