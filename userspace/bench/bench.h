@@ -59,11 +59,11 @@ struct sample {
  * @waits: a histogram
  */
 struct worker {
-	uint64_t ops OWN_LINE;
 	unsigned int index;
+	uint64_t ops;
 	uint64_t balance, syscalls, switches, cpu_ns, worst_wait;
 	uint32_t waits[WAIT_BUCKETS];
-};
+} OWN_LINE;
 
 enum phase {
 	WARMING,
@@ -72,9 +72,10 @@ enum phase {
 };
 
 struct shared {
-	enum phase phase OWN_LINE;
-	uint64_t counter OWN_LINE;
-	unsigned int producers_done OWN_LINE;
+	enum phase phase;
+	unsigned int producers_done;
+
+	_Alignas(128) uint64_t counter;
 	struct worker workers[MAX_PROCESSES];
 	char arena[ARENA_BYTES] __attribute__((aligned(4096)));
 };
@@ -224,7 +225,7 @@ void measure_memory(struct run *run, struct sample *sample);
 int syscalls_begin(void);
 void syscalls_end(void);
 int syscalls_open(void);
-uint64_t syscalls_read(int counter);
+uint64_t syscalls_read(int fd);
 
 /* report.c */
 void print_heading(const struct settings *settings);

@@ -224,8 +224,8 @@ const struct primitive boost_queue = {
 /* The floor: one producer and one consumer, who spin and take no lock. */
 
 struct ring_end {
-	uint64_t position OWN_LINE;
-	uint64_t limit OWN_LINE; /* spares most looks at the other end */
+	_Alignas(128) uint64_t position;
+	_Alignas(128) uint64_t limit; /* spares most looks at the other end */
 };
 
 struct bare_ring {
@@ -291,28 +291,37 @@ enum {
 struct buffer {
 	pthread_mutex_t mutex;
 	pthread_cond_t conditions[NR_CONDITIONS];
-	unsigned int in OWN_LINE;
+
+	_Alignas(128) unsigned int in;
 	unsigned int out;
 	uint64_t items[];
 };
 
 static inline void buffer_enter(struct run *run, struct buffer *buffer, bool ours)
 {
-	MUST(ours ? syncobj_monitor_enter(run->objects[0], SYNCOBJ_FOREVER) :
-		    -pthread_mutex_lock(&buffer->mutex));
+	if (ours)
+		MUST(syncobj_monitor_enter(run->objects[0], SYNCOBJ_FOREVER));
+	else
+		MUST(-pthread_mutex_lock(&buffer->mutex));
 }
 
 static inline void buffer_wait(struct run *run, struct buffer *buffer, int cond, bool ours)
 {
-	MUST(ours ? syncobj_monitor_wait(run->objects[0], cond, SYNCOBJ_FOREVER) :
-		    -pthread_cond_wait(&buffer->conditions[cond], &buffer->mutex));
+	if (ours)
+		MUST(syncobj_monitor_wait(run->objects[0], cond, SYNCOBJ_FOREVER));
+	else
+		MUST(-pthread_cond_wait(&buffer->conditions[cond], &buffer->mutex));
 }
 
 static inline void buffer_leave(struct run *run, struct buffer *buffer, int cond, bool ours)
 {
-	MUST(ours ? syncobj_monitor_signal(run->objects[0], cond) :
-		    -pthread_cond_signal(&buffer->conditions[cond]));
-	MUST(ours ? syncobj_monitor_leave(run->objects[0]) : -pthread_mutex_unlock(&buffer->mutex));
+	if (ours) {
+		MUST(syncobj_monitor_signal(run->objects[0], cond));
+		MUST(syncobj_monitor_leave(run->objects[0]));
+	} else {
+		MUST(-pthread_cond_signal(&buffer->conditions[cond]));
+		MUST(-pthread_mutex_unlock(&buffer->mutex));
+	}
 }
 
 static __always_inline ssize_t buffer_put(struct run *run, const uint64_t *item, bool ours)

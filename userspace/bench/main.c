@@ -32,7 +32,7 @@ static void usage(FILE *out)
 		program_invocation_short_name);
 }
 
-static unsigned int number(const char *option, long min, long max)
+static unsigned int parse_count(const char *option, long min, long max)
 {
 	char *end;
 	long value = strtol(optarg, &end, 10);
@@ -63,10 +63,10 @@ static void parse_options(int argc, char **argv)
 			list_only = true;
 			break;
 		case 'p':
-			settings.pairs = number("pairs", 1, MAX_PAIRS);
+			settings.pairs = parse_count("pairs", 1, MAX_PAIRS);
 			break;
 		case 'd':
-			settings.duration_ns = number("duration", 1, 20000) * NS_PER_MS;
+			settings.duration_ns = parse_count("duration", 1, 20000) * NS_PER_MS;
 			break;
 		case 's':
 			only_side = optarg;
@@ -75,7 +75,7 @@ static void parse_options(int argc, char **argv)
 			count_syscalls = false;
 			break;
 		case 'o':
-			settings.objects = number("objects", 250, 1000000);
+			settings.objects = parse_count("objects", 250, 1000000);
 			break;
 		case 'j':
 			json_path = optarg;

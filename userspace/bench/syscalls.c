@@ -58,11 +58,11 @@ int syscalls_open(void)
 	return errno_of(counter) ?: counter;
 }
 
-uint64_t syscalls_read(int counter)
+uint64_t syscalls_read(int fd)
 {
 	uint64_t count;
 
-	VERIFY(read(counter, &count, sizeof(count)) == sizeof(count));
+	VERIFY(read(fd, &count, sizeof(count)) == sizeof(count));
 	return count;
 }
 

@@ -14,8 +14,10 @@
 /* Named in the message of a failure. */
 extern char current_run[];
 
-void die(const char *format, ...) __attribute__((noreturn, cold, format(printf, 1, 2)));
-void die_of(const char *call, long err) __attribute__((noreturn, cold));
+#define FATAL __attribute__((noreturn, cold))
+
+FATAL __attribute__((format(printf, 1, 2))) void die(const char *format, ...);
+FATAL void die_of(const char *call, long err);
 
 static inline long must(long ret, const char *call)
 {
