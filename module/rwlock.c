@@ -418,8 +418,13 @@ static void rwlock_report(struct so_object *obj, struct so_report *report)
 		state->flags |= SYNCOBJ_STATE_WRITE_LOCKED;
 		return;
 	}
-	for_each_used_slot(slot, obj)
-		so_report_holder(report, reap_slot(obj, slot), SYNCOBJ_ROLE_READ, 0);
+	for_each_used_slot(slot, obj) {
+		u64 id = reap_slot(obj, slot);
+
+		/* The fast path may have given a thread a second place. */
+		if (id && find_slot(obj, id) == slot && !find_extra(obj, id))
+			so_report_holder(report, id, SYNCOBJ_ROLE_READ, 0);
+	}
 	for (struct rb_node *node = rb_first(&to_rwlock(obj)->extra); node; node = rb_next(node))
 		so_report_holder(report, to_extra(node)->id, SYNCOBJ_ROLE_READ, 0);
 	state->value = state->holders;

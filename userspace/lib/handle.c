@@ -93,23 +93,48 @@ static void *map_object(int fd, const struct syncobj_info *info)
 	return map == MAP_FAILED ? NULL : map;
 }
 
-int syncobj_from_fd(struct syncobj **obj, int fd)
+static int attach(struct syncobj *obj, int fd)
 {
 	struct syncobj_info info;
-	int saved = errno;
-	long err;
+	long err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info);
+
+	if (err)
+		return err == -ENOTTY ? -EBADF : (int)err;
+	so_handle_init(obj, fd, &info, map_object(fd, &info));
+	return 0;
+}
+
+static int open_and_attach(struct syncobj *obj, struct syncobj_open_args *args)
+{
+	int fd = (int)so_device_ioctl(SYNCOBJ_IOC_OPEN, args);
+	int err = fd < 0 ? fd : attach(obj, fd);
+
+	if (err && fd >= 0)
+		close_fd(fd);
+	return err;
+}
+
+/* For @args, or else for @fd. Memory comes first, so that its lack leaves no name behind. */
+static int new_handle(struct syncobj **obj, struct syncobj_open_args *args, int fd)
+{
+	int saved = errno, err = -ENOMEM;
 
 	if (!obj)
 		return -EINVAL;
-	*obj = NULL;
-	err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info);
-	if (err)
-		return err == -ENOTTY ? -EBADF : (int)err;
 	*obj = malloc(sizeof(**obj));
 	if (*obj)
-		so_handle_init(*obj, fd, &info, map_object(fd, &info));
+		err = args ? open_and_attach(*obj, args) : attach(*obj, fd);
+	if (err) {
+		free(*obj);
+		*obj = NULL;
+	}
 	errno = saved;
-	return *obj ? 0 : -ENOMEM;
+	return err;
+}
+
+int syncobj_from_fd(struct syncobj **obj, int fd)
+{
+	return new_handle(obj, NULL, fd);
 }
 
 static int open_shaped(struct syncobj **obj, const char *name, __u32 kind, __u32 flags, __u32 mode,
@@ -123,18 +148,8 @@ static int open_shaped(struct syncobj **obj, const char *name, __u32 kind, __u32
 		.count = count,
 		.msg_size = msg_size,
 	};
-	int fd, err;
 
-	if (!obj)
-		return -EINVAL;
-	*obj = NULL;
-	fd = (int)so_device_ioctl(SYNCOBJ_IOC_OPEN, &args);
-	if (fd < 0)
-		return fd;
-	err = syncobj_from_fd(obj, fd);
-	if (err)
-		close_fd(fd);
-	return err;
+	return new_handle(obj, &args, -1);
 }
 
 int syncobj_open(struct syncobj **obj, const char *name, unsigned int flags)

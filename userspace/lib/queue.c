@@ -349,7 +349,9 @@ static int end_claim(struct syncobj *q, __u64 token, bool ack)
 	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
 	__u64 id = q && q->ring.page ? so_known_id() : 0;
 
-	if (id && spin_for_ends(q, RING_FRONT, id, &timeout)) {
+	/* What a dead claimer held went back first, so it belongs behind this. */
+	if (id && (ack || !READ_ONCE(q->ring.page->header.recheck)) &&
+	    spin_for_ends(q, RING_FRONT, id, &timeout)) {
 		struct ring_move move = {};
 		int err = ring_end_claim(&q->ring, token, id, ack, &move);
 		bool done = err || ring_commit(&move);
