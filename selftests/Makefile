@@ -27,6 +27,7 @@ SHELL_TESTS := $(if $(C_TESTS_ONLY),,$(sort $(wildcard *_test.sh)))
 
 TEST_GEN_PROGS := $(filter $(if $(TESTS),$(TESTS:%=%_test),%),$(C_TESTS))
 TEST_PROGS := $(SHELL_TESTS)
+TEST_GEN_FILES := $(if $(SHELL_TESTS),actor)
 TEST_PROGS_EXTENDED := vm/one-cpu
 TEST_FILES := $(if $(wildcard lib/*.sh),lib)
 TEST_FILES += $(BUILD)/libsyncobj-posix.so cpython_suite.py
@@ -42,7 +43,7 @@ HELPERS := $(patsubst %.c,$(OUTPUT)/%.o,$(wildcard lib/*.c))
 $(OUTPUT)/%.o: %.c
 	$(COMPILE)
 
-$(TEST_GEN_PROGS): %: %.o $(HELPERS) $(BUILD)/libsyncobj.a
+$(TEST_GEN_PROGS) $(TEST_GEN_FILES): %: %.o $(HELPERS) $(BUILD)/libsyncobj.a
 	$(LINK)
 
 # The parts of NAME_test.c, if it has any, are NAME/*.c.

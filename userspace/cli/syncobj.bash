@@ -73,7 +73,8 @@ _syncobj_split() {
 		if [[ $char == "$quote" ]]; then
 			quote=''
 		elif [[ $char == \\ && $quote != \' ]]; then
-			word+=${line:++i:1}
+			i=$((i + 1))
+			word+=${line:i:1}
 		elif [[ -z $quote && $char == [\'\"] ]]; then
 			quote=$char
 		elif [[ $quote || $char != [[:blank:]] ]]; then

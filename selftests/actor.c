@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * actor STEP ARGUMENT...: do for the shell tests what the tool itself never
+ * would. It takes the steps in order and exits, releasing nothing. A step that
+ * fails ends it with that errno as its status.
+ */
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <syncobj.h>
+#include <unistd.h>
+
+static struct syncobj *last;
+
+/* An empty name makes it anonymous. */
+static int lock(const char *name)
+{
+	return syncobj_monitor_open(&last, *name ? name : NULL, SYNCOBJ_CREATE, 0600, 4) ?:
+		       syncobj_monitor_enter(last, SYNCOBJ_FOREVER);
+}
+
+static int await_condition(const char *number)
+{
+	return syncobj_monitor_wait(last, strtoul(number, NULL, 10), SYNCOBJ_FOREVER);
+}
+
+static int adopt(const char *name)
+{
+	return syncobj_open(&last, name, 0) ?: syncobj_event_adopt(last);
+}
+
+static int await_this_or_last(const char *name)
+{
+	struct syncobj_wait_item items[2] = { { .obj = last } };
+	size_t index;
+
+	return syncobj_open(&items[1].obj, name, 0) ?:
+		       syncobj_wait_any(items, 2, &index, SYNCOBJ_FOREVER);
+}
+
+static int open_only(const char *name)
+{
+	return syncobj_open(&last, name, 0);
+}
+
+static int rename_self(const char *comm)
+{
+	return prctl(PR_SET_NAME, comm) ? -errno : 0;
+}
+
+/* Until someone opens the FIFO to write. */
+static int gate(const char *fifo)
+{
+	return open(fifo, O_RDONLY) < 0 ? -errno : 0;
+}
+
+/* Write a line for each SIGINT, up to the first SIGUSR1. */
+static int log_interrupts(const char *path)
+{
+	sigset_t set;
+	FILE *log;
+
+	sigemptyset(&set);
+	sigaddset(&set, SIGINT);
+	sigaddset(&set, SIGUSR1);
+	sigprocmask(SIG_BLOCK, &set, NULL);
+	log = fopen(path, "w");
+	if (!log)
+		return -errno;
+	setlinebuf(log);
+	for (int sig = 0; sig != SIGUSR1;) {
+		sig = sigwaitinfo(&set, NULL);
+		if (sig == SIGINT)
+			fputs("interrupt\n", log);
+	}
+	return fclose(log) ? -errno : 0;
+}
+
+static const struct {
+	const char *name;
+	int (*take)(const char *argument);
+} steps[] = {
+	{ "lock", lock },
+	{ "condition", await_condition },
+	{ "adopt", adopt },
+	{ "open", open_only },
+	{ "or", await_this_or_last },
+	{ "unlink", syncobj_unlink },
+	{ "comm", rename_self },
+	{ "gate", gate },
+	{ "interrupts", log_interrupts },
+};
+
+static int take_step(const char *name, const char *argument)
+{
+	for (size_t i = 0; argument && i < sizeof(steps) / sizeof(*steps); i++) {
+		if (!strcmp(name, steps[i].name))
+			return steps[i].take(argument);
+	}
+	return -EINVAL;
+}
+
+int main(int argc, char **argv)
+{
+	for (int i = 1; i < argc; i += 2) {
+		int err = take_step(argv[i], argv[i + 1]);
+
+		if (err) {
+			fprintf(stderr, "actor: %s: %s\n", argv[i], syncobj_strerror(err));
+			return -err;
+		}
+	}
+	return 0;
+}

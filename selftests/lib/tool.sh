@@ -1,0 +1,145 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# For the tests that drive the tool. A script defines functions called test_*,
+# and ends with run_tests. Each runs in an empty directory, until a command fails.
+# The script has IPC and PID namespaces of its own, so it sees only its own
+# objects, and neither they nor its processes outlast it.
+
+# shellcheck source=/dev/null
+. ../kselftest/ktap_helpers.sh
+
+skip_script() {
+	ktap_print_header
+	ktap_skip_all "$1"
+	exit "$KSFT_SKIP"
+}
+
+[[ -c /dev/syncobj ]] || skip_script "the module is not loaded"
+((EUID == 0)) || skip_script "needs root"
+(($$ == 1)) || exec unshare --ipc --pid --kill-child --mount-proc "$BASH" "$0" "$@"
+
+build=$(realpath "${SYNCOBJ_BUILD:-../..}")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+# A copy, so that other users can run it wherever the tree is.
+chmod 755 "$scratch"
+cp "$build/syncobj" "$scratch"
+export PATH=$scratch:$PWD:$PATH LC_ALL=C.UTF-8
+
+# Nobody writes to it, so whoever opens it to read stays there.
+never=$scratch/never
+mkfifo "$never" "$scratch/idle"
+exec {idle}<>"$scratch/idle"
+
+fail() {
+	echo "$*" >&2
+	return 1
+}
+
+# same EXPECTED ACTUAL
+same() {
+	[[ $1 == "$2" ]] || fail "expected: ${1@Q}"$'\n'"     got: ${2@Q}"
+}
+
+# matches PATTERN TEXT
+matches() {
+	# shellcheck disable=SC2053 # a pattern
+	[[ $2 == $1 ]] || fail "expected: $1"$'\n'"     got: $2"
+}
+
+# gives STATUS PATTERN COMMAND...: the pattern is for both outputs together.
+gives() {
+	local status=0 output
+
+	output=$("${@:3}" 2>&1) || status=$?
+	((status == $1)) || fail "status $status, not $1, from ${*:3}: $output"
+	matches "$2" "$output"
+}
+
+# ends STATUS PID
+ends() {
+	local status=0
+
+	wait "$2" || status=$?
+	same "$1" "$status"
+}
+
+# eventually COMMAND...
+eventually() {
+	local deadline=$((SECONDS + 60))
+
+	until "$@" 2>/dev/null; do
+		((SECONDS < deadline)) || { "$@" || fail "never came true: $*"; } || return
+		read -rt 0.02 -u "$idle" || true
+	done
+}
+
+# reports NAME TEXT: the object's JSON contains the text.
+reports() {
+	matches "*$2*" "$(syncobj show "$1" --json)"
+}
+
+# await NAME HOLDERS WAITERS
+await() {
+	eventually reports "$1" "\"holder_count\":$2,\"waiter_count\":$3,"
+}
+
+# holder_of NAME: the PID of its first holder.
+holder_of() {
+	[[ $(syncobj show "$1" --json) =~ \"holders\":\[\{\"pid\":([0-9]+) ]]
+	echo "${BASH_REMATCH[1]}"
+}
+
+# in_state LETTER PID
+in_state() {
+	matches "*) $1 *" "$(<"/proc/$2/stat")"
+}
+
+dead() {
+	[[ ! -e /proc/$1 ]] || in_state Z "$1"
+}
+
+as_nobody() {
+	setpriv --reuid 65534 --regid 65534 --clear-groups "$@"
+}
+
+# needs PROGRAM...: in a guest they have been installed, so their absence is a failure.
+needs() {
+	hash "$@" && return
+	[[ ${SYNCOBJ_VM-} ]] || exit "$KSFT_SKIP"
+	return 1
+}
+
+only_in_guest() {
+	[[ ${SYNCOBJ_VM-} ]] || exit "$KSFT_SKIP"
+}
+
+run_case() (
+	set -E
+	trap 'echo "failed at ${BASH_SOURCE[0]##*/}:$LINENO" >&2; exit 1' ERR
+	cd "$scratch/$1"
+	"$1"
+)
+
+# run_tests [CASE]...
+run_tests() {
+	local cases=("$@") name line
+
+	(($#)) || mapfile -t cases < <(compgen -A function test_)
+	(cd "$scratch" && mkdir "${cases[@]}")
+	ktap_print_header
+	ktap_set_plan ${#cases[@]}
+	for name in "${cases[@]}"; do
+		run_case "$name" >"$scratch/$name.log" 2>&1 </dev/null
+		case $? in
+		0) ktap_test_pass "${name#test_}" ;;
+		"$KSFT_SKIP") ktap_test_skip "${name#test_}" ;;
+		*)
+			while IFS= read -r line; do echo "# $line"; done <"$scratch/$name.log"
+			ktap_test_fail "${name#test_}"
+			;;
+		esac
+	done
+	ktap_finished
+}

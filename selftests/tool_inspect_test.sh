@@ -1,0 +1,163 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck disable=SC2016 # jq expands these
+#
+# syncobj ls, show and graph, read back by jq and by Graphviz.
+
+# shellcheck source=selftests/lib/tool.sh
+. lib/tool.sh
+
+# query FILTER ARGUMENT...
+query() {
+	needs jq
+	syncobj "${@:2}" --json >answer
+	jq -c "$1" answer
+}
+
+# Times vary, and so do PIDs.
+plain_graph() {
+	LC_ALL=C syncobj graph | sed -E 's/\[[0-9]+\]//g; s/waited [0-9][^ ]*/waited T/'
+}
+
+# Cases run in order of name. The first two expect to see no objects but their own.
+test_0_nothing() {
+	gives 0 '\[\]' syncobj ls --json
+	gives 0 'Nobody is waiting.' syncobj graph
+	gives 3 '*id 1;*' syncobj show --id 1
+}
+
+test_1_chain() {
+	local holder waiter
+
+	actor comm first lock db lock db gate "$never" &
+	holder=$!
+	await db 1 0
+	syncobj run --write config -- actor comm second lock db &
+	await db 1 1
+	syncobj run --read config -- true &
+	await config 1 1
+	syncobj run --write config -- false &
+	await config 1 2
+
+	same "monitor db: locked, held by first
+\`- second has waited T for the lock
+   \`- rwlock config: writing, held by run:actor
+      |- run:true has waited T for a read lock
+      \`- run:false has waited T for the write lock" "$(plain_graph)"
+	gives 0 "ID*KIND*NAME*USER*MODE*STATE*HOLDERS*WAITERS
+* rwlock   config  root  600   writing  run:actor\[*\]  2
+* monitor  db      root  600   locked   first\[$holder\] * 1" syncobj ls
+	same '[["config","rwlock"],["db","monitor"]]' "$(query 'map([.name, .kind])' ls)"
+	same "[$holder,\"first\",2,\"second\",true,1]" "$(query '[(.holders[] | .pid, .command, .depth),
+		(.waiters[] | .command, .waited_ns > 0), .counters.waits]' show db)"
+	[[ $(<answer) =~ \"waiters\":\[\{\"pid\":([0-9]+) ]]
+	waiter=${BASH_REMATCH[1]}
+	gives 0 "*$holder * first * the lock, 2 deep*$waiter * second *s * the lock" syncobj show db
+
+	needs dot
+	syncobj graph --dot | dot -Tplain >layout
+	same '6 1' "$(grep -c ^edge layout) $(grep -c "^edge .* t$waiter .*dashed" layout)"
+	grep -q "^edge t$waiter o" layout
+	grep -q "^edge o[0-9]* t$holder " layout
+	gives 0 '*other PID namespace*"pid":null*' unshare --pid --fork \
+		sh -c 'syncobj graph; syncobj show db --json'
+}
+
+test_cycle_of_nested_runs() {
+	mkfifo gate
+	syncobj run --lock left -- sh -c 'read -r line <gate; exec syncobj run --lock right true' &
+	await left 1 0
+	syncobj run --lock right -- syncobj run --lock left true &
+	await left 1 1
+	echo >gate
+	await right 1 1
+	matches '*monitor left: locked, held by run:sh
+`- run:true has waited T for the lock
+   `- monitor right: locked, held by run:syncobj
+      `- run:true has waited T for the lock
+         `- monitor left: locked, held by run:sh (cycle)*' "$(plain_graph)"
+}
+
+test_anonymous_and_unlinked() {
+	local id
+
+	actor lock '' lock gone unlink gone comm hidden gate "$never" &
+	eventually gives_line '*gone *locked, unlinked *hidden*'
+	gives_line '*monitor  -  *locked, anonymous *hidden*'
+	gives 0 '*unlinked, until*' syncobj show gone
+	same '[["gone",false,true],["",true,false]]' "$(query 'map(select(.holders[0].command ==
+		"hidden") | [.name, .anonymous, .unlinked])' ls)"
+	[[ $(<answer) =~ \"id\":([0-9]+),\"kind\":\"monitor\",\"name\":\"\" ]]
+	id=${BASH_REMATCH[1]}
+	gives 0 '*anonymous, until*hidden*' syncobj show --id "$id"
+	[[ $(syncobj ls --names) != *gone* ]]
+	syncobj create event gone
+	reports gone '"kind":"event"'
+}
+
+gives_line() {
+	matches "$1" "$(syncobj ls)"
+}
+
+test_death_and_counters() {
+	syncobj create monitor dead --conditions 4
+	actor lock dead
+	gives 0 '*free, owner died*deaths 1,*' syncobj show dead
+	syncobj create sem slow
+	gives 124 '*' syncobj wait slow --timeout 300ms
+	same '[1,1,true]' "$(query '.counters | [.waits, .timeouts, .wait_ns > 0]' show slow)"
+}
+
+test_conditions_and_several_objects() {
+	actor lock signalled condition 3 &
+	syncobj create event either
+	syncobj create event other
+	actor open either or other &
+	await signalled 0 1
+	await other 0 1
+	reports signalled '"role":"condition","condition":3,'
+	reports either '"several":"any"'
+	gives 0 '*for condition 3*' syncobj graph
+}
+
+test_more_parties_than_the_first_guess() {
+	syncobj create sem crowd
+	for _ in {1..17}; do syncobj wait crowd & done
+	await crowd 0 17
+	same 17 "$(query '[.waiters[].pid] | unique | length' show crowd)"
+	syncobj post crowd --count 17
+}
+
+# A quote, a backslash, markup, an entity, CSI, a bidi override, a stray byte, an
+# overlong slash, a surrogate, a cut sequence; then letters that must stay.
+test_names_stay_text() {
+	local name=$'"\\N<b>&lt;\xc2\x9b\xe2\x80\xae\xff\xc0\xaf\xed\xa0\x80\xe2\x82 é日😀\\'
+	local shown='"\\N<b>&lt;\xc2\x9b\xe2\x80\xae\xff\xc0\xaf\xed\xa0\x80\xe2\x82 é日😀'\\\\
+	local comm=$'\e[2J\n\t") \\\xff' comm_shown='\x1b[2J\x0a\x09") \\\xff' view text
+
+	actor comm "$comm" lock "$name" gate "$never" &
+	await "$name" 1 0
+	actor lock "$name" &
+	await "$name" 1 1
+	for view in ls graph 'top --count 1' 'show "$name"'; do
+		text=$(eval "syncobj $view")
+		[[ $text == *"$shown"* && $text == *"$comm_shown"* ]] || fail "$view: $text"
+	done
+	gives 0 '*\\xc3\\xa9\\xe6\\x97\\xa5*' env LC_ALL=C syncobj ls
+	[[ $(syncobj ls --names) == *"$name"* ]]
+	[[ $(syncobj recv "$name" 2>&1 || true) == *"$shown"* ]]
+
+	same '[true,true,true]' "$(query '[
+		.name == "\"\\N<b>&lt;\u009b\u202e" + "\ufffd" * 8 + " é日😀\\",
+		(.name_hex | startswith("225c4e3c623e266c743bc29be280aeffc0afeda080e28220")),
+		.holders[0].command == "\u001b[2J\n\t\") \\\ufffd"]' show "$name")"
+	[[ $(<answer) != *[^\ -~]* ]]
+
+	needs dot
+	syncobj graph --dot | dot -Tjson 2>complaints | jq -r '.. | .text? // empty' >drawn
+	[[ $(<complaints) != *UTF* ]]
+	grep -qFx "monitor $shown" drawn
+	grep -qF "$comm_shown" drawn
+}
+
+run_tests "$@"
