@@ -14,13 +14,13 @@ census='for pid in $(cat pids); do grep -s "^State:.[^Z]" /proc/$pid/status; don
 told='echo $SYNCOBJ_OWNER_DIED'
 warning='*previous holder died*'
 
-# start_family NAME [WRAPPER]...: sets $front and $pids, and $next, which waits to take a census.
+# start_family NAME [WRAPPER]...: sets $front and $command, and $next, which waits to take a census.
 start_family() {
 	"${@:2}" syncobj run --lock "$1" -- sh -c "$family" &
 	front=$!
 	eventually test -s pids
-	read -ra pids <pids
-	syncobj run --lock "$1" -- sh -c "$census" >survivors 2>warning &
+	read -r command _ <pids
+	syncobj run --lock "$1" -- sh -c "$census" >survivors 2>stderr &
 	next=$!
 	await "$1" 1 1
 }
@@ -28,7 +28,7 @@ start_family() {
 next_finds_nobody() {
 	ends 0 "$next"
 	same '' "$(<survivors)"
-	matches "$warning" "$(<warning)"
+	matches "$warning" "$(<stderr)"
 }
 
 test_statuses() {
@@ -142,7 +142,7 @@ test_command_killed() {
 
 test_orphans_that_ignore_sigterm() {
 	start_family stubborn env --ignore-signal=TERM
-	kill -KILL "${pids[0]}"
+	kill -KILL "$command"
 	ends 137 "$front"
 	next_finds_nobody
 }
@@ -171,7 +171,7 @@ test_holder_killed_where_it_cannot_be_traced() {
 	needs strace
 	start_family untraced strace -f -e trace=none -o /dev/null
 	kill -KILL "$(holder_of untraced)"
-	for pid in "${pids[@]}"; do eventually dead "$pid"; done
+	for pid in $(<pids); do eventually dead "$pid"; done
 	ends 137 "$front"
 }
 

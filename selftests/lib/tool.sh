@@ -118,7 +118,7 @@ only_in_guest() {
 run_case() (
 	set -E
 	trap 'echo "failed at ${BASH_SOURCE[0]##*/}:$LINENO" >&2; exit 1' ERR
-	cd "$scratch/$1"
+	cd "$scratch/$1" || exit
 	"$1"
 )
 
