@@ -15,11 +15,28 @@ static __always_inline void *so_pointer(__u64 addr)
 	return (void *)(uintptr_t)addr; /* NOLINT(performance-no-int-to-ptr) */
 }
 
+/* For a short message, calling memcpy() costs more than the copy. */
+static __always_inline void so_copy(void *to, const void *from, __u32 length)
+{
+	const size_t chunk = 32;
+
+	if (length < chunk || length > 4 * chunk) {
+		memcpy(to, from, length);
+		return;
+	}
+	memcpy(to, from, chunk);
+	memcpy(to + length - chunk, from + length - chunk, chunk);
+	if (length > 2 * chunk) {
+		memcpy(to + chunk, from + chunk, chunk);
+		memcpy(to + length - 2 * chunk, from + length - 2 * chunk, chunk);
+	}
+}
+
 static __always_inline bool so_copy_in(void *to, __u64 from, __u32 length)
 {
 	if (unlikely(from < SO_FIRST_ADDRESS))
 		return !length;
-	memcpy(to, so_pointer(from), length);
+	so_copy(to, so_pointer(from), length);
 	return true;
 }
 
@@ -27,7 +44,7 @@ static __always_inline bool so_copy_out(__u64 to, const void *from, __u32 length
 {
 	if (unlikely(to < SO_FIRST_ADDRESS))
 		return !length;
-	memcpy(so_pointer(to), from, length);
+	so_copy(so_pointer(to), from, length);
 	return true;
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Counting semaphores, and the entry points that they share with owned ones. */
+#include "self.h"
 #include "wait.h"
 
 #include "internal/count.h"
@@ -49,10 +50,21 @@ static so_noinline int wait_slowly(struct syncobj *sem, __u32 units, struct sync
 	return so_status(so_acquire(sem, SYNCOBJ_TAKE, units, timeout));
 }
 
+/* Take or return the permit that this thread had last, which is nearly always the one. */
+static __always_inline bool move_usual_permit(struct syncobj *sem, __u32 units, bool taking)
+{
+	__u32 permit = so_self.permit < sem->shape_count ? so_self.permit : 0;
+	__u64 id = so_known_id();
+
+	return likely(sem->permits && units == 1 && id &&
+		      so_cas(&sem->permits[permit], taking ? 0 : id, taking ? id : 0));
+}
+
 int syncobj_sem_wait(struct syncobj *sem, uint32_t n, int64_t timeout_ns)
 {
-	if (likely(sem && sem->count && n && timeout_ns >= SYNCOBJ_FOREVER &&
-		   so_count_take(sem->count, n)))
+	if (unlikely(!sem || !n || timeout_ns < SYNCOBJ_FOREVER))
+		return -EINVAL;
+	if (likely(sem->count) ? so_count_take(sem->count, n) : move_usual_permit(sem, n, true))
 		return 0;
 	return wait_slowly(sem, n, so_in(timeout_ns));
 }
@@ -64,9 +76,9 @@ int syncobj_sem_wait_until(struct syncobj *sem, uint32_t n, clockid_t clock, int
 
 static so_noinline int post_slowly(struct syncobj *sem, __u32 units)
 {
-	if (sem && sem->permits)
+	if (sem->permits)
 		return so_permits_post(sem, units);
-	while (sem && sem->count && units && so_count_can_give(READ_ONCE(*sem->count), units)) {
+	while (sem->count && so_count_can_give(READ_ONCE(*sem->count), units)) {
 		if (so_count_give(sem->count, units))
 			return 0;
 	}
@@ -75,7 +87,9 @@ static so_noinline int post_slowly(struct syncobj *sem, __u32 units)
 
 int syncobj_sem_post(struct syncobj *sem, uint32_t n)
 {
-	if (likely(sem && sem->count && n && so_count_give(sem->count, n)))
+	if (unlikely(!sem || !n))
+		return -EINVAL;
+	if (likely(sem->count) ? so_count_give(sem->count, n) : move_usual_permit(sem, n, false))
 		return 0;
 	return post_slowly(sem, n);
 }
