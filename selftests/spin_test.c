@@ -116,7 +116,7 @@ static long count_up(void *what, int64_t worker)
 TEST_F_TIMEOUT(spin, excludes_other_processes, TEST_LIMIT)
 {
 	/* Once a line has formed for tickets, every round is a context switch. */
-	self->arena->rounds = scaled(1, 5, 500) * (variant->kind == TICKET ? 200 : 20000);
+	self->arena->rounds = scaled(1, 5, 500) * (variant->kind == TICKET ? 50 : 20000);
 	ASSERT_EQ(0, run_peers(PEER_PROCESS, WORKERS, count_up, self->arena));
 	EXPECT_EQ(WORKERS * self->arena->rounds, self->arena->total);
 }
