@@ -92,7 +92,7 @@ static const struct command {
 	COMMAND(EVENT_ABANDON, ON(EVENT)),
 };
 
-#define for_each_command(command) \
+#define for_each_command(command)                      \
 	for (const struct command *command = commands; \
 	     (command) < commands + ARRAY_SIZE(commands); (command)++)
 
@@ -140,7 +140,8 @@ TEST(every_command_refuses_a_bad_argument)
 			if (command->cmd == SYNCOBJ_IOC_SEM_POST)
 				err = target == SEM ? -EOVERFLOW : -EPERM;
 			EXPECT_FOR(command, err,
-				   bare_ioctl(fds[target], command->cmd, pointer ? bad : UINT32_MAX));
+				   bare_ioctl(fds[target], command->cmd,
+					      pointer ? bad : UINT32_MAX));
 		}
 	}
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The ways in which a wait can end, for every kind of wait. */
+#include <sched.h>
 #include <stdatomic.h>
 #include <time.h>
 
@@ -169,19 +170,29 @@ struct race {
 	atomic_bool over;
 };
 
-/* Worker 0 posts at about the rate at which the others time out. */
+static void post_at_any_moment(struct race *race)
+{
+	for (long i = 0; i < race->posts; i++) {
+		int64_t moment = now_ns() + i % 64 * 500;
+
+		while (syncobj_sem_value(race->sem))
+			sched_yield();
+		while (now_ns() < moment)
+			;
+		MUST(t_sem_post(race->sem, 1));
+	}
+	race->over = true;
+}
+
+/* Most waits have expired by the time they queue. The rest sleep, for the sake of one CPU. */
 static long job_race(void *what, int64_t worker)
 {
 	struct race *race = what;
 
-	for (long i = 0; !worker && i < race->posts; i++) {
-		usleep(i % 200);
-		MUST(t_sem_post(race->sem, 1));
-	}
 	if (!worker)
-		race->over = true;
+		post_at_any_moment(race);
 	for (long i = 0; !race->over; i++) {
-		int err = t_sem_wait(race->sem, 1, 1 + i % 100 * 1000);
+		int err = t_sem_wait(race->sem, 1, i % 32 ? 1 : 50000);
 
 		CHECK(!err || err == -ETIMEDOUT);
 		race->taken += !err;
@@ -191,9 +202,9 @@ static long job_race(void *what, int64_t worker)
 
 ROUTED_TEST(grant_racing_a_timeout_conserves_units)
 {
-	struct race race = { new_sem(SYNCOBJ_FIFO, 0), .posts = scaled(100, 400, 100000) };
+	struct race race = { new_sem(SYNCOBJ_FIFO, 0), .posts = scaled(300, 3000, 300000) };
 
-	ASSERT_EQ(0, run_peers(PEER_THREAD, 3, job_race, &race));
+	ASSERT_EQ(0, run_peers(PEER_THREAD, 2, job_race, &race));
 	EXPECT_EQ(race.posts, race.taken + syncobj_sem_value(race.sem));
 }
 
