@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Monitors: re-entry, the signalling disciplines, and waiters who are disturbed. */
 #include <signal.h>
-#include <stdatomic.h>
 
 #include "routed.h"
 
@@ -270,7 +269,7 @@ ROUTED_TEST(stopped_waiter_loses_no_signal)
 	}
 }
 
-static atomic_bool *in_handler;
+static _Atomic bool *in_handler;
 
 static void linger(int sig)
 {

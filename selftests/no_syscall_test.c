@@ -132,11 +132,7 @@ static int use_wait_any(struct syncobj *sem)
 		    index == 1);
 }
 
-#define NO_SYSCALL_TEST(name, round, obj)               \
-	TEST_F_TIMEOUT(confined, name, TEST_LIMIT)      \
-	{                                               \
-		EXPECT_EQ(0, run_confined(round, obj)); \
-	}
+#define CONFINED_TEST(name) TEST_F_TIMEOUT(confined, name, TEST_LIMIT)
 
 /* clang-format off */
 FIXTURE(confined) {};
@@ -163,18 +159,67 @@ static struct syncobj *once_contended(struct syncobj *obj, job_fn sleep, job_fn 
 	return obj;
 }
 
-NO_SYSCALL_TEST(semaphore, use_units, once_contended(new_sem(0, 0), job_sem_wait, job_sem_post))
-NO_SYSCALL_TEST(owned_semaphore, use_permits, new_sem(SYNCOBJ_OWNED, 2))
-NO_SYSCALL_TEST(mesa_monitor, use_monitor, new_monitor(0, 1))
-NO_SYSCALL_TEST(fifo_hoare_monitor, use_monitor, new_monitor(SYNCOBJ_FIFO | SYNCOBJ_HOARE, 1))
-NO_SYSCALL_TEST(rwlock, use_rwlock, new_rwlock(0))
-NO_SYSCALL_TEST(queue, use_queue, once_contended(new_queue(0, 3, 4), job_recv, job_send))
-NO_SYSCALL_TEST(deque, use_deque, new_queue(0, 3, 1))
-NO_SYSCALL_TEST(batches, use_batches, new_queue(0, 3, 1))
-NO_SYSCALL_TEST(claims, use_claims, new_queue(0, 3, 1))
-NO_SYSCALL_TEST(manual_event, use_event, new_event(0))
-NO_SYSCALL_TEST(auto_reset_event, use_event, new_event(SYNCOBJ_AUTO_RESET))
-NO_SYSCALL_TEST(wait_any, use_wait_any, new_sem(0, 0))
+CONFINED_TEST(semaphore)
+{
+	EXPECT_EQ(0, run_confined(use_units,
+				  once_contended(new_sem(0, 0), job_sem_wait, job_sem_post)));
+}
+
+CONFINED_TEST(owned_semaphore)
+{
+	EXPECT_EQ(0, run_confined(use_permits, new_sem(SYNCOBJ_OWNED, 2)));
+}
+
+CONFINED_TEST(mesa_monitor)
+{
+	EXPECT_EQ(0, run_confined(use_monitor, new_monitor(0, 1)));
+}
+
+CONFINED_TEST(fifo_hoare_monitor)
+{
+	EXPECT_EQ(0, run_confined(use_monitor, new_monitor(SYNCOBJ_FIFO | SYNCOBJ_HOARE, 1)));
+}
+
+CONFINED_TEST(rwlock)
+{
+	EXPECT_EQ(0, run_confined(use_rwlock, new_rwlock(0)));
+}
+
+CONFINED_TEST(queue)
+{
+	EXPECT_EQ(0,
+		  run_confined(use_queue, once_contended(new_queue(0, 3, 4), job_recv, job_send)));
+}
+
+CONFINED_TEST(deque)
+{
+	EXPECT_EQ(0, run_confined(use_deque, new_queue(0, 3, 1)));
+}
+
+CONFINED_TEST(batches)
+{
+	EXPECT_EQ(0, run_confined(use_batches, new_queue(0, 3, 1)));
+}
+
+CONFINED_TEST(claims)
+{
+	EXPECT_EQ(0, run_confined(use_claims, new_queue(0, 3, 1)));
+}
+
+CONFINED_TEST(manual_event)
+{
+	EXPECT_EQ(0, run_confined(use_event, new_event(0)));
+}
+
+CONFINED_TEST(auto_reset_event)
+{
+	EXPECT_EQ(0, run_confined(use_event, new_event(SYNCOBJ_AUTO_RESET)));
+}
+
+CONFINED_TEST(wait_any)
+{
+	EXPECT_EQ(0, run_confined(use_wait_any, new_sem(0, 0)));
+}
 
 TEST_F(confined, filter_kills_the_user_of_an_isolated_object)
 {

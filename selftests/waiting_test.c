@@ -172,15 +172,17 @@ struct race {
 
 static void post_at_any_moment(struct race *race)
 {
-	for (long i = 0; i < race->posts; i++) {
-		int64_t moment = now_ns() + i % 64 * 500;
+	int64_t end = now_ns() + scaled(50, 150, 30000) * MS;
+
+	do {
+		int64_t moment = now_ns() + race->posts++ % 64 * 500;
 
 		while (syncobj_sem_value(race->sem))
 			sched_yield();
 		while (now_ns() < moment)
 			;
 		MUST(t_sem_post(race->sem, 1));
-	}
+	} while (now_ns() < end);
 	race->over = true;
 }
 
@@ -202,7 +204,7 @@ static long job_race(void *what, int64_t worker)
 
 ROUTED_TEST(grant_racing_a_timeout_conserves_units)
 {
-	struct race race = { new_sem(SYNCOBJ_FIFO, 0), .posts = scaled(300, 3000, 300000) };
+	struct race race = { .sem = new_sem(SYNCOBJ_FIFO, 0) };
 
 	ASSERT_EQ(0, run_peers(PEER_THREAD, 2, job_race, &race));
 	EXPECT_EQ(race.posts, race.taken + syncobj_sem_value(race.sem));

@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # The public headers suit C and C++, and the shared library exports what they declare.
+# shellcheck disable=SC2317 # the cases are run by check()
 
 # shellcheck source=selftests/scripts/common.sh
 . "$(dirname "$0")/../scripts/common.sh"
