@@ -33,12 +33,7 @@ FIXTURE_TEARDOWN(on)
 #define ROUTED_TEST(name) TEST_F_TIMEOUT(on, name, TEST_LIMIT)
 
 /* EXPECT_EQ(), naming the row of a table if it fails. */
-#define EXPECT_FOR(row, expected, seen)             \
-	do {                                        \
-		const char *row_name = (row)->name; \
-                                                    \
-		EXPECT_EQ(expected, seen)           \
-		TH_LOG("for %s", row_name);         \
-	} while (0)
+#define EXPECT_FOR(row, expected, seen) \
+	({ EXPECT_EQ(expected, seen) TH_LOG("for %s", (row)->name); })
 
 #endif /* TEST_ROUTED_H */
