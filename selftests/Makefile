@@ -37,18 +37,21 @@ include $(KSELFTEST_DIR)/lib.mk
 CFLAGS := $(USER_CFLAGS)
 
 # The harness's macros compare across signedness and leave parameters unused.
-DIR_CFLAGS := -isystem $(KSELFTEST_DIR) -iquote lib -Wno-sign-compare -Wno-unused-parameter
+# As in the kernel, an initializer may leave out fields that are zero.
+DIR_CFLAGS := -isystem $(KSELFTEST_DIR) -iquote lib -Wno-sign-compare -Wno-unused-parameter \
+	-Wno-missing-field-initializers
 HELPERS := $(patsubst %.c,$(OUTPUT)/%.o,$(wildcard lib/*.c))
 
 $(OUTPUT)/%.o: %.c
 	$(COMPILE)
 
-$(TEST_GEN_PROGS) $(TEST_GEN_FILES): %: %.o $(HELPERS) $(BUILD)/libsyncobj.a
+$(TEST_GEN_PROGS) $(TEST_GEN_FILES): %: %.o $(HELPERS)
 	$(LINK)
 
-# The parts of NAME_test.c, if it has any, are NAME/*.c.
+# The parts of NAME_test.c, if it has any, are NAME/*.c. The library comes last.
 $(foreach test,$(C_TESTS),$(eval $(OUTPUT)/$(test): \
-	$(patsubst %.c,$(OUTPUT)/%.o,$(wildcard $(test:_test=)/*.c))))
+	$(patsubst %.c,$(OUTPUT)/%.o,$(wildcard $(test:_test=)/*.c)) $(BUILD)/libsyncobj.a))
+$(TEST_GEN_FILES): $(BUILD)/libsyncobj.a
 
 -include $(wildcard $(OUTPUT)/*.d $(OUTPUT)/*/*.d)
 

@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Scenarios in which even workers give and odd ones take. A worker can die between
+ * a call and its record of it, so each call is recorded both before and after.
+ */
+#include <poll.h>
+#include <sched.h>
+#include <string.h>
+
+#include "storm.h"
+
+#define CAPACITY 5
+#define BATCH	 3
+
+/* The fate of a message. */
+#define SENT   0x1
+#define ACKING 0x2
+#define TAKEN  0x4
+
+struct message {
+	uint32_t serial;
+	unsigned char body[200];
+};
+
+static bool is_giver(void)
+{
+	return my_life % 2 == 0;
+}
+
+static void open_counting(unsigned int flags)
+{
+	arena->obj[0] = new_sem(flags, 0);
+}
+
+static void post_units(uint32_t units)
+{
+	arena->giving += units;
+	MUST(t_sem_post(arena->obj[0], units));
+	arena->given += units;
+}
+
+static bool use_counting(void)
+{
+	struct syncobj *sem = arena->obj[0];
+	uint32_t units = 1 + below(2);
+	bool taken;
+
+	if (is_giver()) {
+		if (MUST(syncobj_sem_value(sem)) < 2)
+			post_units(units);
+		sched_yield();
+		return false;
+	}
+	arena->taking += units;
+	taken = !gave_up(t_sem_wait(sem, units, maybe_poll(sem, POLLIN)));
+	if (taken)
+		arena->taken += units;
+	else
+		arena->taking -= units;
+	return taken;
+}
+
+static void release_counting(void)
+{
+	post_units(2 * WORKERS);
+}
+
+static void audit_counting(void)
+{
+	long value = syncobj_sem_value(arena->obj[0]);
+
+	CHECK(value >= arena->given - arena->taking);
+	CHECK(value <= arena->giving - arena->taken);
+}
+
+const struct scenario scenario_counting = { open_counting, use_counting, release_counting,
+					    audit_counting };
+
+static void open_auto_event(unsigned int flags)
+{
+	arena->obj[0] = new_event(flags | SYNCOBJ_AUTO_RESET);
+}
+
+static void set_event(void)
+{
+	arena->giving++;
+	MUST(t_event_set(arena->obj[0]));
+}
+
+static bool use_auto_event(void)
+{
+	struct syncobj *ev = arena->obj[0];
+	long taken;
+
+	if (is_giver()) {
+		set_event();
+		sched_yield();
+		return false;
+	}
+	if (gave_up(t_event_wait(ev, maybe_poll(ev, POLLIN))))
+		return false;
+	taken = ++arena->taken;
+	CHECK(taken <= arena->giving);
+	return true;
+}
+
+const struct scenario scenario_auto_event = { open_auto_event, use_auto_event, set_event };
+
+static void open_queue(unsigned int flags)
+{
+	arena->obj[0] = new_queue(flags, CAPACITY, sizeof(struct message));
+}
+
+static size_t compose(struct message *msg, uint32_t serial)
+{
+	size_t length = serial * 37 % sizeof(msg->body);
+
+	msg->serial = serial;
+	memset(msg->body, (int)serial, length);
+	return sizeof(msg->serial) + length;
+}
+
+/* Return: the fate of a message that is whole, and was not consumed before. */
+static atomic_uchar *examine(const struct message *msg, size_t length)
+{
+	struct message expected;
+
+	CHECK(msg->serial < arena->giving);
+	CHECK(length == compose(&expected, msg->serial) && !memcmp(msg, &expected, length));
+	CHECK(!(arena->fates[msg->serial] & TAKEN));
+	return &arena->fates[msg->serial];
+}
+
+static void consume(const struct message *msg, size_t length)
+{
+	CHECK(!(atomic_fetch_or(examine(msg, length), TAKEN) & TAKEN));
+}
+
+static bool queue_refused(long ret)
+{
+	return (ret == -EPIPE && arena->quit) || gave_up(ret);
+}
+
+static void send_some(struct syncobj *q)
+{
+	unsigned int flags = one_in(4) ? SYNCOBJ_FRONT : 0;
+	int count = one_in(4) ? BATCH : 1, ret;
+	long first = atomic_fetch_add(&arena->giving, count);
+	int64_t timeout = maybe_poll(q, POLLOUT);
+	struct syncobj_msg vec[BATCH];
+	struct message msgs[BATCH];
+
+	if (first + count > SERIALS) {
+		arena->quit = true;
+		return;
+	}
+	for (int i = 0; i < count; i++)
+		vec[i] = (struct syncobj_msg){ &msgs[i], .len = compose(&msgs[i], first + i) };
+	if (count > 1)
+		ret = syncobj_queue_send_batch(q, vec, count, flags, timeout);
+	else
+		ret = t_send(q, msgs, vec->len, flags, timeout) ?: 1;
+	if (queue_refused(ret))
+		return;
+	while (ret--)
+		arena->fates[first + ret] |= SENT;
+}
+
+static bool receive_some(struct syncobj *q, int count, unsigned int flags, int64_t timeout)
+{
+	struct syncobj_msg vec[BATCH];
+	struct message msgs[BATCH];
+	int ret;
+
+	for (int i = 0; i < count; i++)
+		vec[i] = (struct syncobj_msg){ &msgs[i], sizeof(*msgs) };
+	arena->taking += count;
+	ret = syncobj_queue_recv_batch(q, vec, count, flags, timeout);
+	for (int i = 0; i < ret; i++)
+		consume(&msgs[i], vec[i].len);
+	arena->taking -= count;
+	return !queue_refused(ret);
+}
+
+/* Hold up to two claims, and end them in either order. */
+static bool claim_some(struct syncobj *q)
+{
+	struct syncobj_claim claims[2];
+	atomic_uchar *fates[2];
+	int held = 0, first = below(2);
+
+	for (; held < 2; held++) {
+		struct message msg;
+		ssize_t length = t_claim(q, &msg, sizeof(msg), &claims[held],
+					 held ? 0 : maybe_poll(q, POLLIN));
+
+		if (queue_refused(length))
+			break;
+		fates[held] = examine(&msg, length);
+		dawdle();
+	}
+	for (int n = 0; n < held; n++) {
+		int i = (first + n) % held;
+
+		if (one_in(4)) {
+			MUST(t_unclaim(q, claims[i].token));
+			continue;
+		}
+		*fates[i] |= ACKING;
+		MUST(t_ack(q, claims[i].token));
+		CHECK(!(atomic_fetch_or(fates[i], TAKEN) & TAKEN));
+	}
+	return held;
+}
+
+static bool use_claims(void)
+{
+	if (!is_giver())
+		return claim_some(arena->obj[0]);
+	send_some(arena->obj[0]);
+	return false;
+}
+
+static bool use_deque(void)
+{
+	struct syncobj *q = arena->obj[0];
+
+	if (is_giver() || one_in(4))
+		return use_claims();
+	return receive_some(q, 1 + below(BATCH), one_in(4) ? SYNCOBJ_BACK : 0,
+			    maybe_poll(q, POLLIN));
+}
+
+static void release_queue(void)
+{
+	MUST(syncobj_queue_shutdown(arena->obj[0]));
+}
+
+/* Only a receiver that died in a plain receive can have taken a message with it. */
+static void audit_queue(void)
+{
+	long missing = 0;
+
+	while (receive_some(arena->obj[0], 1, 0, 0))
+		;
+	CHECK(!state_of(arena->obj[0]).value && !state_of(arena->obj[0]).claimed);
+	for (long serial = 0; serial < arena->giving && serial < SERIALS; serial++)
+		missing += arena->fates[serial] == SENT;
+	CHECK(missing <= arena->taking);
+}
+
+const struct scenario scenario_deque = { open_queue, use_deque, release_queue, audit_queue };
+const struct scenario scenario_claims = { open_queue, use_claims, release_queue, audit_queue };
