@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * One random library call, on pages that are being overwritten. The arguments are
+ * valid, and each buffer ends at a guard page, so a crash is the library's fault.
+ */
+#include <unistd.h>
+
+#include "fuzz.h"
+
+static __thread struct syncobj *obj;
+static __thread uint32_t kind;
+static __thread struct syncobj_claim claims[4];
+
+void close_library_handle(void)
+{
+	note(syncobj_close(obj));
+	obj = NULL;
+}
+
+static void switch_handle(void)
+{
+	int slot = below(SLOTS), fd = dup(slot_fd(slot));
+
+	close_library_handle();
+	kind = slot_kind(slot);
+	if (fd >= 0) {
+		MUST(syncobj_from_fd(&obj, fd));
+		MUST(syncobj_set_waiting(obj, one_in(4) ? below(3) : SYNCOBJ_TWO_PHASE));
+	}
+}
+
+static void use_sem(void)
+{
+	uint32_t permit = some_number();
+
+	if (one_in(2)) {
+		note(syncobj_sem_wait(obj, some_number(), some_timeout()));
+		note(syncobj_sem_value(obj));
+		note(syncobj_sem_post(obj, some_number()));
+		return;
+	}
+	note(syncobj_sem_acquire(obj, &permit, some_timeout()));
+	note(syncobj_sem_held(obj, scratch_tail(sizeof(uint32_t)), 1));
+	note(syncobj_sem_release(obj, permit));
+}
+
+static void use_monitor(void)
+{
+	note(syncobj_monitor_enter(obj, some_timeout()));
+	if (one_in(4))
+		note(syncobj_monitor_wait(obj, below(2), some_timeout()));
+	if (one_in(2))
+		note((one_in(2) ? syncobj_monitor_signal :
+				  syncobj_monitor_broadcast)(obj, some_number()));
+	note(one_in(4) ? syncobj_monitor_signal_leave(obj, below(2)) : syncobj_monitor_leave(obj));
+}
+
+static void use_rwlock(void)
+{
+	note((one_in(2) ? syncobj_rwlock_read : syncobj_rwlock_write)(obj, some_timeout()));
+	if (one_in(4))
+		note(one_in(2) ? syncobj_rwlock_downgrade(obj) : syncobj_repaired(obj));
+	if (!one_in(8))
+		note(syncobj_rwlock_unlock(obj));
+}
+
+static int visit(const void *msg, size_t len, void *sum)
+{
+	for (size_t i = 0; i < len; i++)
+		*(char *)sum += ((const char *)msg)[i];
+	return 0;
+}
+
+static void use_queue(void)
+{
+	static const unsigned int flags[] = { 0, 0, SYNCOBJ_BACK, SYNCOBJ_PEEK };
+	ssize_t size = one_in(2) ? 8 : below(100);
+	struct syncobj_msg msg = { scratch_tail(size), size, size }, msgs[] = { msg, msg, msg };
+	int64_t timeout = some_timeout();
+
+	switch (below(10)) {
+	case 0 ... 1:
+		note(syncobj_queue_send(obj, msg.buf, size, below(2) * SYNCOBJ_FRONT, timeout));
+		break;
+	case 2:
+		CHECK(note(syncobj_queue_send_batch(obj, msgs, 3, below(2) * SYNCOBJ_FRONT,
+						    timeout)) <= 3);
+		break;
+	case 3:
+		CHECK(note(syncobj_queue_recv(obj, msg.buf, size, ANY_OF(flags), timeout)) <= size);
+		break;
+	case 4:
+		CHECK(note(syncobj_queue_recv_batch(obj, msgs, 3, ANY_OF(flags), timeout)) <= 3);
+		break;
+	case 5 ... 6:
+		CHECK(note(syncobj_queue_claim(obj, msg.buf, size, &ANY_OF(claims), timeout)) <=
+		      size);
+		break;
+	case 7:
+		note(syncobj_queue_for_each(obj, visit, scratch_tail(1), timeout));
+		break;
+	default:
+		note((one_in(2) ? syncobj_queue_ack : syncobj_queue_unclaim)(obj,
+									     ANY_OF(claims).token));
+	}
+}
+
+static int fail_at_random(void *unused)
+{
+	return one_in(2) ? -EIO : 0;
+}
+
+static void use_event(void)
+{
+	static int (*const changes[])(struct syncobj *) = { syncobj_event_set, syncobj_event_reset,
+							    syncobj_event_adopt,
+							    syncobj_event_abandon };
+
+	note(ANY_OF(changes)(obj));
+	note(one_in(4) ? syncobj_once(obj, fail_at_random, NULL, some_timeout()) :
+			 syncobj_event_wait(obj, some_timeout()));
+}
+
+static void use_wait_any(void)
+{
+	struct syncobj_wait_item items[] = { { obj, below(3), below(2) }, { obj, below(3) } };
+	size_t index = 0;
+
+	note(syncobj_wait_any(items, 1 + below(2), &index, some_timeout()));
+	CHECK(index < 2);
+}
+
+void fuzz_library(void)
+{
+	static void (*const uses[])(void) = {
+		[SYNCOBJ_KIND_ANY] = use_wait_any,    [SYNCOBJ_KIND_SEM] = use_sem,
+		[SYNCOBJ_KIND_MONITOR] = use_monitor, [SYNCOBJ_KIND_RWLOCK] = use_rwlock,
+		[SYNCOBJ_KIND_QUEUE] = use_queue,     [SYNCOBJ_KIND_EVENT] = use_event,
+	};
+
+	if (!obj || one_in(32))
+		switch_handle();
+	uses[one_in(8) ? below(COUNT_OF(uses)) : kind]();
+}

@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Random ioctls and library calls from several threads, racing with close, unlink,
+ * munmap, signals and exit, while another thread writes garbage and forged ids into
+ * the mapped pages. Each round is a process, which is killed in mid-call.
+ *
+ * Nothing may crash, leak or outlast SIGKILL, and objects that the fuzzer does not
+ * name must not change. The runner looks for trouble in the kernel's log.
+ */
+#include <kselftest_harness.h>
+#include <pthread.h>
+
+#include "baseline.h"
+#include "fuzz/coverage.h"
+#include "fuzz/fuzz.h"
+#include "peer.h"
+
+#define THREADS		 6
+#define LIBRARY_THREADS	 2
+#define CALLS_PER_ROUND	 2000
+#define CALLS_PER_THREAD 300
+#define TICK_US		 2000
+#define STALLED_TICKS	 5
+
+/* Percent. What is out of reach runs in workers, or takes faults or other users. */
+#define COVERAGE_FLOOR 60
+
+struct fuzzer {
+	pthread_t thread;
+	uint64_t seed;
+	bool library;
+};
+
+/* The fuzzer forges the id of the thread that holds these. */
+struct bystanders {
+	struct syncobj *monitor, *permits, *rwlock, *queue, *sem;
+	struct syncobj_claim claim;
+	struct peer *sleeper;
+};
+
+static void publish_id(int fd, int index)
+{
+	uint64_t id;
+
+	if (!bare_ioctl(fd, SYNCOBJ_IOC_REGISTER, (uintptr_t)&id))
+		campaign->ids[index] = id;
+}
+
+/* It exits with whatever it holds. */
+static void *fuzz(void *arg)
+{
+	struct fuzzer *fuzzer = arg;
+
+	chance_seed(fuzzer->seed);
+	scratch_init();
+	coverage_begin_thread();
+	if (!one_in(4))
+		publish_id(slot_fd(0), 1 + below(IDS - 1));
+	while (!one_in(CALLS_PER_THREAD)) {
+		if (fuzzer->library)
+			fuzz_library();
+		else
+			fuzz_ioctl();
+		coverage_collect();
+	}
+	close_library_handle();
+	coverage_end_thread();
+	scratch_free();
+	return NULL;
+}
+
+static void *scribble(void *arg)
+{
+	chance_seed(((struct fuzzer *)arg)->seed);
+	for (;;) {
+		int slot = below(SLOTS);
+
+		for (int i = 1 << below(10); i; i--)
+			slot_scribble(slot);
+		usleep(below(500));
+	}
+	return NULL;
+}
+
+static void start(struct fuzzer *fuzzer, void *(*fn)(void *))
+{
+	fuzzer->seed = chance_bits();
+	CHECK(!pthread_create(&fuzzer->thread, NULL, fn, fuzzer));
+}
+
+static void ignore(int sig)
+{
+}
+
+/* Signals end the waits that have no timeout. Some never end, and so a round may stall. */
+static void supervise(struct fuzzer *fuzzers)
+{
+	long goal = campaign->calls + CALLS_PER_ROUND, seen = 0;
+
+	for (int idle = 0; seen < goal && idle < STALLED_TICKS;) {
+		usleep(TICK_US);
+		for (int i = 0; i < THREADS; i++) {
+			if (!pthread_tryjoin_np(fuzzers[i].thread, NULL))
+				start(&fuzzers[i], fuzz);
+			else if (one_in(2))
+				pthread_kill(fuzzers[i].thread, one_in(4) ? SIGUSR2 : SIGUSR1);
+		}
+		idle = campaign->calls == seen ? idle + 1 : 0;
+		seen = campaign->calls;
+	}
+}
+
+static void run_round(uint64_t seed, bool scribbling)
+{
+	struct sigaction action = { .sa_handler = ignore };
+	static struct fuzzer fuzzers[THREADS], scribbler;
+
+	MUST(sigaction(SIGUSR1, &action, NULL));
+	action.sa_flags = SA_RESTART;
+	MUST(sigaction(SIGUSR2, &action, NULL));
+	chance_seed(seed);
+	scratch_init();
+	coverage_begin_thread();
+	slots_init();
+	coverage_collect();
+	for (int i = 0; i < THREADS; i++) {
+		fuzzers[i].library = i < LIBRARY_THREADS;
+		start(&fuzzers[i], fuzz);
+	}
+	if (scribbling)
+		start(&scribbler, scribble);
+	supervise(fuzzers);
+	kill(getpid(), SIGKILL);
+}
+
+static void seat_bystanders(struct bystanders *by)
+{
+	int message;
+
+	*by = (struct bystanders){ new_monitor(0, 0), new_sem(SYNCOBJ_OWNED, 3), new_rwlock(0),
+				   new_queue(0, 4, sizeof(int)), new_sem(0, 0) };
+	MUST(t_enter(by->monitor, 0));
+	MUST(t_sem_wait(by->permits, 1, 0));
+	MUST(t_read(by->rwlock, 0));
+	MUST(job_send(by->queue, 1));
+	MUST(job_send(by->queue, 2));
+	MUST(t_claim(by->queue, &message, sizeof(message), &by->claim, 0));
+	by->sleeper = peer_start(PEER_PROCESS);
+	peer_block(by->sleeper, job_enter, by->monitor, 0);
+	publish_id(syncobj_fd(by->monitor), 0);
+}
+
+static void check_bystander(struct syncobj *obj, uint32_t value, uint32_t holders, uint32_t waiters)
+{
+	struct syncobj_state state = state_of(obj);
+
+	CHECK(state.value == value && state.holders == holders && state.waiters == waiters);
+	CHECK(!state.flags && !state.counters.deaths && !state.counters.deadlocks);
+}
+
+static void check_bystanders(struct bystanders *by)
+{
+	check_bystander(by->monitor, 1, 1, 1);
+	check_bystander(by->permits, 2, 1, 0);
+	check_bystander(by->rwlock, 1, 1, 0);
+	check_bystander(by->queue, 1, 1, 0);
+	check_bystander(by->sem, 0, 0, 0);
+}
+
+static void dismiss_bystanders(struct bystanders *by)
+{
+	MUST(t_leave(by->monitor));
+	CHECK(!peer_result(by->sleeper));
+	peer_exit(by->sleeper);
+	MUST(t_sem_post(by->permits, 1));
+	MUST(t_unlock(by->rwlock));
+	MUST(t_unclaim(by->queue, by->claim.token));
+	CHECK(job_recv(by->queue, 0) == 1 && job_recv(by->queue, 0) == 2);
+}
+
+static bool has_ended(pid_t pid, int *status)
+{
+	usleep(5 * TICK_US);
+	return MUST(waitpid(pid, status, WNOHANG));
+}
+
+static void run_campaign(const void *unused)
+{
+	long goal = scaled(15000, 50000, 20000000);
+	struct bystanders by;
+
+	chance_start();
+	seat_bystanders(&by);
+	for (int round = 0; campaign->calls < goal; round++) {
+		uint64_t seed = chance_bits();
+		pid_t pid = fork_tied();
+		int status;
+
+		if (!pid)
+			run_round(seed, round % 2);
+		AWAIT(has_ended(pid, &status));
+		for (int i = 0; i < NAMES; i++)
+			syncobj_unlink(campaign->names[i]);
+		if (status != SIGKILL)
+			die_at(__FILE__, __LINE__, "a round crashed", status);
+		check_bystanders(&by);
+	}
+	dismiss_bystanders(&by);
+}
+
+/* clang-format off */
+FIXTURE(fuzz) {};
+FIXTURE_SETUP(fuzz) {}
+FIXTURE_TEARDOWN(fuzz) {}
+/* clang-format on */
+
+TEST_F_TIMEOUT(fuzz, harms_nothing_else, scaled(3000, 3000, 36000))
+{
+	bool measuring = coverage_init();
+	int covered, total;
+
+	campaign = shared_alloc(sizeof(*campaign));
+	for (int i = 0; i < NAMES; i++)
+		sprintf(campaign->names[i], "/fuzz_test.%d.%d", getpid(), i);
+	ASSERT_TRUE(runs_without_leak(run_campaign, NULL));
+	TH_LOG("%ld calls, of which %ld succeeded", campaign->calls, campaign->successes);
+	EXPECT_GT(campaign->successes, campaign->calls / 10);
+	if (!measuring)
+		return;
+	coverage_count(&covered, &total);
+	ASSERT_GT(total, 0);
+	TH_LOG("KCOV: %d of the module's %d points, %d%%", covered, total, 100 * covered / total);
+	EXPECT_GE(100 * covered / total, COVERAGE_FLOOR);
+}
+
+TEST_HARNESS_MAIN
