@@ -66,7 +66,7 @@ demo:
 	@selftests/vm/run -- $(BUILD)/examples/wordcount $(FILES) </dev/null
 
 test:
-	@$(SCRIPTS)/packages build vm selftests 32-bit arm64 abi deb installed tool
+	@$(SCRIPTS)/packages build vm selftests 32-bit arm64 models abi deb installed tool
 	@$(MAKE) $(JOBS) userspace selftests selftests-32
 	@$(SCRIPTS)/run-suite test
 

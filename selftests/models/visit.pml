@@ -1,0 +1,197 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The kernel's shared machinery: module/line.c, wait.c and death.c.
+ *
+ * The object's lock serialises visits, so one process makes them all, for one
+ * visitor at a time. Fast paths and deaths interleave with its steps. Locking,
+ * shutting and looking are one step, since whatever succeeds in between could have
+ * come before them. The wait queue is abstracted: a sleeper runs once it is roused
+ * or granted.
+ *
+ * The kind provides LINES, hands_off(), may_sleep_for_ever(), on_death(),
+ * shut_words(), reap(), available(), take(), operate() and open_last_word(); and
+ * with OPENS_IN_STEPS, open_first_words().
+ */
+#define always_hands_off(l) (FIFO || hands_off(l))
+
+bool may_take, patience_ends;
+hidden byte served, position, waiter, promised;
+
+inline check_turn()
+{
+	if
+	:: request == ARRIVE || (request == RETRY && !granted[visitor]) ->
+		available(visitor_line);
+		chosen = first(visitor_line);
+		may_take = units && (!chosen || chosen == visitor ||
+				     !(starving[chosen] || always_hands_off(visitor_line)))
+	:: else
+	fi
+}
+
+inline change()
+{
+	if
+	:: may_take -> grant(visitor, visitor_line)
+	:: !may_take && request == ARRIVE -> enqueue(visitor, visitor_line)
+	:: !may_take && request == RETRY -> roused[visitor] = false
+	:: request == LEAVE -> dequeue(visitor)
+	:: request == LOOK
+	:: else -> operate()
+	fi;
+	may_take = false
+}
+
+inline serve_waiter(l)
+{
+	available(l);
+	starving[waiter] = starving[waiter] ||
+			   (patience_ends && !promised && !always_hands_off(l));
+	if
+	:: units <= promised ->
+		if
+		:: always_hands_off(l) || starving[waiter] -> routing[l] = ROUTED
+		:: else -> routing[l] = (promised || roused[waiter] || broken(no_wake_bit) -> 0 : WAKE)
+		fi;
+		position = THREADS
+	:: units > promised && (always_hands_off(l) || starving[waiter]) -> grant(waiter, l)
+	:: else -> roused[waiter] = true; promised++; position++
+	fi
+}
+
+inline sweep(l)
+{
+	if
+	:: line[waiter] == l -> dequeue(waiter)
+	:: else -> position++
+	fi
+}
+
+inline serve_lines()
+{
+	for (served : 1 .. LINES) {
+		position = 0;
+		promised = 0;
+		do
+		:: position < THREADS && waits_in(served, position) ->
+			waiter = arrivals[position];
+			serve_waiter(served)
+		:: position < THREADS && !waits_in(served, position) ->
+			waiter = arrivals[position];
+			sweep(served)
+		:: else -> break
+		od
+	}
+	patience_ends = false
+}
+
+/* Rouse the lookouts, if an owner went before it could be watched, and unlock. */
+inline end_visit()
+{
+	for (served : 1 .. LINES) {
+		waiter = first(served);
+		if
+		:: waiter && unwatched && !broken(no_lookouts) -> roused[waiter] = true
+		:: else
+		fi;
+		routing[served] = 0
+	}
+	unwatched = false;
+	visitor = 0;
+	visitor_line = 0;
+	request = LOOK
+}
+
+active proctype kernel()
+{
+	do
+	:: atomic {
+		object_lock ? visitor, request, visitor_line;
+		d_step { shut_words(); reap(); check_turn() }
+	   };
+	   atomic {
+		if
+		:: STARVING && (arrivals[0] || request == ARRIVE) -> patience_ends = true
+		:: true
+		fi;
+		d_step { change(); serve_lines() }
+	   };
+#ifdef OPENS_IN_STEPS
+	   open_first_words();
+#endif
+	   d_step { open_last_word(); end_visit() }
+	od
+}
+
+/* Once nothing can move, whoever has not finished must have a reason to sleep. */
+active proctype judge()
+{
+	byte t;
+
+	atomic {
+		timeout;
+		for (each_thread(t)) {
+			require(no_lost_wake_up, finished[t] || may_sleep_for_ever(t))
+		}
+	}
+}
+
+/* A thread's "provided" clause holds it until the visit is over. */
+inline visit_line(what, l)
+{
+	object_lock ! me, what, l
+}
+
+inline visit(what)
+{
+	visit_line(what, 0)
+}
+
+/* A waiter that was served passes through the lock before it returns. */
+inline accept_grant()
+{
+	d_step { granted[me] && !visitor -> granted[me] = false }
+}
+
+/* An option of the caller's loop, which a grant ends. */
+inline wake_up()
+{
+	if
+	:: accept_grant(); break
+	:: atomic { roused[me] -> visit_line(RETRY, line[me]) }
+	fi
+}
+
+/* A sleeper that is killed gives up, and dies at its next step. */
+inline give_up()
+{
+	d_step { mortal && !granted[me] -> withdrawn[me] = true };
+	if
+	:: d_step { !visitor && (!line[me] || broken(no_passing_on)) -> dequeue(me) }
+	:: atomic { line[me] && !broken(no_passing_on) -> visit(LEAVE) }
+	fi
+}
+
+/*
+ * Falls through with the object, or else jumps to the label "idle". The second
+ * option renounces giving up, so that a timeout never hides a lost wake-up.
+ */
+inline wait_in_line(l)
+{
+	visit_line(ARRIVE, l);
+	do
+	:: wake_up()
+	:: mortal && !granted[me] -> wake_up()
+	:: give_up(); goto idle
+	od
+}
+
+/* The dead thread's process goes on as its burial, which may come at any later time. */
+inline bury()
+{
+	do
+	:: d_step { watch[0] == me -> watch[0] = 0 }; visit(LOOK)
+	:: d_step { watch[1] == me -> watch[1] = 0 }; visit(LOOK)
+	:: else -> break
+	od
+}
