@@ -4,6 +4,7 @@
 # Search every state of the Spin models in selftests/models, and see each of their
 # broken variants fail for the reason that it should.
 
+# shellcheck disable=SC2317 # check() calls these functions
 # shellcheck source=selftests/scripts/common.sh
 . "$(dirname "$0")/../scripts/common.sh"
 # shellcheck source=selftests/scripts/tap.sh
@@ -23,8 +24,8 @@ search() {
 	[[ ${defines[*]} != *BUG=* ]] || level=0
 	cd "$work" &&
 		spin "${defines[@]/#/-D}" -a "$top/selftests/models/$model.pml" &&
-		gcc -w -O$level "${cflags[@]}" -DNOFAIR -DNOREDUCE -DMEMLIM=2048 -o pan pan.c &&
-		./pan "${options[@]}" -E -n -w22 -m$depth
+		gcc -w -O"$level" "${cflags[@]}" -DNOFAIR -DNOREDUCE -DMEMLIM=2048 -o pan pan.c &&
+		./pan "${options[@]}" -E -n -w22 -m"$depth"
 }
 
 # Print what a report comes to: "correct", the property that fails, or "incomplete".
