@@ -151,11 +151,10 @@ bool so_grant(struct so_waiter *waiter, int err)
 	return true;
 }
 
-static void wake(struct so_waiter *waiter)
+static void count_wake(struct so_waiter *waiter)
 {
 	trace_syncobj_wake(waiter->obj, waiter->wait->task, waiter->req.role);
 	waiter->obj->counters.wakeups++;
-	so_wait_wake(waiter->wait);
 }
 
 /* so_grant(), for another thread. */
@@ -164,7 +163,9 @@ bool so_hand_off(struct so_waiter *waiter, int err)
 	if (!so_grant(waiter, err))
 		return false;
 	waiter->obj->counters.handoffs += !err;
-	wake(waiter);
+	if (!waiter->roused)
+		count_wake(waiter);
+	so_wait_wake(waiter->wait);
 	return true;
 }
 
@@ -172,8 +173,9 @@ static void rouse(struct so_waiter *waiter)
 {
 	if (waiter->roused)
 		return;
+	count_wake(waiter);
 	WRITE_ONCE(waiter->roused, true);
-	wake(waiter);
+	so_wait_wake(waiter->wait);
 }
 
 /*
