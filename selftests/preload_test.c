@@ -161,27 +161,25 @@ SHIM_TEST(a_wait_cancelled_after_its_grant_gives_the_unit_back)
 	EXPECT_EQ(1, syncobj_sem_value(obj));
 }
 
-static __thread atomic_int *stall_in_lock;
+static __thread bool stall_in_lock;
+static atomic_int fork_stage;
 
 /* Likewise: stay inside the shim's lock until the main thread waits for it, or has forked. */
 int pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
-	int (*unlock)(pthread_mutex_t * mutex) = dlsym(RTLD_NEXT, "pthread_mutex_unlock");
-	atomic_int *stage = stall_in_lock;
+	typeof(&pthread_mutex_unlock) unlock = dlsym(RTLD_NEXT, "pthread_mutex_unlock");
 
-	if (stage) {
-		stall_in_lock = NULL;
-		*stage = 1;
-		AWAIT(*stage == 2 && task_state(getpid()) == 'S');
+	if (stall_in_lock) {
+		stall_in_lock = false;
+		fork_stage = 1;
+		AWAIT(fork_stage == 2 && task_state(getpid()) == 'S');
 	}
 	return unlock(mutex);
 }
 
-static atomic_int fork_stage;
-
 static long open_slowly(void *name, int64_t unused)
 {
-	stall_in_lock = &fork_stage;
+	stall_in_lock = true;
 	return OPEN_ERROR(sem_open(name, O_CREAT, 0600, 0));
 }
 

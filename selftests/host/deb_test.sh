@@ -80,6 +80,7 @@ works_in_guest() {
 	output=$("$top/selftests/vm/run" --kernel "$1" --cpus 1 --timeout 300 -- sh -ec '
 		rmmod syncobj
 		chroot "$0" modprobe -a $(grep -v "^#" "$0/usr/lib/modules-load.d/syncobj.conf")
+		[ -d "$0/usr/src/syncobj-$(cat /sys/module/syncobj/version)" ]
 		mount --bind /dev "$0/dev"
 		chroot --userspec=65534:65534 "$0" sh -ec "
 			LD_PRELOAD=libsyncobj-posix.so /tmp/installed /name
