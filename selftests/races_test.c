@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Narrow interleavings, each held still at the step that matters. */
+#include <poll.h>
+#include <sys/mman.h>
+
+#include "routed.h"
+
+static void take_word(__u64 *word, __u64 id)
+{
+	CHECK(__sync_bool_compare_and_swap(word, 0, id));
+}
+
+/* Leaves the caller as if it had been preempted in a send at the front. */
+static long take_both_ends(void *q, int64_t unused)
+{
+	struct syncobj_queue_page *page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE,
+					       MAP_SHARED, syncobj_fd(q), 0);
+	__u64 id;
+
+	CHECK(page != MAP_FAILED);
+	MUST(bare_ioctl(syncobj_fd(q), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
+	take_word(&page->back.owner, id);
+	take_word(&page->front.owner, id);
+	return munmap(page, sizeof(*page));
+}
+
+static long try_to_receive(void *q, int64_t unused)
+{
+	int message;
+
+	return t_recv(q, &message, sizeof(message), 0, 0);
+}
+
+TEST(signals_do_not_prolong_a_try_for_a_busy_end)
+{
+	struct syncobj *q = new_queue(0, 1, sizeof(int));
+	struct peer *trier = peer_start(PEER_THREAD);
+
+	MUST(job_send(q, 1));
+	MUST(take_both_ends(q, 0));
+	peer_begin(trier, try_to_receive, q, 0);
+	while (!peer_done(trier))
+		peer_interrupt(trier, false);
+	EXPECT_EQ(-EAGAIN, peer_result(trier));
+}
+
+static short events_of(struct syncobj *obj)
+{
+	struct pollfd entry = { .fd = syncobj_fd(obj), .events = POLLIN | POLLRDHUP };
+
+	MUST(poll(&entry, 1, 0));
+	return entry.revents;
+}
+
+TEST(queue_is_not_finished_during_a_send_at_the_front)
+{
+	struct syncobj *q = new_queue(0, 1, sizeof(int));
+
+	MUST(take_both_ends(q, 0));
+	MUST(syncobj_queue_shutdown(q));
+	EXPECT_EQ(POLLRDHUP, events_of(q));
+	MUST(bare_ioctl(syncobj_fd(q), SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
+	EXPECT_EQ(POLLIN | POLLRDHUP | POLLHUP, events_of(q));
+}
+
+static long receive_into_a_new_page(void *q, int64_t unused)
+{
+	int *message = shared_alloc(sizeof(*message));
+
+	MUST(t_recv(q, message, sizeof(*message), 0, FOREVER));
+	return *message;
+}
+
+ROUTED_TEST(receiver_keeps_its_turn_with_an_untouched_buffer)
+{
+	struct syncobj *q = new_queue(SYNCOBJ_FIFO, 2, sizeof(int));
+	struct peer *first = peer_start(PEER_THREAD), *second = peer_start(PEER_THREAD);
+
+	peer_block(first, receive_into_a_new_page, q, 0);
+	peer_block(second, job_recv, q, 0);
+	MUST(job_send(q, 1));
+	MUST(job_send(q, 2));
+	EXPECT_EQ(1, peer_result(first));
+	EXPECT_EQ(2, peer_result(second));
+}
+
+static void wait_on_condition(struct peer *peer, struct syncobj *mon)
+{
+	MUST(peer_do(peer, job_enter, mon, 0));
+	peer_block(peer, job_wait, mon, 0);
+}
+
+ROUTED_TEST(signal_and_leave_outlives_its_waiter)
+{
+	struct syncobj *mon = new_monitor(0, 1);
+	struct peer *doomed = peer_start(PEER_PROCESS), *heir = peer_start(PEER_PROCESS);
+
+	wait_on_condition(doomed, mon);
+	wait_on_condition(heir, mon);
+	peer_stop(doomed);
+	MUST(t_enter(mon, FOREVER));
+	MUST(t_signal_leave(mon, 0));
+	peer_kill(doomed);
+	EXPECT_EQ(-EOWNERDEAD, peer_result(heir));
+}
+
+ROUTED_TEST(signal_that_is_passed_on_can_close_a_cycle)
+{
+	struct syncobj *mon = new_monitor(0, 1), *outer = new_monitor(0, 0);
+	struct peer *doomed = peer_start(PEER_PROCESS), *heir = peer_start(PEER_PROCESS);
+	struct peer *owner = peer_start(PEER_PROCESS);
+
+	wait_on_condition(doomed, mon);
+	MUST(peer_do(heir, job_enter, outer, 0));
+	wait_on_condition(heir, mon);
+	peer_stop(doomed);
+	MUST(peer_do(owner, job_enter, mon, 0));
+	MUST(peer_do(owner, job_signal, mon, 0));
+	peer_block(owner, job_enter, outer, 0);
+	/* Both have searched, and found no cycle. */
+	AWAIT(task_state(peer_tid(owner)) == 'S' && task_state(peer_tid(heir)) == 'S');
+
+	peer_kill(doomed);
+	EXPECT_EQ(-EDEADLK, peer_result(owner));
+	MUST(peer_do(owner, job_leave, mon, 0));
+	EXPECT_EQ(0, peer_result(heir));
+}
+
+static long adopt(void *ev, int64_t unused)
+{
+	return t_event_adopt(ev);
+}
+
+ROUTED_TEST(reset_clears_a_death_that_nobody_has_seen)
+{
+	struct syncobj *ev = new_event(0);
+	struct peer *adopter = peer_start(PEER_PROCESS);
+
+	MUST(peer_do(adopter, adopt, ev, 0));
+	peer_kill(adopter);
+	MUST(t_event_reset(ev));
+	EXPECT_EQ(-EAGAIN, t_event_wait(ev, 0));
+}
+
+TEST_HARNESS_MAIN
