@@ -216,7 +216,7 @@ ROUTED_TEST(counting_semaphore_is_never_in_a_cycle)
 	EXPECT_EQ(0, peer_result(asker));
 }
 
-COMPOUND_TEST(wait_for_any_is_stuck_only_if_every_item_is)
+ROUTED_TEST(wait_for_any_is_stuck_only_if_every_item_is)
 {
 	struct syncobj *own = new_monitor(0, 0), *a = new_monitor(0, 0), *b = new_monitor(0, 0);
 	struct syncobj_wait_item *items = ITEMS({ a }, { b });
@@ -236,7 +236,7 @@ COMPOUND_TEST(wait_for_any_is_stuck_only_if_every_item_is)
 	EXPECT_EQ(1, peer_result(asker));
 }
 
-COMPOUND_TEST(wait_for_all_is_stuck_if_one_item_is)
+ROUTED_TEST(wait_for_all_is_stuck_if_one_item_is)
 {
 	struct syncobj *own = new_monitor(0, 0), *taken = new_monitor(0, 0);
 	struct syncobj *spare = new_monitor(0, 0);

@@ -95,7 +95,7 @@ static bool contains(struct syncobj *q, const struct ints *expected)
 	return same(&seen, expected);
 }
 
-COMPOUND_TEST(both_ends_send_receive_and_peek)
+ROUTED_TEST(both_ends_send_receive_and_peek)
 {
 	struct syncobj *q = new_queue(0, 3, sizeof(int));
 
@@ -117,7 +117,7 @@ COMPOUND_TEST(both_ends_send_receive_and_peek)
 	EXPECT_EQ(-EAGAIN, pop(q, 0));
 }
 
-COMPOUND_TEST(batch_moves_what_fits_up_to_the_limit)
+ROUTED_TEST(batch_moves_what_fits_up_to_the_limit)
 {
 	const int rest = 5;
 	struct syncobj *q = new_queue(0, SYNCOBJ_MAX_BATCH + rest, sizeof(int));
@@ -138,7 +138,7 @@ COMPOUND_TEST(batch_moves_what_fits_up_to_the_limit)
 	EXPECT_EQ(-ETIMEDOUT, pop_many(q, &got, 0, MS));
 }
 
-COMPOUND_TEST(batch_stops_at_a_bad_member_and_loses_nothing)
+ROUTED_TEST(batch_stops_at_a_bad_member_and_loses_nothing)
 {
 	struct syncobj *q = new_queue(0, 8, sizeof(int));
 	struct ints *ints = INTS(1, 2, 3, 4);
@@ -163,7 +163,7 @@ COMPOUND_TEST(batch_stops_at_a_bad_member_and_loses_nothing)
 	EXPECT_TRUE(contains(q, INTS(3)));
 }
 
-COMPOUND_TEST(batch_keeps_each_length)
+ROUTED_TEST(batch_keeps_each_length)
 {
 	char texts[3][8] = { "a", "", "longest" }, copies[3][8] = {};
 	struct syncobj *q = new_queue(0, 3, sizeof(*texts));
@@ -288,7 +288,7 @@ static void model_step(struct model *model, unsigned int *seed)
 		model_end_claim(model, rand_r(seed) % model->nr_claims, heads);
 }
 
-COMPOUND_TEST(ring_wraps_both_ways_around_claims)
+ROUTED_TEST(ring_wraps_both_ways_around_claims)
 {
 	for (int capacity = 1; capacity <= MAX_CAPACITY; capacity += 2) {
 		struct model model = { new_queue(0, capacity, sizeof(int)), capacity };
@@ -301,7 +301,7 @@ COMPOUND_TEST(ring_wraps_both_ways_around_claims)
 	}
 }
 
-COMPOUND_TEST(sending_at_the_front_wakes_receivers)
+ROUTED_TEST(sending_at_the_front_wakes_receivers)
 {
 	struct syncobj *q = new_queue(0, 4, sizeof(int));
 	struct peer *peer = peer_start(PEER_THREAD), *peeker = peer_start(PEER_THREAD);
@@ -323,7 +323,7 @@ COMPOUND_TEST(sending_at_the_front_wakes_receivers)
 	EXPECT_EQ(2, peer_result(peer));
 }
 
-COMPOUND_TEST(receiving_from_the_back_wakes_senders)
+ROUTED_TEST(receiving_from_the_back_wakes_senders)
 {
 	struct syncobj *q = new_queue(0, 3, sizeof(int));
 	struct peer *at_back = peer_start(PEER_THREAD), *at_front = peer_start(PEER_THREAD);
@@ -342,7 +342,7 @@ static int push_again(const void *msg, size_t len, void *q)
 	return t_send(q, msg, len, 0, 0);
 }
 
-COMPOUND_TEST(callback_may_push_and_may_stop_the_walk)
+ROUTED_TEST(callback_may_push_and_may_stop_the_walk)
 {
 	struct syncobj *q = new_queue(0, 7, sizeof(int));
 
@@ -399,7 +399,7 @@ static int collect_parcel(const void *msg, size_t len, void *seen)
 	return collect(msg, sizeof(int), seen);
 }
 
-COMPOUND_TEST(snapshot_is_of_one_moment)
+ROUTED_TEST(snapshot_is_of_one_moment)
 {
 	struct traffic traffic = { new_queue(0, WINDOW, sizeof(struct parcel)) };
 	struct peer *slider = peer_start(PEER_THREAD);

@@ -76,7 +76,7 @@ static uint32_t waiters_of(const struct syncobj_wait_item *items)
 	return waiters;
 }
 
-COMPOUND_TEST(any_takes_exactly_one_of_those_ready)
+ROUTED_TEST(any_takes_exactly_one_of_those_ready)
 {
 	struct syncobj_wait_item items[KINDS + 1];
 
@@ -89,7 +89,7 @@ COMPOUND_TEST(any_takes_exactly_one_of_those_ready)
 	EXPECT_EQ(0, taken(items));
 }
 
-COMPOUND_TEST(any_is_woken_by_each_kind)
+ROUTED_TEST(any_is_woken_by_each_kind)
 {
 	struct syncobj_wait_item items[KINDS + 1];
 	struct peer *peer = peer_start(PEER_THREAD);
@@ -108,7 +108,7 @@ COMPOUND_TEST(any_is_woken_by_each_kind)
 	}
 }
 
-COMPOUND_TEST(all_takes_nothing_until_it_can_take_everything)
+ROUTED_TEST(all_takes_nothing_until_it_can_take_everything)
 {
 	struct syncobj_wait_item items[KINDS + 1];
 	struct peer *peer = peer_start(PEER_THREAD);
@@ -127,7 +127,7 @@ COMPOUND_TEST(all_takes_nothing_until_it_can_take_everything)
 	}
 }
 
-COMPOUND_TEST(all_holds_up_nobody)
+ROUTED_TEST(all_holds_up_nobody)
 {
 	struct syncobj *a = new_sem(SYNCOBJ_FIFO, 1), *b = new_sem(SYNCOBJ_FIFO, 0);
 	struct peer *peer = peer_start(PEER_THREAD);
@@ -140,7 +140,7 @@ COMPOUND_TEST(all_holds_up_nobody)
 	EXPECT_EQ(0, value_of(a) + value_of(b));
 }
 
-COMPOUND_TEST(set_may_be_as_large_as_the_limit)
+ROUTED_TEST(set_may_be_as_large_as_the_limit)
 {
 	struct syncobj_wait_item items[SYNCOBJ_MAX_WAIT + 2] = {};
 	struct peer *peer = peer_start(PEER_THREAD);
@@ -165,7 +165,7 @@ COMPOUND_TEST(set_may_be_as_large_as_the_limit)
 	}
 }
 
-COMPOUND_TEST(bad_item_takes_nothing)
+ROUTED_TEST(bad_item_takes_nothing)
 {
 	struct syncobj *sem = new_sem(0, 1);
 	const struct syncobj_wait_item bad[] = {
@@ -183,7 +183,7 @@ COMPOUND_TEST(bad_item_takes_nothing)
 	EXPECT_EQ(1, value_of(sem));
 }
 
-COMPOUND_TEST(only_any_may_name_an_object_twice)
+ROUTED_TEST(only_any_may_name_an_object_twice)
 {
 	struct syncobj *sem = new_sem(0, 0), *alias;
 	struct peer *peer = peer_start(PEER_THREAD);
@@ -198,7 +198,7 @@ COMPOUND_TEST(only_any_may_name_an_object_twice)
 	EXPECT_EQ(2, value_of(sem));
 }
 
-COMPOUND_TEST(queue_readiness_takes_nothing)
+ROUTED_TEST(queue_readiness_takes_nothing)
 {
 	struct syncobj *q = new_queue(0, 1, sizeof(int)), *sem = new_sem(0, 0);
 	struct syncobj_wait_item *readable = ITEMS({ sem }, { q, SYNCOBJ_READ });
@@ -221,7 +221,7 @@ COMPOUND_TEST(queue_readiness_takes_nothing)
 	EXPECT_EQ(8, job_recv(q, 0));
 }
 
-COMPOUND_TEST(shut_down_queue_is_ready_once_no_claim_can_return)
+ROUTED_TEST(shut_down_queue_is_ready_once_no_claim_can_return)
 {
 	struct syncobj *q = new_queue(0, 1, sizeof(int));
 	struct peer *reader = peer_start(PEER_THREAD), *writer = peer_start(PEER_THREAD);
@@ -239,7 +239,7 @@ COMPOUND_TEST(shut_down_queue_is_ready_once_no_claim_can_return)
 	EXPECT_EQ(0, peer_result(reader));
 }
 
-COMPOUND_TEST(owners_death_wakes_and_is_reported)
+ROUTED_TEST(owners_death_wakes_and_is_reported)
 {
 	for (int all = 0; all < 2; all++) {
 		struct syncobj *mon = new_monitor(0, 0), *sem = new_sem(0, all);
@@ -255,7 +255,7 @@ COMPOUND_TEST(owners_death_wakes_and_is_reported)
 	}
 }
 
-COMPOUND_TEST(any_tells_which_item_had_a_dead_owner)
+ROUTED_TEST(any_tells_which_item_had_a_dead_owner)
 {
 	struct syncobj *mon = new_monitor(0, 0);
 	struct peer *owner = peer_start(PEER_THREAD);
@@ -267,7 +267,7 @@ COMPOUND_TEST(any_tells_which_item_had_a_dead_owner)
 	EXPECT_EQ(1, index);
 }
 
-COMPOUND_TEST(wait_that_ends_early_leaves_no_trace)
+ROUTED_TEST(wait_that_ends_early_leaves_no_trace)
 {
 	for (int all = 0; all < 2; all++) {
 		struct syncobj *a = new_sem(0, all), *b = new_sem(0, 0);
@@ -291,7 +291,7 @@ COMPOUND_TEST(wait_that_ends_early_leaves_no_trace)
 	}
 }
 
-COMPOUND_TEST(wait_resumes_after_a_restarting_handler)
+ROUTED_TEST(wait_resumes_after_a_restarting_handler)
 {
 	for (int all = 0; all < 2; all++) {
 		struct syncobj *a = new_sem(0, all), *b = new_sem(0, 0);
@@ -319,7 +319,7 @@ TEST(deadline_that_has_passed_still_takes_what_is_there)
 }
 
 /* The first in both lines is woken for both units, and can use only one. */
-COMPOUND_TEST(unused_wake_up_is_passed_on)
+ROUTED_TEST(unused_wake_up_is_passed_on)
 {
 	struct peer *first = peer_start(PEER_THREAD);
 	struct peer *behind[] = { peer_start(PEER_THREAD), peer_start(PEER_THREAD) };
@@ -357,7 +357,7 @@ static long use_up(void *what, int64_t unused)
 }
 
 /* The values only fall, and together, so no later reading exceeds an earlier one. */
-COMPOUND_TEST(all_is_never_seen_half_done)
+ROUTED_TEST(all_is_never_seen_half_done)
 {
 	struct stock stock = { .units = scaled(100, 600, 100000) };
 	struct peer *peer = peer_start(PEER_THREAD);
@@ -411,7 +411,7 @@ static long dine(void *what, int64_t left)
 	return 0;
 }
 
-COMPOUND_TEST(any_all_and_single_waits_contend)
+ROUTED_TEST(any_all_and_single_waits_contend)
 {
 	static const unsigned int flags[DINERS] = { 0, SYNCOBJ_OWNED, 0, SYNCOBJ_FIFO,
 						    SYNCOBJ_OWNED | SYNCOBJ_FIFO };

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The ways in which a wait can end, for every kind of wait. */
 #include <sched.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <time.h>
 
@@ -208,6 +209,32 @@ ROUTED_TEST(grant_racing_a_timeout_conserves_units)
 
 	ASSERT_EQ(0, run_peers(PEER_THREAD, 2, job_race, &race));
 	EXPECT_EQ(race.posts, race.taken + syncobj_sem_value(race.sem));
+}
+
+/* The waiter cannot run, so it wakes to find its time up, a signal pending and a grant. */
+ROUTED_TEST(grant_outranks_a_timeout_and_a_signal)
+{
+	const struct sched_param urgent = { .sched_priority = 1 };
+	struct syncobj *sem = new_sem(SYNCOBJ_FIFO, 0);
+	struct peer *peer;
+	cpu_set_t cpus;
+	int64_t end;
+
+	CPU_ZERO(&cpus);
+	CPU_SET(sched_getcpu(), &cpus);
+	MUST(sched_setaffinity(0, sizeof(cpus), &cpus));
+	peer = peer_start(PEER_THREAD);
+	if (sched_setscheduler(0, SCHED_FIFO, &urgent) && errno == EPERM)
+		SKIP(return, "may not use real-time priorities");
+
+	peer_begin(peer, wait_kinds->wait, sem, 50 * MS);
+	AWAIT(state_of(sem).waiters || peer_done(peer));
+	for (end = now_ns() + 50 * MS; now_ns() < end;)
+		;
+	MUST(tgkill(getpid(), peer_tid(peer), SIGUSR1));
+	ASSERT_EQ(0, t_sem_post(sem, 1));
+	/* If the peer did get to run before the post, it failed and left the unit. */
+	EXPECT_EQ(peer_result(peer) ? 1 : 0, state_of(sem).value);
 }
 
 /* A bare ioctl knows nothing of a handle's policy. */

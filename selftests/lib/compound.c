@@ -6,20 +6,6 @@
 #include "compound.h"
 #include "support.h"
 
-static bool mixed;
-
-void compound_select(enum route route)
-{
-	mixed = route == ROUTE_MIXED;
-}
-
-static bool go_bare(void)
-{
-	static __thread unsigned int choices = 2;
-
-	return mixed && (rand_r(&choices) & 0x100);
-}
-
 /* @received is @msgs again, or NULL when sending. */
 static int bare_batch(struct syncobj *q, const struct syncobj_msg *msgs,
 		      struct syncobj_msg *received, size_t count, unsigned int flags,

@@ -9,18 +9,6 @@
 /* An item's mode and units default to 0 by design, so the tests write just { obj }. */
 #pragma GCC diagnostic ignored "-Wmissing-field-initializers"
 
-void compound_select(enum route route);
-
-/* A ROUTED_TEST() whose route applies to these calls too. */
-#define COMPOUND_TEST(name)                                  \
-	static void name(struct __test_metadata *_metadata); \
-	ROUTED_TEST(name)                                    \
-	{                                                    \
-		compound_select(variant->route);             \
-		name(_metadata);                             \
-	}                                                    \
-	static void name(struct __test_metadata *_metadata)
-
 typedef int (*visit_fn)(const void *msg, size_t len, void *arg);
 
 int t_send_batch(struct syncobj *q, const struct syncobj_msg *msgs, size_t count,

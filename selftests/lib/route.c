@@ -24,7 +24,7 @@ unsigned int route_flags(void)
 	return SYNCOBJ_CREATE | (selected == ROUTE_ISOLATED ? SYNCOBJ_ISOLATED : 0);
 }
 
-static bool go_bare(void)
+bool go_bare(void)
 {
 	return selected == ROUTE_MIXED && (rand_r(&choices) & 0x100);
 }

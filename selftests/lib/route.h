@@ -24,6 +24,8 @@ enum route {
 void route_select(enum route route);
 /* Give the calling thread its own sequence of choices on the mixed route. */
 void route_seed(unsigned int seed);
+/* Whether this call should be a bare ioctl. */
+bool go_bare(void);
 /* The flags to create an object with. */
 unsigned int route_flags(void);
 

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: MIT
 
+$(BUILD)/obj/userspace/cli/main.o: DIR_CFLAGS := -DVERSION='"$(VERSION)"'
+
 $(BUILD)/syncobj: $(call objects,userspace/cli) $(BUILD)/libsyncobj.a
 	$(LINK)
 

@@ -22,7 +22,7 @@ static void print_overview(FILE *out)
 		fprintf(out, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
 	fputs("\nOptions:\n"
 	      "  -h, --help     print this help; after a command, that command's\n"
-	      "      --version  print the ABI version of the tool and of the loaded module\n"
+	      "      --version  print the version, and the ABI of the loaded module\n"
 	      "\nExample:\n  syncobj run --lock backup -- rsync -a src/ dst/\n"
 	      "\nThe reference is syncobj(1).\n",
 	      out);
@@ -33,7 +33,7 @@ static void print_version(void)
 	struct syncobj_version version;
 	int err = syncobj_get_version(&version);
 
-	printf("syncobj, ABI %d\n", SYNCOBJ_ABI_VERSION);
+	printf("syncobj %s, ABI %d\n", VERSION, SYNCOBJ_ABI_VERSION);
 	if (err)
 		printf("module: %s\n", syncobj_strerror(err));
 	else
