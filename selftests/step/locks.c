@@ -1,0 +1,354 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The fast paths of semaphores, monitors, reader-writer locks and events. */
+#include "path.h"
+
+/* A rival got in, which must not be past a live holder. */
+static int entered(int ret)
+{
+	CHECK(!ret || ret == -EOWNERDEAD);
+	CHECK(trial.killed || (!ret && trial.phase != INSIDE));
+	return ret;
+}
+
+static void verify_mark(int result)
+{
+	if (trial.phase == BEFORE || trial.phase == AFTER)
+		CHECK(!result);
+	else if (trial.phase == INSIDE)
+		CHECK(result == -EOWNERDEAD);
+}
+
+static void verify_no_mark(int result)
+{
+	CHECK(!result);
+}
+
+static struct syncobj *open_counting(void)
+{
+	return new_sem(0, 1);
+}
+
+static void wait_unit(void)
+{
+	MUST(syncobj_sem_wait(trial.obj, 1, FOREVER));
+}
+
+static void post_unit(void)
+{
+	MUST(syncobj_sem_post(trial.obj, 1));
+}
+
+static int rival_counting(int64_t timeout_ns)
+{
+	int ret = entered(syncobj_sem_wait(trial.obj, 1, timeout_ns));
+
+	post_unit();
+	return ret;
+}
+
+static bool may_keep_unit(void)
+{
+	return trial.phase != BEFORE && trial.phase != AFTER;
+}
+
+static void replace_unit(void)
+{
+	if (may_keep_unit())
+		post_unit();
+}
+
+static void verify_units(int result)
+{
+	int value = syncobj_sem_value(trial.obj);
+
+	CHECK(value == 1 || (value == 2 && may_keep_unit() && trial.phase != INSIDE));
+}
+
+const struct path path_counting = {
+	.open = open_counting,
+	.take = wait_unit,
+	.give = post_unit,
+	.rival = rival_counting,
+	.nudge = replace_unit,
+	.verify = verify_units,
+};
+
+#define PERMITS 2
+
+static uint32_t victim_permit;
+
+static struct syncobj *open_permits(void)
+{
+	return new_sem(SYNCOBJ_OWNED, PERMITS);
+}
+
+static void acquire_permit(void)
+{
+	MUST(syncobj_sem_acquire(trial.obj, &victim_permit, FOREVER));
+}
+
+static void release_permit(void)
+{
+	MUST(syncobj_sem_release(trial.obj, victim_permit));
+}
+
+/* By ioctl, the only way to learn of a death while taking them all. */
+static int rival_permits(int64_t timeout_ns)
+{
+	struct syncobj_wait_item all = { trial.obj, SYNCOBJ_TAKE, PERMITS };
+	size_t index;
+	int ret = entered(syncobj_wait_any(&all, 1, &index, timeout_ns));
+
+	MUST(syncobj_sem_post(trial.obj, PERMITS));
+	return ret;
+}
+
+static void verify_permits(int result)
+{
+	verify_mark(result);
+	CHECK(syncobj_sem_value(trial.obj) == PERMITS);
+}
+
+const struct path path_permit = {
+	.open = open_permits,
+	.take = acquire_permit,
+	.give = release_permit,
+	.rival = rival_permits,
+	.verify = verify_permits,
+};
+
+const struct path path_permit_by_post = {
+	.open = open_permits,
+	.take = wait_unit,
+	.give = post_unit,
+	.rival = rival_permits,
+	.verify = verify_permits,
+};
+
+static struct syncobj *open_monitor(void)
+{
+	return new_monitor(0, 1);
+}
+
+static void enter(void)
+{
+	MUST(syncobj_monitor_enter(trial.obj, FOREVER));
+}
+
+static void leave(void)
+{
+	MUST(syncobj_monitor_leave(trial.obj));
+}
+
+static void enter_twice(void)
+{
+	enter();
+	enter();
+}
+
+static void signal_and_leave_twice(void)
+{
+	MUST(syncobj_monitor_signal_leave(trial.obj, 0));
+	leave();
+}
+
+static void enter_by_wait_any(void)
+{
+	struct syncobj_wait_item item = { trial.obj };
+	size_t index;
+
+	MUST(syncobj_wait_any(&item, 1, &index, FOREVER));
+}
+
+/* The second leave shows that the victim's depth has not been inherited. */
+static int rival_monitor(int64_t timeout_ns)
+{
+	int ret = entered(syncobj_monitor_enter(trial.obj, timeout_ns));
+
+	leave();
+	CHECK(syncobj_monitor_leave(trial.obj) == -EPERM);
+	return ret;
+}
+
+#define MONITOR_PATH(taking, giving)                                                          \
+	{                                                                                     \
+		.open = open_monitor, .take = taking, .give = giving, .rival = rival_monitor, \
+		.verify = verify_mark                                                         \
+	}
+
+const struct path path_monitor = MONITOR_PATH(enter, leave);
+const struct path path_monitor_nested = MONITOR_PATH(enter_twice, signal_and_leave_twice);
+const struct path path_monitor_by_wait_any = MONITOR_PATH(enter_by_wait_any, leave);
+
+static struct syncobj *open_rwlock(void)
+{
+	return new_rwlock(0);
+}
+
+static void lock_read(void)
+{
+	MUST(syncobj_rwlock_read(trial.obj, FOREVER));
+}
+
+static void lock_write(void)
+{
+	MUST(syncobj_rwlock_write(trial.obj, FOREVER));
+}
+
+static void unlock(void)
+{
+	MUST(syncobj_rwlock_unlock(trial.obj));
+}
+
+static void read_twice(void)
+{
+	lock_read();
+	lock_read();
+}
+
+static void unlock_twice(void)
+{
+	unlock();
+	unlock();
+}
+
+static void downgrade_and_unlock(void)
+{
+	MUST(syncobj_rwlock_downgrade(trial.obj));
+	unlock();
+}
+
+static int rival_writer(int64_t timeout_ns)
+{
+	int ret = entered(syncobj_rwlock_write(trial.obj, timeout_ns));
+
+	unlock();
+	return ret;
+}
+
+static int rival_reader(int64_t timeout_ns)
+{
+	int ret = entered(syncobj_rwlock_read(trial.obj, timeout_ns));
+
+	unlock();
+	CHECK(syncobj_rwlock_unlock(trial.obj) == -EPERM);
+	return ret;
+}
+
+#define RWLOCK_PATH(taking, giving, opponent, check)                                    \
+	{                                                                               \
+		.open = open_rwlock, .take = taking, .give = giving, .rival = opponent, \
+		.verify = check                                                         \
+	}
+
+const struct path path_read = RWLOCK_PATH(lock_read, unlock, rival_writer, verify_no_mark);
+const struct path path_read_nested = RWLOCK_PATH(read_twice, unlock_twice, rival_writer,
+						 verify_no_mark);
+const struct path path_write = RWLOCK_PATH(lock_write, unlock, rival_reader, verify_mark);
+const struct path path_downgrade = RWLOCK_PATH(lock_write, downgrade_and_unlock, rival_writer,
+					       verify_mark);
+
+static void set_event(void)
+{
+	MUST(syncobj_event_set(trial.obj));
+}
+
+static struct syncobj *open_set_auto_event(void)
+{
+	struct syncobj *ev = new_event(SYNCOBJ_AUTO_RESET);
+
+	MUST(syncobj_event_set(ev));
+	return ev;
+}
+
+static void wait_event(void)
+{
+	MUST(syncobj_event_wait(trial.obj, FOREVER));
+}
+
+static int rival_auto_event(int64_t timeout_ns)
+{
+	int ret = entered(syncobj_event_wait(trial.obj, timeout_ns));
+
+	set_event();
+	return ret;
+}
+
+static void replace_setting(void)
+{
+	if (may_keep_unit())
+		set_event();
+}
+
+static void verify_set(int result)
+{
+	CHECK(!result && !syncobj_event_wait(trial.obj, 0));
+	CHECK(syncobj_event_wait(trial.obj, 0) == -EAGAIN);
+}
+
+const struct path path_auto_event = {
+	.open = open_set_auto_event,
+	.take = wait_event,
+	.give = set_event,
+	.rival = rival_auto_event,
+	.nudge = replace_setting,
+	.verify = verify_set,
+};
+
+static struct syncobj *open_event(void)
+{
+	return new_event(0);
+}
+
+static void adopt(void)
+{
+	MUST(syncobj_event_adopt(trial.obj));
+}
+
+static void abandon(void)
+{
+	MUST(syncobj_event_abandon(trial.obj));
+}
+
+static int rival_joiner(int64_t timeout_ns)
+{
+	int ret = syncobj_event_wait(trial.obj, timeout_ns);
+
+	CHECK(trial.killed || trial.phase > INSIDE);
+	return ret;
+}
+
+static void set_unless_adopted(void)
+{
+	if (trial.phase < INSIDE)
+		set_event();
+}
+
+static void verify_abandoned(int result)
+{
+	CHECK(result == -EOWNERDEAD || (!result && trial.phase < INSIDE));
+}
+
+static void verify_joined(int result)
+{
+	CHECK(!result || result == -EOWNERDEAD);
+	verify_mark(result);
+}
+
+const struct path path_adopt_and_set = {
+	.open = open_event,
+	.take = adopt,
+	.give = set_event,
+	.rival = rival_joiner,
+	.nudge = set_unless_adopted,
+	.verify = verify_joined,
+};
+
+const struct path path_adopt_and_abandon = {
+	.open = open_event,
+	.take = adopt,
+	.give = abandon,
+	.rival = rival_joiner,
+	.nudge = set_unless_adopted,
+	.verify = verify_abandoned,
+};

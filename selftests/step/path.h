@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef STEP_PATH_H
+#define STEP_PATH_H
+
+#include <stdatomic.h>
+
+#include "route.h"
+#include "support.h"
+
+/* How far the victim has got. A path that is one call goes from TAKING to AFTER. */
+enum phase {
+	BEFORE,
+	TAKING,
+	INSIDE,
+	GIVING,
+	AFTER
+};
+
+/**
+ * struct path - a fast path, and what must hold wherever it is cut short
+ * @open: create the object, in its first state
+ * @prologue: in the victim, not stepped; optional
+ * @take: in the victim
+ * @give: in the victim, after @take; optional
+ * @rival: a survivor's call, which the victim may hold up. Returns its result.
+ * @meanwhile: what a survivor can do while the victim is stopped; optional
+ * @nudge: after a kill, provide what the victim was not bound to; optional
+ * @verify: check the rival's result and the object, once the victim is gone
+ * @data: for those functions
+ */
+struct path {
+	struct syncobj *(*open)(void);
+	void (*prologue)(void);
+	void (*take)(void);
+	void (*give)(void);
+	int (*rival)(int64_t timeout_ns);
+	void (*meanwhile)(void);
+	void (*nudge)(void);
+	void (*verify)(int result);
+	const void *data;
+};
+
+/* The trial in progress. */
+struct trial {
+	const struct path *path;
+	struct syncobj *obj;
+	atomic_int phase;
+	bool killed; /* in @phase; otherwise the victim was only stopped */
+};
+
+extern struct trial trial;
+
+extern const struct path path_counting, path_permit, path_permit_by_post, path_monitor,
+	path_monitor_nested, path_monitor_by_wait_any, path_read, path_read_nested, path_write,
+	path_downgrade, path_auto_event, path_adopt_and_set, path_adopt_and_abandon, path_send,
+	path_send_to_empty, path_send_front, path_send_batch, path_recv, path_recv_from_full,
+	path_recv_back, path_recv_batch, path_recv_past_claims, path_peek, path_claim, path_ack,
+	path_unclaim, path_unclaim_to_empty;
+
+#endif /* STEP_PATH_H */

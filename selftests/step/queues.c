@@ -1,0 +1,258 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The fast paths of a queue. A message is one letter, repeated, so a string stands
+ * for the whole queue. The rivals take nothing, which keeps the order certain.
+ */
+#include <string.h>
+
+#include "path.h"
+
+#define CAPACITY 6
+#define LENGTH	 40
+#define EXTRA	 'z'
+
+/**
+ * struct story - what an operation does to a queue
+ * @before: the messages at first, and again at the end if it never happened
+ * @after: the messages at the end if it did, once every claim is back
+ * @others: how many of them a survivor has claimed
+ * @own: how many the victim has claimed, after those
+ */
+struct story {
+	const char *before;
+	const char *after;
+	int others;
+	int own;
+};
+
+static struct syncobj_claim others[CAPACITY], own[CAPACITY];
+static char buffers[2][LENGTH];
+static bool has_extra;
+static char borrowed;
+
+static const struct story *story(void)
+{
+	return trial.path->data;
+}
+
+static void put(struct syncobj *q, char letter, unsigned int flags)
+{
+	char msg[LENGTH];
+
+	memset(msg, letter, LENGTH);
+	MUST(syncobj_queue_send(q, msg, LENGTH, flags, 0));
+}
+
+static char letter_of(const char *msg, ssize_t length)
+{
+	CHECK(length == LENGTH && !memcmp(msg, msg + 1, LENGTH - 1));
+	return *msg;
+}
+
+/* Return: 0 if there is none. */
+static char get(struct syncobj *q, unsigned int flags)
+{
+	char msg[LENGTH];
+	ssize_t length = syncobj_queue_recv(q, msg, LENGTH, flags, 0);
+
+	return length == -EAGAIN ? 0 : letter_of(msg, length);
+}
+
+static void claim_into(struct syncobj *q, struct syncobj_claim *claim)
+{
+	CHECK(syncobj_queue_claim(q, buffers[1], LENGTH, claim, FOREVER) == LENGTH);
+}
+
+/* The messages are made to wrap round the end of the ring. */
+static struct syncobj *open_queue(void)
+{
+	struct syncobj *q = new_queue(0, CAPACITY, LENGTH);
+
+	for (int i = 0; i < CAPACITY - 2; i++) {
+		put(q, '-', 0);
+		get(q, 0);
+	}
+	for (const char *letter = story()->before; *letter; letter++)
+		put(q, *letter, 0);
+	for (int i = 0; i < story()->others; i++)
+		claim_into(q, &others[i]);
+	memset(buffers[0], 'x', LENGTH);
+	has_extra = false;
+	borrowed = 0;
+	return q;
+}
+
+static void claim_own(void)
+{
+	for (int i = 0; i < story()->own; i++)
+		claim_into(trial.obj, &own[i]);
+	memset(buffers[1], 'y', LENGTH);
+}
+
+static void send_back(void)
+{
+	MUST(syncobj_queue_send(trial.obj, buffers[0], LENGTH, 0, FOREVER));
+}
+
+static void send_front(void)
+{
+	MUST(syncobj_queue_send(trial.obj, buffers[0], LENGTH, SYNCOBJ_FRONT, FOREVER));
+}
+
+static struct syncobj_msg batch[] = { { buffers[0], LENGTH, LENGTH },
+				      { buffers[1], LENGTH, LENGTH } };
+
+static void send_batch(void)
+{
+	CHECK(syncobj_queue_send_batch(trial.obj, batch, 2, 0, FOREVER) == 2);
+}
+
+static void recv_batch(void)
+{
+	CHECK(syncobj_queue_recv_batch(trial.obj, batch, 2, 0, FOREVER) == 2);
+}
+
+static void recv_with(unsigned int flags)
+{
+	CHECK(syncobj_queue_recv(trial.obj, buffers[0], LENGTH, flags, FOREVER) == LENGTH);
+}
+
+static void recv_front(void)
+{
+	recv_with(0);
+}
+
+static void recv_back(void)
+{
+	recv_with(SYNCOBJ_BACK);
+}
+
+static void peek(void)
+{
+	recv_with(SYNCOBJ_PEEK);
+}
+
+static void claim_next(void)
+{
+	claim_into(trial.obj, &own[story()->own]);
+}
+
+static void ack_first(void)
+{
+	MUST(syncobj_queue_ack(trial.obj, own[0].token));
+}
+
+static void unclaim_first(void)
+{
+	MUST(syncobj_queue_unclaim(trial.obj, own[0].token));
+}
+
+/* This needs a message and both ends. */
+static int rival_peeker(int64_t timeout_ns)
+{
+	char msg[LENGTH];
+
+	letter_of(msg, syncobj_queue_recv(trial.obj, msg, LENGTH, SYNCOBJ_BACK | SYNCOBJ_PEEK,
+					  timeout_ns));
+	return 0;
+}
+
+static int rival_wanting_room(int64_t timeout_ns)
+{
+	struct syncobj_wait_item room = { trial.obj, SYNCOBJ_WRITE };
+	size_t index;
+
+	return syncobj_wait_any(&room, 1, &index, timeout_ns);
+}
+
+static void add_extra(void)
+{
+	put(trial.obj, EXTRA, 0);
+	has_extra = true;
+}
+
+static void borrow_front(void)
+{
+	borrowed = get(trial.obj, 0);
+}
+
+/* Where the mapping shows it ready, this makes no call that could wake the rival. */
+static bool is_ready(uint32_t mode)
+{
+	struct syncobj_wait_item item = { trial.obj, mode };
+	size_t index;
+
+	return !syncobj_wait_any(&item, 1, &index, 0);
+}
+
+static void fill_if_empty(void)
+{
+	if (!is_ready(SYNCOBJ_READ))
+		add_extra();
+}
+
+static void make_room_if_full(void)
+{
+	if (!is_ready(SYNCOBJ_WRITE))
+		borrow_front();
+}
+
+static void undo_survivors(struct syncobj *q)
+{
+	CHECK(!has_extra || get(q, SYNCOBJ_BACK) == EXTRA);
+	if (borrowed)
+		put(q, borrowed, SYNCOBJ_FRONT);
+	for (int i = story()->others; i--;)
+		MUST(syncobj_queue_unclaim(q, others[i].token));
+}
+
+/* A swap that was left half done would have two slots share a buffer. */
+static void verify_every_slot(struct syncobj *q)
+{
+	for (int i = 0; i < CAPACITY; i++)
+		put(q, 'A' + i, 0);
+	CHECK(syncobj_queue_send(q, "", 0, 0, 0) == -EAGAIN);
+	for (int i = 0; i < CAPACITY; i++)
+		CHECK(get(q, 0) == 'A' + i);
+}
+
+static void verify_queue(int result)
+{
+	char found[CAPACITY + 2] = {};
+
+	CHECK(!result && state_of(trial.obj).claimed == story()->others);
+	undo_survivors(trial.obj);
+	for (int i = 0; i <= CAPACITY && (!i || found[i - 1]); i++)
+		found[i] = get(trial.obj, 0);
+	CHECK((trial.phase != AFTER && !strcmp(found, story()->before)) ||
+	      (trial.phase != BEFORE && !strcmp(found, story()->after)));
+	verify_every_slot(trial.obj);
+}
+
+#define QUEUE_PATH(name, op, opponent, while_stopped, after_kill, ...) \
+	const struct path path_##name = {                              \
+		.open = open_queue,                                    \
+		.prologue = claim_own,                                 \
+		.take = op,                                            \
+		.rival = opponent,                                     \
+		.meanwhile = while_stopped,                            \
+		.nudge = after_kill,                                   \
+		.verify = verify_queue,                                \
+		.data = &(const struct story){ __VA_ARGS__ },          \
+	}
+
+QUEUE_PATH(send, send_back, rival_peeker, borrow_front, NULL, "ab", "abx");
+QUEUE_PATH(send_to_empty, send_back, rival_peeker, NULL, fill_if_empty, "", "x");
+QUEUE_PATH(send_batch, send_batch, rival_peeker, borrow_front, NULL, "ab", "abxy");
+QUEUE_PATH(send_front, send_front, rival_peeker, NULL, NULL, "abcd", "abxcd", 1, 1);
+QUEUE_PATH(recv, recv_front, rival_peeker, add_extra, NULL, "abc", "bc");
+QUEUE_PATH(recv_from_full, recv_front, rival_wanting_room, NULL, make_room_if_full, "abcdef",
+	   "bcdef");
+QUEUE_PATH(recv_back, recv_back, rival_peeker, NULL, NULL, "abc", "ab");
+QUEUE_PATH(recv_batch, recv_batch, rival_peeker, add_extra, NULL, "abc", "c");
+QUEUE_PATH(recv_past_claims, recv_front, rival_peeker, add_extra, NULL, "abcde", "abce", 1, 2);
+QUEUE_PATH(peek, peek, rival_peeker, add_extra, NULL, "ab", "ab");
+QUEUE_PATH(claim, claim_next, rival_peeker, add_extra, NULL, "abcd", "abcd", 1, 1);
+QUEUE_PATH(ack, ack_first, rival_peeker, add_extra, NULL, "abcd", "acd", 1, 2);
+QUEUE_PATH(unclaim, unclaim_first, rival_peeker, add_extra, NULL, "abcd", "acbd", 1, 2);
+QUEUE_PATH(unclaim_to_empty, unclaim_first, rival_peeker, NULL, NULL, "abc", "acb", 1, 2);

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <elf.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/ptrace.h>
+#include <sys/uio.h>
+#include <sys/user.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "../../userspace/lib/self.h"
+#include "support.h"
+#include "victim.h"
+
+#if defined(__x86_64__)
+#define PROGRAM_COUNTER rip
+#elif defined(__i386__)
+#define PROGRAM_COUNTER eip
+#else
+#define PROGRAM_COUNTER pc
+#endif
+
+/* With this, the victim says that it is before or after its body. */
+#define SIG_MARK SIGUSR2
+
+static struct {
+	pid_t pid;
+	bool at_end;
+	struct so_self self;
+	void (*prologue)(void);
+	void (*body)(void);
+} victim;
+
+static char stack[256 * 1024] __attribute__((aligned(16)));
+
+static int victim_main(void *obj)
+{
+	pid_t pid = getpid();
+
+	MUST(ptrace(PTRACE_TRACEME, 0, NULL, NULL));
+	kill(pid, SIG_MARK);
+	CHECK(so_register(syncobj_fd(obj)));
+	victim.prologue();
+	kill(pid, SIG_MARK);
+	victim.body();
+	return kill(pid, SIG_MARK);
+}
+
+static bool await_stop(void)
+{
+	int status;
+
+	CHECK(waitpid(victim.pid, &status, 0) == victim.pid && WIFSTOPPED(status));
+	CHECK(WSTOPSIG(status) == SIGTRAP || WSTOPSIG(status) == SIG_MARK);
+	victim.at_end = WSTOPSIG(status) == SIG_MARK;
+	return !victim.at_end;
+}
+
+/* The victim borrows this thread's local storage, so the two take turns with the id in it. */
+static bool resume(enum __ptrace_request how)
+{
+	struct so_self own = so_self;
+	bool more;
+
+	so_self = victim.self;
+	MUST(ptrace(how, victim.pid, NULL, NULL));
+	more = await_stop();
+	victim.self = so_self;
+	so_self = own;
+	return more;
+}
+
+void victim_start(struct syncobj *obj, void (*prologue)(void), void (*body)(void))
+{
+	victim.self = (struct so_self){};
+	victim.prologue = prologue;
+	victim.body = body;
+	victim.pid = MUST(
+		clone(victim_main, stack + sizeof(stack), CLONE_VM | CLONE_FILES | SIGCHLD, obj));
+	await_stop();
+	MUST(ptrace(PTRACE_SETOPTIONS, victim.pid, NULL, PTRACE_O_EXITKILL));
+	resume(PTRACE_CONT);
+	victim.at_end = false;
+}
+
+uintptr_t victim_address(void)
+{
+	struct user_regs_struct regs;
+	struct iovec vec = { &regs, sizeof(regs) };
+
+	MUST(ptrace(PTRACE_GETREGSET, victim.pid, NT_PRSTATUS, &vec));
+	return regs.PROGRAM_COUNTER;
+}
+
+bool victim_step(void)
+{
+	return resume(PTRACE_SINGLESTEP);
+}
+
+#if defined(__x86_64__) || defined(__i386__)
+#define DR_CONTROL 7
+#define DR_ENABLE  1
+
+/* A trap instruction would be in the text of the survivors too. */
+static bool set_debug_register(int index, uintptr_t value)
+{
+	return !ptrace(PTRACE_POKEUSER, victim.pid,
+		       offsetof(struct user, u_debugreg) + index * sizeof(long), value);
+}
+
+static bool set_breakpoint(uintptr_t address)
+{
+	return set_debug_register(0, address) && set_debug_register(DR_CONTROL, DR_ENABLE);
+}
+
+static void clear_breakpoint(void)
+{
+	set_debug_register(DR_CONTROL, 0);
+}
+#else
+static bool set_breakpoint(uintptr_t address)
+{
+	return false;
+}
+
+static void clear_breakpoint(void)
+{
+}
+#endif
+
+/* A string instruction is many steps at one address, but trips a breakpoint once. */
+bool victim_run_to(const uintptr_t *trace, int step)
+{
+	int entry = step;
+	bool more = true;
+
+	while (entry && trace[entry - 1] == trace[step])
+		entry--;
+	if (entry && set_breakpoint(trace[step])) {
+		for (int i = 0; more && i <= entry; i++) {
+			if (trace[i] == trace[step] && (!i || trace[i - 1] != trace[i]))
+				more = resume(PTRACE_CONT);
+		}
+		step -= entry;
+	}
+	while (more && step--)
+		more = victim_step();
+	return more;
+}
+
+void victim_finish(void)
+{
+	clear_breakpoint();
+	CHECK(victim.at_end || !resume(PTRACE_CONT));
+}
+
+void victim_kill(void)
+{
+	int status;
+
+	MUST(kill(victim.pid, SIGKILL));
+	CHECK(waitpid(victim.pid, &status, 0) == victim.pid && status == SIGKILL);
+}

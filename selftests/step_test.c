@@ -1,0 +1,267 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Death at every instruction. Each fast path is single-stepped once, to record its
+ * trace. Then a new victim is run to each step of it, and meets one of the fates.
+ *
+ * A death leaves only what the victim has stored. So each step at which the object
+ * or the phase has just changed meets every fate. The steps between do so in a soak;
+ * a normal run takes a seeded sample of them, and a short one none.
+ */
+#include <kselftest_harness.h>
+#include <sched.h>
+
+#include "baseline.h"
+#include "chance.h"
+#include "peer.h"
+#include "step/path.h"
+#include "step/victim.h"
+
+#define MAX_STEPS 2048
+#define SAMPLE	  48
+#define PAGE	  4096
+
+enum fate {
+	KILLED_ALONE,
+	KILLED_WITH_SLEEPER,
+	STOPPED,
+	FATES
+};
+
+struct trace {
+	int steps;
+	uintptr_t address[MAX_STEPS];
+	bool changed[MAX_STEPS];
+};
+
+struct trial trial;
+
+static struct peer *sleeper;
+/* The sleeper is there before the path begins, and so sends it into the kernel. */
+static bool sleeper_first;
+static long trials, sleeps;
+
+static void advance(enum phase phase)
+{
+	atomic_store_explicit(&trial.phase, phase, memory_order_release);
+}
+
+static void prologue(void)
+{
+	if (trial.path->prologue)
+		trial.path->prologue();
+	if (sleeper_first && trial.path->give) {
+		trial.path->take();
+		advance(INSIDE);
+	}
+}
+
+static void body(void)
+{
+	const struct path *path = trial.path;
+
+	if (trial.phase == BEFORE) {
+		advance(TAKING);
+		path->take();
+	}
+	if (path->give) {
+		advance(INSIDE);
+		advance(GIVING);
+		path->give();
+	}
+	advance(AFTER);
+}
+
+static long job_rival(void *unused, int64_t timeout_ns)
+{
+	return trial.path->rival(timeout_ns);
+}
+
+static bool rival_has_settled(void)
+{
+	sched_yield();
+	return peer_done(sleeper) || state_of(trial.obj).waiters;
+}
+
+/* Return: whether it sleeps. */
+static bool send_rival(void)
+{
+	peer_begin(sleeper, job_rival, NULL, FOREVER);
+	AWAIT(rival_has_settled());
+	return !peer_done(sleeper);
+}
+
+/* Return: false if the sleeper should come first, but has no reason to sleep. */
+static bool begin_trial(const struct path *path)
+{
+	trial = (struct trial){ .path = path };
+	trial.obj = path->open();
+	MUST(syncobj_set_waiting(trial.obj, SYNCOBJ_BLOCK_AT_ONCE));
+	victim_start(trial.obj, prologue, body);
+	return !sleeper_first || send_rival();
+}
+
+static void end_trial(int result)
+{
+	struct syncobj_state state;
+
+	trial.path->verify(result);
+	state = state_of(trial.obj);
+	CHECK(!state.holders && !state.waiters);
+	MUST(syncobj_close(trial.obj));
+}
+
+static void kill_there(enum fate fate)
+{
+	if (fate == KILLED_WITH_SLEEPER)
+		sleeps += sleeper_first || send_rival();
+	trial.killed = true;
+	victim_kill();
+	if (trial.path->nudge)
+		trial.path->nudge();
+	end_trial(fate == KILLED_ALONE ? trial.path->rival(0) : peer_result(sleeper));
+}
+
+static void resume_to_end(void)
+{
+	int result;
+
+	victim_finish();
+	result = peer_result(sleeper);
+	CHECK(!state_of(trial.obj).counters.deaths);
+	victim_kill();
+	end_trial(result);
+}
+
+static void stop_there(void)
+{
+	if (!sleeper_first) {
+		if (trial.path->meanwhile)
+			trial.path->meanwhile();
+		sleeps += send_rival();
+	}
+	resume_to_end();
+}
+
+/* Return: false if the path needs no trials. */
+static bool record(const struct path *path, struct trace *trace)
+{
+	static char last[2 * PAGE];
+	bool wanted = begin_trial(path);
+	int phase = AFTER;
+	struct syncobj_info info;
+	void *pages;
+
+	MUST(syncobj_get_info(trial.obj, &info));
+	pages = mmap(NULL, info.map_size, PROT_READ, MAP_SHARED, syncobj_fd(trial.obj), 0);
+	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));
+	for (trace->steps = 0; wanted && (!trace->steps || victim_step()); trace->steps++) {
+		CHECK(trace->steps < MAX_STEPS);
+		trace->address[trace->steps] = victim_address();
+		trace->changed[trace->steps] = phase != trial.phase ||
+					       memcmp(last, pages, info.map_size);
+		memcpy(last, pages, info.map_size);
+		phase = trial.phase;
+	}
+	munmap(pages, info.map_size);
+	if (!sleeper_first) {
+		victim_finish();
+		send_rival();
+	}
+	resume_to_end();
+	return wanted;
+}
+
+static bool is_due(const struct trace *trace, int step, enum fate fate)
+{
+	if (sleeper_first && fate == KILLED_ALONE)
+		return false;
+	return trace->changed[step] || scaled(false, one_in(SAMPLE), true);
+}
+
+/* Return: the steps. */
+static int try_every_step(const struct path *path)
+{
+	static struct trace trace;
+	int reached = 0, missed = 0;
+
+	if (!record(path, &trace))
+		return 0;
+	for (int step = 0; step < trace.steps; step++) {
+		for (enum fate fate = 0; fate < FATES; fate++) {
+			if (!is_due(&trace, step, fate))
+				continue;
+			CHECK(begin_trial(path));
+			/* Ids differ, and on rare occasions so does a search that starts from one. */
+			if (victim_run_to(trace.address, step))
+				reached++;
+			else
+				missed++;
+			if (fate == STOPPED)
+				stop_there();
+			else
+				kill_there(fate);
+		}
+	}
+	CHECK(reached > missed);
+	trials += reached;
+	return trace.steps;
+}
+
+static void run_path(const void *path)
+{
+	int steps;
+
+	chance_start();
+	stay_on_this_cpu();
+	sleeper = peer_start(PEER_THREAD);
+	/* The first run binds the symbols, which is no part of the path. */
+	begin_trial(path);
+	stop_there();
+	steps = try_every_step(path);
+	sleeper_first = true;
+	steps += try_every_step(path);
+	CHECK(sleeps);
+	dprintf(STDOUT_FILENO, "# %d steps, %ld trials, %ld with a sleeper\n", steps, trials,
+		sleeps);
+}
+
+/* clang-format off */
+FIXTURE(step) {};
+FIXTURE_VARIANT(step) { const struct path *path; };
+FIXTURE_VARIANT_ADD(step, counting) { &path_counting };
+FIXTURE_VARIANT_ADD(step, permit) { &path_permit };
+FIXTURE_VARIANT_ADD(step, permit_by_post) { &path_permit_by_post };
+FIXTURE_VARIANT_ADD(step, monitor) { &path_monitor };
+FIXTURE_VARIANT_ADD(step, monitor_nested) { &path_monitor_nested };
+FIXTURE_VARIANT_ADD(step, monitor_by_wait_any) { &path_monitor_by_wait_any };
+FIXTURE_VARIANT_ADD(step, read) { &path_read };
+FIXTURE_VARIANT_ADD(step, read_nested) { &path_read_nested };
+FIXTURE_VARIANT_ADD(step, write) { &path_write };
+FIXTURE_VARIANT_ADD(step, downgrade) { &path_downgrade };
+FIXTURE_VARIANT_ADD(step, auto_event) { &path_auto_event };
+FIXTURE_VARIANT_ADD(step, adopt_and_set) { &path_adopt_and_set };
+FIXTURE_VARIANT_ADD(step, adopt_and_abandon) { &path_adopt_and_abandon };
+FIXTURE_VARIANT_ADD(step, send) { &path_send };
+FIXTURE_VARIANT_ADD(step, send_to_empty) { &path_send_to_empty };
+FIXTURE_VARIANT_ADD(step, send_front) { &path_send_front };
+FIXTURE_VARIANT_ADD(step, send_batch) { &path_send_batch };
+FIXTURE_VARIANT_ADD(step, recv) { &path_recv };
+FIXTURE_VARIANT_ADD(step, recv_from_full) { &path_recv_from_full };
+FIXTURE_VARIANT_ADD(step, recv_back) { &path_recv_back };
+FIXTURE_VARIANT_ADD(step, recv_batch) { &path_recv_batch };
+FIXTURE_VARIANT_ADD(step, recv_past_claims) { &path_recv_past_claims };
+FIXTURE_VARIANT_ADD(step, peek) { &path_peek };
+FIXTURE_VARIANT_ADD(step, claim) { &path_claim };
+FIXTURE_VARIANT_ADD(step, ack) { &path_ack };
+FIXTURE_VARIANT_ADD(step, unclaim) { &path_unclaim };
+FIXTURE_VARIANT_ADD(step, unclaim_to_empty) { &path_unclaim_to_empty };
+FIXTURE_SETUP(step) {}
+FIXTURE_TEARDOWN(step) {}
+/* clang-format on */
+
+TEST_F_TIMEOUT(step, can_be_cut_anywhere, 3000)
+{
+	ASSERT_TRUE(runs_without_leak(run_path, variant->path));
+}
+
+TEST_HARNESS_MAIN
