@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Who may open, map, list and unlink another user's objects. */
+#include <grp.h>
+#include <kselftest_harness.h>
+#include <linux/capability.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include "route.h"
+#include "support.h"
+#include "users.h"
+
+static char name[64];
+/* Each peer has its own. */
+static struct syncobj *handle;
+
+static long job_create(void *unused, int64_t mode)
+{
+	umask(0777);
+	return syncobj_sem_open(&handle, name, SYNCOBJ_CREATE, mode, 1);
+}
+
+static long job_create_isolated(void *unused, int64_t mode)
+{
+	return syncobj_sem_open(&handle, name, SYNCOBJ_CREATE | SYNCOBJ_ISOLATED, mode, 1);
+}
+
+static long job_open(void *unused, int64_t flags)
+{
+	return syncobj_open(&handle, name, flags);
+}
+
+static long job_persist(void *unused, int64_t unused_too)
+{
+	return syncobj_sem_open(&handle, name, SYNCOBJ_PERSIST, 0, 0);
+}
+
+static long job_unlink(void *unused, int64_t unused_too)
+{
+	return syncobj_unlink(name);
+}
+
+static long job_take(void *unused, int64_t unused_too)
+{
+	return syncobj_sem_wait(handle, 1, 0);
+}
+
+static long job_map(void *unused, int64_t protection)
+{
+	void *page = mmap(NULL, 1, protection, MAP_SHARED, syncobj_fd(handle), 0);
+
+	return page == MAP_FAILED ? -errno : 0;
+}
+
+static long job_is_listed(void *unused, int64_t unused_too)
+{
+	struct syncobj_info info = {};
+	struct syncobj_state state;
+
+	while (!syncobj_list(info.id, &info, &state, NULL, 0)) {
+		if (!strcmp(info.name, name) && !(info.flags & SYNCOBJ_UNLINKED))
+			return true;
+	}
+	return false;
+}
+
+static long job_join_alices_group(void *unused, int64_t uid)
+{
+	const gid_t group = ALICE;
+
+	MUST(setresgid(uid, uid, uid));
+	MUST(setgroups(1, &group));
+	MUST(setresuid(uid, uid, uid));
+	return prctl(PR_SET_PDEATHSIG, SIGKILL);
+}
+
+static long job_keep_capabilities(void *unused, int64_t mask)
+{
+	struct __user_cap_header_struct header = { _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct data[2] = { { .effective = mask, .permitted = mask } };
+
+	return syscall(SYS_capset, &header, data);
+}
+
+FIXTURE(users) {
+	struct peer *alice, *bob, *member, *root;
+};
+
+FIXTURE_SETUP(users)
+{
+	if (geteuid())
+		SKIP(return, "needs root");
+	sprintf(name, "access_test.%d", getpid());
+	self->alice = start_user(ALICE);
+	self->bob = start_user(BOB);
+	self->root = peer_start(PEER_PROCESS);
+	self->member = peer_start(PEER_PROCESS);
+	MUST(peer_do(self->member, job_join_alices_group, NULL, CAROL));
+}
+
+FIXTURE_TEARDOWN(users)
+{
+	syncobj_unlink(name);
+}
+
+#define USERS_TEST(title) TEST_F_TIMEOUT(users, title, 300)
+#define AS(who, job, arg) peer_do(self->who, job, NULL, arg)
+
+/* Return: 06 if the peer may use the object, 04 if only inspect it, or else 0. */
+static int rights_of(struct peer *peer)
+{
+	long inspect = peer_do(peer, job_open, NULL, SYNCOBJ_INSPECT);
+	long use = peer_do(peer, job_open, NULL, 0);
+
+	CHECK((!inspect || inspect == -EACCES) && (!use || use == -EACCES));
+	CHECK(peer_do(peer, job_is_listed, NULL, 0) == !inspect);
+	return (inspect ? 0 : 04) | (use ? 0 : 02);
+}
+
+USERS_TEST(the_first_class_that_matches_decides)
+{
+	static const struct {
+		int mode, owner, group, others;
+	} cases[] = {
+		{ 0600, 06, 0, 0 },  { 0640, 06, 04, 0 },  { 0664, 06, 06, 04 },
+		{ 0606, 06, 0, 06 }, { 0466, 04, 06, 06 }, { 0222, 0, 0, 0 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		ASSERT_EQ(0, AS(alice, job_create, cases[i].mode));
+		EXPECT_EQ(cases[i].owner, rights_of(self->alice));
+		EXPECT_EQ(cases[i].group, rights_of(self->member));
+		EXPECT_EQ(cases[i].others, rights_of(self->bob));
+		ASSERT_EQ(0, AS(alice, job_unlink, 0));
+	}
+}
+
+USERS_TEST(owner_and_mode_are_reported_without_umask)
+{
+	struct syncobj_info info;
+
+	ASSERT_EQ(0, AS(alice, job_create, 0664));
+	ASSERT_EQ(0, job_open(NULL, SYNCOBJ_INSPECT));
+	ASSERT_EQ(0, syncobj_get_info(handle, &info));
+	EXPECT_EQ(ALICE, info.uid);
+	EXPECT_EQ(ALICE, info.gid);
+	EXPECT_EQ(0664, info.mode);
+}
+
+USERS_TEST(an_inspector_can_neither_use_nor_map)
+{
+	ASSERT_EQ(0, AS(alice, job_create, 0644));
+	ASSERT_EQ(0, AS(bob, job_open, SYNCOBJ_INSPECT));
+	EXPECT_EQ(-EACCES, AS(bob, job_take, 0));
+	EXPECT_EQ(-EACCES, AS(bob, job_map, PROT_READ));
+	EXPECT_EQ(-EACCES, AS(bob, job_map, PROT_READ | PROT_WRITE));
+	EXPECT_EQ(0, AS(alice, job_take, 0));
+}
+
+USERS_TEST(nobody_can_map_an_isolated_object)
+{
+	ASSERT_EQ(0, AS(alice, job_create_isolated, 0666));
+	ASSERT_EQ(0, AS(bob, job_open, 0));
+	ASSERT_EQ(0, AS(root, job_open, 0));
+	EXPECT_EQ(-EPERM, AS(alice, job_map, PROT_READ));
+	EXPECT_EQ(-EPERM, AS(bob, job_map, PROT_READ | PROT_WRITE));
+	EXPECT_EQ(-EPERM, AS(root, job_map, PROT_READ));
+	EXPECT_EQ(0, AS(bob, job_take, 0));
+	EXPECT_EQ(-EAGAIN, AS(alice, job_take, 0));
+}
+
+USERS_TEST(create_refuses_anothers_wider_object)
+{
+	ASSERT_EQ(0, AS(alice, job_create, 0666));
+	EXPECT_EQ(-EACCES, AS(bob, job_create, 0600));
+	EXPECT_EQ(-EACCES, AS(bob, job_create, 0664));
+	EXPECT_EQ(-EACCES, AS(root, job_create, 0600));
+	EXPECT_EQ(0, AS(bob, job_create, 0666));
+	EXPECT_EQ(0, AS(alice, job_create, 0600));
+}
+
+USERS_TEST(only_the_owner_unlinks_or_makes_persistent)
+{
+	ASSERT_EQ(0, AS(alice, job_create, 0666));
+	EXPECT_EQ(-EPERM, AS(bob, job_persist, 0));
+	EXPECT_EQ(-EPERM, AS(bob, job_unlink, 0));
+	EXPECT_EQ(-EPERM, AS(member, job_unlink, 0));
+	EXPECT_EQ(0, AS(alice, job_persist, 0));
+	EXPECT_EQ(0, AS(alice, job_unlink, 0));
+	EXPECT_EQ(-ENOENT, AS(bob, job_open, 0));
+}
+
+USERS_TEST(cap_ipc_owner_overrides)
+{
+	ASSERT_EQ(0, AS(alice, job_create, 0));
+	ASSERT_EQ(0, AS(root, job_keep_capabilities, 1 << CAP_IPC_OWNER));
+	EXPECT_EQ(06, rights_of(self->root));
+	EXPECT_EQ(0, AS(root, job_unlink, 0));
+}
+
+USERS_TEST(root_without_it_is_like_anyone)
+{
+	ASSERT_EQ(0, AS(alice, job_create, 0660));
+	ASSERT_EQ(0, AS(root, job_keep_capabilities, 1 << CAP_DAC_OVERRIDE));
+	EXPECT_EQ(0, rights_of(self->root));
+	EXPECT_EQ(-EPERM, AS(root, job_unlink, 0));
+}
+
+USERS_TEST(access_is_fixed_at_open)
+{
+	ASSERT_EQ(0, AS(root, job_create_isolated, 0600));
+	ASSERT_EQ(0, AS(root, job_become_user, BOB));
+	EXPECT_EQ(0, AS(root, job_take, 0));
+	EXPECT_EQ(0, rights_of(self->root));
+}
+
+static long job_wait_briefly(void *mon, int64_t unused)
+{
+	return t_enter(mon, 50 * MS);
+}
+
+static long job_own_id(void *obj, int64_t id)
+{
+	return bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_REGISTER, id);
+}
+
+/* Bob says that Alice holds a monitor of his, and waits for it while she waits for him. */
+static long job_forge_and_wait(void *id, int64_t unused)
+{
+	struct syncobj *own = new_monitor(0, 0);
+	struct syncobj_monitor_page *page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE,
+						 MAP_SHARED, syncobj_fd(own), 0);
+
+	CHECK(page != MAP_FAILED);
+	page->owner = *(uint64_t *)id;
+	return t_enter(own, FOREVER);
+}
+
+static bool someone_waits_at(uid_t owner)
+{
+	struct syncobj_info info = {};
+	struct syncobj_state state;
+
+	while (!syncobj_list(info.id, &info, &state, NULL, 0)) {
+		if (info.uid == owner && state.waiters)
+			return true;
+	}
+	return false;
+}
+
+USERS_TEST(a_forged_id_gives_another_user_no_deadlock)
+{
+	uint64_t *id = shared_alloc(sizeof(*id));
+	struct syncobj *common = new_monitor(SYNCOBJ_ISOLATED, 0);
+	struct peer *alice = start_user(ALICE), *bob = start_user(BOB);
+
+	ASSERT_EQ(0, peer_do(alice, job_own_id, common, (uintptr_t)id));
+	ASSERT_EQ(0, peer_do(bob, job_enter, common, 0));
+	peer_begin(bob, job_forge_and_wait, id, 0);
+	AWAIT(someone_waits_at(BOB));
+	EXPECT_EQ(-ETIMEDOUT, peer_do(alice, job_wait_briefly, common, 0));
+}
+
+TEST_HARNESS_MAIN
