@@ -89,7 +89,10 @@ works_in_guest() {
 }
 
 purging_leaves_nothing() {
-	in_root dpkg --no-triggers --purge syncobj{,-dkms} libsyncobj{1,-dev,-posix} &&
+	local packages=("$debs"/*.deb)
+
+	packages=("${packages[@]##*/}")
+	in_root dpkg --no-triggers --purge "${packages[@]%%_*}" &&
 		equal "" "$(find "$root"/{lib/modules/,var/lib/dkms} "$work/upper/usr" \
 			! -type c -name '*syncobj*')"
 }
