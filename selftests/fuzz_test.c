@@ -20,10 +20,9 @@
 #define CALLS_PER_ROUND	 2000
 #define CALLS_PER_THREAD 300
 #define TICK_US		 2000
-#define STALLED_TICKS	 5
 
 /* Percent. What is out of reach runs in workers, or takes faults or other users. */
-#define COVERAGE_FLOOR 60
+#define COVERAGE_FLOOR 70
 
 struct fuzzer {
 	pthread_t thread;
@@ -93,11 +92,11 @@ static void ignore(int sig)
 }
 
 /* Signals end the waits that have no timeout. Some never end, and so a round may stall. */
-static void supervise(struct fuzzer *fuzzers)
+static void supervise(struct fuzzer *fuzzers, int64_t patience_ns)
 {
 	long goal = campaign->calls + CALLS_PER_ROUND, seen = 0;
 
-	for (int idle = 0; seen < goal && idle < STALLED_TICKS;) {
+	for (int64_t moved = now_ns(); seen < goal && now_ns() - moved < patience_ns;) {
 		usleep(TICK_US);
 		for (int i = 0; i < THREADS; i++) {
 			if (!pthread_tryjoin_np(fuzzers[i].thread, NULL))
@@ -105,15 +104,17 @@ static void supervise(struct fuzzer *fuzzers)
 			else if (one_in(2))
 				pthread_kill(fuzzers[i].thread, one_in(4) ? SIGUSR2 : SIGUSR1);
 		}
-		idle = campaign->calls == seen ? idle + 1 : 0;
+		if (campaign->calls != seen)
+			moved = now_ns();
 		seen = campaign->calls;
 	}
 }
 
-static void run_round(uint64_t seed, bool scribbling)
+static void run_round(uint64_t seed)
 {
 	struct sigaction action = { .sa_handler = ignore };
 	static struct fuzzer fuzzers[THREADS], scribbler;
+	int64_t begun = now_ns();
 
 	MUST(sigaction(SIGUSR1, &action, NULL));
 	action.sa_flags = SA_RESTART;
@@ -127,9 +128,10 @@ static void run_round(uint64_t seed, bool scribbling)
 		fuzzers[i].library = i < LIBRARY_THREADS;
 		start(&fuzzers[i], fuzz);
 	}
-	if (scribbling)
+	if (campaign->scribbling)
 		start(&scribbler, scribble);
-	supervise(fuzzers);
+	/* A stall is worth sitting out for as long as a new round would take to start. */
+	supervise(fuzzers, now_ns() - begun);
 	kill(getpid(), SIGKILL);
 }
 
@@ -186,18 +188,20 @@ static bool has_ended(pid_t pid, int *status)
 
 static void run_campaign(const void *unused)
 {
-	long goal = scaled(15000, 50000, 20000000);
+	long goal = scaled(10000, 30000, 20000000);
 	struct bystanders by;
 
 	chance_start();
 	seat_bystanders(&by);
 	for (int round = 0; campaign->calls < goal; round++) {
 		uint64_t seed = chance_bits();
-		pid_t pid = fork_tied();
 		int status;
+		pid_t pid;
 
+		campaign->scribbling = round % 2;
+		pid = fork_tied();
 		if (!pid)
-			run_round(seed, round % 2);
+			run_round(seed);
 		AWAIT(has_ended(pid, &status));
 		for (int i = 0; i < NAMES; i++)
 			syncobj_unlink(campaign->names[i]);

@@ -18,7 +18,8 @@
 struct campaign {
 	atomic_long calls;
 	atomic_long successes;
-	atomic_ullong ids[IDS]; /* to forge: of the living and the dead; the first is a bystander */
+	uint64_t ids[IDS]; /* to forge: of the living and the dead; the first is a bystander */
+	bool scribbling;
 	char names[NAMES][64];
 };
 

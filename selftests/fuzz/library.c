@@ -3,9 +3,12 @@
  * One random library call, on pages that are being overwritten. The arguments are
  * valid, and each buffer ends at a guard page, so a crash is the library's fault.
  */
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "fuzz.h"
+
+#define CAPACITY 4
 
 static __thread struct syncobj *obj;
 static __thread uint32_t kind;
@@ -17,11 +20,37 @@ void close_library_handle(void)
 	obj = NULL;
 }
 
+/* A queue that nobody else has jammed, so that the fast path gets to read the garbage. */
+static void open_spoilt_queue(void)
+{
+	struct syncobj_queue_entry *entries;
+	struct syncobj_queue_page *page;
+
+	obj = new_queue(0, CAPACITY, 64);
+	kind = SYNCOBJ_KIND_QUEUE;
+	page = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(obj), 0);
+	CHECK(page != MAP_FAILED);
+	entries = (void *)(page + 1);
+	/* The entries, and the first messages after them. */
+	for (size_t i = 0; i < 2 * CAPACITY * sizeof(*entries) / sizeof(uint32_t); i++)
+		((uint32_t *)entries)[i] = one_in(2) ? chance_bits() : some_number();
+	page->back.credit = some_number();
+	page->front.credit = some_number();
+	page->back.cursor = chance_bits() & SYNCOBJ_WORD_OWNER;
+	page->front.cursor = one_in(2) ? chance_bits() & SYNCOBJ_WORD_OWNER : 0;
+	munmap(page, PAGE);
+}
+
 static void switch_handle(void)
 {
-	int slot = below(SLOTS), fd = dup(slot_fd(slot));
+	int slot = below(SLOTS), fd;
 
 	close_library_handle();
+	if (campaign->scribbling && one_in(4)) {
+		open_spoilt_queue();
+		return;
+	}
+	fd = dup(slot_fd(slot));
 	kind = slot_kind(slot);
 	if (fd >= 0) {
 		MUST(syncobj_from_fd(&obj, fd));
