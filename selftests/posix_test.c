@@ -2,6 +2,7 @@
 /* POSIX named semaphores. Each case runs on glibc as well, which keeps the cases honest. */
 #include <grp.h>
 #include <signal.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 
 #include "posix.h"
@@ -188,9 +189,11 @@ POSIX_TEST(unlinking_frees_the_name_and_keeps_the_semaphore)
 	EXPECT_EQ(5, value_of(new));
 }
 
+/* A change of user clears the signal that ends a peer with its test. */
 static long become_nobody(void *unused, int64_t arg)
 {
-	return setgroups(0, NULL) || setgid(NOBODY) || setuid(NOBODY);
+	return setgroups(0, NULL) || setgid(NOBODY) || setuid(NOBODY) ||
+	       prctl(PR_SET_PDEATHSIG, SIGKILL);
 }
 
 static long open_job(void *name, int64_t oflag)
