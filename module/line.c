@@ -182,6 +182,9 @@ static void rouse(struct so_waiter *waiter)
  * The head's patience starts to run when it could be served. One that wants many
  * units may never see them all free, so for it a release that leaves it no better
  * off than the one before counts too.
+ *
+ * It runs out only for a head that has tried and lost. Handing the object to one
+ * that is still waiting for a CPU would make everyone else wait for that too.
  */
 static void test_patience(struct so_waiter *head, s64 available)
 {
@@ -221,7 +224,7 @@ static u32 serve_line(struct so_object *obj, unsigned int line)
 			so_hand_off(waiter, available);
 			continue;
 		}
-		if (!handoff && !roused)
+		if (!handoff && !roused && !waiter->roused)
 			test_patience(waiter, available);
 		if (available < promised + waiter->req.units) {
 			if (handoff || waiter->starving)

@@ -219,7 +219,8 @@ int so_wait_leave(struct so_wait *wait, int err)
 			continue;
 		spin_lock(&waiter->obj->lock);
 		account(waiter, err);
-		queued = waiter->line;
+		/* Even if it was swept: others may have been waiting behind it. */
+		queued = waiter->line || atomic_read(&wait->winner) != i;
 		spin_unlock(&waiter->obj->lock);
 		if (queued) {
 			/* Passes on a wake-up that it has no use for. */
