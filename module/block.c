@@ -11,26 +11,40 @@
 #include "block.h"
 #include "waiter.h"
 
+#define LOOKS_PER_CLOCK 8
 #define MIN_WAKE_NS 2000
 #define MAX_WAKE_NS (SO_SPIN_MAX_NS / 2)
 
-static bool has_news(struct so_wait *wait)
+static bool has_news(void *arg)
 {
+	struct so_wait *wait = arg;
+
 	return READ_ONCE(wait->woken) || signal_pending(current);
 }
 
-/* Return: true if the wait was woken in time. */
-static bool spin_briefly(struct so_wait *wait)
+/**
+ * so_spin() - the first phase of a wait, if it is allowed and has been paying off
+ * @obj: whose measured cost and history apply
+ * @timeout: started, if need be
+ * @done: polled, with no lock held
+ * @arg: for @done
+ *
+ * Return: true if @done said so in time.
+ */
+bool so_spin(struct so_object *obj, struct so_timeout *timeout, bool (*done)(void *arg), void *arg)
 {
-	struct so_object *obj = wait->waiters[0].obj;
 	u32 budget = min_t(u32, READ_ONCE(so_header(obj)->spin_ns), SO_SPIN_MAX_NS);
-	ktime_t end;
+	ktime_t start;
 
-	if (!budget || !so_backoff_may_spin(&obj->backoff))
+	if ((timeout->flags & SYNCOBJ_TIMEOUT_NO_SPIN) || !budget ||
+	    !so_backoff_may_spin(&obj->backoff))
 		return false;
-	end = ktime_get() + budget;
-	while (!has_news(wait)) {
-		if (need_resched() || ktime_get() > end) {
+	start = ktime_get();
+	so_timeout_start(timeout, start);
+	for (unsigned int looks = 1; !done(arg); looks++) {
+		if (need_resched() ||
+		    (looks % LOOKS_PER_CLOCK == 0 &&
+		     (ktime_get() - start > budget || so_timeout_expired(timeout)))) {
 			so_backoff_miss(&obj->backoff);
 			return false;
 		}
@@ -89,12 +103,10 @@ static void sleep(struct so_wait *wait)
 /* Returns when the wait is woken, its time is up or a signal is pending; or earlier. */
 void so_block(struct so_wait *wait)
 {
-	u32 flags = wait->timeout->flags;
-
 	if (READ_ONCE(wait->woken))
 		cond_resched();
-	else if (flags & SYNCOBJ_TIMEOUT_SPIN_ONLY)
+	else if (wait->timeout->flags & SYNCOBJ_TIMEOUT_SPIN_ONLY)
 		spin_on(wait);
-	else if ((flags & SYNCOBJ_TIMEOUT_NO_SPIN) || !spin_briefly(wait))
+	else if (!so_spin(wait->waiters[0].obj, wait->timeout, has_news, wait))
 		sleep(wait);
 }

@@ -15,6 +15,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "block.h"
 #include "queue.h"
 #include "tie.h"
 #include "wait.h"
@@ -39,6 +40,7 @@
  * @grace_ends: if it is a try that a signal has restarted, its deadline
  * @prepare: with the ends held; sets up the move, and returns the call's result
  * @fault_in: after @prepare gave -EFAULT; true if it is worth starting over
+ * @has_spun: the first phase of its wait is over
  * @draining: it found the queue shut down, with only others' claims left
  * @xfer: for sending and receiving
  * @uargs: likewise
@@ -58,6 +60,7 @@ struct call {
 	ktime_t grace_ends;
 	long (*prepare)(struct call *call, struct ring_move *move);
 	bool (*fault_in)(struct call *call);
+	bool has_spun;
 	bool draining;
 	union {
 		struct {
@@ -219,14 +222,48 @@ static void touch_first_buffer(struct call *call)
 		touch_for_writing(addr, size);
 }
 
+/* Also true if there is no point in going on spinning. */
+static bool looks_ready(void *arg)
+{
+	struct call *call = arg;
+	struct syncobj_queue_page *page = call->queue->ring.page;
+	u64 end = READ_ONCE(*(call->line == QUEUE_SEND ? &page->back.owner : &page->front.owner));
+	struct ring_view view = ring_view(&call->queue->ring);
+
+	if ((end & SYNCOBJ_WORD_ROUTED) == SYNCOBJ_WORD_ROUTED || is_shut_down(call->queue))
+		return true;
+	return !end && (call->line == QUEUE_SEND ? view.room : view.queued);
+}
+
+/*
+ * Spin as the library does, before queueing. A receiver that queued for each
+ * message would route each send, and so keep the sender the slower of the two.
+ */
+static bool spin_for_ends(struct call *call)
+{
+	struct so_object *obj = &call->queue->obj;
+
+	if (call->has_spun || (obj->shape.flags & SYNCOBJ_FIFO) ||
+	    (call->timeout.flags & SYNCOBJ_TIMEOUT_SPIN_ONLY))
+		return false;
+	call->has_spun = true;
+	if (so_spin(obj, &call->timeout, looks_ready, call))
+		return take_ends_at_once(call);
+	call->timeout.flags |= SYNCOBJ_TIMEOUT_NO_SPIN;
+	return false;
+}
+
 static int take_ends(struct call *call)
 {
 	int err;
 
 	if (call->timeout.try)
 		return take_ends_to_try(call);
-	if (call->line != QUEUE_ENDS)
+	if (call->line != QUEUE_ENDS) {
+		if (spin_for_ends(call))
+			return 0;
 		touch_first_buffer(call);
+	}
 	err = wait_in_line(call, call->line, &call->timeout);
 	/* Only with the front in hand can a receiver tell whether anything is left for it. */
 	return err == -ESHUTDOWN ? wait_in_line(call, QUEUE_ENDS, &call->timeout) : err;

@@ -4,7 +4,7 @@ LIB_OBJECTS := $(call objects,userspace/lib)
 LIB_MAP := userspace/lib/libsyncobj.map
 LIB_SONAME := libsyncobj.so.1
 
-$(LIB_OBJECTS): DIR_CFLAGS := -fPIC -fno-plt -fvisibility=hidden
+$(LIB_OBJECTS): DIR_CFLAGS := -fPIC -fno-plt -falign-functions=64 -fvisibility=hidden
 
 $(BUILD)/libsyncobj.a: $(LIB_OBJECTS)
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^

@@ -175,20 +175,25 @@ static so_noinline int lock(struct syncobj *rw, __u32 mode, struct syncobj_timeo
 	return so_status(ret);
 }
 
+/* The caller has taken its usual slot, and found a writer or a dead one's mark. */
+static so_noinline int read_despite_writer(struct syncobj *rw, int64_t timeout_ns)
+{
+	int ret = confirm_read(rw, &rw->rwlock->slots[so_self.slot], so_self.id);
+
+	return ret >= 0 ? so_status(ret) : lock(rw, SYNCOBJ_READ, so_in(timeout_ns));
+}
+
 int syncobj_rwlock_read(struct syncobj *rw, int64_t timeout_ns)
 {
 	struct syncobj_rwlock_page *page = rw ? rw->rwlock : NULL;
-	__u32 index = so_self.slot;
 	__u64 id = so_known_id();
 
-	if (likely(page && id && timeout_ns >= SYNCOBJ_FOREVER && !READ_ONCE(page->writer) &&
-		   take_slot(page, index, id))) {
-		int ret = confirm_read(rw, &page->slots[index], id);
-
-		if (likely(ret >= 0))
-			return so_status(ret);
-	}
-	return lock(rw, SYNCOBJ_READ, so_in(timeout_ns));
+	if (unlikely(!page || !id || timeout_ns < SYNCOBJ_FOREVER ||
+		     !take_slot(page, so_self.slot, id)))
+		return lock(rw, SYNCOBJ_READ, so_in(timeout_ns));
+	if (unlikely(load_ordered(&page->writer) || READ_ONCE(page->owner_dead)))
+		return read_despite_writer(rw, timeout_ns);
+	return 0;
 }
 
 int syncobj_rwlock_read_until(struct syncobj *rw, clockid_t clock, int64_t deadline_ns)
@@ -242,8 +247,12 @@ int syncobj_rwlock_unlock(struct syncobj *rw)
 	struct syncobj_rwlock_page *page = rw ? rw->rwlock : NULL;
 	__u64 id = so_known_id();
 
-	if (likely(page && id && READ_ONCE(page->slots[so_self.slot].owner) == id))
-		return end_read(rw, &page->slots[so_self.slot], id);
+	if (likely(page && id)) {
+		struct syncobj_reader_slot *slot = &page->slots[so_self.slot];
+
+		if (likely(!READ_ONCE(slot->nesting) && so_cas(&slot->owner, id, 0)))
+			return 0;
+	}
 	return unlock_slowly(rw, id);
 }
 

@@ -8,15 +8,12 @@
  * thread trusts its id only while it has that same generation.
  */
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include "handle.h"
 #include "self.h"
 
 __thread struct so_self so_self;
-
-static unsigned long no_generation;
-unsigned long *so_generation = &no_generation;
+struct so_process so_process;
 
 /* Inherited, so a child's generation differs from that of each of its ancestors. */
 static unsigned long last_generation;
@@ -24,26 +21,21 @@ static unsigned long last_generation;
 /* Return: false if a fork could not be detected, and so no fast path is safe. */
 bool so_self_init(void)
 {
-	unsigned long *none = &no_generation;
-	size_t size = (size_t)sysconf(_SC_PAGESIZE);
-	void *page;
+	static bool armed;
 
-	if (READ_ONCE(so_generation) != none)
+	/* Pairs with the store below: the advice has taken effect. */
+	if (__atomic_load_n(&armed, __ATOMIC_ACQUIRE))
 		return true;
-	page = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (page == MAP_FAILED)
+	if (madvise(&so_process, sizeof(so_process), MADV_WIPEONFORK))
 		return false;
-	if (madvise(page, size, MADV_WIPEONFORK) ||
-	    !__atomic_compare_exchange_n(&so_generation, &none, page, false, __ATOMIC_SEQ_CST,
-					 __ATOMIC_SEQ_CST))
-		munmap(page, size);
-	return READ_ONCE(so_generation) != &no_generation;
+	__atomic_store_n(&armed, true, __ATOMIC_RELEASE);
+	return true;
 }
 
 /* After so_self_init() has succeeded. */
 void so_self_assume(__u64 id)
 {
-	unsigned long *shared = READ_ONCE(so_generation);
+	unsigned long *shared = &so_process.generation;
 	unsigned long generation = READ_ONCE(*shared);
 
 	if (!generation) {

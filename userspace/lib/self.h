@@ -20,7 +20,20 @@ struct so_self {
 
 extern __thread struct so_self so_self
 	__attribute__((tls_model("initial-exec"), visibility("hidden")));
-extern unsigned long *so_generation __attribute__((visibility("hidden")));
+
+/* The largest page that the architecture may have. */
+#if defined(__x86_64__) || defined(__i386__)
+#define SO_PAGE_SIZE 4096
+#else
+#define SO_PAGE_SIZE 65536
+#endif
+
+/* A page to itself, which a forked child finds zeroed. */
+struct so_process {
+	unsigned long generation;
+} __attribute__((aligned(SO_PAGE_SIZE)));
+
+extern struct so_process so_process __attribute__((visibility("hidden")));
 
 bool so_self_init(void);
 void so_self_assume(__u64 id);
@@ -29,7 +42,7 @@ __u64 so_register(int fd);
 /* The caller's id, or 0 if it has yet to register in this process. */
 static __always_inline __u64 so_known_id(void)
 {
-	return so_self.generation == READ_ONCE(*READ_ONCE(so_generation)) ? so_self.id : 0;
+	return likely(so_self.generation == READ_ONCE(so_process.generation)) ? so_self.id : 0;
 }
 
 /* The caller's id; or 0, and then an ioctl will say what is wrong. */
