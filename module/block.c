@@ -12,8 +12,8 @@
 #include "waiter.h"
 
 #define LOOKS_PER_CLOCK 8
-#define MIN_WAKE_NS 2000
-#define MAX_WAKE_NS (SO_SPIN_MAX_NS / 2)
+#define MIN_WAKE_NS	2000
+#define MAX_WAKE_NS	(SO_SPIN_MAX_NS / 2)
 
 static bool has_news(void *arg)
 {
