@@ -52,7 +52,7 @@ int syncobj_queue_open(struct syncobj **obj, const char *name, unsigned int flag
 int syncobj_event_open(struct syncobj **obj, const char *name, unsigned int flags, mode_t mode);
 /* On success the handle owns @fd, and closes it. */
 int syncobj_from_fd(struct syncobj **obj, int fd);
-/* -EBUSY, leaving it open, if a thread of this process stalls for 1 s inside a queue. */
+/* -EBUSY, leaving it open, if this process's threads keep a queue's ends for 1 s. */
 int syncobj_close(struct syncobj *obj);
 int syncobj_unlink(const char *name);
 int syncobj_fd(const struct syncobj *obj);
@@ -163,6 +163,9 @@ int syncobj_queue_unclaim(struct syncobj *q, uint64_t token);
 /* Visit a snapshot, front first. A result other than 0 stops it, and is returned. */
 int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
 			   void *arg, int64_t timeout_ns);
+int syncobj_queue_for_each_until(struct syncobj *q,
+				 int (*visit)(const void *msg, size_t len, void *arg), void *arg,
+				 clockid_t clock, int64_t deadline_ns);
 int syncobj_queue_shutdown(struct syncobj *q);
 
 /* Events. */
@@ -176,6 +179,8 @@ int syncobj_event_adopt(struct syncobj *ev);
 int syncobj_event_abandon(struct syncobj *ev);
 /* Run @init until one run, in any process, has returned 0. @ev resets manually. */
 int syncobj_once(struct syncobj *ev, int (*init)(void *arg), void *arg, int64_t timeout_ns);
+int syncobj_once_until(struct syncobj *ev, int (*init)(void *arg), void *arg, clockid_t clock,
+		       int64_t deadline_ns);
 
 /* Waiting for several objects. */
 

@@ -311,4 +311,39 @@ CONTAINER_TEST(memory_is_charged_to_the_creators_cgroup)
 	AWAIT(!rmdir(CGROUP));
 }
 
+static bool cgroup_is_frozen(void)
+{
+	FILE *events = fopen(CGROUP "/cgroup.events", "re");
+	int frozen;
+
+	CHECK(events && fscanf(events, "populated %*d frozen %d", &frozen) == 1);
+	fclose(events);
+	return frozen;
+}
+
+CONTAINER_TEST(regaining_a_monitor_can_be_frozen)
+{
+	struct syncobj *mon = new_monitor(0, 1);
+	struct peer *waiter = peer_start(PEER_PROCESS);
+
+	if (!getenv("SYNCOBJ_VM"))
+		SKIP(return, "changes the machine's cgroups");
+	ASSERT_EQ(0, mkdir(CGROUP, 0755));
+	write_setting(CGROUP "/cgroup.procs", "%d", peer_tid(waiter));
+	ASSERT_EQ(0, peer_do(waiter, job_enter, mon, 0));
+	peer_block(waiter, job_wait, mon, 0);
+	ASSERT_EQ(0, t_enter(mon, 0));
+	ASSERT_EQ(0, t_signal(mon, 0));
+
+	write_setting(CGROUP "/cgroup.freeze", "1");
+	AWAIT(cgroup_is_frozen());
+	ASSERT_EQ(0, t_leave(mon));
+	EXPECT_EQ(0, state_of(mon).holders);
+	write_setting(CGROUP "/cgroup.freeze", "0");
+	EXPECT_EQ(0, peer_result(waiter));
+	EXPECT_EQ(0, peer_do(waiter, job_leave, mon, 0));
+	peer_exit(waiter);
+	AWAIT(!rmdir(CGROUP));
+}
+
 TEST_HARNESS_MAIN

@@ -142,4 +142,42 @@ ROUTED_TEST(reset_clears_a_death_that_nobody_has_seen)
 	EXPECT_EQ(-EAGAIN, t_event_wait(ev, 0));
 }
 
+struct meeting {
+	struct syncobj *rw;
+	int64_t moment;
+};
+
+static long write_until_moment(void *what, int64_t unused)
+{
+	struct meeting *meeting = what;
+
+	return syncobj_rwlock_write_until(meeting->rw, CLOCK_MONOTONIC, meeting->moment);
+}
+
+static long read_before_moment(void *what, int64_t lead_ns)
+{
+	struct meeting *meeting = what;
+
+	while (now_ns() < meeting->moment - lead_ns)
+		;
+	return t_read(meeting->rw, FOREVER) ?: t_unlock(meeting->rw);
+}
+
+/* This one cannot be held still: the writer must give up during the reader's visit. */
+TEST(reader_gets_in_when_the_writer_gives_up_as_it_arrives)
+{
+	struct peer *writer = peer_start(PEER_THREAD), *reader = peer_start(PEER_THREAD);
+	struct meeting meeting = { new_rwlock(SYNCOBJ_ISOLATED) };
+
+	MUST(syncobj_set_waiting(meeting.rw, SYNCOBJ_SPIN_ONLY));
+	ASSERT_EQ(0, t_read(meeting.rw, 0));
+	for (long round = scaled(100, 1000, 100000); round; round--) {
+		meeting.moment = now_ns() + MS / 2;
+		peer_begin(writer, write_until_moment, &meeting, 0);
+		peer_begin(reader, read_before_moment, &meeting, round % 100 * 100);
+		ASSERT_EQ(-ETIMEDOUT, peer_result(writer));
+		ASSERT_EQ(0, peer_result(reader));
+	}
+}
+
 TEST_HARNESS_MAIN

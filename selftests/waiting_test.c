@@ -237,6 +237,43 @@ ROUTED_TEST(grant_outranks_a_timeout_and_a_signal)
 	EXPECT_EQ(peer_result(peer) ? 1 : 0, state_of(sem).value);
 }
 
+static int visit_nothing(const void *msg, size_t len, void *arg)
+{
+	return -ENOMSG;
+}
+
+static int initialise_nothing(void *arg)
+{
+	return -ENOMSG;
+}
+
+static long job_adopt(void *ev, int64_t unused)
+{
+	return t_event_adopt(ev);
+}
+
+ROUTED_TEST(compound_calls_take_deadlines)
+{
+	struct syncobj *q = new_queue(0, 1, 1), *ev = new_event(0);
+	struct peer *adopter = peer_start(PEER_THREAD);
+	char byte = 'x';
+	struct syncobj_msg msg = { &byte, 1, 1 };
+	int64_t deadline = now_ns() + 5 * MS;
+
+	EXPECT_EQ(-ETIMEDOUT,
+		  syncobj_queue_recv_batch_until(q, &msg, 1, 0, CLOCK_MONOTONIC, deadline));
+	EXPECT_GE(now_ns(), deadline);
+	EXPECT_EQ(1, syncobj_queue_send_batch_until(q, &msg, 1, 0, CLOCK_REALTIME, 0));
+	EXPECT_EQ(-ETIMEDOUT, syncobj_queue_send_batch_until(q, &msg, 1, 0, CLOCK_REALTIME, 0));
+	EXPECT_EQ(-ENOMSG, syncobj_queue_for_each_until(q, visit_nothing, NULL, CLOCK_REALTIME, 0));
+	EXPECT_EQ(-EINVAL, syncobj_queue_for_each_until(q, visit_nothing, NULL, CLOCK_TAI, 0));
+
+	ASSERT_EQ(0, peer_do(adopter, job_adopt, ev, 0));
+	EXPECT_EQ(-ETIMEDOUT, syncobj_once_until(ev, initialise_nothing, NULL, CLOCK_REALTIME, 0));
+	peer_exit(adopter);
+	EXPECT_EQ(-ENOMSG, syncobj_once_until(ev, initialise_nothing, NULL, CLOCK_REALTIME, 0));
+}
+
 /* A bare ioctl knows nothing of a handle's policy. */
 static long job_enter_by_library(void *mon, int64_t timeout_ns)
 {

@@ -189,7 +189,8 @@ const struct command run_command = {
 	.description =
 		"Hold NAME, creating it if need be, while COMMAND runs. If this tool is killed,\n"
 		"COMMAND and all that it started are killed before the hold ends. After a\n"
-		"holder's death it warns and sets SYNCOBJ_OWNER_DIED=1, until a COMMAND succeeds.\n",
+		"holder's death it warns and sets SYNCOBJ_OWNER_DIED=1, until a COMMAND that is\n"
+		"not a reader succeeds.\n",
 	.example = "syncobj run --sem builds --permits 4 --timeout 10m -- make",
 	.statuses = "that of COMMAND, or 128 + the signal that killed it; 124 timed out;\n"
 		    "  125 this tool failed; 126 COMMAND cannot be run; 127 COMMAND not found",

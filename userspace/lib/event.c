@@ -108,9 +108,9 @@ int syncobj_event_abandon(struct syncobj *ev)
 	return so_command(ev, SYNCOBJ_KIND_EVENT, SYNCOBJ_IOC_EVENT_ABANDON, 0);
 }
 
-int syncobj_once(struct syncobj *ev, int (*init)(void *arg), void *arg, int64_t timeout_ns)
+static int once(struct syncobj *ev, int (*init)(void *arg), void *arg,
+		struct syncobj_timeout timeout)
 {
-	struct syncobj_timeout timeout = so_in(timeout_ns);
 	int err = so_check(ev, SYNCOBJ_KIND_EVENT, &timeout);
 
 	if (err)
@@ -131,4 +131,15 @@ int syncobj_once(struct syncobj *ev, int (*init)(void *arg), void *arg, int64_t 
 		return syncobj_event_set(ev);
 	syncobj_event_abandon(ev);
 	return err;
+}
+
+int syncobj_once(struct syncobj *ev, int (*init)(void *arg), void *arg, int64_t timeout_ns)
+{
+	return once(ev, init, arg, so_in(timeout_ns));
+}
+
+int syncobj_once_until(struct syncobj *ev, int (*init)(void *arg), void *arg, clockid_t clock,
+		       int64_t deadline_ns)
+{
+	return once(ev, init, arg, so_at(clock, deadline_ns));
 }

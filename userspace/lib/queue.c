@@ -393,10 +393,9 @@ static long snapshot(struct syncobj *q, char *buffer, size_t size, struct syncob
 	return so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
 }
 
-int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
-			   void *arg, int64_t timeout_ns)
+static int visit_all(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
+		     void *arg, struct syncobj_timeout timeout)
 {
-	struct syncobj_timeout timeout = so_in(timeout_ns);
 	int ret = visit ? so_check(q, SYNCOBJ_KIND_QUEUE, &timeout) : -EINVAL;
 	size_t size = FIRST_SNAPSHOT_BYTES;
 	int saved = errno;
@@ -426,6 +425,19 @@ int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size
 	}
 	free(buffer);
 	return ret;
+}
+
+int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
+			   void *arg, int64_t timeout_ns)
+{
+	return visit_all(q, visit, arg, so_in(timeout_ns));
+}
+
+int syncobj_queue_for_each_until(struct syncobj *q,
+				 int (*visit)(const void *msg, size_t len, void *arg), void *arg,
+				 clockid_t clock, int64_t deadline_ns)
+{
+	return visit_all(q, visit, arg, so_at(clock, deadline_ns));
 }
 
 int syncobj_queue_shutdown(struct syncobj *q)
