@@ -2,6 +2,7 @@
 /* Narrow interleavings, each held still at the step that matters. */
 #include <poll.h>
 #include <sys/mman.h>
+#include <time.h>
 
 #include "routed.h"
 

@@ -16,7 +16,7 @@ static __always_inline void *so_pointer(__u64 addr)
 }
 
 /* For a short message, calling memcpy() costs more than the copy. */
-static __always_inline void so_copy(void *to, const void *from, __u32 length)
+static inline void so_copy(void *to, const void *from, __u32 length)
 {
 	const size_t chunk = 32;
 
