@@ -3,21 +3,18 @@
  * Death at every instruction. Each fast path is single-stepped once, to record its
  * trace. Then a new victim is run to each step of it, and meets one of the fates.
  *
- * A death leaves only what the victim has stored. So each step at which the object
- * or the phase has just changed meets every fate. The steps between do so in a soak;
- * a normal run takes a seeded sample of them, and a short one none.
+ * A death leaves only what the victim has stored. So a short run takes only the steps
+ * at which the object or the phase has just changed.
  */
 #include <kselftest_harness.h>
 #include <sched.h>
 
 #include "baseline.h"
-#include "chance.h"
 #include "peer.h"
 #include "step/path.h"
 #include "step/victim.h"
 
 #define MAX_STEPS 2048
-#define SAMPLE	  48
 #define PAGE	  4096
 
 enum fate {
@@ -175,7 +172,7 @@ static bool is_due(const struct trace *trace, int step, enum fate fate)
 {
 	if (sleeper_first && fate == KILLED_ALONE)
 		return false;
-	return trace->changed[step] || scaled(false, one_in(SAMPLE), true);
+	return trace->changed[step] || scaled(false, true, true);
 }
 
 /* Return: the steps. */
@@ -211,7 +208,6 @@ static void run_path(const void *path)
 {
 	int steps;
 
-	chance_start();
 	stay_on_this_cpu();
 	sleeper = peer_start(PEER_THREAD);
 	/* The first run binds the symbols, which is no part of the path. */
