@@ -73,7 +73,8 @@ test_0_top() {
 	syncobj rm quiet
 	sees 'objects: 2,*mild * value 0'
 
-	tell_tmux "resize-window -x 44 -y 4"
+	# Four columns are left for the name: too few for a second wide character and the plus.
+	tell_tmux "resize-window -x 42 -y 4"
 	sees $'objects: 2*\nLOAD*NAME\n2.0 * 日+'
 	tell_tmux "resize-window -x 100 -y 20"
 	press q
