@@ -17,6 +17,8 @@
 #define QUIESCE_NS	     1000000000
 #define FIRST_SNAPSHOT_BYTES 4096
 
+typedef int (*visit_fn)(const void *msg, size_t len, void *arg);
+
 static __always_inline void unlock_ends(struct syncobj *q, unsigned int ends, __u64 id)
 {
 	if (unlikely(!ring_unlock(&q->ring, ends, id)))
@@ -393,8 +395,7 @@ static long snapshot(struct syncobj *q, char *buffer, size_t size, struct syncob
 	return so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
 }
 
-static int visit_all(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
-		     void *arg, struct syncobj_timeout timeout)
+static int visit_all(struct syncobj *q, visit_fn visit, void *arg, struct syncobj_timeout timeout)
 {
 	int ret = visit ? so_check(q, SYNCOBJ_KIND_QUEUE, &timeout) : -EINVAL;
 	size_t size = FIRST_SNAPSHOT_BYTES;
@@ -427,15 +428,13 @@ static int visit_all(struct syncobj *q, int (*visit)(const void *msg, size_t len
 	return ret;
 }
 
-int syncobj_queue_for_each(struct syncobj *q, int (*visit)(const void *msg, size_t len, void *arg),
-			   void *arg, int64_t timeout_ns)
+int syncobj_queue_for_each(struct syncobj *q, visit_fn visit, void *arg, int64_t timeout_ns)
 {
 	return visit_all(q, visit, arg, so_in(timeout_ns));
 }
 
-int syncobj_queue_for_each_until(struct syncobj *q,
-				 int (*visit)(const void *msg, size_t len, void *arg), void *arg,
-				 clockid_t clock, int64_t deadline_ns)
+int syncobj_queue_for_each_until(struct syncobj *q, visit_fn visit, void *arg, clockid_t clock,
+				 int64_t deadline_ns)
 {
 	return visit_all(q, visit, arg, so_at(clock, deadline_ns));
 }
