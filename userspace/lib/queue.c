@@ -433,8 +433,9 @@ int syncobj_queue_for_each(struct syncobj *q, visit_fn visit, void *arg, int64_t
 	return visit_all(q, visit, arg, so_in(timeout_ns));
 }
 
-int syncobj_queue_for_each_until(struct syncobj *q, visit_fn visit, void *arg, clockid_t clock,
-				 int64_t deadline_ns)
+/* Without the parentheses, checkpatch takes this for a loop. */
+int(syncobj_queue_for_each_until)(struct syncobj *q, visit_fn visit, void *arg, clockid_t clock,
+				  int64_t deadline_ns)
 {
 	return visit_all(q, visit, arg, so_at(clock, deadline_ns));
 }
