@@ -64,9 +64,6 @@ skip_all() {
 
 ktap_print_header
 [[ -x $bench && -e /dev/syncobj ]] || skip_all "needs the module and $bench"
-if [[ ${SYNCOBJ_VM-} && ($(uname -r) != 6.12.* || $(uname -v) == *PREEMPT_RT* || $(nproc) == 1) ]]; then
-	skip_all "of the guests, the benchmark runs only in 6.12 with two CPUs"
-fi
 json=$(mktemp)
 trap 'rm -f "$json"' EXIT
 

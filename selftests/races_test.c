@@ -143,6 +143,30 @@ ROUTED_TEST(reset_clears_a_death_that_nobody_has_seen)
 	EXPECT_EQ(-EAGAIN, t_event_wait(ev, 0));
 }
 
+static int refuse(const void *msg, size_t len, void *arg)
+{
+	return -ENOMSG;
+}
+
+TEST(snapshot_waits_for_a_transfer_at_either_end)
+{
+	struct syncobj *q = new_queue(0, 1, sizeof(int));
+	struct syncobj_queue_page *page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE,
+					       MAP_SHARED, syncobj_fd(q), 0);
+
+	ASSERT_NE(MAP_FAILED, page);
+	ASSERT_EQ(0, job_send(q, 1));
+	for (int front = 0; front < 2; front++) {
+		struct peer *peer = peer_start(PEER_THREAD);
+
+		ASSERT_EQ(0, peer_do(peer, take_both_ends, q, 0));
+		*(front ? &page->back.owner : &page->front.owner) = 0;
+		EXPECT_EQ(-ETIMEDOUT, syncobj_queue_for_each(q, refuse, NULL, MS));
+		peer_exit(peer);
+		EXPECT_EQ(-ENOMSG, syncobj_queue_for_each(q, refuse, NULL, FOREVER));
+	}
+}
+
 struct meeting {
 	struct syncobj *rw;
 	int64_t moment;
