@@ -59,6 +59,7 @@ $(TEST_GEN_FILES): $(BUILD)/libsyncobj.a
 .PHONY: tree
 tree: install
 	@rsync -a $(addprefix $(KSELFTEST_DIR)/,run_kselftest.sh kselftest) $(TREE)/
+	@cp scripts/prefix-lines $(TREE)/kselftest/prefix.pl
 	@for test in $(C_TESTS) $(SHELL_TESTS); do echo syncobj:$$test; done \
 		>$(TREE)/kselftest-list.txt
 
