@@ -6,11 +6,10 @@
  * Waiters are always served by hand-off. So each setting of an auto-reset event
  * releases one of them, and a reset that follows a set at once strands nobody.
  */
+#include "internal/values.h"
 #include "line.h"
 #include "report.h"
 #include "word.h"
-
-#define ABANDONED (SYNCOBJ_WORD_SET | SYNCOBJ_WORD_DEAD)
 
 static u64 *event_word(struct so_object *obj)
 {
@@ -40,7 +39,7 @@ static void event_shut(struct so_object *obj)
 {
 	so_word_shut(event_word(obj));
 	if (so_owner_dead(so_word_owner(event_word(obj)))) {
-		event_store(obj, ABANDONED);
+		event_store(obj, SO_ABANDONED);
 		so_count_death(obj, SYNCOBJ_ROLE_EVENT);
 	}
 }
@@ -109,7 +108,7 @@ static int event_change(struct so_object *obj, unsigned int cmd, u64 id)
 	default:
 		if (!so_owner_is_current(value))
 			return -EPERM;
-		event_store(obj, ABANDONED);
+		event_store(obj, SO_ABANDONED);
 		return 0;
 	}
 }

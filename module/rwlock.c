@@ -24,6 +24,7 @@
 #include <linux/slab.h>
 
 #include "deadlock.h"
+#include "internal/values.h"
 #include "line.h"
 #include "report.h"
 #include "word.h"
@@ -37,8 +38,6 @@ enum {
 	WATCH_READER,
 	NR_WATCHES
 };
-
-#define ALL_SLOTS GENMASK_ULL(SYNCOBJ_READER_SLOTS - 1, 0)
 
 struct extra_reader {
 	struct rb_node node;
@@ -64,8 +63,8 @@ struct so_rwlock {
 	bool slots_full;
 };
 
-#define for_each_used_slot(slot, obj)                                  \
-	for (u64 used = READ_ONCE(rwlock_page(obj)->used) & ALL_SLOTS; \
+#define for_each_used_slot(slot, obj)                                     \
+	for (u64 used = READ_ONCE(rwlock_page(obj)->used) & SO_ALL_SLOTS; \
 	     used && ((slot) = &rwlock_page(obj)->slots[__ffs64(used)]); used &= used - 1)
 
 static struct so_rwlock *to_rwlock(struct so_object *obj)

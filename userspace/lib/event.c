@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Events, and running something once. */
+#include "internal/values.h"
 #include "self.h"
 #include "wait.h"
-
-#define ABANDONED (SYNCOBJ_WORD_SET | SYNCOBJ_WORD_DEAD)
 
 int so_event_attempt(struct syncobj *ev)
 {
@@ -92,7 +91,7 @@ int syncobj_event_adopt(struct syncobj *ev)
 
 		if ((word & ~(__u64)SYNCOBJ_WORD_ROUTED) == SYNCOBJ_WORD_SET)
 			return -EALREADY;
-		id = !word || word == ABANDONED ? so_id(ev->fd) : 0;
+		id = !word || word == SO_ABANDONED ? so_id(ev->fd) : 0;
 		if (id && so_cas(ev->event, word, id))
 			return 0;
 	}
@@ -103,7 +102,7 @@ int syncobj_event_abandon(struct syncobj *ev)
 {
 	__u64 id = so_known_id();
 
-	if (ev && ev->event && id && so_cas(ev->event, id, ABANDONED))
+	if (ev && ev->event && id && so_cas(ev->event, id, SO_ABANDONED))
 		return 0;
 	return so_command(ev, SYNCOBJ_KIND_EVENT, SYNCOBJ_IOC_EVENT_ABANDON, 0);
 }

@@ -7,10 +7,9 @@
  * A thread may end up in two slots of one lock. That is harmless: each unlock
  * gives up one hold, wherever it is.
  */
+#include "internal/values.h"
 #include "self.h"
 #include "wait.h"
-
-#define ALL_SLOTS (((__u64)1 << SYNCOBJ_READER_SLOTS) - 1)
 
 static __always_inline __u64 load_ordered(const __u64 *word)
 {
@@ -35,7 +34,7 @@ static __always_inline bool holds(const __u64 *word, __u64 id)
 
 static struct syncobj_reader_slot *find_own_slot(struct syncobj_rwlock_page *page, __u64 id)
 {
-	for (__u64 used = READ_ONCE(page->used) & ALL_SLOTS; used; used &= used - 1) {
+	for (__u64 used = READ_ONCE(page->used) & SO_ALL_SLOTS; used; used &= used - 1) {
 		struct syncobj_reader_slot *slot = &page->slots[__builtin_ctzll(used)];
 
 		if (holds(&slot->owner, id))
@@ -111,7 +110,7 @@ static bool has_readers(struct syncobj_rwlock_page *page)
 {
 	__u64 used = load_ordered(&page->used);
 
-	if (used & ~ALL_SLOTS)
+	if (used & ~SO_ALL_SLOTS)
 		return true;
 	for (; used; used &= used - 1) {
 		if (load_ordered(&page->slots[__builtin_ctzll(used)].owner))
