@@ -91,6 +91,7 @@ holds safety rwlock "${pair[@]}" FIFO=true
 breaks exclusion rwlock no_confirming "${pair[@]}"
 breaks no_lost_wake_up rwlock no_routed_reader "${pair[@]}"
 breaks no_lost_wake_up rwlock no_saw_readers "${pair[@]}"
+breaks no_lost_wake_up rwlock no_visit_if_swept
 breaks in_turn rwlock no_readers_turn
 breaks death_reported rwlock no_mark "${pair[@]}"
 breaks progress rwlock no_reaping "${pair[@]}"

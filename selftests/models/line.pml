@@ -35,7 +35,8 @@
 #define BUG none
 #endif
 
-mtype = { none, no_shut, no_wake_bit, no_watch, no_lookouts, no_reaping, no_passing_on };
+mtype = { none, no_shut, no_wake_bit, no_watch, no_lookouts, no_reaping };
+mtype = { no_passing_on, no_visit_if_swept };
 #define broken(name) (BUG == name)
 
 /* A property is a variable, so that the verifier names the one that fails. */

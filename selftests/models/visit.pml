@@ -5,8 +5,9 @@
  * The object's lock serialises visits, so one process makes them all, for one
  * visitor at a time. Fast paths and deaths interleave with its steps. Locking,
  * shutting and looking are one step, since whatever succeeds in between could have
- * come before them. The wait queue is abstracted: a sleeper runs once it is roused
- * or granted.
+ * come before them. Serving a line is one step, and a sleeper may give up between
+ * two lines. The wait queue is abstracted: a sleeper runs once it is roused or
+ * granted.
  *
  * The kind provides LINES, hands_off(), may_sleep_for_ever(), on_death(),
  * shut_words(), reap(), available(), take(), operate() and open_last_word(); and
@@ -15,7 +16,8 @@
 #define always_hands_off(l) (FIFO || hands_off(l))
 
 bool may_take, patience_ends;
-hidden byte served, position, waiter, promised;
+byte served;
+hidden byte position, waiter, promised;
 
 inline check_turn()
 {
@@ -67,22 +69,31 @@ inline sweep(l)
 	fi
 }
 
-inline serve_lines()
+inline next_line()
 {
-	for (served : 1 .. LINES) {
-		position = 0;
-		promised = 0;
-		do
-		:: position < THREADS && waits_in(served, position) ->
-			waiter = arrivals[position];
-			serve_waiter(served)
-		:: position < THREADS && !waits_in(served, position) ->
-			waiter = arrivals[position];
-			sweep(served)
-		:: else -> break
-		od
-	}
-	patience_ends = false
+	served++;
+	do
+	:: served <= LINES && !occupied(served) -> served++
+	:: else -> break
+	od;
+	served = (served <= LINES -> served : 0);
+	patience_ends = patience_ends && served
+}
+
+inline serve_line()
+{
+	position = (served -> 0 : THREADS);
+	promised = 0;
+	do
+	:: position < THREADS && waits_in(served, position) ->
+		waiter = arrivals[position];
+		serve_waiter(served)
+	:: position < THREADS && !waits_in(served, position) ->
+		waiter = arrivals[position];
+		sweep(served)
+	:: else -> break
+	od;
+	next_line()
 }
 
 /* Rouse the lookouts, if an owner went before it could be watched, and unlock. */
@@ -96,6 +107,7 @@ inline end_visit()
 		fi;
 		routing[served] = 0
 	}
+	served = 0;
 	unwatched = false;
 	visitor = 0;
 	visitor_line = 0;
@@ -114,12 +126,16 @@ active proctype kernel()
 		:: STARVING && (arrivals[0] || request == ARRIVE) -> patience_ends = true
 		:: true
 		fi;
-		d_step { change(); serve_lines() }
+		d_step { change(); next_line(); serve_line() }
 	   };
+	   do
+	   :: d_step { served -> serve_line() }
+	   :: !served -> break
+	   od;
 #ifdef OPENS_IN_STEPS
 	   open_first_words();
 #endif
-	   d_step { open_last_word(); end_visit() }
+	   atomic { skip; d_step { open_last_word(); end_visit() } }
 	od
 }
 
@@ -162,13 +178,15 @@ inline wake_up()
 	fi
 }
 
+#define leaves_unseen (broken(no_passing_on) || (broken(no_visit_if_swept) && !line[me]))
+
 /* A sleeper that is killed gives up, and dies at its next step. */
 inline give_up()
 {
 	d_step { mortal && !granted[me] -> withdrawn[me] = true };
 	if
-	:: d_step { !visitor && (!line[me] || broken(no_passing_on)) -> dequeue(me) }
-	:: atomic { line[me] && !broken(no_passing_on) -> visit(LEAVE) }
+	:: d_step { !visitor && leaves_unseen -> dequeue(me) }
+	:: atomic { !leaves_unseen -> visit(LEAVE) }
 	fi
 }
 
