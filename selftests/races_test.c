@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Narrow interleavings, each held still at the step that matters. */
 #include <poll.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <time.h>
 
+#include "../userspace/lib/handle.h"
+#include "baseline.h"
+#include "numbers.h"
 #include "routed.h"
 
 static void take_word(__u64 *word, __u64 id)
@@ -164,6 +168,62 @@ TEST(snapshot_waits_for_a_transfer_at_either_end)
 		EXPECT_EQ(-ETIMEDOUT, syncobj_queue_for_each(q, refuse, NULL, MS));
 		peer_exit(peer);
 		EXPECT_EQ(-ENOMSG, syncobj_queue_for_each(q, refuse, NULL, FOREVER));
+	}
+}
+
+static struct syncobj *guarded;
+static char *guard_page;
+static volatile int holders_at_guard = -1;
+
+static void pass_the_guard(int sig)
+{
+	holders_at_guard = state_of(guarded).holders;
+	MUST(mprotect(guard_page, getpagesize(), PROT_READ | PROT_WRITE));
+}
+
+TEST(snapshot_holds_both_ends_to_the_last_byte)
+{
+	size_t size = getpagesize();
+	char *message = shared_alloc(2 * size), *last;
+
+	guarded = new_queue(0, 1, 2 * size);
+	ASSERT_EQ(0, t_send(guarded, message, 2 * size, 0, 0));
+	last = guarded->ring.buffers + sizeof(struct syncobj_message) + 2 * size - 1;
+	guard_page = last - (uintptr_t)last % size;
+	signal(SIGSEGV, pass_the_guard);
+	MUST(mprotect(guard_page, size, PROT_NONE));
+	EXPECT_EQ(-ENOMSG, syncobj_queue_for_each(guarded, refuse, NULL, 0));
+	EXPECT_EQ(2, holders_at_guard);
+}
+
+/* The joiner preempts a thread of this class as soon as it is woken. */
+static long claim_and_give_way(void *q, int64_t unused)
+{
+	struct syncobj_claim claim;
+	int message;
+
+	MUST(t_claim(q, &message, sizeof(message), &claim, 0));
+	return sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){});
+}
+
+/* pthread_join() returns before the kernel has marked the thread's queues. */
+static struct syncobj *queue_of_a_joined_claimer(void)
+{
+	struct syncobj *q = new_number_queue(1, 1);
+	struct peer *claimer;
+
+	stay_on_this_cpu();
+	claimer = peer_start(PEER_THREAD);
+	MUST(peer_do(claimer, claim_and_give_way, q, 0));
+	peer_exit(claimer);
+	return q;
+}
+
+ROUTED_TEST(joined_claimer_has_given_its_message_back)
+{
+	for (int round = 0; round < 10; round++) {
+		ASSERT_EQ(1, state_of(queue_of_a_joined_claimer()).value);
+		ASSERT_EQ(1, try_recv_number(queue_of_a_joined_claimer()));
 	}
 }
 
