@@ -138,8 +138,11 @@ static void drop_extra(struct so_object *obj, struct extra_reader *extra)
 {
 	rb_erase(&extra->node, &to_rwlock(obj)->extra);
 	kfree(extra);
-	if (RB_EMPTY_ROOT(&to_rwlock(obj)->extra))
+	if (RB_EMPTY_ROOT(&to_rwlock(obj)->extra)) {
+		/* After the last reader's loads. Pairs with has_readers() in the library. */
+		smp_mb__before_atomic();
 		atomic64_andnot(SYNCOBJ_READERS_OVERFLOW, (atomic64_t *)&rwlock_page(obj)->used);
+	}
 	obj->gained |= SO_POLL_OUT;
 }
 
@@ -217,6 +220,17 @@ static void add_reader(struct so_object *obj, u64 id, void **spare)
 	/* Ids are random, so this samples the tree and keeps the dead from piling up. */
 	reap_extra(obj, to_extra(rb_prev(&extra->node)));
 	reap_extra(obj, to_extra(rb_next(&extra->node)));
+}
+
+/* A thread gets one place in the tree at most, whatever the words claim. */
+static void begin_read(struct so_object *obj, u64 id, void **spare)
+{
+	u32 *nesting = find_reader(obj, id);
+
+	if (nesting)
+		WRITE_ONCE(*nesting, READ_ONCE(*nesting) + 1);
+	else
+		add_reader(obj, id, spare);
 }
 
 static void end_write(struct so_object *obj)
@@ -314,12 +328,7 @@ static int rwlock_take(struct so_waiter *waiter)
 		WRITE_ONCE(page->writing, 1);
 		so_word_set(&page->writer, id);
 	} else {
-		u32 *nesting = find_reader(obj, id);
-
-		if (nesting)
-			WRITE_ONCE(*nesting, READ_ONCE(*nesting) + 1);
-		else
-			add_reader(obj, id, &waiter->req.spare);
+		begin_read(obj, id, &waiter->req.spare);
 	}
 	return READ_ONCE(page->owner_dead) ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
 }
@@ -454,7 +463,7 @@ static int release_hold(struct so_object *obj, unsigned int cmd, u64 id, void **
 		return 0;
 	}
 	if (cmd == SYNCOBJ_IOC_RWLOCK_DOWNGRADE)
-		add_reader(obj, id, spare);
+		begin_read(obj, id, spare);
 	end_write(obj);
 	return 0;
 }

@@ -329,4 +329,20 @@ TEST(each_reader_writes_a_cache_line_of_its_own)
 	}
 }
 
+TEST(forged_writer_cannot_make_the_kernel_keep_a_reader_twice)
+{
+	struct syncobj *rw = new_rwlock(0);
+	struct syncobj_rwlock_page *page = map_pages_of(rw);
+	__u64 id;
+
+	MUST(bare_ioctl(syncobj_fd(rw), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
+	for (int i = 0; i < 2 * CROWD; i++) {
+		page->writer = id;
+		ASSERT_EQ(0, bare_ioctl(syncobj_fd(rw), SYNCOBJ_IOC_RWLOCK_DOWNGRADE, 0));
+		/* With the slots hidden, and soon full, only the kernel's own tree can tell. */
+		page->used = 0;
+	}
+	EXPECT_EQ(1, state_of(rw).holders);
+}
+
 TEST_HARNESS_MAIN
