@@ -70,9 +70,12 @@ static __poll_t object_poll(struct file *file, poll_table *table)
 	__poll_t ready;
 
 	/* A poller shuts everyone's fast path, which takes more than the right to look. */
-	if (!(file->f_mode & FMODE_WRITE) || so_object_expect_sleepers(obj))
+	if (!(file->f_mode & FMODE_WRITE))
 		return EPOLLERR;
+	/* Even if memory is short: epoll asks again before it reports, but queues only once. */
 	poll_wait(file, &obj->pollers, table);
+	if (so_object_expect_sleepers(obj))
+		return EPOLLERR;
 	so_lock(obj);
 	ready = obj->kind->poll(obj);
 	so_unlock(obj);

@@ -95,12 +95,25 @@ bool so_waiter_gone(struct so_waiter *waiter)
 	       (wait->thread && READ_ONCE(wait->thread->dead));
 }
 
+/*
+ * Or else many waiters that are killed together would be stepped over again and
+ * again. One that is swept still makes a visit on its way out.
+ */
+static bool sweep(struct so_waiter *waiter)
+{
+	if (!so_waiter_gone(waiter))
+		return false;
+	so_dequeue(waiter);
+	return true;
+}
+
+/* This sweeps, so it may not be called while walking the same line. */
 struct so_waiter *so_line_first(struct so_line *line)
 {
-	struct so_waiter *waiter;
+	struct so_waiter *waiter, *next;
 
-	list_for_each_entry(waiter, &line->waiters, node) {
-		if (!so_waiter_gone(waiter))
+	list_for_each_entry_safe(waiter, next, &line->waiters, node) {
+		if (!sweep(waiter))
 			return waiter;
 	}
 	return NULL;
@@ -197,15 +210,6 @@ static void test_patience(struct so_waiter *head, s64 available)
 		head->seen = available;
 }
 
-/* Or else each of many waiters that are killed together would step over the rest. */
-static bool sweep(struct so_waiter *waiter)
-{
-	if (!so_waiter_gone(waiter))
-		return false;
-	so_dequeue(waiter);
-	return true;
-}
-
 /* Return: the routing bits that the waiters who are left need. */
 static u32 serve_line(struct so_object *obj, unsigned int line)
 {
@@ -271,8 +275,6 @@ static void serve_pollers(struct so_object *obj, u32 *routing)
 	__poll_t ready = obj->kind->poll(obj);
 	__poll_t news = ready & (~obj->polled | obj->gained);
 
-	/* A poller is queued after its watches exist. Pairs with so_object_expect_sleepers(). */
-	smp_rmb();
 	obj->polled = ready;
 	if (news)
 		wake_up_poll(&obj->pollers, news);
@@ -331,7 +333,7 @@ void so_unlock(struct so_object *obj) __releases(&obj->lock)
 	if (obj->observers.count)
 		serve_observers(obj, routing);
 	/* A poller joins the wait queue and then locks the object, so no barrier is needed. */
-	if (waitqueue_active(&obj->pollers))
+	if (waitqueue_active(&obj->pollers) && so_object_can_watch(obj))
 		serve_pollers(obj, routing);
 	obj->gained = 0;
 	if (unlikely(!obj->kind->open(obj, routing)))

@@ -152,8 +152,7 @@ int so_object_expect_sleepers(struct so_object *obj)
 {
 	struct so_watch *watches;
 
-	/* Pairs with the cmpxchg() below. */
-	if (!obj->nr_watches || smp_load_acquire(&obj->watches))
+	if (so_object_can_watch(obj))
 		return 0;
 	watches = kvcalloc(obj->nr_watches, sizeof(*watches), GFP_KERNEL_ACCOUNT);
 	if (!watches)

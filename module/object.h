@@ -132,6 +132,12 @@ static inline struct syncobj_page_header *so_header(struct so_object *obj)
 	return obj->pages;
 }
 
+static inline bool so_object_can_watch(struct so_object *obj)
+{
+	/* Pairs with the cmpxchg() in so_object_expect_sleepers(). */
+	return !obj->nr_watches || smp_load_acquire(&obj->watches);
+}
+
 /* pthread_join() reports a death a moment before the mark is set. */
 static inline void so_suspect_bereavement(struct so_object *obj)
 {

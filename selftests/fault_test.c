@@ -10,6 +10,8 @@
 #include <kselftest_harness.h>
 #include <poll.h>
 #include <sched.h>
+#include <sys/epoll.h>
+#include <sys/prctl.h>
 
 #include "baseline.h"
 #include "route.h"
@@ -39,7 +41,9 @@ static struct syncobj *obj, *other;
 static struct syncobj_claim claim;
 static struct peer *peer;
 static char name[64];
-static int message;
+static int message, epoll;
+/* A further check that the preparation may ask for. No fault strikes it. */
+static void (*afterwards)(void);
 
 static bool state_is(const struct syncobj_state *expected)
 {
@@ -94,6 +98,8 @@ static void attempt(const struct operation *op, int nth)
 	}
 	if (ret != op->expected)
 		die_at(__FILE__, __LINE__, "the call's result", ret);
+	if (afterwards)
+		afterwards();
 	if (!nth) {
 		findings->state = state_of(obj);
 		findings->digest = digest();
@@ -265,6 +271,29 @@ static long poll_once(void)
 	return fd.revents & POLLERR ? -ENOMEM : fd.revents;
 }
 
+static void expect_epoll_to_wake(void)
+{
+	struct epoll_event event;
+
+	CHECK(!epoll_wait(epoll, &event, 1, 0));
+	MUST(t_event_set(obj));
+	CHECK(epoll_wait(epoll, &event, 1, 0) == 1 && event.events == EPOLLIN);
+}
+
+static void event_and_epoll(void)
+{
+	event();
+	epoll = MUST(epoll_create1(0));
+	afterwards = expect_epoll_to_wake;
+}
+
+static long add_to_epoll(void)
+{
+	struct epoll_event event = { EPOLLIN };
+
+	return epoll_ctl(epoll, EPOLL_CTL_ADD, syncobj_fd(obj), &event) ? -errno : 0;
+}
+
 static long query(void)
 {
 	struct syncobj_party parties[2];
@@ -304,6 +333,34 @@ static void elsewhere(void)
 	MUST(unshare(CLONE_NEWIPC));
 }
 
+static bool has_no_account(void)
+{
+	struct syncobj_usage usage;
+
+	return !syncobj_get_usage(&usage) && !usage.objects;
+}
+
+static void as_new_user(void)
+{
+	empty_sem();
+	become_user(CAROL);
+	/* Or its files in /proc would still be root's. */
+	MUST(prctl(PR_SET_DUMPABLE, 1));
+	AWAIT(has_no_account());
+}
+
+static void mapped_monitor(void)
+{
+	route_select(ROUTE_MAPPED);
+	monitor();
+}
+
+static void mapped_queue(void)
+{
+	route_select(ROUTE_MAPPED);
+	queue();
+}
+
 /* clang-format off */
 FIXTURE(fault) {};
 FIXTURE_TEARDOWN(fault) {}
@@ -312,7 +369,7 @@ FIXTURE_TEARDOWN(fault) {}
 /* These settings only say what a fault that is asked for may strike. */
 FIXTURE_SETUP(fault)
 {
-	if (!getenv("SYNCOBJ_VM") || access(DEBUGFS "fail_usercopy", F_OK))
+	if (!on_debug_kernel())
 		SKIP(return, "needs the debug kernel");
 	write_setting(DEBUGFS "failslab/ignore-gfp-wait", "N");
 	write_setting(DEBUGFS "failslab/verbose", "0");
@@ -344,17 +401,21 @@ static bool survives_faults(void (*prepare)(void), long (*call)(void), long expe
 
 FAULT(create, elsewhere, syncobj_monitor_open(&other, name, NEW, 0600, 2), 0)
 FAULT(create_large, empty_sem, syncobj_queue_open(&other, NULL, NEW, 0600, 9, 4000), 0)
+FAULT(create_medium, empty_sem, syncobj_queue_open(&other, NULL, NEW, 0600, 3, 4000), 0)
+FAULT(create_first, as_new_user, syncobj_event_open(&other, NULL, NEW, 0600), 0)
 FAULT(open, named, syncobj_open(&other, name, SYNCOBJ_INSPECT), 0)
 FAULT(unlink, named, syncobj_unlink(name), 0)
 FAULT(list, named, list(), 0)
 FAULT(query, permit_held_by_peer, query(), 1)
 FAULT(version_and_usage, empty_sem, about_module(), 0)
 FAULT(poll, monitor, poll_once(), POLLIN)
+FAULT(epoll, event_and_epoll, add_to_epoll(), 0)
 FAULT(sem_sleep, empty_sem, t_sem_wait(obj, 1, MS), -ETIMEDOUT)
 FAULT(permits_take, permits, t_sem_wait(obj, 2, FOREVER), 0)
 FAULT(permits_sleep, permit_held_by_peer, t_sem_wait(obj, 2, 20 * MS), -ETIMEDOUT)
 FAULT(permits_held, permits, syncobj_sem_held(obj, NULL, 0), 0)
 FAULT(enter, monitor, t_enter(obj, FOREVER), 0)
+FAULT(enter_mapped, mapped_monitor, t_enter(obj, FOREVER), 0)
 FAULT(condition_wait, entered, t_wait(obj, 0, MS), -ETIMEDOUT)
 FAULT(hoare_signal, entered_with_waiter, t_signal(obj, 0), 0)
 FAULT(deadlock, about_to_deadlock, t_enter(other, FOREVER), -EDEADLK)
@@ -373,6 +434,7 @@ FAULT(receive, queue, job_recv(obj, 0), 1)
 FAULT(receive_past_claim, claimed, job_recv(obj, 0), 2)
 FAULT(receive_batch, queue, receive_two(), 2)
 FAULT(claim, queue, claim_one(), sizeof(int))
+FAULT(claim_mapped, mapped_queue, claim_one(), sizeof(int))
 FAULT(snapshot, queue, snapshot(), (1 * 31 + 2) * 31 + 3)
 
 TEST_HARNESS_MAIN

@@ -229,6 +229,7 @@ TEST_F_TIMEOUT(fuzz, harms_nothing_else, scaled(3000, 3000, 36000))
 	ASSERT_TRUE(runs_without_leak(run_campaign, NULL));
 	TH_LOG("%ld calls, of which %ld succeeded", campaign->calls, campaign->successes);
 	EXPECT_GT(campaign->successes, campaign->calls / 10);
+	ASSERT_TRUE(measuring || !on_debug_kernel());
 	if (!measuring)
 		return;
 	coverage_count(&covered, &total);

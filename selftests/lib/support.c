@@ -67,6 +67,11 @@ struct syncobj_state state_of(struct syncobj *obj)
 	return state;
 }
 
+bool on_debug_kernel(void)
+{
+	return !strcmp(getenv("SYNCOBJ_VM_KERNEL") ?: "", "debug");
+}
+
 char task_state(pid_t tid)
 {
 	char path[64], line[256], *name_end = NULL;

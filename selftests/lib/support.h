@@ -36,6 +36,8 @@ int64_t now_ns(void);
 void *shared_alloc(size_t size);
 /* Pick by SYNCOBJ_TEST_SCALE. */
 long scaled(long brief, long normal, long soak);
+/* In the guest that has fault injection and KCOV. */
+bool on_debug_kernel(void);
 
 /*
  * A query locks the object and so serves its sleepers. To show that something else
