@@ -17,6 +17,7 @@
 
 #include "compat.h"
 #include "registry.h"
+#include "reserve.h"
 
 #define REAP_INTERVAL HZ
 
@@ -97,7 +98,7 @@ static bool mode_allows(struct so_object *obj, umode_t wanted)
 static bool may_access(struct so_object *obj, umode_t wanted)
 {
 	lockdep_assert_held(&registry_lock);
-	return mode_allows(obj, wanted) || (obj->space && space_capable(obj->space));
+	return mode_allows(obj, wanted) || space_capable(obj->space);
 }
 
 static bool may_unlink(struct so_object *obj)
@@ -105,12 +106,13 @@ static bool may_unlink(struct so_object *obj)
 	return uid_eq(current_fsuid(), obj->uid) || space_capable(obj->space);
 }
 
+/* Whether the caller would find the object in a listing. */
 bool so_registry_may_inspect(struct so_object *obj)
 {
 	bool allowed;
 
 	mutex_lock(&registry_lock);
-	allowed = may_access(obj, MAY_READ);
+	allowed = obj->space && obj->space == current_space() && may_access(obj, MAY_READ);
 	mutex_unlock(&registry_lock);
 	return allowed;
 }
@@ -205,6 +207,17 @@ static bool size_agrees(const struct so_open *open, u32 asked, u32 actual)
 	return asked == actual || (!asked && !(open->flags & SYNCOBJ_CREATE));
 }
 
+/* Whether another user got to the name first, and lets in more than @mode would. */
+static bool is_squatter(struct so_object *obj, umode_t mode)
+{
+	const umode_t use = MAY_READ | MAY_WRITE;
+
+	if (uid_eq(current_fsuid(), obj->uid))
+		return false;
+	/* To a caller who gets in only by a capability, the owner is one of the others. */
+	return (obj->mode & ~mode & 0666) || (!mode_allows(obj, use) && (mode & use) != use);
+}
+
 static int check_existing(struct so_object *obj, const struct so_open *open)
 {
 	const struct so_shape *shape = &open->shape;
@@ -213,9 +226,7 @@ static int check_existing(struct so_object *obj, const struct so_open *open)
 		return -EEXIST;
 	if (!may_access(obj, open->flags & SYNCOBJ_INSPECT ? MAY_READ : MAY_READ | MAY_WRITE))
 		return -EACCES;
-	/* Somebody else got to the name first, and lets in more than the caller would. */
-	if ((open->flags & SYNCOBJ_CREATE) && !uid_eq(current_fsuid(), obj->uid) &&
-	    (obj->mode & ~open->mode & 0666))
+	if ((open->flags & SYNCOBJ_CREATE) && is_squatter(obj, open->mode))
 		return -EACCES;
 	if (!open->kind)
 		return 0;
@@ -255,25 +266,45 @@ static struct so_object *attach(const struct so_open *open, struct so_object *fr
 	return err ? ERR_PTR(err) : obj;
 }
 
-/**
- * so_registry_open() - find or create an object, and count a handle to it
- * @open: the request
- *
- * An object is made outside the lock, which clearing 256 MiB would hold too long.
- *
- * Return: a reference for so_registry_close() to drop, or an error pointer.
- */
-struct so_object *so_registry_open(const struct so_open *open)
+static struct so_object *attach_or_create(const struct so_open *open)
 {
 	struct so_object *obj = attach(open, NULL), *fresh;
 
-	if (obj != ERR_PTR(-ENOENT) || !(open->flags & SYNCOBJ_CREATE))
+	if (obj != ERR_PTR(-ENOENT))
 		return obj;
 	fresh = so_object_create(open->kind, &open->shape, open->name, open->mode);
 	if (IS_ERR(fresh))
 		return fresh;
 	obj = attach(open, fresh);
 	so_object_put(fresh);
+	return obj;
+}
+
+/**
+ * so_registry_open() - find or create an object, and count a handle to it
+ * @open: the request
+ *
+ * An object is made outside the lock, which clearing 256 MiB would hold too long.
+ * Its name is reserved meanwhile, or every racing creator would pay for a copy.
+ *
+ * Return: a reference for so_registry_close() to drop, or an error pointer.
+ */
+struct so_object *so_registry_open(const struct so_open *open)
+{
+	struct so_reservation reservation;
+	struct so_object *obj;
+	int err;
+
+	if (!*open->name)
+		return attach_or_create(open);
+	obj = attach(open, NULL);
+	if (obj != ERR_PTR(-ENOENT) || !(open->flags & SYNCOBJ_CREATE))
+		return obj;
+	err = so_reserve(&reservation, open->name);
+	if (err)
+		return ERR_PTR(err);
+	obj = attach_or_create(open);
+	so_unreserve(&reservation);
 	return obj;
 }
 

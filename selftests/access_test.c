@@ -180,6 +180,15 @@ USERS_TEST(create_refuses_anothers_wider_object)
 	EXPECT_EQ(0, AS(alice, job_create, 0600));
 }
 
+USERS_TEST(a_capability_does_not_lead_a_creator_into_anothers_object)
+{
+	ASSERT_EQ(0, AS(alice, job_create, 0600));
+	EXPECT_EQ(-EACCES, AS(root, job_create, 0600));
+	EXPECT_EQ(-EACCES, AS(root, job_create, 0664));
+	EXPECT_EQ(0, AS(root, job_create, 0666));
+	EXPECT_EQ(0, AS(root, job_open, 0));
+}
+
 USERS_TEST(only_the_owner_unlinks_or_makes_persistent)
 {
 	ASSERT_EQ(0, AS(alice, job_create, 0666));
@@ -258,7 +267,8 @@ USERS_TEST(a_forged_id_gives_another_user_no_deadlock)
 	ASSERT_EQ(0, peer_do(alice, job_own_id, common, (uintptr_t)id));
 	ASSERT_EQ(0, peer_do(bob, job_enter, common, 0));
 	peer_begin(bob, job_forge_and_wait, id, 0);
-	AWAIT(someone_waits_at(BOB));
+	/* A waiter is counted before it publishes its wait, but sleeps only afterwards. */
+	AWAIT(someone_waits_at(BOB) && task_state(peer_tid(bob)) == 'S');
 	EXPECT_EQ(-ETIMEDOUT, peer_do(alice, job_wait_briefly, common, 0));
 }
 

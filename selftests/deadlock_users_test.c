@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Deadlock detection between users: whose holds it believes, and whose names it tells. */
 #include <grp.h>
+#include <sched.h>
 #include <sys/prctl.h>
 
 #include "compound.h"
@@ -76,6 +77,27 @@ ROUTED_TEST(cycle_hides_what_the_caller_may_not_inspect)
 	EXPECT_EQ(0, steps[1].kind);
 	EXPECT_EQ(peer_tid(first), steps[1].tid);
 	EXPECT_STREQ(held->name, steps[2].name);
+}
+
+ROUTED_TEST(cycle_hides_the_objects_of_another_namespace)
+{
+	struct syncobj *wanted = new_monitor(0, 0), *held = new_monitor(0, 0);
+	struct named *foreign = new_named("foreign", 0666);
+	struct peer *first = peer_start(PEER_THREAD), *second = peer_start(PEER_THREAD);
+	struct syncobj_cycle_step steps[3];
+
+	if (unshare(CLONE_NEWIPC))
+		SKIP(return, "cannot make a namespace");
+	ASSERT_EQ(0, t_enter(held, 0));
+	ASSERT_EQ(0, peer_do(first, job_enter, wanted, 0));
+	ASSERT_EQ(0, peer_do(second, job_enter, foreign->ours, 0));
+	peer_sleep_at(first, foreign->ours, job_enter, foreign->ours, 0);
+	peer_sleep_at(second, held, job_enter, held, 0);
+	ASSERT_EQ(-EDEADLK, t_enter(wanted, FOREVER));
+
+	ASSERT_EQ(3, fetch_cycle(steps, 3));
+	EXPECT_STREQ("", steps[1].name);
+	EXPECT_EQ(0, steps[1].object);
 }
 
 static long own_id(void *obj, int64_t id_address)

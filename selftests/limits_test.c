@@ -310,4 +310,27 @@ TEST_F_TIMEOUT(quota, bytes, 300)
 	expect_quota(_metadata, alice, -EDQUOT);
 }
 
+static long job_join_in(void *name, int64_t msg_size)
+{
+	/* The quota is charged before the pages are cleared. */
+	while (!job_bytes(NULL, 0))
+		;
+	return job_create(name, msg_size);
+}
+
+TEST_F_TIMEOUT(quota, racing_creators_pay_for_one_object, 300)
+{
+	struct peer *first = start_user(ALICE), *second = start_user(ALICE);
+
+	write_setting(PARAMETERS "max_bytes", "%d", 24 * MIB);
+	for (int round = 0; round < 3; round++) {
+		AWAIT(!peer_do(first, job_bytes, NULL, 0));
+		peer_begin(second, job_join_in, "ours", 16 * MIB);
+		ASSERT_EQ(0, peer_do(first, job_create, "ours", 16 * MIB));
+		ASSERT_EQ(0, peer_result(second));
+		ASSERT_EQ(0, peer_do(first, job_close, NULL, 0));
+		ASSERT_EQ(0, peer_do(second, job_close, NULL, 0));
+	}
+}
+
 TEST_HARNESS_MAIN

@@ -91,6 +91,12 @@ test_takes_any_shape_of_the_right_kind() {
 	gives 125 '*counting semaphore*--permits*' syncobj run --sem counting -- true
 }
 
+test_root_uses_anothers_lock_unless_it_asks_for_a_private_one() {
+	as_nobody syncobj create monitor theirs
+	gives 0 '' syncobj run --lock theirs -- true
+	gives 125 '*no permission*' syncobj run --lock theirs --mode 600 -- true
+}
+
 test_forwards_signals() {
 	local front
 

@@ -99,7 +99,7 @@ static void explain_denial(const char *name)
 	else
 		say("%s: no permission: it has user %s and mode %03o; %s", name,
 		    user_name(info.uid), info.mode,
-		    "using it takes read and write, and a --mode must be as wide");
+		    "using it takes read and write, and a --mode must let in all who can use it");
 }
 
 static void explain_absent_module(void)

@@ -50,7 +50,9 @@ static void adopt_shape(struct syncobj_info *shape, const struct hold *hold,
 		    hold->name, info.count);
 	shape->flags |= info.flags & SHAPE_FLAGS;
 	shape->count = info.count;
-	shape->mode = value_or(args, OPT_MODE, info.mode);
+	/* Only a creator has its mode compared with the object's. */
+	if (!args->given[OPT_MODE])
+		shape->flags &= ~SYNCOBJ_CREATE;
 }
 
 /* Return: -EAGAIN if another process changed what the name means meanwhile. */
@@ -76,7 +78,9 @@ static int try_open(struct hold *hold, const struct args *args)
 	/* Opening it again is what applies --persist, and checks --mode. */
 	err = open_shape(&hold->obj, hold->name, &shape);
 	syncobj_close(found);
-	return err == -EEXIST || err == -EPROTO || err == -EPROTOTYPE ? -EAGAIN : err;
+	if (err == -EEXIST || err == -ENOENT || err == -EPROTO || err == -EPROTOTYPE)
+		return -EAGAIN;
+	return err;
 }
 
 static int take(struct hold *hold, int64_t timeout)
