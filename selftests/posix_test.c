@@ -5,6 +5,7 @@
 #include <sys/prctl.h>
 #include <sys/stat.h>
 
+#include "baseline.h"
 #include "posix.h"
 
 #define WORKERS 4
@@ -370,6 +371,68 @@ POSIX_TEST(only_waits_are_cancellation_points_and_they_take_nothing)
 		EXPECT_TRUE(victim.reached_the_wait);
 		EXPECT_EQ(1, value_of(sem));
 	}
+}
+
+static sigjmp_buf escape;
+
+static void jump_out(int sig)
+{
+	siglongjmp(escape, 1);
+}
+
+static void *escape_and_exit(void *victim)
+{
+	int type;
+
+	if (!sigsetjmp(escape, true))
+		return wait_to_be_cancelled(victim);
+	pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, &type);
+	CHECK(type == PTHREAD_CANCEL_DEFERRED || !is_in_shim(api.wait));
+	/* This runs any clean-up handler that the wait has left behind. */
+	pthread_exit(victim);
+}
+
+POSIX_TEST(a_handler_may_jump_out_of_a_wait)
+{
+	struct victim victim = { .sem = create(self->name, 0600, 0), .call = WAIT };
+	pthread_t thread;
+
+	signal(SIGHUP, jump_out);
+	ASSERT_EQ(0, pthread_create(&thread, NULL, escape_and_exit, &victim));
+	AWAIT(victim.tid && task_state(victim.tid) == 'S');
+	ASSERT_EQ(0, pthread_kill(thread, SIGHUP));
+	EXPECT_EQ(&victim, result_of(thread));
+	EXPECT_EQ(0, value_of(victim.sem));
+}
+
+static sem_t *closed_by_child;
+
+static void close_in_child(void)
+{
+	if (closed_by_child) {
+		alarm(60);
+		MUST(api.close(closed_by_child));
+	}
+}
+
+/* Before the shim's constructor, as one of the program's own libraries would. */
+static void register_fork_handler(void)
+{
+	pthread_atfork(NULL, NULL, close_in_child);
+}
+
+static void (*const early)(void)
+	__attribute__((section(".preinit_array"), used)) = register_fork_handler;
+
+POSIX_TEST(an_earlier_fork_handler_may_close)
+{
+	pid_t child;
+
+	closed_by_child = create(self->name, 0600, 0);
+	child = MUST(fork());
+	if (!child)
+		_exit(0);
+	EXPECT_TRUE(child_succeeded(child));
 }
 
 static atomic_bool stop;

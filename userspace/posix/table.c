@@ -20,19 +20,36 @@ static struct table_entry *buckets[BUCKETS];
 static struct table_entry *free_entries;
 static size_t ever_used;
 
+/* Fork handlers that were registered before ours run while this thread has the lock. */
+static __thread bool forking __attribute__((tls_model("initial-exec")));
+
 static void lock_table(void)
 {
-	pthread_mutex_lock(&lock);
+	if (!forking)
+		pthread_mutex_lock(&lock);
 }
 
 static void unlock_table(void)
 {
-	pthread_mutex_unlock(&lock);
+	if (!forking)
+		pthread_mutex_unlock(&lock);
+}
+
+static void before_fork(void)
+{
+	lock_table();
+	forking = true;
+}
+
+static void after_fork(void)
+{
+	forking = false;
+	unlock_table();
 }
 
 static void __attribute__((constructor)) hold_lock_across_fork(void)
 {
-	pthread_atfork(lock_table, unlock_table, unlock_table);
+	pthread_atfork(before_fork, after_fork, after_fork);
 }
 
 /* Return: the link to the entry of that object, or else the end of its chain. */

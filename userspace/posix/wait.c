@@ -3,8 +3,6 @@
 
 /* Both widths of time are defined here, each under its own name. */
 #undef _TIME_BITS
-/* With exceptions, a clean-up handler would not cover ioctl(), which "never throws". */
-#undef __EXCEPTIONS
 
 #include <linux/time_types.h>
 #include <pthread.h>
@@ -18,12 +16,21 @@
 struct acquisition {
 	struct syncobj *obj;
 	struct syncobj_acquire_args args;
+	int cancel_type;
 };
+
+/*
+ * What glibc's own sem_wait() uses, and exports. Unlike pthread_cleanup_push(), it is
+ * also unwound when a signal handler jumps out of the wait.
+ */
+void _pthread_cleanup_push(struct _pthread_cleanup_buffer *buffer, void (*fn)(void *), void *arg);
+void _pthread_cleanup_pop(struct _pthread_cleanup_buffer *buffer, int execute);
 
 static void give_back(void *arg)
 {
 	struct acquisition *cancelled = arg;
 
+	pthread_setcanceltype(cancelled->cancel_type, NULL);
 	if (cancelled->args.receipt)
 		syncobj_sem_post(cancelled->obj, 1);
 }
@@ -39,13 +46,14 @@ static __attribute__((noinline)) int block(struct syncobj *obj, struct syncobj_t
 		.obj = obj,
 		.args = { .timeout = timeout, .units = 1, .flags = SYNCOBJ_ACQUIRE_RECEIPT },
 	};
-	int type, ret;
+	struct _pthread_cleanup_buffer cleanup;
+	int ret;
 
-	pthread_cleanup_push(give_back, &acquisition);
-	pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
+	_pthread_cleanup_push(&cleanup, give_back, &acquisition);
+	pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &acquisition.cancel_type);
 	ret = ioctl(syncobj_fd(acquisition.obj), SYNCOBJ_IOC_ACQUIRE, &acquisition.args);
-	pthread_setcanceltype(type, NULL);
-	pthread_cleanup_pop(false);
+	pthread_setcanceltype(acquisition.cancel_type, NULL);
+	_pthread_cleanup_pop(&cleanup, false);
 	return ret < 0 ? -errno : 0;
 }
 
