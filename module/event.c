@@ -37,10 +37,17 @@ static int event_prepare(struct so_object *obj, struct so_request *req)
 
 static void event_shut(struct so_object *obj)
 {
+	u64 value, adopter;
+
 	so_word_shut(event_word(obj));
-	if (so_owner_dead(so_word_owner(event_word(obj)))) {
+	value = so_word_get(event_word(obj));
+	adopter = value & SYNCOBJ_WORD_OWNER;
+	if (so_owner_dead(adopter)) {
 		event_store(obj, SO_ABANDONED);
 		so_count_death(obj, SYNCOBJ_ROLE_EVENT);
+	} else if (adopter && value != adopter) {
+		/* Garbage. Busy and abandoned at once, it would keep syncobj_once() spinning. */
+		event_store(obj, adopter);
 	}
 }
 

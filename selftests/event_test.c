@@ -243,4 +243,14 @@ ROUTED_TEST(racing_callers_succeed_once)
 	}
 }
 
+TEST(once_gives_up_on_a_word_that_is_both_adopted_and_abandoned)
+{
+	struct setup *setup = new_setup(0);
+	struct syncobj_event_page *page = map_pages_of(setup->ev);
+
+	ASSERT_EQ(0, peer_do(peer_start(PEER_THREAD), adopt, setup->ev, 0));
+	page->word |= SYNCOBJ_WORD_SET | SYNCOBJ_WORD_DEAD;
+	EXPECT_EQ(-EAGAIN, run_once(setup, 0));
+}
+
 TEST_HARNESS_MAIN

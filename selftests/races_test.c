@@ -196,13 +196,36 @@ TEST(snapshot_holds_both_ends_to_the_last_byte)
 	EXPECT_EQ(2, holders_at_guard);
 }
 
-/* The joiner preempts a thread of this class as soon as it is woken. */
-static long claim_and_give_way(void *q, int64_t unused)
+static long claim_one(void *q, int64_t unused)
 {
 	struct syncobj_claim claim;
 	int message;
 
-	MUST(t_claim(q, &message, sizeof(message), &claim, 0));
+	return t_claim(q, &message, sizeof(message), &claim, 0);
+}
+
+TEST(send_at_the_front_goes_before_a_dead_claimers_message)
+{
+	struct syncobj *q = new_number_queue(2, 1);
+	struct baseline before = baseline_take();
+	struct peer *claimer = peer_start(PEER_PROCESS);
+
+	MUST(peer_do(claimer, claim_one, q, 0));
+	/* The burial finds the front held, and has to leave the message for later. */
+	MUST(take_both_ends(q, 0));
+	peer_kill(claimer);
+	baseline_await(&before);
+	q->ring.page->front.owner = 0;
+	q->ring.page->back.owner = 0;
+	ASSERT_EQ(0, t_send(q, &(int){ 2 }, sizeof(int), SYNCOBJ_FRONT, 0));
+	EXPECT_EQ(2, try_recv_number(q));
+	EXPECT_EQ(1, try_recv_number(q));
+}
+
+/* The joiner preempts a thread of this class as soon as it is woken. */
+static long claim_and_give_way(void *q, int64_t unused)
+{
+	MUST(claim_one(q, 0));
 	return sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){});
 }
 

@@ -2,6 +2,7 @@
 /* Waiting for any, or for all, of several objects. */
 #include <sched.h>
 #include <stdatomic.h>
+#include <sys/epoll.h>
 #include <time.h>
 
 #include "compound.h"
@@ -87,6 +88,43 @@ ROUTED_TEST(any_takes_exactly_one_of_those_ready)
 		ASSERT_EQ(0, give_back(items, first));
 	}
 	EXPECT_EQ(0, taken(items));
+}
+
+ROUTED_TEST(any_does_not_pass_over_what_is_polled)
+{
+	struct syncobj_wait_item items[KINDS + 1], busy = { new_sem(0, KINDS) };
+	struct epoll_event event = { EPOLLIN };
+	int epoll = MUST(epoll_create1(0));
+
+	one_of_each(items);
+	for (int kind = 0; kind < KINDS; kind++) {
+		MUST(epoll_ctl(epoll, EPOLL_CTL_ADD, syncobj_fd(items[kind].obj), &event));
+		EXPECT_EQ(0, job_wait_any(ITEMS(items[kind], busy), 0));
+	}
+}
+
+ROUTED_TEST(any_does_not_pass_over_a_finished_queue)
+{
+	struct syncobj *q = new_queue(0, 1, 1);
+
+	ASSERT_EQ(0, syncobj_queue_shutdown(q));
+	EXPECT_EQ(0, job_wait_any(ITEMS({ q, SYNCOBJ_READ }, { new_sem(0, 1) }), 0));
+}
+
+static long adopt_event(void *ev, int64_t unused)
+{
+	return t_event_adopt(ev);
+}
+
+ROUTED_TEST(any_learns_of_a_death_although_it_never_sleeps)
+{
+	struct syncobj_wait_item *items = ITEMS({ new_event(0) }, { new_sem(0, INT32_MAX) });
+	struct peer *worker = peer_start(PEER_PROCESS);
+
+	ASSERT_EQ(0, peer_do(worker, adopt_event, items->obj, 0));
+	ASSERT_EQ(1, job_wait_any(items, 0));
+	peer_kill(worker);
+	AWAIT(job_wait_any(items, 0) == -EOWNERDEAD);
 }
 
 ROUTED_TEST(any_is_woken_by_each_kind)

@@ -17,6 +17,26 @@ int so_event_attempt(struct syncobj *ev)
 	return word & SYNCOBJ_WORD_DEAD ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
 }
 
+/*
+ * After an attempt has failed, for a caller who has other objects to turn to. Only
+ * the kernel knows whether an adopter is alive, so it is asked once a clock tick.
+ */
+bool so_event_wants_kernel(struct syncobj *ev)
+{
+	__u64 word = READ_ONCE(*ev->event);
+	struct timespec now;
+	__u32 tick;
+
+	if (!(word & SYNCOBJ_WORD_OWNER))
+		return word & SYNCOBJ_WORD_SET;
+	clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+	tick = now.tv_sec * 1000 + now.tv_nsec / 1000000;
+	if (READ_ONCE(ev->adopter_checked) == tick)
+		return false;
+	WRITE_ONCE(ev->adopter_checked, tick);
+	return true;
+}
+
 static int spin_for_event(struct syncobj *ev, struct syncobj_timeout *timeout)
 {
 	int ret = so_event_attempt(ev);

@@ -54,7 +54,7 @@ static __always_inline bool so_copy_out(__u64 to, const void *from, __u32 length
 /*
  * Of the pointers into the mapping, at most one is set. So a single test tells a
  * fast path that the handle is of the right kind and is mapped. Everything but
- * @policy and @backoff is constant.
+ * @policy, @backoff and @adopter_checked is constant.
  */
 struct syncobj {
 	__u64 *count;
@@ -72,6 +72,7 @@ struct syncobj {
 	__u32 shape_count;
 	__u32 policy;
 	struct so_backoff backoff;
+	__u32 adopter_checked;
 };
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
@@ -111,6 +112,7 @@ int so_rwlock_attempt(struct syncobj *rw, __u32 mode, __u64 id);
 int so_queue_attempt(struct syncobj *q, __u32 mode);
 int so_event_attempt(struct syncobj *ev);
 
+bool so_event_wants_kernel(struct syncobj *ev);
 int so_permits_wait(struct syncobj *sem, __u32 units, __u32 *permit,
 		    struct syncobj_timeout timeout);
 int so_permits_post(struct syncobj *sem, __u32 units);

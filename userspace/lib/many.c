@@ -3,6 +3,8 @@
 #include "self.h"
 #include "wait.h"
 
+#include "internal/count.h"
+
 static __u32 units_of(const struct syncobj_wait_item *item)
 {
 	return item->units ?: 1;
@@ -41,6 +43,33 @@ static int attempt(const struct syncobj_wait_item *item)
 	return obj->monitor ? so_monitor_attempt(obj, id) : so_permit_attempt(obj, id);
 }
 
+static bool is_free_but_shut(const __u64 *word)
+{
+	return (READ_ONCE(*word) & (SYNCOBJ_WORD_OWNER | SYNCOBJ_WORD_SHUT)) == SYNCOBJ_WORD_SHUT;
+}
+
+/* An attempt has failed. If the item may be ready all the same, later ones could starve it. */
+static bool wants_kernel(const struct syncobj_wait_item *item)
+{
+	struct syncobj *obj = item->obj;
+
+	if (obj->count)
+		return READ_ONCE(*obj->count) >= so_count_word(units_of(item));
+	if (obj->event)
+		return so_event_wants_kernel(obj);
+	if (obj->ring.page)
+		return READ_ONCE(obj->ring.page->shutdown);
+	if (obj->rwlock)
+		return is_free_but_shut(&obj->rwlock->writer);
+	if (obj->monitor)
+		return is_free_but_shut(&obj->monitor->owner);
+	for (__u32 permit = 0; permit < obj->shape_count; permit++) {
+		if (is_free_but_shut(&obj->permits[permit]))
+			return true;
+	}
+	return false;
+}
+
 /* Return: as the ioctl would, or -EAGAIN to make it. */
 static long attempt_any(const struct syncobj_wait_item *items, size_t count)
 {
@@ -53,6 +82,8 @@ static long attempt_any(const struct syncobj_wait_item *items, size_t count)
 
 		if (ret != -EAGAIN)
 			return ret < 0 ? ret : (ret & SYNCOBJ_RESULT_OWNER_DEAD) | (long)i;
+		if (wants_kernel(&items[i]))
+			break;
 	}
 	return -EAGAIN;
 }

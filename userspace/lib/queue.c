@@ -61,12 +61,16 @@ static __always_inline unsigned int ends_for(__u32 flags, bool sending)
 	return sending ? ring_send_ends(flags) : ring_recv_ends(flags);
 }
 
-/* Spares a copy that could not be committed. The back is routed for good by a shutdown. */
+/*
+ * Spares a copy that could not be committed; the back is routed for good by a shutdown.
+ * Also, a dead claimer's messages must be back before anything happens at the front.
+ */
 static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u32 flags,
 				      bool sending)
 {
 	if (sending)
-		return READ_ONCE(page->back.cursor) & SYNCOBJ_WORD_ROUTED;
+		return (READ_ONCE(page->back.cursor) & SYNCOBJ_WORD_ROUTED) ||
+		       (flags && READ_ONCE(page->header.recheck));
 	return READ_ONCE(page->header.recheck) ||
 	       (!flags && (READ_ONCE(page->front.cursor) & SYNCOBJ_WORD_ROUTED));
 }

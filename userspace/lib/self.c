@@ -5,7 +5,8 @@
  * A forked child inherits the thread-local copy of its parent's id, and must not
  * use it. No atfork handler runs after _Fork() or a raw clone(), so the process
  * keeps a generation in a page that the kernel clears in every child, and a
- * thread trusts its id only while it has that same generation.
+ * thread trusts its id only while it has that same generation. That does not cover
+ * a child that shares its parent's memory and thread-local storage, as after vfork().
  */
 #include <sys/mman.h>
 
@@ -41,6 +42,7 @@ void so_self_assume(__u64 id)
 	if (!generation) {
 		unsigned long fresh = __atomic_add_fetch(&last_generation, 1, __ATOMIC_SEQ_CST);
 
+		/* Counted before it is in use, as seen by a child that another thread forks. */
 		if (__atomic_compare_exchange_n(shared, &generation, fresh, false, __ATOMIC_SEQ_CST,
 						__ATOMIC_SEQ_CST))
 			generation = fresh;
