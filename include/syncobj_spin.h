@@ -48,6 +48,7 @@ static inline void syncobj_tas_lock(struct syncobj_tas *lock)
 
 static inline void syncobj_tas_unlock(struct syncobj_tas *lock)
 {
+	/* Publishes the critical section. Pairs with the next holder's exchange. */
 	__atomic_store_n(&lock->held, 0, __ATOMIC_RELEASE);
 }
 
@@ -81,6 +82,7 @@ static inline void syncobj_cas_lock(struct syncobj_cas *lock)
 
 static inline void syncobj_cas_unlock(struct syncobj_cas *lock)
 {
+	/* Publishes the critical section. Pairs with the next holder's compare-and-swap. */
 	__atomic_store_n(&lock->held, 0, __ATOMIC_RELEASE);
 }
 
@@ -123,6 +125,7 @@ static inline void syncobj_ticket_unlock(struct syncobj_ticket *lock)
 {
 	uint32_t served = __atomic_load_n(&lock->serving, __ATOMIC_RELAXED);
 
+	/* Publishes the critical section. Pairs with the next holder's load of it. */
 	__atomic_store_n(&lock->serving, served + 1, __ATOMIC_RELEASE);
 }
 

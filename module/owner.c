@@ -120,7 +120,11 @@ struct so_thread *so_thread_find(u64 id)
 			return thread;
 		break;
 	}
-	/* Whoever finds it dead goes on to read what it wrote. Pairs with so_thread_die(). */
+	/*
+	 * Whoever finds it dead goes on to read what it wrote. Pairs with so_thread_die(),
+	 * or with do_exit(), which drops and retakes the siglock before it sets PF_EXITING:
+	 * an unlock and then a lock keep earlier stores ahead of later ones.
+	 */
 	smp_rmb();
 	return NULL;
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
  * The fast path of a counting semaphore, shared by the module and the library.
- * The includer provides READ_ONCE() and so_cas(), which is fully ordered.
+ * The includer provides READ_ONCE() and so_cas(), which acquires and releases.
  *
  * Each function makes one attempt: false means "ask the slow path".
  */

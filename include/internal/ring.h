@@ -22,8 +22,8 @@
  * Everything read from the page may be garbage. Each index is bounded by the
  * private copy of the shape in struct ring before it is used.
  *
- * The includer provides READ_ONCE(), WRITE_ONCE(), so_load_acquire(), a fully
- * ordered so_cas(), so_copy_in() and so_copy_out().
+ * The includer provides READ_ONCE(), WRITE_ONCE(), so_load_acquire(), a so_cas()
+ * that acquires and releases, so_copy_in() and so_copy_out().
  */
 #ifndef SO_RING_H
 #define SO_RING_H
