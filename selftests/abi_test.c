@@ -261,6 +261,32 @@ TEST(other_waits_check_their_arguments)
 	EXPECT_EQ(-ENOENT, call(DEVICE, SYNCOBJ_IOC_CYCLE, &cycle));
 }
 
+static long acquire_with_read_only_arguments(void *sem, int64_t timeout_ns)
+{
+	struct syncobj_acquire_args *args = shared_alloc(sizeof(*args));
+
+	args->timeout.ns = timeout_ns;
+	args->units = 1;
+	args->flags = SYNCOBJ_ACQUIRE_RECEIPT;
+	MUST(mprotect(args, sizeof(*args), PROT_READ));
+	return bare_ioctl(syncobj_fd(sem), SYNCOBJ_IOC_ACQUIRE, (uintptr_t)args);
+}
+
+TEST(arguments_that_cannot_be_written_lose_no_unit)
+{
+	struct syncobj *sem = new_sem(0, 0);
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	/* The time left cannot be stored for the restart. */
+	peer_block(peer, acquire_with_read_only_arguments, sem, INT64_MAX / 2);
+	peer_interrupt(peer, true);
+	EXPECT_EQ(-EFAULT, peer_result(peer));
+	ASSERT_EQ(0, t_sem_post(sem, 2));
+	/* Nor can the receipt, but the result tells the truth. */
+	EXPECT_EQ(0, acquire_with_read_only_arguments(sem, 0));
+	EXPECT_EQ(1, syncobj_sem_value(sem));
+}
+
 static void expect_transfer_checked(struct __test_metadata *_metadata, unsigned long cmd,
 				    uint32_t known_flags)
 {
@@ -269,7 +295,10 @@ static void expect_transfer_checked(struct __test_metadata *_metadata, unsigned 
 
 	EXPECT_EQ(-EFAULT, call(QUEUE, cmd, &args));
 	args.flags = SYNCOBJ_TRANSFER_BATCH;
+	args.size = SYNCOBJ_MAX_BATCH;
 	EXPECT_EQ(-EFAULT, call(QUEUE, cmd, &args));
+	args.size++;
+	EXPECT_EQ(-E2BIG, call(QUEUE, cmd, &args));
 	args = (struct syncobj_transfer_args){ .addr = (uintptr_t)&byte, .size = 1 };
 	expect_timeout_checked(_metadata, QUEUE, cmd, &args.timeout);
 	EXPECT_ONLY(known_flags | SYNCOBJ_TRANSFER_BATCH, QUEUE, cmd, &args, args.flags);

@@ -311,6 +311,36 @@ CONTAINER_TEST(memory_is_charged_to_the_creators_cgroup)
 	AWAIT(!rmdir(CGROUP));
 }
 
+#define LARGE_SEMAPHORES 256
+
+static long job_be_first_to_wait(void *sems, int64_t unused)
+{
+	for (int i = 0; i < LARGE_SEMAPHORES; i++)
+		MUST(t_sem_wait(((struct syncobj **)sems)[i], 2, FOREVER));
+	return 0;
+}
+
+/* The largest record that a waiter brings is 32 bytes for each permit. */
+CONTAINER_TEST(a_waiters_records_are_charged_to_its_own_cgroup)
+{
+	struct syncobj *sems[LARGE_SEMAPHORES];
+	struct peer *waiter;
+	long long before;
+
+	if (!getenv("SYNCOBJ_VM"))
+		SKIP(return, "changes the machine's cgroups");
+	for (int i = 0; i < LARGE_SEMAPHORES; i++)
+		sems[i] = new_sem(SYNCOBJ_OWNED, SYNCOBJ_MAX_PERMITS);
+	waiter = peer_start(PEER_PROCESS);
+	ASSERT_EQ(0, mkdir(CGROUP, 0755));
+	write_setting(CGROUP "/cgroup.procs", "%d", peer_tid(waiter));
+	before = read_setting(CGROUP "/memory.current");
+	ASSERT_EQ(0, peer_do(waiter, job_be_first_to_wait, sems, 0));
+	EXPECT_LT(before + 7 * MIB, read_setting(CGROUP "/memory.current"));
+	peer_exit(waiter);
+	AWAIT(!rmdir(CGROUP));
+}
+
 static bool cgroup_is_frozen(void)
 {
 	FILE *events = fopen(CGROUP "/cgroup.events", "re");

@@ -51,6 +51,13 @@ static void fill_the_quota(const void *unused)
 	}
 }
 
+static long count_objects(void *unused, int64_t unused_too)
+{
+	struct syncobj_usage usage;
+
+	return syncobj_get_usage(&usage) ?: (long)usage.objects;
+}
+
 static struct syncobj *sem, *ev, *rw, *mon;
 static atomic_int past_sem;
 static int signalled;
@@ -132,9 +139,14 @@ FIXTURE_TEARDOWN(crowd) {}
 
 TEST_F_TIMEOUT(crowd, objects, 3000)
 {
+	struct peer *carol;
+
 	if (geteuid())
 		SKIP(return, "needs root");
 	ASSERT_TRUE(runs_without_leak(fill_the_quota, NULL));
+	/* That baseline is root's. */
+	carol = start_user(CAROL);
+	AWAIT(!peer_do(carol, count_objects, NULL, 0));
 }
 
 TEST_F_TIMEOUT(crowd, waiters, 3000)

@@ -124,7 +124,7 @@ static void resume_to_end(void)
 
 	victim_finish();
 	result = peer_result(sleeper);
-	CHECK(!state_of(trial.obj).counters.deaths);
+	CHECK(state_of(trial.obj).counters.deaths == trial.path->deaths);
 	victim_kill();
 	end_trial(result);
 }
@@ -179,7 +179,6 @@ static bool is_due(const struct trace *trace, int step, enum fate fate)
 static int try_every_step(const struct path *path)
 {
 	static struct trace trace;
-	int reached = 0, missed = 0;
 
 	if (!record(path, &trace))
 		return 0;
@@ -188,19 +187,15 @@ static int try_every_step(const struct path *path)
 			if (!is_due(&trace, step, fate))
 				continue;
 			CHECK(begin_trial(path));
-			/* Ids differ, and on rare occasions so does a search that starts from one. */
-			if (victim_run_to(trace.address, step))
-				reached++;
-			else
-				missed++;
+			victim_run_to(trace.address, step);
+			CHECK(victim_address() == trace.address[step]);
+			trials++;
 			if (fate == STOPPED)
 				stop_there();
 			else
 				kill_there(fate);
 		}
 	}
-	CHECK(reached > missed);
-	trials += reached;
 	return trace.steps;
 }
 
@@ -227,6 +222,7 @@ FIXTURE_VARIANT(step) { const struct path *path; };
 FIXTURE_VARIANT_ADD(step, counting) { &path_counting };
 FIXTURE_VARIANT_ADD(step, permit) { &path_permit };
 FIXTURE_VARIANT_ADD(step, permit_by_post) { &path_permit_by_post };
+FIXTURE_VARIANT_ADD(step, marked_permit) { &path_marked_permit };
 FIXTURE_VARIANT_ADD(step, monitor) { &path_monitor };
 FIXTURE_VARIANT_ADD(step, monitor_nested) { &path_monitor_nested };
 FIXTURE_VARIANT_ADD(step, monitor_by_wait_any) { &path_monitor_by_wait_any };
@@ -234,6 +230,9 @@ FIXTURE_VARIANT_ADD(step, read) { &path_read };
 FIXTURE_VARIANT_ADD(step, read_nested) { &path_read_nested };
 FIXTURE_VARIANT_ADD(step, write) { &path_write };
 FIXTURE_VARIANT_ADD(step, downgrade) { &path_downgrade };
+FIXTURE_VARIANT_ADD(step, read_backs_out) { &path_read_backs_out };
+FIXTURE_VARIANT_ADD(step, write_backs_out) { &path_write_backs_out };
+FIXTURE_VARIANT_ADD(step, reset) { &path_reset };
 FIXTURE_VARIANT_ADD(step, auto_event) { &path_auto_event };
 FIXTURE_VARIANT_ADD(step, adopt_and_set) { &path_adopt_and_set };
 FIXTURE_VARIANT_ADD(step, adopt_and_abandon) { &path_adopt_and_abandon };
@@ -244,6 +243,7 @@ FIXTURE_VARIANT_ADD(step, send_batch) { &path_send_batch };
 FIXTURE_VARIANT_ADD(step, recv) { &path_recv };
 FIXTURE_VARIANT_ADD(step, recv_from_full) { &path_recv_from_full };
 FIXTURE_VARIANT_ADD(step, recv_back) { &path_recv_back };
+FIXTURE_VARIANT_ADD(step, half_locked) { &path_half_locked };
 FIXTURE_VARIANT_ADD(step, recv_batch) { &path_recv_batch };
 FIXTURE_VARIANT_ADD(step, recv_past_claims) { &path_recv_past_claims };
 FIXTURE_VARIANT_ADD(step, peek) { &path_peek };

@@ -7,6 +7,7 @@
  * newcomer's first call would make up for a wake-up that was lost.
  */
 #include <kselftest_harness.h>
+#include <limits.h>
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -65,7 +66,8 @@ static void obey(int sig)
 
 	if (sig == SIG_FORK)
 		fork_and_reap();
-	seat_of(my_life)->handled++;
+	if (sig != SIG_INTERRUPT && sig != SIG_RESTART)
+		seat_of(my_life)->obeyed_by = gettid();
 	if (sig == SIG_EXEC)
 		MUST(execl("/bin/sleep", "sleep", "1000", NULL));
 	if (sig == SIG_EXIT)
@@ -139,10 +141,24 @@ static void await_progress(void)
 
 static void order(struct seat *seat, int sig)
 {
-	unsigned int handled = seat->handled;
-
+	seat->obeyed_by = 0;
 	MUST(kill(seat->pid, sig));
-	AWAIT(seat->handled != handled || arena->quit);
+	AWAIT(seat->obeyed_by || arena->quit);
+}
+
+static bool has_become_sleep(pid_t pid)
+{
+	char path[32], program[PATH_MAX] = "";
+
+	sprintf(path, "/proc/%d/exe", pid);
+	return readlink(path, program, sizeof(program) - 1) > 0 && !strstr(program, "storm_test");
+}
+
+static bool has_ended(struct seat *seat, int sig)
+{
+	if (sig == SIG_EXEC)
+		return has_become_sleep(seat->pid);
+	return strchr("ZX", task_state(seat->obeyed_by));
 }
 
 /* Long enough for the others to pile up behind it, if it holds anything. */
@@ -179,6 +195,7 @@ static void end_worker(struct seat *seat, int sig)
 {
 	seat->doomed = true;
 	order(seat, sig);
+	AWAIT(arena->quit || has_ended(seat, sig));
 	other_deaths++;
 	await_progress();
 	kill_and_reap(seat);
@@ -216,6 +233,24 @@ static bool has_left(struct seat *seat)
 	return false;
 }
 
+/* A query does not list the dead, so only taking the object shows that they have let go. */
+static void check_free(struct syncobj *obj)
+{
+	struct syncobj_wait_item whole = { obj };
+	struct syncobj_info info;
+	int ret;
+
+	MUST(syncobj_get_info(obj, &info));
+	if (info.kind == SYNCOBJ_KIND_RWLOCK)
+		whole.mode = SYNCOBJ_WRITE;
+	else if (info.flags & SYNCOBJ_OWNED)
+		whole.units = info.count;
+	else if (info.kind != SYNCOBJ_KIND_MONITOR)
+		return;
+	ret = syncobj_wait_all(&whole, 1, 0);
+	CHECK(!ret || ret == -EOWNERDEAD);
+}
+
 static void audit(void)
 {
 	if (scenario->audit)
@@ -224,6 +259,7 @@ static void audit(void)
 		struct syncobj_state state = state_of(arena->obj[i]);
 
 		CHECK(!state.holders && !state.waiters);
+		check_free(arena->obj[i]);
 		holds_recovered += state.counters.deaths;
 		MUST(syncobj_close(arena->obj[i]));
 	}
@@ -266,6 +302,9 @@ static void run_storm(const void *which)
 			run_episode(goal - kills > KILLS_PER_EPISODE ? kills + KILLS_PER_EPISODE :
 								       goal);
 	}
+	/* A storm that has hit no holder has shown little. */
+	while (!holds_recovered && !scenario->ownerless)
+		run_episode(kills + WORKERS);
 	dprintf(STDOUT_FILENO, "# %ld kills, %ld exits and execs, %ld holds taken back\n", kills,
 		other_deaths, holds_recovered);
 }

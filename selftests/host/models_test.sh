@@ -66,6 +66,7 @@ breaks() {
 all=MORTALS=14 pair=(RUNNING=2 MORTALS=6) receiver=MORTALS=4
 
 holds progress owner $all
+holds safety owner $all
 holds safety owner $all FIFO=true
 breaks exclusion owner no_shut
 breaks no_lost_wake_up owner no_wake_bit

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The fast paths of semaphores, monitors, reader-writer locks and events. */
+#include "../../userspace/lib/handle.h"
 #include "path.h"
+#include "peer.h"
 
 /* A rival got in, which must not be past a live holder. */
 static int entered(int ret)
@@ -51,9 +53,10 @@ static bool may_keep_unit(void)
 	return trial.phase != BEFORE && trial.phase != AFTER;
 }
 
+/* Not if the unit is back: a post would make up for a wake-up that was lost. */
 static void replace_unit(void)
 {
-	if (may_keep_unit())
+	if (may_keep_unit() && !syncobj_sem_value(trial.obj))
 		post_unit();
 }
 
@@ -123,6 +126,58 @@ const struct path path_permit_by_post = {
 	.give = post_unit,
 	.rival = rival_permits,
 	.verify = verify_permits,
+};
+
+static struct syncobj *open_marked_permit(void)
+{
+	struct syncobj *sem = new_sem(SYNCOBJ_OWNED, 1);
+
+	sem->permits[0] = SYNCOBJ_WORD_DEAD;
+	return sem;
+}
+
+static int marks_seen;
+
+static int acquire_and_count(int64_t timeout_ns)
+{
+	uint32_t permit;
+	int ret = syncobj_sem_acquire(trial.obj, &permit, timeout_ns);
+
+	CHECK(!ret || ret == -EOWNERDEAD);
+	marks_seen += !!ret;
+	return ret;
+}
+
+static void acquire_marked(void)
+{
+	acquire_and_count(FOREVER);
+}
+
+static int rival_marked(int64_t timeout_ns)
+{
+	int ret = acquire_and_count(timeout_ns);
+
+	CHECK(trial.killed || trial.phase != INSIDE);
+	post_unit();
+	return ret;
+}
+
+/* A victim that dies before its release begins must pass the mark on. */
+static void verify_mark_survives(int result)
+{
+	if (!trial.killed)
+		CHECK(marks_seen == 1);
+	else if (trial.phase != GIVING)
+		CHECK(result == (trial.phase == AFTER ? 0 : -EOWNERDEAD));
+	marks_seen = 0;
+}
+
+const struct path path_marked_permit = {
+	.open = open_marked_permit,
+	.take = acquire_marked,
+	.give = post_unit,
+	.rival = rival_marked,
+	.verify = verify_mark_survives,
 };
 
 static struct syncobj *open_monitor(void)
@@ -248,6 +303,52 @@ const struct path path_write = RWLOCK_PATH(lock_write, unlock, rival_reader, ver
 const struct path path_downgrade = RWLOCK_PATH(lock_write, downgrade_and_unlock, rival_writer,
 					       verify_mark);
 
+/* As a writer leaves it who dies while it is only trying. */
+static struct syncobj *open_tried_rwlock(void)
+{
+	struct syncobj *rw = open_rwlock();
+
+	rw->rwlock->writer = DEAD_ID;
+	return rw;
+}
+
+const struct path path_read_backs_out = {
+	.open = open_tried_rwlock,
+	.take = lock_read,
+	.give = unlock,
+	.rival = rival_writer,
+	.verify = verify_no_mark,
+};
+
+static struct peer *reader;
+
+static struct syncobj *open_read_rwlock(void)
+{
+	struct syncobj *rw = open_rwlock();
+
+	reader = reader ?: peer_start(PEER_THREAD);
+	MUST(peer_do(reader, job_read, rw, 0));
+	return rw;
+}
+
+static void fail_to_write(void)
+{
+	CHECK(syncobj_rwlock_write(trial.obj, 0) == -EAGAIN);
+}
+
+static void verify_still_read(int result)
+{
+	verify_no_mark(result);
+	MUST(peer_do(reader, job_unlock, trial.obj, 0));
+}
+
+const struct path path_write_backs_out = {
+	.open = open_read_rwlock,
+	.take = fail_to_write,
+	.rival = rival_reader,
+	.verify = verify_still_read,
+};
+
 static void set_event(void)
 {
 	MUST(syncobj_event_set(trial.obj));
@@ -276,7 +377,7 @@ static int rival_auto_event(int64_t timeout_ns)
 
 static void replace_setting(void)
 {
-	if (may_keep_unit())
+	if (may_keep_unit() && !(READ_ONCE(*trial.obj->event) & SYNCOBJ_WORD_SET))
 		set_event();
 }
 
@@ -299,6 +400,33 @@ static struct syncobj *open_event(void)
 {
 	return new_event(0);
 }
+
+static struct syncobj *open_set_event(void)
+{
+	struct syncobj *ev = open_event();
+
+	MUST(syncobj_event_set(ev));
+	return ev;
+}
+
+static void reset_event(void)
+{
+	MUST(syncobj_event_reset(trial.obj));
+}
+
+static int rival_waiter(int64_t timeout_ns)
+{
+	return entered(syncobj_event_wait(trial.obj, timeout_ns));
+}
+
+const struct path path_reset = {
+	.open = open_set_event,
+	.take = reset_event,
+	.give = set_event,
+	.rival = rival_waiter,
+	.nudge = replace_setting,
+	.verify = verify_no_mark,
+};
 
 static void adopt(void)
 {

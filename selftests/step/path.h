@@ -27,6 +27,7 @@ enum phase {
  * @nudge: after a kill, provide what the victim was not bound to; optional
  * @verify: check the rival's result and the object, once the victim is gone
  * @data: for those functions
+ * @deaths: how many holds of the dead @open leaves to be taken back
  */
 struct path {
 	struct syncobj *(*open)(void);
@@ -38,6 +39,7 @@ struct path {
 	void (*nudge)(void);
 	void (*verify)(int result);
 	const void *data;
+	int deaths;
 };
 
 /* The trial in progress. */
@@ -50,11 +52,15 @@ struct trial {
 
 extern struct trial trial;
 
+/* No thread has this id, so it is that of a dead one. */
+#define DEAD_ID ((__u64)1 << SYNCOBJ_WORD_SHIFT)
+
 extern const struct path path_counting, path_permit, path_permit_by_post, path_monitor,
 	path_monitor_nested, path_monitor_by_wait_any, path_read, path_read_nested, path_write,
 	path_downgrade, path_auto_event, path_adopt_and_set, path_adopt_and_abandon, path_send,
 	path_send_to_empty, path_send_front, path_send_batch, path_recv, path_recv_from_full,
 	path_recv_back, path_recv_batch, path_recv_past_claims, path_peek, path_claim, path_ack,
-	path_unclaim, path_unclaim_to_empty;
+	path_unclaim, path_unclaim_to_empty, path_marked_permit, path_write_backs_out,
+	path_read_backs_out, path_reset, path_half_locked;
 
 #endif /* STEP_PATH_H */

@@ -5,6 +5,7 @@
  */
 #include <string.h>
 
+#include "../../userspace/lib/handle.h"
 #include "path.h"
 
 #define CAPACITY 6
@@ -216,6 +217,25 @@ static void verify_every_slot(struct syncobj *q)
 		CHECK(get(q, 0) == 'A' + i);
 }
 
+/* Wherever a return was cut short, it counts once. Return: 0 if there is no message. */
+static char get_and_count_deliveries(struct syncobj *q)
+{
+	int claimed = story()->others + story()->own, place;
+	struct syncobj_claim claim;
+	char msg[LENGTH];
+	ssize_t length = syncobj_queue_claim(q, msg, LENGTH, &claim, 0);
+
+	if (length == -EAGAIN)
+		return 0;
+	place = strchrnul(story()->before, letter_of(msg, length)) - story()->before;
+	if (place == claimed && trial.path->take == claim_next && trial.phase != BEFORE)
+		CHECK(claim.deliveries == 2 || (claim.deliveries == 1 && trial.phase != AFTER));
+	else
+		CHECK(claim.deliveries == (place < claimed ? 2 : 1));
+	MUST(syncobj_queue_ack(q, claim.token));
+	return *msg;
+}
+
 static void verify_queue(int result)
 {
 	char found[CAPACITY + 2] = {};
@@ -223,11 +243,29 @@ static void verify_queue(int result)
 	CHECK(!result && state_of(trial.obj).claimed == story()->others);
 	undo_survivors(trial.obj);
 	for (int i = 0; i <= CAPACITY && (!i || found[i - 1]); i++)
-		found[i] = get(trial.obj, 0);
+		found[i] = get_and_count_deliveries(trial.obj);
 	CHECK((trial.phase != AFTER && !strcmp(found, story()->before)) ||
 	      (trial.phase != BEFORE && !strcmp(found, story()->after)));
 	verify_every_slot(trial.obj);
 }
+
+static struct syncobj *open_with_dead_receiver(void)
+{
+	struct syncobj *q = open_queue();
+
+	q->ring.page->front.owner = DEAD_ID;
+	return q;
+}
+
+/* The victim gets the back, finds the front taken, and lets go to ask the kernel. */
+const struct path path_half_locked = {
+	.open = open_with_dead_receiver,
+	.take = recv_back,
+	.rival = rival_peeker,
+	.verify = verify_queue,
+	.data = &(const struct story){ "abc", "ab" },
+	.deaths = 1,
+};
 
 #define QUEUE_PATH(name, op, opponent, while_stopped, after_kill, ...) \
 	const struct path path_##name = {                              \

@@ -26,12 +26,19 @@
 static struct {
 	pid_t pid;
 	bool at_end;
+	__u64 tracer_id;
 	struct so_self self;
 	void (*prologue)(void);
 	void (*body)(void);
 } victim;
 
 static char stack[256 * 1024] __attribute__((aligned(16)));
+
+/* Such a victim's search for its slot among the claimers would be longer than the trace. */
+static bool collides(__u64 id)
+{
+	return !(((id ^ victim.tracer_id) >> SYNCOBJ_WORD_SHIFT) % SYNCOBJ_CLAIMER_SLOTS);
+}
 
 static int victim_main(void *obj)
 {
@@ -40,7 +47,9 @@ static int victim_main(void *obj)
 	MUST(ptrace(PTRACE_TRACEME, 0, NULL, NULL));
 	kill(pid, SIG_MARK);
 	CHECK(so_register(syncobj_fd(obj)));
-	victim.prologue();
+	so_self.slot = 0;
+	if (!collides(so_self.id))
+		victim.prologue();
 	kill(pid, SIG_MARK);
 	victim.body();
 	return kill(pid, SIG_MARK);
@@ -70,16 +79,23 @@ static bool resume(enum __ptrace_request how)
 	return more;
 }
 
-void victim_start(struct syncobj *obj, void (*prologue)(void), void (*body)(void))
+static void spawn(struct syncobj *obj)
 {
 	victim.self = (struct so_self){};
-	victim.prologue = prologue;
-	victim.body = body;
 	victim.pid = MUST(
 		clone(victim_main, stack + sizeof(stack), CLONE_VM | CLONE_FILES | SIGCHLD, obj));
 	await_stop();
 	MUST(ptrace(PTRACE_SETOPTIONS, victim.pid, NULL, PTRACE_O_EXITKILL));
 	resume(PTRACE_CONT);
+}
+
+void victim_start(struct syncobj *obj, void (*prologue)(void), void (*body)(void))
+{
+	victim.tracer_id = so_id(syncobj_fd(obj));
+	victim.prologue = prologue;
+	victim.body = body;
+	for (spawn(obj); collides(victim.self.id); spawn(obj))
+		victim_kill();
 	victim.at_end = false;
 }
 
@@ -129,7 +145,7 @@ static void clear_breakpoint(void)
 #endif
 
 /* A string instruction is many steps at one address, but trips a breakpoint once. */
-bool victim_run_to(const uintptr_t *trace, int step)
+void victim_run_to(const uintptr_t *trace, int step)
 {
 	int entry = step;
 	bool more = true;
@@ -145,7 +161,6 @@ bool victim_run_to(const uintptr_t *trace, int step)
 	}
 	while (more && step--)
 		more = victim_step();
-	return more;
 }
 
 void victim_finish(void)

@@ -12,10 +12,10 @@
 /* Register a new victim through @obj, run @prologue in it, and pause it before @body. */
 void victim_start(struct syncobj *obj, void (*prologue)(void), void (*body)(void));
 uintptr_t victim_address(void);
-/* These return false once the victim has come to the end of its body. */
+/* Returns false once the victim has come to the end of its body. */
 bool victim_step(void);
 /* Go to @trace[@step], where the trace is that of an earlier victim. */
-bool victim_run_to(const uintptr_t *trace, int step);
+void victim_run_to(const uintptr_t *trace, int step);
 void victim_finish(void);
 void victim_kill(void);
 

@@ -74,7 +74,7 @@ static void audit_counting(void)
 }
 
 const struct scenario scenario_counting = { open_counting, use_counting, release_counting,
-					    audit_counting };
+					    audit_counting, .ownerless = true };
 
 static void open_auto_event(unsigned int flags)
 {
@@ -104,7 +104,8 @@ static bool use_auto_event(void)
 	return true;
 }
 
-const struct scenario scenario_auto_event = { open_auto_event, use_auto_event, set_event };
+const struct scenario scenario_auto_event = { open_auto_event, use_auto_event, set_event,
+					      .ownerless = true };
 
 static void open_queue(unsigned int flags)
 {
@@ -120,13 +121,18 @@ static size_t compose(struct message *msg, uint32_t serial)
 	return sizeof(msg->serial) + length;
 }
 
-/* Return: the fate of a message that is whole, and was not consumed before. */
-static atomic_uchar *examine(const struct message *msg, size_t length)
+static void check_whole(const struct message *msg, size_t length)
 {
 	struct message expected;
 
 	CHECK(msg->serial < arena->giving);
 	CHECK(length == compose(&expected, msg->serial) && !memcmp(msg, &expected, length));
+}
+
+/* Return: the fate of a message that is whole, and was not consumed before. */
+static atomic_uchar *examine(const struct message *msg, size_t length)
+{
+	check_whole(msg, length);
 	CHECK(!(arena->fates[msg->serial] & TAKEN));
 	return &arena->fates[msg->serial];
 }
@@ -221,10 +227,19 @@ static bool use_claims(void)
 	return false;
 }
 
+/* By now it may have been consumed, but it must be whole. */
+static int look_at(const void *msg, size_t length, void *unused)
+{
+	check_whole(msg, length);
+	return 0;
+}
+
 static bool use_deque(void)
 {
 	struct syncobj *q = arena->obj[0];
 
+	if (one_in(8))
+		gave_up(syncobj_queue_for_each(q, look_at, NULL, some_timeout()));
 	if (is_giver() || one_in(4))
 		return use_claims();
 	return receive_some(q, 1 + below(BATCH), one_in(4) ? SYNCOBJ_BACK : 0,

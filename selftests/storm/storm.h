@@ -17,7 +17,7 @@ struct seat {
 	pid_t pid;
 	atomic_uint life;
 	atomic_bool doomed;
-	atomic_uint handled;
+	atomic_int obeyed_by; /* the thread that took the last order, or 0 */
 	atomic_bool reading;
 	atomic_bool waiting;
 };
@@ -40,12 +40,14 @@ struct arena {
  * @round: one piece of work; true if it got done. Any five workers must get on.
  * @release: let those return who wait for a worker that has quit; optional
  * @audit: check the objects once the workers are gone; optional
+ * @ownerless: a death leaves nothing to take back
  */
 struct scenario {
 	void (*open)(unsigned int flags);
 	bool (*round)(void);
 	void (*release)(void);
 	void (*audit)(void);
+	bool ownerless;
 };
 
 extern const struct scenario scenario_permits, scenario_mesa, scenario_hoare, scenario_rwlock,
