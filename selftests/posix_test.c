@@ -415,20 +415,32 @@ static void close_in_child(void)
 	}
 }
 
-/* Before the shim's constructor, as one of the program's own libraries would. */
+static struct peer *opener;
+static char *opened_during_fork;
+
+/* As a handler does that wants a mutex, whose holder is opening a semaphore. */
+static void wait_for_opener(void)
+{
+	if (opener)
+		CHECK(!peer_do(opener, open_job, opened_during_fork, 0));
+}
+
+/* Before the shim is initialised, as one of the program's own libraries would. */
 static void register_fork_handler(void)
 {
-	pthread_atfork(NULL, NULL, close_in_child);
+	pthread_atfork(wait_for_opener, NULL, close_in_child);
 }
 
 static void (*const early)(void)
 	__attribute__((section(".preinit_array"), used)) = register_fork_handler;
 
-POSIX_TEST(an_earlier_fork_handler_may_close)
+POSIX_TEST(fork_handlers_may_close_and_wait_for_an_open)
 {
 	pid_t child;
 
 	closed_by_child = create(self->name, 0600, 0);
+	opened_during_fork = self->name;
+	opener = peer_start(PEER_THREAD);
 	child = MUST(fork());
 	if (!child)
 		_exit(0);

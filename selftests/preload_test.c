@@ -164,7 +164,7 @@ SHIM_TEST(a_wait_cancelled_after_its_grant_gives_the_unit_back)
 static __thread bool stall_in_lock;
 static atomic_int fork_stage;
 
-/* Likewise: stay inside the shim's lock until the main thread waits for it, or has forked. */
+/* Likewise: stay inside the shim's lock until the main thread has forked, and sleeps. */
 int pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
 	typeof(&pthread_mutex_unlock) unlock = dlsym(RTLD_NEXT, "pthread_mutex_unlock");

@@ -4,6 +4,7 @@
 #define POSIX_LIBC_H
 
 #include <errno.h>
+#include <pthread.h>
 
 enum libc_function {
 	LIBC_sem_close,
@@ -32,5 +33,12 @@ static inline int libc_result(int ret)
 	errno = ret == -EBADF || ret == -ENOTTY ? EINVAL : -ret;
 	return -1;
 }
+
+/*
+ * What glibc's own sem_wait() uses, and exports. Unlike pthread_cleanup_push(), it is
+ * also unwound when a signal handler jumps out of the wait.
+ */
+void _pthread_cleanup_push(struct _pthread_cleanup_buffer *buffer, void (*fn)(void *), void *arg);
+void _pthread_cleanup_pop(struct _pthread_cleanup_buffer *buffer, int execute);
 
 #endif /* POSIX_LIBC_H */

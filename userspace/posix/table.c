@@ -3,11 +3,16 @@
  * The named semaphores that this process has open.
  *
  * They are found by object id, not by name, so a name that was unlinked and created
- * again leads to a new entry. Nothing under the lock allocates or makes a system
- * call, so it cannot deadlock with an allocator's own fork handlers.
+ * again leads to a new entry.
+ *
+ * Holding the lock across a fork could deadlock with the program's own fork handlers.
+ * So a child gets the lock free, whoever had it, and each change is made in steps
+ * after any of which the table is sound. At worst the child leaks one entry.
  */
 #include <pthread.h>
+#include <sys/mman.h>
 
+#include "../lib/self.h"
 #include "table.h"
 
 #define BUCKETS 1024
@@ -15,41 +20,29 @@
 sem_t table_sems[TABLE_SIZE];
 struct table_entry table_entries[TABLE_SIZE];
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+/* A page to itself, which a child finds zeroed. */
+static struct {
+	pthread_mutex_t lock;
+} __attribute__((aligned(SO_PAGE_SIZE))) guard;
+
 static struct table_entry *buckets[BUCKETS];
 static struct table_entry *free_entries;
 static size_t ever_used;
 
-/* Fork handlers that were registered before ours run while this thread has the lock. */
-static __thread bool forking __attribute__((tls_model("initial-exec")));
-
 static void lock_table(void)
 {
-	if (!forking)
-		pthread_mutex_lock(&lock);
+	pthread_mutex_lock(&guard.lock);
 }
 
 static void unlock_table(void)
 {
-	if (!forking)
-		pthread_mutex_unlock(&lock);
+	pthread_mutex_unlock(&guard.lock);
 }
 
-static void before_fork(void)
+/* A child that another thread forks sees this one's stores up to some point. */
+static void next_step(void)
 {
-	lock_table();
-	forking = true;
-}
-
-static void after_fork(void)
-{
-	forking = false;
-	unlock_table();
-}
-
-static void __attribute__((constructor)) hold_lock_across_fork(void)
-{
-	pthread_atfork(before_fork, after_fork, after_fork);
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
 /* Return: the link to the entry of that object, or else the end of its chain. */
@@ -72,7 +65,9 @@ static struct table_entry *new_entry(struct syncobj *obj, uint64_t id)
 		entry = &table_entries[ever_used++];
 	else
 		return NULL;
+	next_step();
 	*entry = (struct table_entry){ .obj = obj, .id = id };
+	next_step();
 	return entry;
 }
 
@@ -81,6 +76,8 @@ sem_t *table_open(struct syncobj *obj, uint64_t id)
 {
 	struct table_entry **link, *entry;
 
+	/* Not in a constructor, since another library's may open a semaphore earlier. */
+	madvise(&guard, sizeof(guard), MADV_WIPEONFORK);
 	lock_table();
 	link = find(id);
 	if (!*link)
@@ -106,8 +103,11 @@ int table_close(sem_t *sem)
 		err = -EINVAL;
 	} else if (!--entry->opens) {
 		last = entry->obj;
+		next_step();
 		*find(entry->id) = entry->next;
+		next_step();
 		*entry = (struct table_entry){ .next = free_entries };
+		next_step();
 		free_entries = entry;
 	}
 	unlock_table();

@@ -19,19 +19,13 @@ struct acquisition {
 	int cancel_type;
 };
 
-/*
- * What glibc's own sem_wait() uses, and exports. Unlike pthread_cleanup_push(), it is
- * also unwound when a signal handler jumps out of the wait.
- */
-void _pthread_cleanup_push(struct _pthread_cleanup_buffer *buffer, void (*fn)(void *), void *arg);
-void _pthread_cleanup_pop(struct _pthread_cleanup_buffer *buffer, int execute);
-
 static void give_back(void *arg)
 {
 	struct acquisition *cancelled = arg;
 
 	pthread_setcanceltype(cancelled->cancel_type, NULL);
-	if (cancelled->args.receipt)
+	/* Once only, even if another handler jumps out of this one. */
+	if (__atomic_exchange_n(&cancelled->args.receipt, 0, __ATOMIC_RELAXED))
 		syncobj_sem_post(cancelled->obj, 1);
 }
 
