@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The names whose objects are being made. A creator can be held up for long, by
- * reclaim in its own cgroup, so it must delay only those who want the same name.
+ * reclaim in its own cgroup, so it delays only the same user's creators of the same
+ * name. Other users have their own quotas, and the registry settles a race with them.
  */
+#include <linux/cred.h>
 #include <linux/nsproxy.h>
 #include <linux/sched/signal.h>
 #include <linux/wait.h>
@@ -20,7 +22,8 @@ static bool is_reserved(const struct so_reservation *wanted)
 
 	lockdep_assert_held(&reserve_lock);
 	list_for_each_entry(other, &reservations, node) {
-		if (other->ns == wanted->ns && !strcmp(other->name, wanted->name))
+		if (other->ns == wanted->ns && uid_eq(other->uid, wanted->uid) &&
+		    !strcmp(other->name, wanted->name))
 			return true;
 	}
 	return false;
@@ -39,7 +42,7 @@ static bool try_reserve(struct so_reservation *reservation)
 }
 
 /**
- * so_reserve() - become the only creator of a name in the caller's namespace
+ * so_reserve() - become the user's only creator of a name
  * @reservation: filled in
  * @name: must outlast the reservation
  *
@@ -48,6 +51,7 @@ static bool try_reserve(struct so_reservation *reservation)
 int so_reserve(struct so_reservation *reservation, const char *name)
 {
 	reservation->ns = current->nsproxy->ipc_ns;
+	reservation->uid = current_euid();
 	reservation->name = name;
 	return wait_event_interruptible(unreserved, try_reserve(reservation)) ? -ERESTARTNOINTR : 0;
 }

@@ -2,12 +2,13 @@
 #ifndef SO_RESERVE_H
 #define SO_RESERVE_H
 
-#include <linux/types.h>
+#include <linux/uidgid.h>
 
 /* On the creator's stack. */
 struct so_reservation {
 	struct list_head node;
 	struct ipc_namespace *ns;
+	kuid_t uid;
 	const char *name;
 };
 
