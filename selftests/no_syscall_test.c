@@ -132,6 +132,18 @@ static int use_wait_any(struct syncobj *sem)
 		    index == 1);
 }
 
+static struct syncobj_wait_item pool[] = {
+	{}, {}, { .mode = SYNCOBJ_READ }, { .mode = SYNCOBJ_WRITE }, {},
+};
+
+static int use_last_of_the_pool(struct syncobj *mon)
+{
+	size_t index;
+
+	return 2 * (!syncobj_wait_any(pool, ARRAY_SIZE(pool), &index, FOREVER) &&
+		    pool[index].obj == mon && !syncobj_monitor_leave(mon));
+}
+
 #define CONFINED_TEST(name) TEST_F_TIMEOUT(confined, name, TEST_LIMIT)
 
 /* clang-format off */
@@ -219,6 +231,20 @@ CONFINED_TEST(auto_reset_event)
 CONFINED_TEST(wait_any)
 {
 	EXPECT_EQ(0, run_confined(use_wait_any, new_sem(0, 0)));
+}
+
+CONFINED_TEST(wait_any_past_held_locks)
+{
+	pool[0].obj = new_monitor(0, 0);
+	pool[1].obj = new_sem(SYNCOBJ_OWNED, 1);
+	pool[2].obj = new_rwlock(0);
+	pool[3].obj = new_rwlock(0);
+	pool[4].obj = new_monitor(0, 0);
+	MUST(t_enter(pool[0].obj, 0));
+	MUST(t_sem_wait(pool[1].obj, 1, 0));
+	MUST(t_write(pool[2].obj, 0));
+	MUST(t_read(pool[3].obj, 0));
+	EXPECT_EQ(0, run_confined(use_last_of_the_pool, pool[4].obj));
 }
 
 TEST_F(confined, filter_kills_the_user_of_an_isolated_object)

@@ -7,6 +7,7 @@
 
 #include "../userspace/lib/handle.h"
 #include "baseline.h"
+#include "compound.h"
 #include "numbers.h"
 #include "routed.h"
 
@@ -204,19 +205,39 @@ static long claim_one(void *q, int64_t unused)
 	return t_claim(q, &message, sizeof(message), &claim, 0);
 }
 
-TEST(send_at_the_front_goes_before_a_dead_claimers_message)
+/* As the fast path does, and so with no visit. */
+static void release_word(__u64 *word)
+{
+	AWAIT(so_cas(word, READ_ONCE(*word) & SYNCOBJ_WORD_OWNER, 0));
+}
+
+/* The burial finds the front held, and has to leave message 1 for later. */
+static struct syncobj *queue_with_a_dead_claim(void)
 {
 	struct syncobj *q = new_number_queue(2, 1);
 	struct baseline before = baseline_take();
 	struct peer *claimer = peer_start(PEER_PROCESS);
 
 	MUST(peer_do(claimer, claim_one, q, 0));
-	/* The burial finds the front held, and has to leave the message for later. */
 	MUST(take_both_ends(q, 0));
 	peer_kill(claimer);
 	baseline_await(&before);
-	q->ring.page->front.owner = 0;
-	q->ring.page->back.owner = 0;
+	release_word(&q->ring.page->front.owner);
+	release_word(&q->ring.page->back.owner);
+	return q;
+}
+
+TEST(wait_for_any_does_not_pass_over_a_dead_claimers_message)
+{
+	EXPECT_EQ(0, job_wait_any(ITEMS({ queue_with_a_dead_claim(), SYNCOBJ_READ },
+					{ new_sem(0, 1) }),
+				  0));
+}
+
+TEST(send_at_the_front_goes_before_a_dead_claimers_message)
+{
+	struct syncobj *q = queue_with_a_dead_claim();
+
 	ASSERT_EQ(0, t_send(q, &(int){ 2 }, sizeof(int), SYNCOBJ_FRONT, 0));
 	EXPECT_EQ(2, try_recv_number(q));
 	EXPECT_EQ(1, try_recv_number(q));

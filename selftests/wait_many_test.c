@@ -103,6 +103,16 @@ ROUTED_TEST(any_does_not_pass_over_what_is_polled)
 	}
 }
 
+ROUTED_TEST(any_does_not_pass_over_a_read_that_another_wait_has_routed)
+{
+	struct syncobj *rw = new_rwlock(0);
+	struct syncobj_wait_item *writing = ITEMS({ rw, SYNCOBJ_WRITE });
+
+	ASSERT_EQ(0, peer_do(peer_start(PEER_THREAD), job_read, rw, 0));
+	peer_sleep_at(peer_start(PEER_THREAD), rw, job_wait_all, writing, FOREVER);
+	EXPECT_EQ(0, job_wait_any(ITEMS({ rw, SYNCOBJ_READ }, { new_sem(0, 1) }), 0));
+}
+
 ROUTED_TEST(any_does_not_pass_over_a_finished_queue)
 {
 	struct syncobj *q = new_queue(0, 1, 1);

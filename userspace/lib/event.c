@@ -28,9 +28,9 @@ bool so_event_wants_kernel(struct syncobj *ev)
 	__u32 tick;
 
 	if (!(word & SYNCOBJ_WORD_OWNER))
-		return word & SYNCOBJ_WORD_SET;
+		return (word & SYNCOBJ_WORD_SET) && (word & SYNCOBJ_WORD_ROUTED);
 	clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-	tick = now.tv_sec * 1000 + now.tv_nsec / 1000000;
+	tick = (__u32)now.tv_sec * 1000 + now.tv_nsec / 1000000;
 	if (READ_ONCE(ev->adopter_checked) == tick)
 		return false;
 	WRITE_ONCE(ev->adopter_checked, tick);

@@ -43,9 +43,18 @@ static int attempt(const struct syncobj_wait_item *item)
 	return obj->monitor ? so_monitor_attempt(obj, id) : so_permit_attempt(obj, id);
 }
 
-static bool is_free_but_shut(const __u64 *word)
+static bool is_free_but_routed(const __u64 *word)
 {
-	return (READ_ONCE(*word) & (SYNCOBJ_WORD_OWNER | SYNCOBJ_WORD_SHUT)) == SYNCOBJ_WORD_SHUT;
+	__u64 value = READ_ONCE(*word);
+
+	return !(value & SYNCOBJ_WORD_OWNER) && (value & SYNCOBJ_WORD_ROUTED);
+}
+
+static bool has_units_but_is_shut(const struct syncobj_wait_item *item)
+{
+	__u64 value = READ_ONCE(*item->obj->count);
+
+	return value >= so_count_word(units_of(item)) && (value & SYNCOBJ_WORD_SHUT);
 }
 
 /* An attempt has failed. If the item may be ready all the same, later ones could starve it. */
@@ -54,20 +63,32 @@ static bool wants_kernel(const struct syncobj_wait_item *item)
 	struct syncobj *obj = item->obj;
 
 	if (obj->count)
-		return READ_ONCE(*obj->count) >= so_count_word(units_of(item));
+		return has_units_but_is_shut(item);
 	if (obj->event)
 		return so_event_wants_kernel(obj);
 	if (obj->ring.page)
-		return READ_ONCE(obj->ring.page->shutdown);
+		return READ_ONCE(obj->ring.page->shutdown) || READ_ONCE(obj->map->recheck);
+	/* This covers a reader for whom there was no slot. */
+	if (obj->rwlock && item->mode == SYNCOBJ_READ)
+		return !(READ_ONCE(obj->rwlock->writer) & SYNCOBJ_WORD_OWNER);
 	if (obj->rwlock)
-		return is_free_but_shut(&obj->rwlock->writer);
+		return is_free_but_routed(&obj->rwlock->writer);
 	if (obj->monitor)
-		return is_free_but_shut(&obj->monitor->owner);
+		return is_free_but_routed(&obj->monitor->owner);
 	for (__u32 permit = 0; permit < obj->shape_count; permit++) {
-		if (is_free_but_shut(&obj->permits[permit]))
+		if (is_free_but_routed(&obj->permits[permit]))
 			return true;
 	}
 	return false;
+}
+
+/* One call to the kernel does for every adopter. */
+static void note_adopters_checked(const struct syncobj_wait_item *items, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (items[i].obj->event)
+			so_event_wants_kernel(items[i].obj);
+	}
 }
 
 /* Return: as the ioctl would, or -EAGAIN to make it. */
@@ -82,8 +103,10 @@ static long attempt_any(const struct syncobj_wait_item *items, size_t count)
 
 		if (ret != -EAGAIN)
 			return ret < 0 ? ret : (ret & SYNCOBJ_RESULT_OWNER_DEAD) | (long)i;
-		if (wants_kernel(&items[i]))
+		if (wants_kernel(&items[i])) {
+			note_adopters_checked(items + i + 1, count - i - 1);
 			break;
+		}
 	}
 	return -EAGAIN;
 }
