@@ -51,13 +51,6 @@ static long job_count_listed(void *unused, int64_t unused_too)
 	return count;
 }
 
-static long job_count_charged(void *unused, int64_t unused_too)
-{
-	struct syncobj_usage usage;
-
-	return syncobj_get_usage(&usage) ?: (long)usage.objects;
-}
-
 static long job_owner(void *unused, int64_t unused_too)
 {
 	struct syncobj_info info;

@@ -35,7 +35,7 @@ static void fill_the_quota(const void *unused)
 
 	allow_descriptors(MAX_OBJECTS + 64);
 	become_user(CAROL);
-	AWAIT(!syncobj_get_usage(&usage) && !usage.objects);
+	AWAIT(!job_count_charged(NULL, 0));
 	for (int i = 0; i < count; i++)
 		MUST(open_numbered(device, i, SYNCOBJ_CREATE | SYNCOBJ_EXCL));
 	MUST(syncobj_get_usage(&usage));
@@ -49,13 +49,6 @@ static void fill_the_quota(const void *unused)
 		CHECK(syncobj_sem_value(sem) == i);
 		MUST(syncobj_close(sem));
 	}
-}
-
-static long count_objects(void *unused, int64_t unused_too)
-{
-	struct syncobj_usage usage;
-
-	return syncobj_get_usage(&usage) ?: (long)usage.objects;
 }
 
 static struct syncobj *sem, *ev, *rw, *mon;
@@ -146,7 +139,7 @@ TEST_F_TIMEOUT(crowd, objects, 3000)
 	ASSERT_TRUE(runs_without_leak(fill_the_quota, NULL));
 	/* That baseline is root's. */
 	carol = start_user(CAROL);
-	AWAIT(!peer_do(carol, count_objects, NULL, 0));
+	AWAIT(!peer_do(carol, job_count_charged, NULL, 0));
 }
 
 TEST_F_TIMEOUT(crowd, waiters, 3000)

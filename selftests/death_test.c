@@ -74,11 +74,6 @@ static long take_claim(void *q, int64_t timeout_ns)
 	return length < 0 ? length : (long)claim.deliveries - 1;
 }
 
-static long adopt_event(void *ev, int64_t unused)
-{
-	return t_event_adopt(ev);
-}
-
 static long await_event(void *ev, int64_t timeout_ns)
 {
 	return t_event_wait(ev, timeout_ns);
@@ -90,7 +85,7 @@ static const struct hold holds[] = {
 	{ "read lock", make_rwlock, take_read, take_write, 0 },
 	{ "write lock", make_rwlock, take_write, take_read, -EOWNERDEAD },
 	{ "claim", make_queue, take_claim, take_claim, 1 },
-	{ "adopted event", make_event, adopt_event, await_event, -EOWNERDEAD },
+	{ "adopted event", make_event, job_adopt, await_event, -EOWNERDEAD },
 };
 
 #define HOLDS ARRAY_SIZE(holds)

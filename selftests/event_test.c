@@ -9,11 +9,6 @@
 
 #define WAITERS 3
 
-static long adopt(void *ev, int64_t unused)
-{
-	return t_event_adopt(ev);
-}
-
 static long abandon(void *ev, int64_t unused)
 {
 	return syncobj_event_abandon(ev);
@@ -91,8 +86,8 @@ ROUTED_TEST(event_has_one_adopter_whose_promise_ends_with_the_set)
 	struct peer *other = peer_start(PEER_THREAD);
 
 	EXPECT_EQ(-EPERM, syncobj_event_abandon(ev));
-	ASSERT_EQ(0, peer_do(other, adopt, ev, 0));
-	EXPECT_EQ(-EDEADLK, peer_do(other, adopt, ev, 0));
+	ASSERT_EQ(0, peer_do(other, job_adopt, ev, 0));
+	EXPECT_EQ(-EDEADLK, peer_do(other, job_adopt, ev, 0));
 	ASSERT_EQ(0, t_event_reset(ev));
 	EXPECT_EQ(-EBUSY, t_event_adopt(ev));
 	EXPECT_EQ(-EPERM, syncobj_event_abandon(ev));
@@ -110,7 +105,7 @@ ROUTED_TEST(abandoning_or_dying_releases_the_sleepers)
 		struct syncobj *ev = new_event(0);
 		struct peer *adopter = peer_start(PEER_PROCESS), *waiters[WAITERS];
 
-		ASSERT_EQ(0, peer_do(adopter, adopt, ev, 0));
+		ASSERT_EQ(0, peer_do(adopter, job_adopt, ev, 0));
 		start_waiters(waiters, ev);
 		if (dies)
 			peer_kill(adopter);
@@ -128,7 +123,7 @@ ROUTED_TEST(sleeper_hears_of_an_adopter_who_came_later)
 	struct peer *adopter = peer_start(PEER_THREAD), *waiter = peer_start(PEER_THREAD);
 
 	peer_sleep_at(waiter, ev, job_event_wait, ev, 0);
-	ASSERT_EQ(0, peer_do(adopter, adopt, ev, 0));
+	ASSERT_EQ(0, peer_do(adopter, job_adopt, ev, 0));
 	peer_exit(adopter);
 	EXPECT_EQ(-EOWNERDEAD, peer_result(waiter));
 }
@@ -138,7 +133,7 @@ ROUTED_TEST(death_without_sleepers_is_found_and_adopting_clears_it)
 	struct syncobj *ev = new_event(0);
 	struct peer *adopter = peer_start(PEER_THREAD);
 
-	ASSERT_EQ(0, peer_do(adopter, adopt, ev, 0));
+	ASSERT_EQ(0, peer_do(adopter, job_adopt, ev, 0));
 	peer_exit(adopter);
 	EXPECT_EQ(-EOWNERDEAD, t_event_wait(ev, 0));
 	ASSERT_EQ(0, t_event_adopt(ev));
@@ -248,7 +243,7 @@ TEST(once_gives_up_on_a_word_that_is_both_adopted_and_abandoned)
 	struct setup *setup = new_setup(0);
 	struct syncobj_event_page *page = map_pages_of(setup->ev);
 
-	ASSERT_EQ(0, peer_do(peer_start(PEER_THREAD), adopt, setup->ev, 0));
+	ASSERT_EQ(0, peer_do(peer_start(PEER_THREAD), job_adopt, setup->ev, 0));
 	page->word |= SYNCOBJ_WORD_SET | SYNCOBJ_WORD_DEAD;
 	EXPECT_EQ(-EAGAIN, run_once(setup, 0));
 }

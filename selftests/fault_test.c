@@ -11,7 +11,6 @@
 #include <poll.h>
 #include <sched.h>
 #include <sys/epoll.h>
-#include <sys/prctl.h>
 
 #include "baseline.h"
 #include "route.h"
@@ -333,20 +332,11 @@ static void elsewhere(void)
 	MUST(unshare(CLONE_NEWIPC));
 }
 
-static bool has_no_account(void)
-{
-	struct syncobj_usage usage;
-
-	return !syncobj_get_usage(&usage) && !usage.objects;
-}
-
 static void as_new_user(void)
 {
 	empty_sem();
 	become_user(CAROL);
-	/* Or its files in /proc would still be root's. */
-	MUST(prctl(PR_SET_DUMPABLE, 1));
-	AWAIT(has_no_account());
+	AWAIT(!job_count_charged(NULL, 0));
 }
 
 static void mapped_monitor(void)

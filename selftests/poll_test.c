@@ -83,11 +83,6 @@ static void put_to_sleep(struct peer *thread, job_fn sleep, struct syncobj *obj,
 	CHECK(!peer_done(thread));
 }
 
-static long adopt(void *ev, int64_t unused)
-{
-	return t_event_adopt(ev);
-}
-
 static long claim_one(void *q, int64_t unused)
 {
 	struct syncobj_claim claim;
@@ -257,7 +252,7 @@ ROUTED_TEST(owners_death_is_an_edge)
 		{ new_monitor(0, 0), job_enter, EPOLLIN | EPOLLPRI },
 		{ new_rwlock(0), job_write, EPOLLIN | EPOLLOUT | EPOLLPRI },
 		{ new_rwlock(0), job_read, EPOLLIN | EPOLLOUT },
-		{ new_event(0), adopt, EPOLLIN | EPOLLPRI },
+		{ new_event(0), job_adopt, EPOLLIN | EPOLLPRI },
 	};
 
 	ASSERT_EQ(0, job_send(cases[0].obj, 1));

@@ -132,17 +132,12 @@ ROUTED_TEST(signal_that_is_passed_on_can_close_a_cycle)
 	EXPECT_EQ(0, peer_result(heir));
 }
 
-static long adopt(void *ev, int64_t unused)
-{
-	return t_event_adopt(ev);
-}
-
 ROUTED_TEST(reset_clears_a_death_that_nobody_has_seen)
 {
 	struct syncobj *ev = new_event(0);
 	struct peer *adopter = peer_start(PEER_PROCESS);
 
-	MUST(peer_do(adopter, adopt, ev, 0));
+	MUST(peer_do(adopter, job_adopt, ev, 0));
 	peer_kill(adopter);
 	MUST(t_event_reset(ev));
 	EXPECT_EQ(-EAGAIN, t_event_wait(ev, 0));
@@ -156,10 +151,8 @@ static int refuse(const void *msg, size_t len, void *arg)
 TEST(snapshot_waits_for_a_transfer_at_either_end)
 {
 	struct syncobj *q = new_queue(0, 1, sizeof(int));
-	struct syncobj_queue_page *page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE,
-					       MAP_SHARED, syncobj_fd(q), 0);
+	struct syncobj_queue_page *page = map_pages_of(q);
 
-	ASSERT_NE(MAP_FAILED, page);
 	ASSERT_EQ(0, job_send(q, 1));
 	for (int front = 0; front < 2; front++) {
 		struct peer *peer = peer_start(PEER_THREAD);

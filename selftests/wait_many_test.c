@@ -121,17 +121,12 @@ ROUTED_TEST(any_does_not_pass_over_a_finished_queue)
 	EXPECT_EQ(0, job_wait_any(ITEMS({ q, SYNCOBJ_READ }, { new_sem(0, 1) }), 0));
 }
 
-static long adopt_event(void *ev, int64_t unused)
-{
-	return t_event_adopt(ev);
-}
-
 ROUTED_TEST(any_learns_of_a_death_although_it_never_sleeps)
 {
 	struct syncobj_wait_item *items = ITEMS({ new_event(0) }, { new_sem(0, INT32_MAX) });
 	struct peer *worker = peer_start(PEER_PROCESS);
 
-	ASSERT_EQ(0, peer_do(worker, adopt_event, items->obj, 0));
+	ASSERT_EQ(0, peer_do(worker, job_adopt, items->obj, 0));
 	ASSERT_EQ(1, job_wait_any(items, 0));
 	peer_kill(worker);
 	AWAIT(job_wait_any(items, 0) == -EOWNERDEAD);

@@ -247,11 +247,6 @@ static int initialise_nothing(void *arg)
 	return -ENOMSG;
 }
 
-static long job_adopt(void *ev, int64_t unused)
-{
-	return t_event_adopt(ev);
-}
-
 ROUTED_TEST(compound_calls_take_deadlines)
 {
 	struct syncobj *q = new_queue(0, 1, 1), *ev = new_event(0);

@@ -49,6 +49,11 @@ long job_unlock(void *rw, int64_t unused)
 	return t_unlock(rw);
 }
 
+long job_adopt(void *ev, int64_t unused)
+{
+	return t_event_adopt(ev);
+}
+
 long job_event_wait(void *ev, int64_t unused)
 {
 	return t_event_wait(ev, FOREVER);

@@ -53,6 +53,7 @@ long job_signal(void *mon, int64_t cond);
 long job_read(void *rw, int64_t unused);
 long job_write(void *rw, int64_t unused);
 long job_unlock(void *rw, int64_t unused);
+long job_adopt(void *ev, int64_t unused);
 long job_event_wait(void *ev, int64_t unused);
 /* A message is an int that is not negative. */
 long job_send(void *q, int64_t message);

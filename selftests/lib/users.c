@@ -36,6 +36,13 @@ struct peer *start_user(uid_t uid)
 	return peer;
 }
 
+long job_count_charged(void *unused, int64_t unused_too)
+{
+	struct syncobj_usage usage;
+
+	return syncobj_get_usage(&usage) ?: (long)usage.objects;
+}
+
 void allow_descriptors(long count)
 {
 	const struct rlimit limit = { count, count };
