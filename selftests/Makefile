@@ -22,15 +22,16 @@ include $(TOP)/userspace/rules.mk
 # lib.mk appends to CFLAGS, and its definition of _GNU_SOURCE clashes with ours.
 USER_CFLAGS := $(CFLAGS)
 
-C_TESTS := $(basename $(sort $(wildcard *_test.c)))
-SHELL_TESTS := $(if $(C_TESTS_ONLY),,$(sort $(wildcard *_test.sh)))
+# The sources are grouped by subject. What is built and installed is one flat collection.
+C_SOURCES := $(sort $(wildcard */*_test.c))
+C_TESTS := $(basename $(notdir $(C_SOURCES)))
+SHELL_TESTS := $(if $(C_TESTS_ONLY),,$(sort $(wildcard */*_test.sh)))
 
 TEST_GEN_PROGS := $(filter $(if $(TESTS),$(TESTS:%=%_test),%),$(C_TESTS))
 TEST_PROGS := $(SHELL_TESTS)
 TEST_GEN_FILES := $(if $(SHELL_TESTS),actor)
 TEST_PROGS_EXTENDED := vm/one-cpu
-TEST_FILES := $(if $(wildcard lib/*.sh),lib)
-TEST_FILES += $(BUILD)/libsyncobj-posix.so cpython_suite.py
+TEST_FILES := tool/tool.sh posix/cpython_suite.py $(BUILD)/libsyncobj-posix.so
 OVERRIDE_TARGETS := 1
 
 include $(KSELFTEST_DIR)/lib.mk
@@ -40,27 +41,30 @@ CFLAGS := $(USER_CFLAGS)
 # As in the kernel, an initializer may leave out fields that are zero.
 DIR_CFLAGS := -isystem $(KSELFTEST_DIR) -iquote lib -Wno-sign-compare -Wno-unused-parameter \
 	-Wno-missing-field-initializers
-HELPERS := $(patsubst %.c,$(OUTPUT)/%.o,$(wildcard lib/*.c))
 
-$(OUTPUT)/%.o: %.c
+$(OUTPUT)/obj/%.o: %.c
 	$(COMPILE)
 
-$(TEST_GEN_PROGS) $(TEST_GEN_FILES): %: %.o $(HELPERS)
+$(TEST_GEN_PROGS) $(TEST_GEN_FILES):
 	$(LINK)
 
-# The parts of NAME_test.c, if it has any, are NAME/*.c. The library comes last.
-$(foreach test,$(C_TESTS),$(eval $(OUTPUT)/$(test): \
-	$(patsubst %.c,$(OUTPUT)/%.o,$(wildcard $(test:_test=)/*.c)) $(BUILD)/libsyncobj.a))
-$(TEST_GEN_FILES): $(BUILD)/libsyncobj.a
+# $(call program,GROUP/NAME.c): NAME is linked with its parts in GROUP/NAME/, without
+# the _test, and with the helpers in GROUP/ and in lib/. The library comes last.
+program = $(OUTPUT)/$(basename $(notdir $(1))): $(patsubst %.c,$(OUTPUT)/obj/%.o, \
+	$(1) $(filter-out $(PROGRAMS),$(wildcard $(1:_test.c=)/*.c $(dir $(1))*.c lib/*.c))) \
+	$(BUILD)/libsyncobj.a
 
--include $(wildcard $(OUTPUT)/*.d $(OUTPUT)/*/*.d)
+PROGRAMS := $(C_SOURCES) tool/actor.c install/installed.c
+$(foreach source,$(PROGRAMS),$(eval $(call program,$(source))))
+
+-include $(wildcard $(OUTPUT)/obj/*/*.d $(OUTPUT)/obj/*/*/*.d)
 
 # What run_kselftest.sh expects around an installed collection.
 .PHONY: tree
 tree: install
 	@rsync -a $(addprefix $(KSELFTEST_DIR)/,run_kselftest.sh kselftest) $(TREE)/
 	@cp scripts/prefix-lines $(TREE)/kselftest/prefix.pl
-	@for test in $(C_TESTS) $(SHELL_TESTS); do echo syncobj:$$test; done \
+	@for test in $(C_TESTS) $(notdir $(SHELL_TESTS)); do echo syncobj:$$test; done \
 		>$(TREE)/kselftest-list.txt
 
 .SILENT: install

@@ -4,8 +4,8 @@
 #
 # syncobj run: statuses, signals, and what is left running when something is killed.
 
-# shellcheck source=selftests/lib/tool.sh
-. lib/tool.sh
+# shellcheck source=selftests/tool/tool.sh
+. ./tool.sh
 
 # A command with a child, and an orphan in a session of its own.
 family='(setsid sleep 999 & echo $! >orphan); sleep 999 & echo $$ $! $(cat orphan) >pids; wait'

@@ -34,7 +34,7 @@ echo "argument $2"
 echo "cpus $(nproc) $("$1/one-cpu" nproc) $(nproc)"
 echo "device $(stat -c %a /dev/syncobj)"
 for directory in / "$PWD" /tmp /dev/shm; do
-	touch "$directory/runner_test" || echo "read-only $directory"
+	touch "$directory/runner_check" || echo "read-only $directory"
 done
 unshare --user true && echo "user namespace"
 sleep 1000 &

@@ -44,7 +44,7 @@ refuses_relative_prefix() {
 # program_runs COMPILER-COMMAND PKG-CONFIG-OPTION...
 program_runs() {
 	# shellcheck disable=SC2046 # a list of flags
-	$1 -Wall -Wextra -Werror -o "$work/program" "$top/selftests/host/installed.c" \
+	$1 -Wall -Wextra -Werror -o "$work/program" "$top/selftests/install/installed.c" \
 		$(pkg-config --cflags --libs "${@:2}" syncobj) &&
 		equal "the syncobj module is not loaded" "$(LD_LIBRARY_PATH=$prefix/lib "$work/program")"
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The fast paths of semaphores, monitors, reader-writer locks and events. */
-#include "../../userspace/lib/handle.h"
+#include "../../../userspace/lib/handle.h"
 #include "path.h"
 #include "peer.h"
 

@@ -4,8 +4,8 @@
 #
 # syncobj create, rm, post, wait, send, recv and shutdown, and their errors.
 
-# shellcheck source=selftests/lib/tool.sh
-. lib/tool.sh
+# shellcheck source=selftests/tool/tool.sh
+. ./tool.sh
 
 test_create_and_rm() {
 	syncobj create queue made --capacity 3 --size 2K --mode 640 --fifo

@@ -5,7 +5,7 @@
  */
 #include <string.h>
 
-#include "../../userspace/lib/handle.h"
+#include "../../../userspace/lib/handle.h"
 #include "path.h"
 
 #define CAPACITY 6

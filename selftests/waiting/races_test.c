@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <time.h>
 
-#include "../userspace/lib/handle.h"
+#include "../../userspace/lib/handle.h"
 #include "baseline.h"
 #include "compound.h"
 #include "numbers.h"

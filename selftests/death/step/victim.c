@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "../../userspace/lib/self.h"
+#include "../../../userspace/lib/self.h"
 #include "support.h"
 #include "victim.h"
 

@@ -4,8 +4,8 @@
 #
 # The tool under an interactive bash in tmux: top, job control and completion.
 
-# shellcheck source=selftests/lib/tool.sh
-. lib/tool.sh
+# shellcheck source=selftests/tool/tool.sh
+. ./tool.sh
 
 hash tmux || [[ ${SYNCOBJ_VM-} ]] || skip_script "needs tmux"
 

@@ -3,8 +3,8 @@
 #
 # What the kernel shows to other tools: fdinfo, and tracepoints in ftrace and perf.
 
-# shellcheck source=selftests/lib/tool.sh
-. lib/tool.sh
+# shellcheck source=selftests/tool/tool.sh
+. ./tool.sh
 
 tracing=/sys/kernel/tracing
 

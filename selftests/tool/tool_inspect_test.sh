@@ -4,8 +4,8 @@
 #
 # syncobj ls, show and graph, read back by jq and by Graphviz.
 
-# shellcheck source=selftests/lib/tool.sh
-. lib/tool.sh
+# shellcheck source=selftests/tool/tool.sh
+. ./tool.sh
 
 # query FILTER ARGUMENT...
 query() {

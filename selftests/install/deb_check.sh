@@ -58,7 +58,7 @@ make_root() {
 		mount --bind -o ro "$headers" "$root$headers"
 		ln -s "$headers/kbuild" "$modules/build"
 	done
-	cp "$(cached dkms download dkms)/dkms.deb" "$top/selftests/host/installed.c" "$root/tmp"
+	cp "$(cached dkms download dkms)/dkms.deb" "$top/selftests/install/installed.c" "$root/tmp"
 	cp "$debs"/*.deb "$root/tmp"
 }
 
