@@ -20,6 +20,16 @@ from typing import Any
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 CONTENDED = ("readers", "contend", "round-trip", "buffer", "stream", "fan-64", "fan-4k")
 VARIANTS = ("/16", "/1cpu", "/16/1cpu")
+# A row, its work in words, and the peer to compare it with: as a side and in words.
+HEADLINES = (
+    ("sem", "semaphore, post + wait", "posix-sem", "POSIX semaphore"),
+    ("monitor", "monitor, enter + leave", "robust-mutex", "robust mutex"),
+    ("permit", "owned permit, take + return", "sysv-undo", "System V with `SEM_UNDO`"),
+    ("readers", "two processes reading", "pthread-rwlock", "pthread rwlock"),
+    ("round-trip", "round trip between two processes", "posix-sem", "POSIX semaphores"),
+    ("stream", "stream of 64-byte messages", "posix-mqueue", "POSIX mqueue"),
+    ("buffer", "bounded buffer on a monitor", "mutex-condvar", "mutex and condition variables"),
+)
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#777777")
 MET, MISSED, GRID = "#0072b2", "#d55e00", "#dddddd"
 
@@ -149,6 +159,24 @@ def table(heading: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
     body = ["| " + " | ".join(line) + " |" for line in (heading, *lines)]
     body.insert(1, "|---" * len(heading) + "|")
     return "\n".join(body)
+
+
+def headline_cells(results: Results, name: str, peer_name: str) -> tuple[str, str]:
+    if name not in results.rows:
+        return "", ""
+    row = results.rows[name]
+    peer = {side.name: side for side in row.peers}[peer_name]
+    ratio = None if peer.left_out else peer.figures["ns"].ratio
+    return duration(row.ours.median("ns")), f"**{digits(ratio.median)}×**" if ratio else ""
+
+
+def headlines(*runs: Results) -> str:
+    return table(
+        ("Work", "Peer",
+         *(f"{what}, {run.execution}" for run in runs for what in ("syncobj", "Ratio"))),
+        ((work, peer, *(cell for run in runs for cell in headline_cells(run, name, side)))
+         for name, work, side, peer in HEADLINES),
+    )
 
 
 def comparison(results: Results, rows: Iterable[Row]) -> str:
@@ -347,6 +375,7 @@ def render(module: Results, native: Results, page: str) -> dict[str, str]:
     main += module.under("isolated/")
     crowded = module.pick(*(name + suffix for name in CONTENDED for suffix in VARIANTS))
     tables = {
+        "headlines": headlines(module, native),
         "setting": table(("Run", "Figures are", "CPUs", "Linux", "glibc", "Pairs"),
                          (("with the module", *module.setting), ("fast paths", *native.setting))),
         "targets": comparison(module, main),
