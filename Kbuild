@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 
 obj-m := syncobj.o
-syncobj-y := $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(src)/module/*.c)))
+syncobj-y := $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(src)/module/*/*.c $(src)/module/*/*/*.c)))
 
-# define_trace.h finds the trace header through the include path.
 ccflags-y := -I$(src)/include -I$(src)/include/uapi -I$(src)/module
 
 # DKMS passes the version of the package.

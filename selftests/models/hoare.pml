@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The Hoare hand-off: module/condition.c. In a monitor, any of three threads may
+ * The Hoare hand-off: module/kinds/monitor/. In a monitor, any of three threads may
  * fill a box and signal, or wait with "if" for it to be full and empty it. Waiters
  * and signallers are parked: they leave the kernel for a handler or a stop, which
  * may never end, and can die there.

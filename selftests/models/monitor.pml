@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The monitor as a kind, without re-entry: module/monitor.c and its fast path. */
+/* The monitor as a kind, without re-entry: module/kinds/monitor/ and its fast path. */
 #define URGENT 1
 #define ENTRY  2
 #define LINES  2

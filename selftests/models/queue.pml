@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A queue's sleep and wake: module/queue.c, transfer.c and tie.c, and the library's
+ * A queue's sleep and wake: module/kinds/queue/ and owner/robust.c, and the library's
  * use of internal/ring.h. Of three threads, SENDERS send; the others receive, or
  * claim and then acknowledge or give back. They give up waiting, and die.
  *

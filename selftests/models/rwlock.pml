@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The reader-writer lock: module/rwlock.c and userspace/lib/rwlock.c. Three threads
+ * The reader-writer lock: module/kinds/rwlock.c and userspace/lib/rwlock.c. Three threads
  * read, write and downgrade any number of times, give up waiting, and die. Both
  * fast paths hold their word tentatively, and back out.
  *

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The kernel's shared machinery: module/line.c, wait.c and death.c.
+ * The kernel's shared machinery: module/wait/ and module/owner/.
  *
  * The object's lock serialises visits, so one process makes them all, for one
  * visitor at a time. Fast paths and deaths interleave with its steps. Locking,

@@ -62,7 +62,8 @@ install uninstall:
 
 # DKMS, udev and systemd look in /usr whatever the prefix.
 DKMS_DIR = /usr/src/syncobj-$(VERSION)
-DKMS_SOURCES = Kbuild $(wildcard module/*.[ch] include/internal/*.h include/uapi/linux/*.h)
+DKMS_SOURCES = Kbuild $(shell find module -name '*.[ch]') \
+	$(wildcard include/internal/*.h include/uapi/linux/*.h)
 
 install-dkms uninstall-dkms:
 	@$(foreach file,$(DKMS_SOURCES),$(call put,$(file),$(DKMS_DIR)/$(file))$(newline))

@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The ioctls that describe an object: INFO, QUERY and LIST. */
+#include <linux/cred.h>
+#include <linux/fs.h>
+#include <linux/slab.h>
+
+#include "object/registry.h"
+#include "query.h"
+#include "wait/report.h"
+
+/* Keeps the buffer for one query below 4 MiB. */
+#define MAX_PARTIES 65536
+
+/* @file is the handle that asks, or NULL. */
+void so_query_info(struct so_object *obj, struct file *file, struct syncobj_info *info)
+{
+	*info = (struct syncobj_info){
+		.id = obj->id,
+		.kind = obj->shape.kind,
+		.flags = obj->shape.flags | so_registry_flags(obj, file),
+		.mode = obj->mode,
+		.uid = from_kuid_munged(current_user_ns(), obj->uid),
+		.gid = from_kgid_munged(current_user_ns(), obj->gid),
+		.count = obj->shape.count,
+		.msg_size = obj->shape.msg_size,
+	};
+	if (file && !(file->f_mode & FMODE_WRITE))
+		info->flags |= SYNCOBJ_INSPECT;
+	if (!(info->flags & (SYNCOBJ_INSPECT | SYNCOBJ_ISOLATED)))
+		info->map_size = obj->bytes;
+	strscpy(info->name, obj->name, sizeof(info->name));
+}
+
+static long answer(struct so_object *obj, struct file *file, struct syncobj_query_args *args,
+		   struct syncobj_query_args __user *uargs)
+{
+	struct so_report report = {
+		.state = &args->state,
+		.max_parties = min_t(u32, args->nr_parties, MAX_PARTIES),
+	};
+	long err = 0;
+
+	report.parties = kvcalloc(report.max_parties, sizeof(*report.parties), GFP_KERNEL_ACCOUNT);
+	if (!report.parties)
+		return -ENOMEM;
+	so_query_info(obj, file, &args->info);
+	so_report(obj, &report);
+	args->nr_parties = report.nr_parties;
+	if (copy_to_user(u64_to_user_ptr(args->parties), report.parties,
+			 report.nr_parties * sizeof(*report.parties)) ||
+	    copy_to_user(uargs, args, sizeof(*args)))
+		err = -EFAULT;
+	kvfree(report.parties);
+	return err;
+}
+
+/* SYNCOBJ_IOC_QUERY; or, without an object and a file, SYNCOBJ_IOC_LIST. */
+long so_query_ioctl(struct so_object *obj, struct file *file,
+		    struct syncobj_query_args __user *uargs)
+{
+	struct syncobj_query_args args = {};
+	long err;
+
+	if (copy_from_user(&args, uargs, offsetof(struct syncobj_query_args, info)))
+		return -EFAULT;
+	if (memchr_inv(args.reserved, 0, sizeof(args.reserved)) || (obj && args.after))
+		return -EINVAL;
+	obj = obj ? so_object_get(obj) : so_registry_next(args.after);
+	if (!obj)
+		return -ENOENT;
+	err = answer(obj, file, &args, uargs);
+	so_object_put(obj);
+	return err;
+}

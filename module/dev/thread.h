@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_THREAD_H
+#define SO_THREAD_H
+
+#include <linux/compiler_types.h>
+
+long so_thread_ioctl(unsigned int cmd, void __user *uarg);
+
+#endif /* SO_THREAD_H */

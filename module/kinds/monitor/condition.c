@@ -1,0 +1,417 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The conditions of a monitor: wait, signal and broadcast.
+ *
+ * A thread that gives up a monitor to wait must get it back, and must not miss a
+ * signal, yet has to leave the kernel to be stopped, be frozen or run a handler.
+ * So its wait is parked in its registration rather than kept on the stack, and
+ * repeating the ioctl resumes it. While the thread is absent, it
+ *
+ *  - stays on its condition, and can be signalled;
+ *  - stays in the urgent line, and can be handed the monitor, like any owner who
+ *    is slow;
+ *  - stays out of the entry line, where being woken would oblige it to act.
+ *
+ * A Hoare signaller is parked the same way, in the urgent line.
+ */
+#include <linux/nospec.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+
+#include "monitor.h"
+#include "wait/wait.h"
+
+/**
+ * struct parked_wait - a thread's wait to have a monitor back
+ * @parked: in its registration, from the first use until the thread dies
+ * @cmd: the ioctl to resume, or 0 if there is no wait; the thread's own
+ * @condition: constant during a wait
+ * @outcome: what a condition wait returns; the monitor's lock
+ * @absent: the thread has left the kernel; the monitor's lock
+ * @owes_signal: it has absorbed a signal that another could use; likewise
+ * @timeout: of the condition wait; nothing after that is timed
+ * @wait: the wait
+ * @waiter: holds a reference to the monitor
+ */
+struct parked_wait {
+	struct so_parked parked;
+	unsigned int cmd;
+	u32 condition;
+	int outcome;
+	bool absent;
+	bool owes_signal;
+	struct so_timeout timeout;
+	struct so_wait wait;
+	struct so_waiter waiter;
+};
+
+static struct parked_wait *to_parked(struct so_waiter *waiter)
+{
+	return container_of(waiter, struct parked_wait, waiter);
+}
+
+static int expect_condition_waiters(struct so_object *obj)
+{
+	struct so_line *lines;
+
+	/* Pairs with the cmpxchg() below. */
+	if (smp_load_acquire(&to_monitor(obj)->conditions))
+		return 0;
+	lines = kmalloc_array(obj->shape.count, sizeof(*lines), GFP_KERNEL_ACCOUNT);
+	if (!lines)
+		return -ENOMEM;
+	for (u32 i = 0; i < obj->shape.count; i++)
+		so_line_init(&lines[i]);
+	if (cmpxchg(&to_monitor(obj)->conditions, NULL, lines))
+		kfree(lines);
+	return 0;
+}
+
+static struct so_waiter *first_waiter(struct so_object *obj, u32 condition)
+{
+	/* Pairs with expect_condition_waiters(). */
+	struct so_line *lines = smp_load_acquire(&to_monitor(obj)->conditions);
+
+	return lines ? so_line_first(&lines[condition]) : NULL;
+}
+
+/* The bit is set by the owner before it leaves, so every later owner sees it. */
+static void advertise(struct so_object *obj, u32 condition)
+{
+	u64 *mask = &monitor_page(obj)->conditions;
+	u64 others = READ_ONCE(*mask) & ~BIT_ULL(condition);
+
+	WRITE_ONCE(*mask, to_monitor(obj)->conditions[condition].count ?
+				  others | BIT_ULL(condition) :
+				  others);
+}
+
+static void leave_condition(struct parked_wait *pw, int outcome, u8 line)
+{
+	struct so_waiter *waiter = &pw->waiter;
+
+	so_dequeue(waiter);
+	advertise(waiter->obj, pw->condition);
+	pw->outcome = outcome;
+	waiter->req.line = line;
+	waiter->req.role = line == MONITOR_URGENT ? SYNCOBJ_ROLE_URGENT : SYNCOBJ_ROLE_LOCK;
+	waiter->req.detail = 0;
+	WRITE_ONCE(pw->wait.on_condition, false);
+}
+
+static void move_to_entry(struct parked_wait *pw, int outcome)
+{
+	leave_condition(pw, outcome, MONITOR_ENTRY);
+	if (!pw->absent)
+		so_enqueue(&pw->waiter, &pw->waiter.obj->lines[MONITOR_ENTRY]);
+}
+
+static void signal_mesa(struct so_object *obj, u32 condition, bool broadcast)
+{
+	struct so_waiter *waiter;
+
+	while ((waiter = first_waiter(obj, condition))) {
+		to_parked(waiter)->owes_signal = !broadcast;
+		move_to_entry(to_parked(waiter), 0);
+		if (!broadcast)
+			break;
+	}
+}
+
+/* Give a vacant monitor straight to a condition's first waiter. */
+static void signal_directly(struct so_waiter *waiter)
+{
+	leave_condition(to_parked(waiter), 0, MONITOR_URGENT);
+	so_hand_off(waiter, 0);
+}
+
+/* This signal does not come from a running owner, so it may close a cycle. */
+static void pass_signal_on(struct so_object *obj, u32 condition)
+{
+	struct so_waiter *waiter = first_waiter(obj, condition);
+
+	if (!waiter)
+		return;
+	to_parked(waiter)->owes_signal = true;
+	move_to_entry(to_parked(waiter), 0);
+	WRITE_ONCE(waiter->wait->check_deadlock, true);
+	so_wait_wake(waiter->wait);
+}
+
+static void unpark(struct parked_wait *pw)
+{
+	pw->cmd = 0;
+	so_object_put(pw->waiter.obj);
+}
+
+/* The thread is dead, or has jumped out of a handler and begun another wait. */
+static void abandon(struct so_parked *parked)
+{
+	struct parked_wait *pw = container_of(parked, struct parked_wait, parked);
+	struct so_object *obj = pw->waiter.obj;
+
+	if (!pw->cmd)
+		return;
+	so_lock(obj);
+	if (pw->wait.on_condition)
+		leave_condition(pw, 0, MONITOR_ENTRY);
+	so_dequeue(&pw->waiter);
+	if (pw->owes_signal)
+		pass_signal_on(obj, pw->condition);
+	so_unlock(obj);
+	unpark(pw);
+}
+
+static struct parked_wait *own_parked_wait(void)
+{
+	struct so_thread *thread = so_thread_current();
+
+	return thread && thread->parked ? container_of(thread->parked, struct parked_wait, parked) :
+					  NULL;
+}
+
+/* The caller owns the monitor. Everything that can fail is done here. */
+static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 condition,
+				const struct so_timeout *timeout)
+{
+	const struct so_request req = { .mode = SYNCOBJ_TAKE, .units = 1 };
+	struct parked_wait *pw = own_parked_wait();
+	int err;
+
+	if (pw) {
+		abandon(&pw->parked);
+	} else {
+		pw = kmalloc(sizeof(*pw), GFP_KERNEL_ACCOUNT);
+		if (!pw)
+			return ERR_PTR(-ENOMEM);
+		so_thread_current()->parked = &pw->parked;
+	}
+	*pw = (struct parked_wait){
+		.parked.abandon = abandon,
+		.condition = condition,
+		.timeout = *timeout,
+	};
+	so_wait_init(&pw->wait, &pw->waiter, 1, &pw->timeout);
+	pw->wait.reentry = true;
+	err = so_wait_add(&pw->wait, 0, obj, &req) ?: expect_condition_waiters(obj);
+	if (err)
+		return ERR_PTR(err);
+	pw->cmd = cmd;
+	so_object_get(obj);
+	return pw;
+}
+
+/* Return: the restart code, or 0 if the monitor has been regained after all. */
+static int step_out(struct parked_wait *pw)
+{
+	struct so_waiter *waiter = &pw->waiter;
+	int err = 0;
+
+	so_lock(waiter->obj);
+	if (!so_wait_decided(&pw->wait)) {
+		/* Only the wait on the condition may end in EINTR. */
+		err = pw->wait.on_condition ? -ERESTARTSYS : -ERESTARTNOINTR;
+		pw->absent = true;
+		if (waiter->line == &waiter->obj->lines[MONITOR_ENTRY])
+			so_dequeue(waiter);
+		WRITE_ONCE(waiter->woken, false);
+	}
+	so_unlock(waiter->obj);
+	return err;
+}
+
+/* Come back to the wait. With @outcome, stop waiting for a signal. */
+static void step_in(struct parked_wait *pw, int outcome)
+{
+	struct so_waiter *waiter = &pw->waiter;
+
+	so_lock(waiter->obj);
+	pw->absent = false;
+	WRITE_ONCE(pw->wait.check_deadlock, true);
+	if (pw->wait.on_condition && outcome) {
+		waiter->obj->counters.timeouts += outcome == -ETIMEDOUT;
+		move_to_entry(pw, outcome);
+	} else if (!waiter->line && !so_wait_decided(&pw->wait)) {
+		so_enqueue(waiter, &waiter->obj->lines[MONITOR_ENTRY]);
+	}
+	so_unlock(waiter->obj);
+}
+
+static long regain(struct parked_wait *pw)
+{
+	int ret;
+
+	while ((ret = so_sleep(&pw->wait)) == -ETIMEDOUT) {
+		pw->timeout.expires = KTIME_MAX;
+		step_in(pw, -ETIMEDOUT);
+	}
+	if (ret) {
+		ret = step_out(pw);
+		if (ret)
+			return ret;
+	}
+	ret = so_wait_leave(&pw->wait, 0) ?: pw->outcome;
+	/* A thread that will not live to use its signal leaves that to abandon(). */
+	if (!fatal_signal_pending(current))
+		unpark(pw);
+	return ret;
+}
+
+/* Return: the caller's wait, if this call repeats the one that parked it. */
+static struct parked_wait *resumable(struct so_object *obj, unsigned int cmd, u32 condition)
+{
+	struct parked_wait *pw = own_parked_wait();
+	bool owns, granted;
+
+	if (!pw || pw->cmd != cmd || pw->waiter.obj != obj || pw->condition != condition)
+		return NULL;
+	spin_lock(&obj->lock);
+	owns = monitor_is_own(obj);
+	granted = so_wait_decided(&pw->wait);
+	spin_unlock(&obj->lock);
+	return owns == granted ? pw : NULL;
+}
+
+/**
+ * so_condition_wait() - SYNCOBJ_IOC_MONITOR_WAIT
+ * @obj: the monitor
+ * @uargs: the arguments. When resuming, the first call's timeout still runs, and
+ *	a timeout of 0 gives up waiting for the signal.
+ *
+ * Return: with the monitor held, 0, SYNCOBJ_RESULT_OWNER_DEAD, -ETIMEDOUT or
+ * -EAGAIN; a restart code, with the wait parked; or an error that changed nothing.
+ */
+long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __user *uargs)
+{
+	struct syncobj_condition_args args;
+	struct so_timeout timeout;
+	struct parked_wait *pw;
+	u32 condition;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	if (args.condition >= obj->shape.count || so_timeout_init(&timeout, &args.timeout) ||
+	    (args.reserved[0] | args.reserved[1] | args.reserved[2]))
+		return -EINVAL;
+	condition = array_index_nospec(args.condition, obj->shape.count);
+
+	pw = resumable(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition);
+	if (pw) {
+		step_in(pw, timeout.try ? -EAGAIN : 0);
+		return regain(pw);
+	}
+	if (!monitor_is_own(obj))
+		return -EPERM;
+	if (timeout.try)
+		return -EAGAIN;
+	pw = park(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition, &timeout);
+	if (IS_ERR(pw))
+		return PTR_ERR(pw);
+
+	so_lock(obj);
+	pw->wait.on_condition = true;
+	pw->waiter.req.role = SYNCOBJ_ROLE_CONDITION;
+	pw->waiter.req.detail = condition;
+	so_wait_join(&pw->waiter);
+	so_enqueue(&pw->waiter, &to_monitor(obj)->conditions[condition]);
+	advertise(obj, condition);
+	pw->waiter.req.param = so_monitor_release_all(obj);
+	so_unlock(obj);
+	return regain(pw);
+}
+
+/* Those signalled get the monitor in turn, and then the caller has it back. */
+static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
+{
+	const struct so_timeout forever = so_timeout_in(KTIME_MAX);
+	struct so_line *urgent = &obj->lines[MONITOR_URGENT];
+	struct parked_wait *pw = park(obj, cmd, condition, &forever);
+	struct so_waiter *waiter;
+
+	if (IS_ERR(pw))
+		return PTR_ERR(pw);
+	so_lock(obj);
+	waiter = first_waiter(obj, condition);
+	if (!waiter) {
+		so_unlock(obj);
+		unpark(pw);
+		return 0;
+	}
+	pw->waiter.req.param = so_monitor_release_all(obj);
+	signal_directly(waiter);
+	while (cmd == SYNCOBJ_IOC_MONITOR_BROADCAST && (waiter = first_waiter(obj, condition))) {
+		leave_condition(to_parked(waiter), 0, MONITOR_URGENT);
+		so_enqueue_last(waiter, urgent);
+	}
+	pw->waiter.req.line = MONITOR_URGENT;
+	pw->waiter.req.role = SYNCOBJ_ROLE_URGENT;
+	so_wait_join(&pw->waiter);
+	so_enqueue_last(&pw->waiter, urgent);
+	so_unlock(obj);
+	return regain(pw);
+}
+
+static void signal_and_release(struct so_object *obj, u32 condition)
+{
+	struct so_waiter *waiter;
+
+	so_lock(obj);
+	so_monitor_release_all(obj);
+	waiter = first_waiter(obj, condition);
+	if (waiter) {
+		to_parked(waiter)->owes_signal = !(obj->shape.flags & SYNCOBJ_HOARE);
+		signal_directly(waiter);
+	}
+	so_unlock(obj);
+}
+
+static long signal_and_stay(struct so_object *obj, unsigned int cmd, u32 condition)
+{
+	if (obj->shape.flags & SYNCOBJ_HOARE)
+		return signal_hoare(obj, cmd, condition);
+	so_lock(obj);
+	signal_mesa(obj, condition, cmd == SYNCOBJ_IOC_MONITOR_BROADCAST);
+	so_unlock(obj);
+	return 0;
+}
+
+/**
+ * so_condition_signal() - signal, broadcast, or signal and leave
+ * @obj: the monitor
+ * @cmd: which
+ * @condition: its number
+ *
+ * Leaving an inner level keeps the monitor, so there signal-and-leave is a signal
+ * followed by a leave.
+ *
+ * Return: 0; SYNCOBJ_RESULT_OWNER_DEAD if a Hoare signaller has the monitor back
+ * with that mark; a restart code; or an error that changed nothing.
+ */
+long so_condition_signal(struct so_object *obj, unsigned int cmd, unsigned long condition)
+{
+	bool leave = cmd == SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE;
+	struct parked_wait *pw;
+	long ret;
+
+	if (condition >= obj->shape.count)
+		return -EINVAL;
+	condition = array_index_nospec(condition, obj->shape.count);
+
+	pw = resumable(obj, cmd, condition);
+	if (!pw && !monitor_is_own(obj))
+		return -EPERM;
+	if (!pw && leave && !READ_ONCE(monitor_page(obj)->nesting)) {
+		signal_and_release(obj, condition);
+		return 0;
+	}
+	if (pw)
+		step_in(pw, 0);
+	ret = pw ? regain(pw) : signal_and_stay(obj, cmd, condition);
+	if (leave && ret >= 0) {
+		so_lock(obj);
+		so_monitor_leave_once(obj);
+		so_unlock(obj);
+	}
+	return ret;
+}

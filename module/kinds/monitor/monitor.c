@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Monitors: the re-entrant lock. Its conditions are in condition.c.
+ *
+ * One owner word. Only the owner touches the nesting count and clears the dead
+ * owner's mark; the kernel resets the one and sets the other when it dies. A
+ * waiter's &so_request.param is the nesting that it gets with the monitor.
+ */
+#include <linux/slab.h>
+
+#include "kinds/kinds.h"
+#include "monitor.h"
+#include "wait/deadlock.h"
+#include "wait/report.h"
+
+static u64 monitor_owner(struct so_object *obj)
+{
+	return so_word_owner(&monitor_page(obj)->owner);
+}
+
+static int monitor_measure(const struct so_shape *shape, struct so_needs *needs)
+{
+	if (shape->msg_size)
+		return -EINVAL;
+	*needs = (struct so_needs){ sizeof(struct syncobj_monitor_page), 1 };
+	return shape->count > SYNCOBJ_MAX_CONDITIONS ? -ERANGE : 0;
+}
+
+static void monitor_destroy(struct so_object *obj)
+{
+	kfree(to_monitor(obj)->conditions);
+}
+
+static int monitor_prepare(struct so_object *obj, struct so_request *req)
+{
+	req->line = MONITOR_ENTRY;
+	req->role = SYNCOBJ_ROLE_LOCK;
+	return req->mode == SYNCOBJ_TAKE && req->units == 1 ? 0 : -EINVAL;
+}
+
+static void monitor_shut(struct so_object *obj)
+{
+	so_word_shut(&monitor_page(obj)->owner);
+	if (so_owner_dead(monitor_owner(obj))) {
+		WRITE_ONCE(monitor_page(obj)->owner_dead, 1);
+		so_monitor_release_all(obj);
+		so_count_death(obj, SYNCOBJ_ROLE_LOCK);
+	}
+}
+
+static s64 monitor_available(struct so_waiter *waiter)
+{
+	struct so_object *obj = waiter->obj;
+	u64 owner = monitor_owner(obj);
+
+	if (!owner)
+		return waiter->req.line == MONITOR_URGENT ||
+		       !so_line_first(&obj->lines[MONITOR_URGENT]);
+	if (owner != so_waiter_id(waiter))
+		return 0;
+	return READ_ONCE(monitor_page(obj)->nesting) < SYNCOBJ_MAX_VALUE - 1 ? SO_REENTRY :
+									       -EOVERFLOW;
+}
+
+static int monitor_take(struct so_waiter *waiter)
+{
+	struct syncobj_monitor_page *page = monitor_page(waiter->obj);
+
+	if (so_word_owner(&page->owner) == so_waiter_id(waiter)) {
+		WRITE_ONCE(page->nesting, READ_ONCE(page->nesting) + 1);
+		return 0;
+	}
+	WRITE_ONCE(page->nesting, waiter->req.param);
+	so_word_set(&page->owner, so_waiter_id(waiter));
+	return READ_ONCE(page->owner_dead) ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
+}
+
+static bool monitor_open(struct so_object *obj, const u32 *routing)
+{
+	return so_open_owner_word(obj, 0, &monitor_page(obj)->owner, so_any_routing(routing));
+}
+
+static bool monitor_stuck(struct so_object *obj, const struct so_request *req, u64 id,
+			  struct so_search *search)
+{
+	u64 owner = monitor_owner(obj);
+
+	return owner != id && so_stuck(search, obj, owner);
+}
+
+static __poll_t monitor_poll(struct so_object *obj)
+{
+	return (monitor_owner(obj) ? 0 : SO_POLL_IN) |
+	       (READ_ONCE(monitor_page(obj)->owner_dead) ? EPOLLPRI : 0);
+}
+
+static void monitor_report(struct so_object *obj, struct so_report *report)
+{
+	/* Pairs with the cmpxchg() in expect_condition_waiters(). */
+	struct so_line *conditions = smp_load_acquire(&to_monitor(obj)->conditions);
+	u32 depth = READ_ONCE(monitor_page(obj)->nesting) + 1;
+	struct syncobj_state *state = report->state;
+
+	if (so_report_holder(report, monitor_owner(obj), SYNCOBJ_ROLE_LOCK, depth))
+		state->value = depth;
+	if (READ_ONCE(monitor_page(obj)->owner_dead))
+		state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
+	for (u32 i = 0; conditions && i < obj->shape.count; i++)
+		state->condition_waiters += so_report_line(report, &conditions[i]);
+}
+
+static int monitor_release(struct so_object *obj, unsigned int cmd, unsigned long arg)
+{
+	if (arg)
+		return -EINVAL;
+	if (!monitor_is_own(obj))
+		return -EPERM;
+	so_lock(obj);
+	if (cmd == SYNCOBJ_IOC_REPAIRED)
+		WRITE_ONCE(monitor_page(obj)->owner_dead, 0);
+	else
+		so_monitor_leave_once(obj);
+	so_unlock(obj);
+	return 0;
+}
+
+static long monitor_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+{
+	switch (cmd) {
+	case SYNCOBJ_IOC_MONITOR_LEAVE:
+	case SYNCOBJ_IOC_REPAIRED:
+		return monitor_release(obj, cmd, arg);
+	case SYNCOBJ_IOC_MONITOR_WAIT:
+		return so_condition_wait(obj, (void __user *)arg);
+	case SYNCOBJ_IOC_MONITOR_SIGNAL:
+	case SYNCOBJ_IOC_MONITOR_BROADCAST:
+	case SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE:
+		return so_condition_signal(obj, cmd, arg);
+	default:
+		return -ENOTTY;
+	}
+}
+
+const struct so_kind so_monitor_kind = {
+	.name = "monitor",
+	.kind = SYNCOBJ_KIND_MONITOR,
+	.options = SYNCOBJ_HOARE,
+	.size = sizeof(struct so_monitor),
+	.handoff_lines = BIT(MONITOR_URGENT),
+	.measure = monitor_measure,
+	.destroy = monitor_destroy,
+	.prepare = monitor_prepare,
+	.ioctl = monitor_ioctl,
+	.shut = monitor_shut,
+	.available = monitor_available,
+	.take = monitor_take,
+	.open = monitor_open,
+	.stuck = monitor_stuck,
+	.poll = monitor_poll,
+	.report = monitor_report,
+};

@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_MONITOR_H
+#define SO_MONITOR_H
+
+#include "object/word.h"
+#include "wait/line.h"
+
+enum {
+	MONITOR_URGENT,
+	MONITOR_ENTRY
+};
+
+/* @conditions is allocated by the first to wait on one, with cmpxchg(). */
+struct so_monitor {
+	struct so_object obj;
+	struct so_line *conditions;
+};
+
+static inline struct so_monitor *to_monitor(struct so_object *obj)
+{
+	return container_of(obj, struct so_monitor, obj);
+}
+
+static inline struct syncobj_monitor_page *monitor_page(struct so_object *obj)
+{
+	return obj->pages;
+}
+
+/* Only the caller can change the answer, so no lock is needed. */
+static inline bool monitor_is_own(struct so_object *obj)
+{
+	return so_owner_is_current(so_word_owner(&monitor_page(obj)->owner));
+}
+
+/* Release every level of a locked monitor. Return: the nesting that it had. */
+static inline u32 so_monitor_release_all(struct so_object *obj)
+{
+	struct syncobj_monitor_page *page = monitor_page(obj);
+	u32 nesting = READ_ONCE(page->nesting);
+
+	WRITE_ONCE(page->nesting, 0);
+	so_word_set(&page->owner, 0);
+	obj->gained = SO_POLL_IN;
+	return nesting;
+}
+
+static inline void so_monitor_leave_once(struct so_object *obj)
+{
+	struct syncobj_monitor_page *page = monitor_page(obj);
+	u32 nesting = READ_ONCE(page->nesting);
+
+	if (nesting)
+		WRITE_ONCE(page->nesting, nesting - 1);
+	else
+		so_monitor_release_all(obj);
+}
+
+long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __user *uargs);
+long so_condition_signal(struct so_object *obj, unsigned int cmd, unsigned long condition);
+
+#endif /* SO_MONITOR_H */

@@ -1,0 +1,279 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The two ends of a queue: who may have one, and what its holder leaves behind.
+ *
+ * What a waiter takes is the end, or ends, that its operation needs, at a moment
+ * when there is a message or room for one. It copies with the lock dropped.
+ *
+ * A sleeping receiver routes the back cursor and a sleeping sender the front one.
+ * Any sleeper also routes and watches each end that is held, since its holder may
+ * be about to do anything. A sender who dies before its commit has changed
+ * nothing, so an end that is taken later needs no watching.
+ */
+#include "ends.h"
+#include "wait/block.h"
+#include "wait/wait.h"
+
+/* A try should not fail because another thread is halfway through a copy. */
+#define TRY_GRACE_NS (100 * NSEC_PER_MSEC)
+
+/* Release whatever ends of a locked queue a thread holds. */
+void so_queue_drop_ends(struct so_queue *queue, u64 id)
+{
+	struct syncobj_queue_page *page = queue->ring.page;
+
+	if (front_owner(queue) == id) {
+		ring_finish(&queue->ring);
+		so_word_set(&page->front.owner, 0);
+	}
+	if (back_owner(queue) == id)
+		so_word_set(&page->back.owner, 0);
+	so_queue_reap_claims(queue);
+}
+
+static void reap_end(struct so_queue *queue, u64 owner)
+{
+	if (!so_owner_dead(owner))
+		return;
+	so_queue_drop_ends(queue, owner);
+	so_count_death(&queue->obj, SYNCOBJ_ROLE_END);
+}
+
+void so_queue_shut(struct so_object *obj)
+{
+	struct so_queue *queue = to_queue(obj);
+	struct syncobj_queue_page *page = queue->ring.page;
+
+	so_word_shut(&page->back.owner);
+	so_word_shut(&page->front.owner);
+	so_word_shut(&page->back.cursor);
+	so_word_shut(&page->front.cursor);
+	reap_end(queue, back_owner(queue));
+	reap_end(queue, front_owner(queue));
+	so_queue_reap_claims(queue);
+}
+
+/* A send at the front, which holds both ends, may have begun before the shutdown. */
+static bool is_finished(struct so_queue *queue, struct ring_view view)
+{
+	return queue->shutdown && !view.queued && !view.claimed &&
+	       !(back_owner(queue) && front_owner(queue));
+}
+
+__poll_t so_queue_poll(struct so_object *obj)
+{
+	struct so_queue *queue = to_queue(obj);
+	struct ring_view view = ring_view(&queue->ring);
+
+	return (view.queued ? SO_POLL_IN : 0) | (view.room ? SO_POLL_OUT : 0) |
+	       (queue->shutdown ? SO_POLL_OUT | EPOLLRDHUP : 0) |
+	       (is_finished(queue, view) ? SO_POLL_IN | EPOLLHUP : 0);
+}
+
+static bool observed(struct so_queue *queue, struct so_waiter *waiter)
+{
+	struct task_struct *task = waiter->wait->task;
+
+	if (waiter->req.mode == SYNCOBJ_QUIET)
+		return !so_owner_in_process(back_owner(queue), task) &&
+		       !so_owner_in_process(front_owner(queue), task);
+	return so_queue_poll(&queue->obj) & (waiter->req.mode == SYNCOBJ_READ ? EPOLLIN : EPOLLOUT);
+}
+
+s64 so_queue_available(struct so_waiter *waiter)
+{
+	struct so_queue *queue = to_queue(waiter->obj);
+	const struct so_request *req = &waiter->req;
+	u64 back = req->param & RING_BACK ? back_owner(queue) : 0;
+	u64 front = req->param & RING_FRONT ? front_owner(queue) : 0;
+	struct ring_view view = ring_view(&queue->ring);
+
+	if (req->observe)
+		return observed(queue, waiter);
+	if (queue->shutdown && req->line == QUEUE_SEND)
+		return -EPIPE;
+	if (queue->shutdown && req->line == QUEUE_RECV &&
+	    (!(req->param & QUEUE_DRAINING) || is_finished(queue, view)))
+		return -ESHUTDOWN;
+	/* A signal handler has interrupted the caller's own fast path. */
+	if (back == so_waiter_id(waiter) || front == so_waiter_id(waiter))
+		return -EDEADLK;
+	if (back || front)
+		return 0;
+	if (req->line == QUEUE_ENDS)
+		return 1;
+	return req->line == QUEUE_RECV ? view.queued : view.room;
+}
+
+int so_queue_take(struct so_waiter *waiter)
+{
+	struct syncobj_queue_page *page = waiter->obj->pages;
+
+	if (waiter->req.param & RING_BACK)
+		so_word_set(&page->back.owner, so_waiter_id(waiter));
+	if (waiter->req.param & RING_FRONT)
+		so_word_set(&page->front.owner, so_waiter_id(waiter));
+	return 0;
+}
+
+static bool open_end(struct so_object *obj, u32 watch, u64 *word, const u32 *routing, u32 line)
+{
+	u32 bits = so_routing_if_shut(routing[line] | routing[QUEUE_ENDS]);
+
+	if (so_word_owner(word) && so_any_routing(routing))
+		bits |= SYNCOBJ_WORD_WAKE;
+	return so_open_owner_word(obj, watch, word, bits);
+}
+
+/* The cursors first, so that whoever next takes an end sees their bits. */
+bool so_queue_open(struct so_object *obj, const u32 *routing)
+{
+	struct syncobj_queue_page *page = obj->pages;
+	u32 back = routing[QUEUE_RECV] & SYNCOBJ_WORD_WAKE;
+	u32 front = routing[QUEUE_SEND] & SYNCOBJ_WORD_WAKE;
+	bool watched;
+
+	if (to_queue(obj)->shutdown) {
+		/* Receivers now wait for the last acknowledgement as well. */
+		front |= back;
+		back |= SYNCOBJ_WORD_SHUT;
+	}
+	so_word_open(&page->back.cursor, back);
+	so_word_open(&page->front.cursor, front);
+	watched = open_end(obj, WATCH_FRONT, &page->front.owner, routing, QUEUE_RECV);
+	return open_end(obj, WATCH_BACK, &page->back.owner, routing, QUEUE_SEND) && watched;
+}
+
+static long commit(struct so_ends *op, unsigned int ends, struct ring_move *move, long ret)
+{
+	struct so_queue *queue = op->queue;
+	bool pending = ret >= 0 && !ring_commit(move);
+
+	if (!pending && ring_unlock(&queue->ring, ends, op->id))
+		return ret;
+
+	so_lock(&queue->obj);
+	if (pending && op->line == QUEUE_SEND && queue->shutdown) {
+		ret = -EPIPE;
+	} else if (pending) {
+		so_word_set(move->cursor, move->to);
+		queue->obj.gained |= op->gains;
+	}
+	so_queue_drop_ends(queue, op->id);
+	so_unlock(&queue->obj);
+	return ret;
+}
+
+/* Commit @move, unless @ret is an error, and release the ends. Return: the call's result. */
+long so_ends_unlock(struct so_ends *op, struct ring_move *move, long ret)
+{
+	return commit(op, op->ends, move, ret);
+}
+
+bool so_ends_trylock(struct so_ends *op)
+{
+	unsigned int taken;
+
+	if (READ_ONCE(op->queue->obj.robust_died))
+		return false;
+	taken = ring_lock(&op->queue->ring, op->ends, op->id);
+	if (taken && taken != op->ends)
+		commit(op, taken, NULL, -EAGAIN);
+	return taken == op->ends;
+}
+
+static int wait_in_line(struct so_ends *op, u8 line, struct so_timeout *timeout)
+{
+	static const u8 roles[] = {
+		[QUEUE_ENDS] = SYNCOBJ_ROLE_END,
+		[QUEUE_RECV] = SYNCOBJ_ROLE_RECV,
+		[QUEUE_SEND] = SYNCOBJ_ROLE_SEND,
+	};
+	const struct so_request req = {
+		.units = 1,
+		.line = line,
+		.role = roles[line],
+		.param = op->ends | (op->draining ? QUEUE_DRAINING : 0),
+	};
+
+	return so_wait_one(&op->queue->obj, &req, timeout);
+}
+
+static bool try_is_hopeless(struct so_ends *op)
+{
+	struct so_object *obj = &op->queue->obj;
+	struct ring_view view;
+	bool hopeless;
+
+	if (op->line == QUEUE_ENDS)
+		return false;
+	so_lock(obj);
+	view = ring_view(&op->queue->ring);
+	hopeless = !(op->line == QUEUE_SEND ? view.room : view.queued) ||
+		   ((obj->shape.flags & SYNCOBJ_FIFO) && so_line_first(&obj->lines[op->line]));
+	hopeless &= !op->queue->shutdown;
+	so_unlock(obj);
+	return hopeless;
+}
+
+static int take_ends_to_try(struct so_ends *op)
+{
+	struct so_timeout grace = so_timeout_in(op->grace_ends ?: TRY_GRACE_NS);
+	int err;
+
+	if (try_is_hopeless(op))
+		return -EAGAIN;
+	grace.started = op->grace_ends;
+	err = wait_in_line(op, QUEUE_ENDS, &grace);
+	if (err == -ERESTARTSYS) {
+		/* A try is never interrupted, and a stream of signals must not prolong it. */
+		so_thread_current()->grace_ends = grace.expires;
+		return -ERESTARTNOINTR;
+	}
+	return err == -ETIMEDOUT ? -EAGAIN : err;
+}
+
+/* Also true if there is no point in going on spinning. */
+static bool looks_ready(void *arg)
+{
+	struct so_ends *op = arg;
+	struct syncobj_queue_page *page = op->queue->ring.page;
+	u64 end = READ_ONCE(*(op->line == QUEUE_SEND ? &page->back.owner : &page->front.owner));
+	struct ring_view view = ring_view(&op->queue->ring);
+
+	if ((end & SYNCOBJ_WORD_ROUTED) == SYNCOBJ_WORD_ROUTED || is_shut_down(op->queue))
+		return true;
+	return !end && (op->line == QUEUE_SEND ? view.room : view.queued);
+}
+
+/*
+ * Spin as the library does, before queueing. A receiver that queued for each
+ * message would route each send, and so keep the sender the slower of the two.
+ *
+ * Return: true with the ends held.
+ */
+bool so_ends_spin(struct so_ends *op)
+{
+	struct so_object *obj = &op->queue->obj;
+
+	if (op->has_spun || op->timeout.try || op->line == QUEUE_ENDS ||
+	    (obj->shape.flags & SYNCOBJ_FIFO) || (op->timeout.flags & SYNCOBJ_TIMEOUT_SPIN_ONLY))
+		return false;
+	op->has_spun = true;
+	if (so_optimistic_spin(obj, &op->timeout, looks_ready, op))
+		return so_ends_trylock(op);
+	op->timeout.flags |= SYNCOBJ_TIMEOUT_NO_SPIN;
+	return false;
+}
+
+/* Return: 0 with the ends held, or the error that ended the wait. */
+int so_ends_lock(struct so_ends *op)
+{
+	int err;
+
+	if (op->timeout.try)
+		return take_ends_to_try(op);
+	err = wait_in_line(op, op->line, &op->timeout);
+	/* Only with the front in hand can a receiver tell whether anything is left for it. */
+	return err == -ESHUTDOWN ? wait_in_line(op, QUEUE_ENDS, &op->timeout) : err;
+}

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_ENDS_H
+#define SO_ENDS_H
+
+#include "queue.h"
+
+/**
+ * struct so_ends - one operation's hold on the ends of a queue, or its wait for them
+ * @queue: the queue
+ * @id: the caller
+ * @ends: those it needs
+ * @line: where it waits for messages or room; QUEUE_ENDS if it needs neither
+ * @gains: poll events that its commit renews
+ * @timeout: how long it may wait
+ * @grace_ends: if it is a try that a signal has restarted, its deadline
+ * @has_spun: the first phase of its wait is over
+ * @draining: it found the queue shut down, with only others' claims left
+ */
+struct so_ends {
+	struct so_queue *queue;
+	u64 id;
+	unsigned int ends;
+	u8 line;
+	__poll_t gains;
+	struct so_timeout timeout;
+	ktime_t grace_ends;
+	bool has_spun;
+	bool draining;
+};
+
+bool so_ends_trylock(struct so_ends *op);
+bool so_ends_spin(struct so_ends *op);
+int so_ends_lock(struct so_ends *op);
+long so_ends_unlock(struct so_ends *op, struct ring_move *move, long ret);
+void so_queue_drop_ends(struct so_queue *queue, u64 id);
+
+/* For struct so_kind. */
+void so_queue_shut(struct so_object *obj);
+s64 so_queue_available(struct so_waiter *waiter);
+int so_queue_take(struct so_waiter *waiter);
+bool so_queue_open(struct so_object *obj, const u32 *routing);
+__poll_t so_queue_poll(struct so_object *obj);
+
+#endif /* SO_ENDS_H */

@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Queues. A call flows down this list, and the ring itself is in internal/ring.h.
+ *
+ *	queue.c		the shape, the commands and reports
+ *	transfer.c	each operation's arguments, copies and page faults
+ *	ends.c		getting the ends that an operation needs, and committing it
+ *	claims.c	returning the messages that the dead had claimed
+ */
+#include "ends.h"
+#include "kinds/kinds.h"
+#include "owner/robust.h"
+#include "wait/report.h"
+
+static int queue_measure(const struct so_shape *shape, struct so_needs *needs)
+{
+	if (!shape->count || !shape->msg_size)
+		return -EINVAL;
+	if (shape->count > SYNCOBJ_MAX_CAPACITY)
+		return -ERANGE;
+	if (shape->msg_size > SYNCOBJ_MAX_MSG_SIZE)
+		return -EMSGSIZE;
+	if ((u64)shape->count * shape->msg_size > SYNCOBJ_MAX_QUEUE_BYTES)
+		return -EFBIG;
+	*needs = (struct so_needs){ ring_bytes(shape->count, shape->msg_size), NR_WATCHES };
+	return 0;
+}
+
+static void queue_init(struct so_object *obj, u32 capacity)
+{
+	ring_init(&to_queue(obj)->ring, obj->pages, capacity, obj->shape.msg_size);
+}
+
+static int queue_prepare(struct so_object *obj, struct so_request *req)
+{
+	switch (req->mode) {
+	case SYNCOBJ_READ:
+		req->line = QUEUE_RECV;
+		req->role = SYNCOBJ_ROLE_RECV;
+		break;
+	case SYNCOBJ_WRITE:
+		req->line = QUEUE_SEND;
+		req->role = SYNCOBJ_ROLE_SEND;
+		break;
+	case SYNCOBJ_QUIET:
+		req->line = QUEUE_ENDS;
+		req->role = SYNCOBJ_ROLE_END;
+		break;
+	default:
+		return -EINVAL;
+	}
+	req->observe = true;
+	return req->units == 1 ? 0 : -EINVAL;
+}
+
+static void queue_report(struct so_object *obj, struct so_report *report)
+{
+	struct so_queue *queue = to_queue(obj);
+	struct ring_view view;
+
+	so_robust_suspect(obj);
+	so_queue_reap_claims(queue);
+	view = ring_view(&queue->ring);
+	report->state->value = view.queued;
+	report->state->claimed = view.claimed;
+	if (queue->shutdown)
+		report->state->flags |= SYNCOBJ_STATE_SHUTDOWN;
+	so_report_holder(report, back_owner(queue), SYNCOBJ_ROLE_END, 0);
+	so_report_holder(report, front_owner(queue), SYNCOBJ_ROLE_END, 1);
+	for (u32 i = view.claimed; i--;) {
+		struct syncobj_queue_entry *claim = ring_claim_at(&queue->ring, view.head, i);
+
+		so_report_holder(report, READ_ONCE(claim->claimer), SYNCOBJ_ROLE_CLAIM,
+				 READ_ONCE(claim->deliveries));
+	}
+}
+
+static int queue_shutdown(struct so_queue *queue)
+{
+	so_lock(&queue->obj);
+	/* After every send that succeeded. Pairs with is_shut_down(). */
+	smp_store_release(&queue->shutdown, true);
+	WRITE_ONCE(queue->ring.page->shutdown, 1);
+	queue->obj.gained = SO_POLL_IN | SO_POLL_OUT;
+	so_unlock(&queue->obj);
+	return 0;
+}
+
+static int queue_unlock(struct so_queue *queue)
+{
+	struct so_thread *thread = so_thread_current();
+
+	if (!thread || (back_owner(queue) != thread->id && front_owner(queue) != thread->id))
+		return -EPERM;
+	so_lock(&queue->obj);
+	so_queue_drop_ends(queue, thread->id);
+	so_unlock(&queue->obj);
+	return 0;
+}
+
+static long queue_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+{
+	struct so_queue *queue = to_queue(obj);
+	void __user *uarg = (void __user *)arg;
+
+	switch (cmd) {
+	case SYNCOBJ_IOC_QUEUE_SEND:
+	case SYNCOBJ_IOC_QUEUE_RECV:
+		return so_queue_transfer(queue, cmd == SYNCOBJ_IOC_QUEUE_SEND, uarg);
+	case SYNCOBJ_IOC_QUEUE_ACK:
+	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
+		return so_queue_end_claim(queue, cmd == SYNCOBJ_IOC_QUEUE_ACK, uarg);
+	case SYNCOBJ_IOC_QUEUE_SNAPSHOT:
+		return so_queue_snapshot(queue, uarg);
+	case SYNCOBJ_IOC_QUEUE_SHUTDOWN:
+		return arg ? -EINVAL : queue_shutdown(queue);
+	case SYNCOBJ_IOC_QUEUE_UNLOCK:
+		return arg ? -EINVAL : queue_unlock(queue);
+	default:
+		return -ENOTTY;
+	}
+}
+
+const struct so_kind so_queue_kind = {
+	.name = "queue",
+	.kind = SYNCOBJ_KIND_QUEUE,
+	.size = sizeof(struct so_queue),
+	.measure = queue_measure,
+	.init = queue_init,
+	.prepare = queue_prepare,
+	.ioctl = queue_ioctl,
+	.shut = so_queue_shut,
+	.available = so_queue_available,
+	.take = so_queue_take,
+	.open = so_queue_open,
+	.poll = so_queue_poll,
+	.report = queue_report,
+};

@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_KIND_H
+#define SO_KIND_H
+
+#include <linux/limits.h>
+#include <linux/types.h>
+
+struct so_object;
+struct so_report;
+struct so_request;
+struct so_search;
+struct so_waiter;
+
+/* Results of &so_kind.available beyond any count. */
+#define SO_UNLIMITED (S64_MAX - 1)
+#define SO_REENTRY   S64_MAX /* the waiter holds it already, and need not queue */
+
+/* What the openers of a name must agree on. */
+struct so_shape {
+	u32 kind;
+	u32 flags;
+	u32 count;
+	u32 msg_size;
+};
+
+/* What an object needs: mapped bytes, and owners to watch at one time. */
+struct so_needs {
+	size_t bytes;
+	u32 watches;
+};
+
+/**
+ * struct so_kind - everything that tells one kind of object from another
+ * @name: for people
+ * @kind: SYNCOBJ_KIND_*
+ * @selector: shape flags that pick this table among those of one @kind
+ * @options: further shape flags that it allows
+ * @size: of its structure, which begins with struct so_object
+ * @count_is_value: the count is an initial value, and no part of the shape
+ * @ownerless: waiting does not need the caller to be registered
+ * @handoff_lines: bit N is set if line N is always served by hand-off
+ * @measure: check a shape and say what it needs
+ * @init: optional; set up the zeroed structure and pages
+ * @destroy: optional
+ * @prepare: check a request, and choose its line and role; may sleep
+ * @try_take: optional; the fast path, for callers that have no mapping
+ * @ioctl: the kind's own commands
+ *
+ * The rest run under the object's lock:
+ *
+ * @shut: shut the fast path, and take back what dead threads hold
+ * @available: how many units could be taken for this waiter now, or an error to
+ *	end its wait with
+ * @take: take them on the waiter's behalf; returns SYNCOBJ_RESULT_* bits
+ * @open: open the fast path, given the routing bits that each line needs, and
+ *	watch the owners who keep those lines waiting. Returns false if one of
+ *	them died or left since @shut.
+ * @stuck: optional; whether only stuck threads could satisfy the waiter. It asks
+ *	so_stuck() about each. The fast path may be open.
+ * @poll: what is ready
+ * @report: add the value and the holders
+ */
+struct so_kind {
+	const char *name;
+	u32 kind;
+	u32 selector;
+	u32 options;
+	size_t size;
+	bool count_is_value;
+	bool ownerless;
+	u32 handoff_lines;
+
+	int (*measure)(const struct so_shape *shape, struct so_needs *needs);
+	void (*init)(struct so_object *obj, u32 count);
+	void (*destroy)(struct so_object *obj);
+	int (*prepare)(struct so_object *obj, struct so_request *req);
+	bool (*try_take)(struct so_object *obj, u32 units);
+	long (*ioctl)(struct so_object *obj, unsigned int cmd, unsigned long arg);
+
+	void (*shut)(struct so_object *obj);
+	s64 (*available)(struct so_waiter *waiter);
+	int (*take)(struct so_waiter *waiter);
+	bool (*open)(struct so_object *obj, const u32 *routing);
+	bool (*stuck)(struct so_object *obj, const struct so_request *req, u64 id,
+		      struct so_search *search);
+	__poll_t (*poll)(struct so_object *obj);
+	void (*report)(struct so_object *obj, struct so_report *report);
+};
+
+#endif /* SO_KIND_H */

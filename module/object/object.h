@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_OBJECT_H
+#define SO_OBJECT_H
+
+#include <linux/kref.h>
+#include <linux/poll.h>
+#include <linux/rbtree.h>
+#include <linux/spinlock.h>
+#include <linux/syncobj.h>
+#include <linux/uidgid.h>
+#include <linux/wait.h>
+
+#include "internal/backoff.h"
+#include "kind.h"
+
+#define SO_NR_LINES  3
+#define SO_MAX_USERS 16
+
+#define SO_POLL_IN  (EPOLLIN | EPOLLRDNORM)
+#define SO_POLL_OUT (EPOLLOUT | EPOLLWRNORM)
+
+struct so_account;
+struct so_space;
+struct so_thread;
+
+/**
+ * struct so_watch - asks for an object to be looked at when a thread dies
+ * @node: in the thread's list; the thread's lock
+ * @thread: whose list, or NULL; written under the thread's lock
+ * @obj: constant; holds no reference, since the object unlinks its watches
+ */
+struct so_watch {
+	struct list_head node;
+	struct so_thread __rcu *thread;
+	struct so_object *obj;
+};
+
+/* Waiters in the order of service; @nr_multi_unit of them want more than one unit. */
+struct so_line {
+	struct list_head waiters;
+	u32 count;
+	u32 nr_multi_unit;
+};
+
+/**
+ * struct so_object - what every kind of object has
+ * @kind: constant, like every field down to @account
+ * @pages: the state that user space may map
+ * @bytes: its size
+ * @shape: the only source of bounds for an index into @pages
+ * @id: see struct syncobj_info
+ * @name: empty if anonymous
+ * @uid: owner
+ * @gid: group
+ * @mode: permission bits
+ * @nr_watches: length of @watches
+ * @account: who pays for it
+ * @ref: one for each handle, the name if persistent, and passing visitors
+ * @lock: guards the words in @pages while they are shut, and all down to @users
+ * @all_locked: a wait for all has it to itself; see so_lock_for_all()
+ * @lines: those who want to take something
+ * @observers: those to be woken when they could, but who hold up nobody
+ * @blocked_elsewhere: waits for all that some other object keeps waiting
+ * @gained: poll events that a release since so_lock() has renewed
+ * @polled: what pollers last knew to be ready
+ * @counters: contention
+ * @nr_users: also read without the lock
+ * @users: who has used the object, and so trusts what its words say
+ * @watches: allocated by the first sleeper, with cmpxchg()
+ * @unwatch: set by the owner layer once it has linked anything to the object
+ * @pollers: has its own lock
+ * @robust: its entries in threads' robust lists; the robust lock
+ * @robust_died: one of those threads has died; see so_robust_test_and_clear()
+ * @backoff: a hint, unguarded
+ * @wake_ns: typical time from a wake-up to running; likewise
+ * @space: registry lock, like every later field
+ * @by_id: in @space
+ * @by_name: in @space, or cleared
+ * @handles: open files
+ * @creator: the file that created it, while that is open
+ * @persistent: the name holds a reference, and one on the module
+ */
+struct so_object {
+	const struct so_kind *kind;
+	void *pages;
+	size_t bytes;
+	struct so_shape shape;
+	u64 id;
+	const char *name;
+	kuid_t uid;
+	kgid_t gid;
+	umode_t mode;
+	u32 nr_watches;
+	struct so_account *account;
+
+	struct kref ref;
+	spinlock_t lock; /* see above */
+	bool all_locked;
+	struct so_line lines[SO_NR_LINES];
+	struct so_line observers;
+	struct so_line blocked_elsewhere;
+	__poll_t gained;
+	__poll_t polled;
+	struct syncobj_counters counters;
+	u32 nr_users;
+	kuid_t users[SO_MAX_USERS];
+
+	struct so_watch *watches;
+	void (*unwatch)(struct so_object *obj);
+	wait_queue_head_t pollers;
+	struct hlist_head robust;
+	int robust_died;
+	struct so_backoff backoff;
+	u32 wake_ns;
+
+	struct so_space *space;
+	struct rb_node by_id;
+	struct rb_node by_name;
+	unsigned long handles;
+	struct file *creator;
+	bool persistent;
+};
+
+struct so_object *so_object_create(const struct so_kind *kind, const struct so_shape *shape,
+				   const char *name, umode_t mode);
+void so_object_put(struct so_object *obj);
+struct page *so_object_page(struct so_object *obj, pgoff_t index);
+void so_object_add_user(struct so_object *obj);
+bool so_object_trusted_by(struct so_object *obj, kuid_t uid);
+
+static inline struct so_object *so_object_get(struct so_object *obj)
+{
+	kref_get(&obj->ref);
+	return obj;
+}
+
+static inline struct so_object *so_object_tryget(struct so_object *obj)
+{
+	return kref_get_unless_zero(&obj->ref) ? obj : NULL;
+}
+
+static inline struct syncobj_page_header *so_header(struct so_object *obj)
+{
+	return obj->pages;
+}
+
+static inline void so_line_init(struct so_line *line)
+{
+	*line = (struct so_line){ LIST_HEAD_INIT(line->waiters) };
+}
+
+#endif /* SO_OBJECT_H */

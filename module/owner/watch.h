@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_WATCH_H
+#define SO_WATCH_H
+
+#include "object/object.h"
+
+int so_object_expect_sleepers(struct so_object *obj);
+bool so_watch_link(struct so_watch *watch, u64 id);
+struct so_object *so_watch_pop(struct so_thread *thread);
+
+static inline bool so_object_can_watch(struct so_object *obj)
+{
+	/* Pairs with the cmpxchg() in so_object_expect_sleepers(). */
+	return !obj->nr_watches || smp_load_acquire(&obj->watches);
+}
+
+#endif /* SO_WATCH_H */

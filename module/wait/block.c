@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Passing the time until a wait is woken: spin for about what a sleep and a
+ * wake-up cost, then sleep. That is within twice the best choice in hindsight.
+ *
+ * The cost is measured here, and published in the object's page for the library.
+ */
+#include <linux/hrtimer.h>
+#include <linux/sched/signal.h>
+
+#include "block.h"
+#include "waiter.h"
+
+#define LOOKS_PER_CLOCK 8
+#define MIN_WAKE_NS	2000
+#define MAX_WAKE_NS	(SO_SPIN_MAX_NS / 2)
+
+static bool has_news(void *arg)
+{
+	struct so_wait *wait = arg;
+
+	return READ_ONCE(wait->wake_pending) || signal_pending(current);
+}
+
+/**
+ * so_optimistic_spin() - the first phase of a wait, if it is allowed and has been paying off
+ * @obj: whose measured cost and history apply
+ * @timeout: started, if need be
+ * @done: polled, with no lock held
+ * @arg: for @done
+ *
+ * Return: true if @done said so in time.
+ */
+bool so_optimistic_spin(struct so_object *obj, struct so_timeout *timeout, bool (*done)(void *arg),
+			void *arg)
+{
+	u32 budget = min_t(u32, READ_ONCE(so_header(obj)->spin_ns), SO_SPIN_MAX_NS);
+	ktime_t start;
+
+	if ((timeout->flags & SYNCOBJ_TIMEOUT_NO_SPIN) || !budget ||
+	    !so_backoff_may_spin(&obj->backoff))
+		return false;
+	start = ktime_get();
+	so_timeout_start(timeout, start);
+	for (unsigned int looks = 1; !done(arg); looks++) {
+		if (need_resched() ||
+		    (looks % LOOKS_PER_CLOCK == 0 &&
+		     (ktime_get() - start > budget || so_timeout_expired(timeout)))) {
+			so_backoff_miss(&obj->backoff);
+			return false;
+		}
+		cpu_relax();
+	}
+	so_backoff_hit(&obj->backoff);
+	return true;
+}
+
+static void spin_on(struct so_wait *wait)
+{
+	while (!has_news(wait) && !so_timeout_expired(wait->timeout)) {
+		cond_resched();
+		cpu_relax();
+	}
+}
+
+/* A slow wake-up mostly measures the run queue, so the estimate rises slowly. */
+static void time_wake_up(struct so_wait *wait)
+{
+	struct so_object *obj = wait->waiters[0].obj;
+	u32 sample = clamp_t(s64, ktime_get() - READ_ONCE(wait->woken_at), MIN_WAKE_NS,
+			     MAX_WAKE_NS);
+	u32 cost = READ_ONCE(obj->wake_ns);
+	bool one_cpu = num_online_cpus() == 1 ||
+		       (current->nr_cpus_allowed == 1 &&
+			READ_ONCE(wait->woken_from) == raw_smp_processor_id());
+
+	if (sample < cost)
+		cost -= (cost - sample) / 4;
+	else
+		cost += (sample - cost) / 16;
+	WRITE_ONCE(obj->wake_ns, cost);
+	/* Going to sleep costs about as much again. */
+	WRITE_ONCE(so_header(obj)->spin_ns, one_cpu ? 0 : 2 * cost);
+}
+
+static void sleep(struct so_wait *wait)
+{
+	struct so_timeout *timeout = wait->timeout;
+	bool sleeping;
+	DEFINE_WAIT(entry);
+
+	prepare_to_wait(&wait->queue, &entry, TASK_INTERRUPTIBLE);
+	sleeping = !has_news(wait);
+	if (sleeping && timeout->expires == KTIME_MAX)
+		schedule();
+	else if (sleeping)
+		schedule_hrtimeout_range_clock(&timeout->expires, current->timer_slack_ns,
+					       HRTIMER_MODE_ABS, timeout->clock);
+	finish_wait(&wait->queue, &entry);
+	if (sleeping && READ_ONCE(wait->wake_pending))
+		time_wake_up(wait);
+}
+
+/* Returns when the wait is woken, its time is up or a signal is pending; or earlier. */
+void so_block(struct so_wait *wait)
+{
+	if (READ_ONCE(wait->wake_pending))
+		cond_resched();
+	else if (wait->timeout->flags & SYNCOBJ_TIMEOUT_SPIN_ONLY)
+		spin_on(wait);
+	else if (!so_optimistic_spin(wait->waiters[0].obj, wait->timeout, has_news, wait))
+		sleep(wait);
+}

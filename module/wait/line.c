@@ -1,0 +1,407 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Who waits at an object, and whose turn it is.
+ *
+ * Every visit to an object is so_lock(), a change, so_unlock(). Locking shuts
+ * the fast path and takes back what dead threads hold. Unlocking serves whoever
+ * can now proceed, and restores two invariants for those who cannot:
+ *
+ * 1. A sleeper routes its waker through the kernel. The word that would satisfy
+ *    it carries a routing bit, so the change and the wake-up happen in one
+ *    ioctl, and no process can die between them.
+ *
+ *	sleeper				waker
+ *	  shut the word			  compare-and-swap the word:
+ *	  find it unavailable		    succeeds before the shut, and is seen;
+ *	  queue				    or fails, and
+ *	  open it with WAKE		  ioctl: lock, change, serve
+ *
+ * 2. Someone always watches. Either the object watches the owners who keep its
+ *    sleepers waiting, or a waiter has been woken and will come through
+ *    so_unlock() again, whether it then takes the object, sleeps or gives up.
+ *    While it is on its way, the line needs no routing bit either.
+ *
+ * A sleeper is always inside the kernel, since a stop or a handler takes it out
+ * of the line first. Condition waiters are the exception; see condition.c.
+ */
+#include <linux/mutex.h>
+#include <linux/sched/signal.h>
+
+#include "line.h"
+#include "object/word.h"
+#include "owner/watch.h"
+#include "trace.h"
+
+/* How long running threads may overtake the head of a line. */
+#define HANDOFF_TIMEOUT_NS NSEC_PER_MSEC
+
+/* Bounds the walk in serve_line(); each woken waiter goes on to wake more. */
+#define MAX_WAKE 16
+
+/* Held while any object is all_locked. */
+static DEFINE_MUTEX(wait_all_lock);
+
+static void enqueue_after(struct so_waiter *waiter, struct so_line *line, struct list_head *prev)
+{
+	list_add(&waiter->node, prev);
+	waiter->line = line;
+	line->count++;
+	line->nr_multi_unit += waiter->req.units > 1;
+}
+
+/* Queue a waiter, or move it, to the end of a line whatever its priority. */
+void so_enqueue_last(struct so_waiter *waiter, struct so_line *line)
+{
+	so_dequeue(waiter);
+	enqueue_after(waiter, line, line->waiters.prev);
+}
+
+/* Queue a waiter, or move it, by real-time priority and then arrival. */
+void so_enqueue(struct so_waiter *waiter, struct so_line *line)
+{
+	int prio = waiter->wait->prio;
+	struct so_waiter *other;
+
+	so_dequeue(waiter);
+	if (!line->count ||
+	    list_last_entry(&line->waiters, struct so_waiter, node)->wait->prio <= prio)
+		return enqueue_after(waiter, line, line->waiters.prev);
+	list_for_each_entry(other, &line->waiters, node) {
+		if (other->wait->prio > prio)
+			break;
+	}
+	enqueue_after(waiter, line, other->node.prev);
+}
+
+void so_dequeue(struct so_waiter *waiter)
+{
+	struct so_line *line = waiter->line;
+
+	lockdep_assert_held(&waiter->obj->lock);
+	if (!line)
+		return;
+	list_del(&waiter->node);
+	line->count--;
+	line->nr_multi_unit -= waiter->req.units > 1;
+	waiter->line = NULL;
+}
+
+/* A waiter that is served elsewhere, or dying, is only waiting to be dequeued. */
+bool so_waiter_gone(struct so_waiter *waiter)
+{
+	struct so_wait *wait = waiter->wait;
+
+	return so_wait_decided(wait) || fatal_signal_pending(wait->task) ||
+	       (READ_ONCE(wait->task->flags) & PF_EXITING) ||
+	       (wait->thread && READ_ONCE(wait->thread->dead));
+}
+
+/*
+ * Or else many waiters that are killed together would be stepped over again and
+ * again. One that is swept still makes a visit on its way out.
+ */
+static bool sweep(struct so_waiter *waiter)
+{
+	if (!so_waiter_gone(waiter))
+		return false;
+	so_dequeue(waiter);
+	return true;
+}
+
+/* This sweeps, so it may not be called while walking the same line. */
+struct so_waiter *so_line_first(struct so_line *line)
+{
+	struct so_waiter *waiter, *next;
+
+	list_for_each_entry_safe(waiter, next, &line->waiters, node) {
+		if (!sweep(waiter))
+			return waiter;
+	}
+	return NULL;
+}
+
+static bool always_hands_off(struct so_object *obj, unsigned int line)
+{
+	return (obj->shape.flags & SYNCOBJ_FIFO) || (obj->kind->handoff_lines & BIT(line));
+}
+
+static bool has_turn(struct so_waiter *waiter)
+{
+	struct so_object *obj = waiter->obj;
+	struct so_waiter *head = so_line_first(&obj->lines[waiter->req.line]);
+
+	if (!head || head == waiter || waiter->wait->prio < head->wait->prio)
+		return true;
+	return !head->handoff_set && !always_hands_off(obj, waiter->req.line);
+}
+
+/* Return: 0 if the waiter may be served now, -EAGAIN, or the error it ends with. */
+int so_may_take(struct so_waiter *waiter)
+{
+	s64 available = waiter->obj->kind->available(waiter);
+
+	if (available < 0)
+		return available;
+	if (available < waiter->req.units)
+		return -EAGAIN;
+	return available == SO_REENTRY || waiter->req.observe || has_turn(waiter) ? 0 : -EAGAIN;
+}
+
+/**
+ * so_grant() - end a wait in favour of one of its waiters
+ * @waiter: its object is locked, and available unless @err is set
+ * @err: 0, or the error to end the wait with
+ *
+ * Return: false if the wait had already ended.
+ */
+bool so_grant(struct so_waiter *waiter, int err)
+{
+	struct so_wait *wait = waiter->wait;
+
+	if (!so_wait_decide(wait, waiter - wait->waiters))
+		return false;
+	so_dequeue(waiter);
+	wait->result = err || waiter->req.observe ? err : waiter->obj->kind->take(waiter);
+	return true;
+}
+
+static void count_wake(struct so_waiter *waiter)
+{
+	trace_syncobj_wake(waiter->obj, waiter->wait->task, waiter->req.role);
+	waiter->obj->counters.wakeups++;
+}
+
+/* so_grant(), for another thread. */
+bool so_hand_off(struct so_waiter *waiter, int err)
+{
+	if (!so_grant(waiter, err))
+		return false;
+	waiter->obj->counters.handoffs += !err;
+	if (!waiter->woken)
+		count_wake(waiter);
+	so_wait_wake(waiter->wait);
+	return true;
+}
+
+static void wake_waiter(struct so_waiter *waiter)
+{
+	if (waiter->woken)
+		return;
+	count_wake(waiter);
+	WRITE_ONCE(waiter->woken, true);
+	so_wait_wake(waiter->wait);
+}
+
+/*
+ * The head's timeout starts to run when it could be served. One that wants many
+ * units may never see them all free, so for it a release that leaves it no better
+ * off than the one before counts too.
+ *
+ * It runs out only for a head that has tried and lost. Handing the object to one
+ * that is still waiting for a CPU would make everyone else wait for that too.
+ */
+static void check_handoff(struct so_waiter *head, s64 available)
+{
+	if (head->passed_at)
+		head->handoff_set = ktime_get() - head->passed_at > HANDOFF_TIMEOUT_NS;
+	else if (available >= head->req.units ||
+		 (head->req.units > 1 && head->obj->gained && available <= head->seen))
+		head->passed_at = ktime_get();
+	if (head->obj->gained)
+		head->seen = available;
+}
+
+/* Return: the routing bits that the waiters who are left need. */
+static u32 serve_line(struct so_object *obj, unsigned int line)
+{
+	bool handoff = always_hands_off(obj, line);
+	struct so_waiter *waiter, *next;
+	unsigned int nr_woken = 0;
+	s64 promised = 0;
+
+	list_for_each_entry_safe(waiter, next, &obj->lines[line].waiters, node) {
+		s64 available;
+
+		if (sweep(waiter))
+			continue;
+		available = obj->kind->available(waiter);
+		if (available < 0) {
+			so_hand_off(waiter, available);
+			continue;
+		}
+		if (!handoff && !nr_woken && !waiter->woken)
+			check_handoff(waiter, available);
+		if (available < promised + waiter->req.units) {
+			if (handoff || waiter->handoff_set)
+				return SYNCOBJ_WORD_ROUTED;
+			return nr_woken || waiter->woken ? 0 : SYNCOBJ_WORD_WAKE;
+		}
+		if (handoff || waiter->handoff_set) {
+			so_hand_off(waiter, 0);
+			continue;
+		}
+		wake_waiter(waiter);
+		promised += waiter->req.units;
+		if (++nr_woken == MAX_WAKE)
+			break;
+	}
+	return 0;
+}
+
+static void serve_observers(struct so_object *obj, u32 *routing)
+{
+	struct so_waiter *waiter, *next;
+
+	list_for_each_entry_safe(waiter, next, &obj->observers.waiters, node) {
+		int err;
+
+		if (sweep(waiter) || waiter->woken)
+			continue;
+		err = so_may_take(waiter);
+		if (err == -EAGAIN)
+			routing[waiter->req.line] |= SYNCOBJ_WORD_WAKE;
+		else if (waiter->wait->all)
+			wake_waiter(waiter);
+		else
+			so_hand_off(waiter, err);
+	}
+}
+
+/*
+ * An edge-triggered poller must hear of every change, including those that make
+ * the object unready, so no fast path stays open while there is one.
+ */
+static void serve_pollers(struct so_object *obj, u32 *routing)
+{
+	__poll_t ready = obj->kind->poll(obj);
+	__poll_t news = ready & (~obj->polled | obj->gained);
+
+	obj->polled = ready;
+	if (news)
+		wake_up_poll(&obj->pollers, news);
+	for (int i = 0; i < SO_NR_LINES; i++)
+		routing[i] = SYNCOBJ_WORD_ROUTED;
+}
+
+/*
+ * An owner went away before it could be watched. Starting over here would be a
+ * loop that a peer could keep up, so the sleepers are sent to look for themselves.
+ */
+static void wake_top_waiters(struct so_object *obj)
+{
+	struct so_waiter *waiter;
+
+	for (int i = 0; i < SO_NR_LINES; i++) {
+		waiter = so_line_first(&obj->lines[i]);
+		if (waiter)
+			wake_waiter(waiter);
+	}
+	waiter = so_line_first(&obj->observers);
+	if (waiter)
+		wake_waiter(waiter);
+	wake_up_all(&obj->pollers);
+}
+
+/**
+ * so_lock() - begin a visit to an object
+ * @obj: the object
+ *
+ * Context: may sleep, for as long as one wait for all takes to look.
+ */
+void so_lock(struct so_object *obj) __acquires(&obj->lock)
+{
+	might_sleep();
+	spin_lock(&obj->lock);
+	if (unlikely(obj->all_locked)) {
+		spin_unlock(&obj->lock);
+		mutex_lock(&wait_all_lock);
+		spin_lock(&obj->lock);
+		mutex_unlock(&wait_all_lock);
+	}
+	obj->kind->shut(obj);
+}
+
+/**
+ * so_unlock() - serve whoever can proceed, and end a visit
+ * @obj: the object
+ */
+void so_unlock(struct so_object *obj) __releases(&obj->lock)
+{
+	u32 routing[SO_NR_LINES];
+
+	for (int i = 0; i < SO_NR_LINES; i++)
+		routing[i] = obj->lines[i].count ? serve_line(obj, i) : 0;
+	if (obj->observers.count)
+		serve_observers(obj, routing);
+	/* A poller joins the wait queue and then locks the object, so no barrier is needed. */
+	if (waitqueue_active(&obj->pollers) && so_object_can_watch(obj))
+		serve_pollers(obj, routing);
+	obj->gained = 0;
+	if (unlikely(!obj->kind->open(obj, routing)))
+		wake_top_waiters(obj);
+	spin_unlock(&obj->lock);
+}
+
+/* An empty visit, which is all that it takes to recover from a death. */
+void so_visit(struct so_object *obj)
+{
+	so_lock(obj);
+	so_unlock(obj);
+}
+
+/*
+ * A wait for all needs up to 128 objects to stand still, which is too many
+ * spinlocks to hold. So it leaves each one all_locked: the visit goes on, with
+ * the spinlock dropped. It takes the spinlock again to touch the object.
+ */
+void so_wait_all_begin(void)
+{
+	mutex_lock(&wait_all_lock);
+}
+
+/* Returns with the spinlock held. */
+void so_lock_for_all(struct so_object *obj) __acquires(&obj->lock)
+{
+	lockdep_assert_held(&wait_all_lock);
+	spin_lock(&obj->lock);
+	obj->all_locked = true;
+	obj->kind->shut(obj);
+}
+
+/* Returns as so_lock() does. */
+void so_relock_for_all(struct so_object *obj) __acquires(&obj->lock)
+{
+	lockdep_assert_held(&wait_all_lock);
+	spin_lock(&obj->lock);
+	obj->all_locked = false;
+}
+
+void so_wait_all_end(void)
+{
+	mutex_unlock(&wait_all_lock);
+}
+
+/**
+ * so_open_owner_word() - open a word, and watch its owner if anyone waits for it
+ * @obj: locked
+ * @watch: which of its watches belongs to the word
+ * @word: shut
+ * @routing: its routing bits from now on
+ *
+ * Return: as &so_kind.open.
+ */
+bool so_open_owner_word(struct so_object *obj, u32 watch, u64 *word, u32 routing)
+{
+	u64 owner = so_word_owner(word);
+	bool watched = !owner || !routing || so_watch_link(&obj->watches[watch], owner);
+
+	so_word_open(word, routing);
+	return watched;
+}
+
+/* A kind has taken a hold back from a dead thread. */
+void so_count_death(struct so_object *obj, u32 role)
+{
+	trace_syncobj_owner_death(obj, NULL, role);
+	obj->counters.deaths++;
+}

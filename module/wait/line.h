@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_LINE_H
+#define SO_LINE_H
+
+#include "waiter.h"
+
+void so_lock(struct so_object *obj) __acquires(&obj->lock);
+void so_unlock(struct so_object *obj) __releases(&obj->lock);
+void so_visit(struct so_object *obj);
+
+void so_wait_all_begin(void);
+void so_lock_for_all(struct so_object *obj) __acquires(&obj->lock);
+void so_relock_for_all(struct so_object *obj) __acquires(&obj->lock);
+void so_wait_all_end(void);
+
+void so_enqueue(struct so_waiter *waiter, struct so_line *line);
+void so_enqueue_last(struct so_waiter *waiter, struct so_line *line);
+void so_dequeue(struct so_waiter *waiter);
+bool so_waiter_gone(struct so_waiter *waiter);
+struct so_waiter *so_line_first(struct so_line *line);
+
+int so_may_take(struct so_waiter *waiter);
+bool so_grant(struct so_waiter *waiter, int err);
+bool so_hand_off(struct so_waiter *waiter, int err);
+bool so_open_owner_word(struct so_object *obj, u32 watch, u64 *word, u32 routing);
+void so_count_death(struct so_object *obj, u32 role);
+
+/*
+ * Any bit on an owner word stops a taker too, so a free one needs none unless the
+ * fast path is to stay shut. Then it gets both, which tells spinners to give up.
+ */
+static inline u32 so_routing_if_shut(u32 routing)
+{
+	return routing & SYNCOBJ_WORD_SHUT ? SYNCOBJ_WORD_ROUTED : 0;
+}
+
+static inline u32 so_any_routing(const u32 *routing)
+{
+	u32 any = 0;
+
+	for (int i = 0; i < SO_NR_LINES; i++)
+		any |= routing[i];
+	return any;
+}
+
+#endif /* SO_LINE_H */

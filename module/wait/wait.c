@@ -1,0 +1,269 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The life of a wait: arrive, sleep, try again, leave. Every call that blocks,
+ * on one object or on many, goes through so_sleep().
+ *
+ * A wait ends when its winner is set. A grant sets it before taking anything, and
+ * a timeout or a signal sets it before reporting failure, so nothing is ever both
+ * consumed and reported as failed.
+ */
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+
+#include "block.h"
+#include "deadlock.h"
+#include "owner/watch.h"
+#include "trace.h"
+#include "wait.h"
+
+void so_wait_init(struct so_wait *wait, struct so_waiter *waiters, u32 count,
+		  struct so_timeout *timeout)
+{
+	*wait = (struct so_wait){
+		.task = current,
+		.waiters = waiters,
+		.count = count,
+		.prio = min(READ_ONCE(current->normal_prio), MAX_RT_PRIO),
+		.timeout = timeout,
+		.winner = ATOMIC_INIT(SO_UNDECIDED),
+	};
+	init_waitqueue_head(&wait->queue);
+}
+
+/**
+ * so_wait_add() - set up one waiter of a wait
+ * @wait: from so_wait_init()
+ * @index: which waiter
+ * @obj: the caller keeps it alive until the wait has ended
+ * @req: prepared by its kind. The waiter takes over the spare, even on failure.
+ *
+ * Return: 0 or -ENOMEM.
+ */
+int so_wait_add(struct so_wait *wait, u32 index, struct so_object *obj,
+		const struct so_request *req)
+{
+	wait->waiters[index] = (struct so_waiter){ .wait = wait, .obj = obj, .req = *req };
+	if (!obj->kind->ownerless && !wait->thread) {
+		struct so_thread *thread = so_thread_register();
+
+		if (IS_ERR(thread))
+			return PTR_ERR(thread);
+		wait->thread = thread;
+	}
+	if (obj->kind->stuck) {
+		wait->check_deadlock = true;
+		so_object_add_user(obj);
+	}
+	return wait->timeout->try ? 0 : so_object_expect_sleepers(obj);
+}
+
+/* Count a waiter that is about to be queued. Its object is locked. */
+void so_wait_join(struct so_waiter *waiter)
+{
+	struct so_wait *wait = waiter->wait;
+
+	if (waiter->joined)
+		return;
+	if (!wait->since) {
+		wait->since = ktime_get();
+		so_timeout_start(wait->timeout, wait->since);
+	}
+	waiter->joined = true;
+	waiter->obj->counters.waits++;
+	trace_syncobj_block(waiter->obj, current, waiter->req.role);
+}
+
+static void account(struct so_waiter *waiter, int err)
+{
+	struct syncobj_counters *counters = &waiter->obj->counters;
+
+	if (!waiter->joined)
+		return;
+	waiter->joined = false;
+	counters->wait_ns += ktime_get() - waiter->wait->since;
+	counters->timeouts += err == -ETIMEDOUT;
+}
+
+static void attempt_one(struct so_waiter *waiter, bool arriving)
+{
+	struct so_object *obj = waiter->obj;
+	int err;
+
+	so_lock(obj);
+	WRITE_ONCE(waiter->woken, false);
+	/* A dying thread would only mark what it took as a dead owner's. */
+	err = !arriving && so_waiter_gone(waiter) ? -EAGAIN : so_may_take(waiter);
+	if (err != -EAGAIN) {
+		if (so_grant(waiter, err))
+			account(waiter, 0);
+	} else if (arriving && !waiter->wait->timeout->try) {
+		so_wait_join(waiter);
+		so_enqueue(waiter,
+			   waiter->req.observe ? &obj->observers : &obj->lines[waiter->req.line]);
+	}
+	so_unlock(obj);
+}
+
+static void attempt_any(struct so_wait *wait, bool arriving)
+{
+	for (u32 i = 0; i < wait->count && !so_wait_decided(wait); i++) {
+		if (arriving || READ_ONCE(wait->waiters[i].woken))
+			attempt_one(&wait->waiters[i], arriving);
+	}
+}
+
+/*
+ * A wait for all holds up nobody: it is in no line, since others who could use
+ * one object must not queue behind its need for another. It observes the first
+ * object that it cannot have, and is only counted at the rest.
+ */
+static void attempt_all(struct so_wait *wait)
+{
+	struct so_waiter *obstacle = NULL;
+	bool won = false;
+
+	so_wait_all_begin();
+	for (u32 i = 0; i < wait->count; i++) {
+		struct so_waiter *waiter = &wait->waiters[i];
+		int err;
+
+		so_lock_for_all(waiter->obj);
+		err = so_may_take(waiter);
+		spin_unlock(&waiter->obj->lock);
+		if (err == -EAGAIN)
+			obstacle = obstacle ?: waiter;
+		else if (err && so_wait_decide(wait, i))
+			wait->result = err;
+	}
+	if (!obstacle && !fatal_signal_pending(current))
+		won = so_wait_decide(wait, 0);
+
+	/* Those not yet unlocked are still shut, so nobody sees a part taken. */
+	for (u32 i = 0; i < wait->count; i++) {
+		struct so_waiter *waiter = &wait->waiters[i];
+		struct so_object *obj = waiter->obj;
+
+		so_relock_for_all(obj);
+		WRITE_ONCE(waiter->woken, false);
+		if (so_wait_decided(wait)) {
+			so_dequeue(waiter);
+			account(waiter, 0);
+			if (won && !waiter->req.observe)
+				wait->result |= obj->kind->take(waiter) & SYNCOBJ_RESULT_OWNER_DEAD;
+		} else if (!wait->timeout->try) {
+			so_wait_join(waiter);
+			so_enqueue_last(waiter, waiter == obstacle ? &obj->observers :
+								     &obj->blocked_elsewhere);
+		}
+		so_unlock(obj);
+	}
+	so_wait_all_end();
+}
+
+static void attempt(struct so_wait *wait, bool arriving)
+{
+	if (wait->all)
+		attempt_all(wait);
+	else
+		attempt_any(wait, arriving);
+}
+
+/**
+ * so_sleep() - block until a wait is decided, or should be given up
+ * @wait: its waiters are queued, and stay so whatever this returns
+ *
+ * Return: 0 if it is decided; or -ETIMEDOUT, -ERESTARTSYS or -ENOMEM.
+ */
+int so_sleep(struct so_wait *wait)
+{
+	int err = 0;
+
+	while (!so_wait_decided(wait)) {
+		if (so_timeout_expired(wait->timeout))
+			err = -ETIMEDOUT;
+		else if (signal_pending(current))
+			err = -ERESTARTSYS;
+		else if (READ_ONCE(wait->check_deadlock))
+			err = so_deadlock_check(wait);
+		if (err || so_wait_decided(wait))
+			break;
+
+		so_block(wait);
+		/* Before looking at why. Pairs with so_wait_wake(). */
+		xchg(&wait->wake_pending, false);
+		attempt(wait, false);
+	}
+	so_deadlock_unblock(wait);
+	return err;
+}
+
+/**
+ * so_wait_leave() - take a wait out of every line
+ * @wait: the wait
+ * @err: what to end it with, unless it has ended
+ *
+ * A waker touches a wait only under the lock of an object that it has joined, so
+ * passing through each of those locks makes it safe to free.
+ *
+ * Return: the result of the wait.
+ */
+int so_wait_leave(struct so_wait *wait, int err)
+{
+	if (so_wait_decided(wait) || !so_wait_decide(wait, SO_WITHDRAWN))
+		err = 0;
+
+	for (u32 i = 0; i < wait->count; i++) {
+		struct so_waiter *waiter = &wait->waiters[i];
+		bool queued;
+
+		if (!waiter->joined)
+			continue;
+		spin_lock(&waiter->obj->lock);
+		account(waiter, err);
+		/* Even if it was swept: others may have been waiting behind it. */
+		queued = waiter->line || atomic_read(&wait->winner) != i;
+		spin_unlock(&waiter->obj->lock);
+		if (queued) {
+			/* Passes on a wake-up that it has no use for. */
+			so_lock(waiter->obj);
+			so_dequeue(waiter);
+			so_unlock(waiter->obj);
+		}
+	}
+	return err ?: wait->result;
+}
+
+/**
+ * so_wait() - acquire any or all of the objects of a wait
+ * @wait: set up by so_wait_init() and so_wait_add()
+ *
+ * Return: SYNCOBJ_RESULT_* bits, with the waiter served in @wait->winner; or an
+ * error, with nothing acquired.
+ */
+int so_wait(struct so_wait *wait)
+{
+	int ret = -EAGAIN, winner;
+
+	attempt(wait, true);
+	if (!so_wait_decided(wait) && !wait->timeout->try)
+		ret = so_sleep(wait);
+	ret = so_wait_leave(wait, ret);
+
+	winner = atomic_read(&wait->winner);
+	if (ret == -EDEADLK && winner >= 0)
+		so_deadlock_alone(&wait->waiters[winner]);
+	return ret;
+}
+
+/* so_wait() for a single request, whose spare is consumed. */
+int so_wait_one(struct so_object *obj, const struct so_request *req, struct so_timeout *timeout)
+{
+	struct so_waiter waiter;
+	struct so_wait wait;
+	int ret;
+
+	so_wait_init(&wait, &waiter, 1, timeout);
+	ret = so_wait_add(&wait, 0, obj, req) ?: so_wait(&wait);
+	kfree(waiter.req.spare);
+	return ret;
+}

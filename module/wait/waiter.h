@@ -1,0 +1,132 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The records of a call that waits. They live on its stack, or are parked. */
+#ifndef SO_WAITER_H
+#define SO_WAITER_H
+
+#include <linux/sched.h>
+#include <linux/wait.h>
+
+#include "object/object.h"
+#include "owner/owner.h"
+#include "timeout.h"
+
+/* Values of &so_wait.winner other than the index of a waiter. */
+#define SO_UNDECIDED (-1)
+#define SO_WITHDRAWN (-2)
+
+/**
+ * struct so_request - what is wanted of one object
+ * @mode: SYNCOBJ_TAKE, READ, WRITE or QUIET
+ * @units: how many
+ * @line: where to queue; the kind sets this and the rest
+ * @role: SYNCOBJ_ROLE_*
+ * @observe: wait until it could be taken, but take nothing
+ * @detail: for reports
+ * @param: the kind's own
+ * @spare: memory that taking may need; kfree()d unless the kind clears this
+ */
+struct so_request {
+	u32 mode;
+	u32 units;
+	u8 line;
+	u8 role;
+	bool observe;
+	u32 detail;
+	u32 param;
+	void *spare;
+};
+
+/**
+ * struct so_waiter - one wait's place at one object
+ * @wait: constant
+ * @obj: constant
+ * @joined: a waker may know of it, so leaving takes the lock; the caller's own
+ * @req: the object's lock once @joined, like every later field
+ * @line: where it is queued, or NULL
+ * @node: in @line
+ * @woken: woken to try again, and has not done so yet
+ * @handoff_set: passed over for too long; the object will be handed to it
+ * @seen: units that were available after the last release
+ * @passed_at: when it could first have been served, or 0
+ */
+struct so_waiter {
+	struct so_wait *wait;
+	struct so_object *obj;
+	bool joined;
+	struct so_request req;
+	struct so_line *line;
+	struct list_head node;
+	bool woken;
+	bool handoff_set;
+	u32 seen;
+	ktime_t passed_at;
+};
+
+/**
+ * struct so_wait - one call's wait for one or more objects
+ * @task: the caller; constant, like every field down to @reentry
+ * @thread: its record, unless every object is ownerless
+ * @waiters: one for each object
+ * @count: how many
+ * @prio: as &task_struct.prio, but the same for every task that is not real-time
+ * @all: it wants every object rather than any
+ * @reentry: it regains a monitor, and so may not fail
+ * @timeout: the caller's own
+ * @since: when it first queued, or 0; written before that is visible
+ * @winner: changed once, by compare-and-swap, which settles every race between
+ *	grants, the timeout and signals
+ * @result: written by whoever set @winner, under that object's lock
+ * @on_condition: it waits on a condition, and so for no owner
+ * @check_deadlock: it should look for a deadlock before it sleeps again
+ * @wake_pending: something has changed since it last looked
+ * @woken_at: when; a hint
+ * @woken_from: on which CPU; a hint
+ * @queue: where it sleeps
+ */
+struct so_wait {
+	struct task_struct *task;
+	struct so_thread *thread;
+	struct so_waiter *waiters;
+	u32 count;
+	int prio;
+	bool all;
+	bool reentry;
+	struct so_timeout *timeout;
+	ktime_t since;
+
+	atomic_t winner;
+	int result;
+	bool on_condition;
+	bool check_deadlock;
+	int wake_pending;
+	ktime_t woken_at;
+	int woken_from;
+	wait_queue_head_t queue;
+};
+
+static inline bool so_wait_decided(struct so_wait *wait)
+{
+	return atomic_read(&wait->winner) != SO_UNDECIDED;
+}
+
+static inline bool so_wait_decide(struct so_wait *wait, int winner)
+{
+	return atomic_cmpxchg(&wait->winner, SO_UNDECIDED, winner) == SO_UNDECIDED;
+}
+
+/* The caller holds a lock that the waiter takes before it leaves. */
+static inline void so_wait_wake(struct so_wait *wait)
+{
+	WRITE_ONCE(wait->woken_at, ktime_get());
+	WRITE_ONCE(wait->woken_from, raw_smp_processor_id());
+	/* After the reason for it. Pairs with the exchange in so_sleep(). */
+	smp_store_release(&wait->wake_pending, true);
+	wake_up(&wait->queue);
+}
+
+static inline u64 so_waiter_id(const struct so_waiter *waiter)
+{
+	return waiter->wait->thread->id;
+}
+
+#endif /* SO_WAITER_H */
