@@ -4,11 +4,20 @@
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/select.h>
+#include <sys/single_threaded.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "handle.h"
 #include "self.h"
+
+/*
+ * Where descriptors are kept. A table starts with room for 64, and to enlarge one that
+ * threads share, the kernel waits for an RCU grace period, which takes milliseconds.
+ */
+#define FD_FLOOR	  (FD_SETSIZE / 2)
+#define FD_FLOOR_THREADED 32
 
 /* Async-signal-safe, and leaves errno alone. */
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg)
@@ -23,7 +32,7 @@ long so_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 }
 
 /* open() and close() would be cancellation points. */
-static void close_fd(int fd)
+void so_close_fd(int fd)
 {
 	int saved = errno;
 
@@ -31,20 +40,58 @@ static void close_fd(int fd)
 	errno = saved;
 }
 
+/**
+ * so_move_fd() - take a descriptor out of the program's way
+ * @fd: just opened, so it has a number that the program may be counting on
+ *
+ * The new number is one that select() accepts. Where the limit is low or the table is
+ * crowded it is a lower one, or @fd itself.
+ *
+ * Return: the descriptor, which is close-on-exec.
+ */
+int so_move_fd(int fd)
+{
+	for (int floor = __libc_single_threaded ? FD_FLOOR : FD_FLOOR_THREADED; floor; floor /= 2) {
+		int lowest = floor > STDERR_FILENO ? floor : STDERR_FILENO + 1, moved;
+
+		if (fd >= lowest)
+			break;
+		moved = fcntl(fd, F_DUPFD_CLOEXEC, lowest);
+		if (moved >= FD_SETSIZE) {
+			so_close_fd(moved);
+		} else if (moved >= 0) {
+			so_close_fd(fd);
+			return moved;
+		}
+	}
+	return fd;
+}
+
+/* Return: a close-on-exec descriptor, or a negative errno. Leaves errno alone. */
+int so_device_open(int flags)
+{
+	int saved = errno, err;
+	int fd = (int)syscall(SYS_openat, AT_FDCWD, SYNCOBJ_DEVICE, flags | O_CLOEXEC);
+
+	err = errno;
+	errno = saved;
+	if (fd >= 0)
+		return fd;
+	if (err == ENOENT || err == ENXIO)
+		return -ENODEV;
+	return err == EPERM ? -EACCES : -err;
+}
+
 /* The device is opened for each call: a library cannot count on keeping a descriptor. */
 long so_device_ioctl(unsigned long cmd, void *arg)
 {
-	int saved = errno;
-	int fd = (int)syscall(SYS_openat, AT_FDCWD, SYNCOBJ_DEVICE, O_RDWR | O_CLOEXEC);
-	long ret = -errno;
+	int fd = so_device_open(O_RDWR);
+	long ret;
 
-	errno = saved;
-	if (fd < 0 && (ret == -ENOENT || ret == -ENXIO))
-		return -ENODEV;
 	if (fd < 0)
-		return ret == -EPERM ? -EACCES : ret;
+		return fd;
 	ret = so_ioctl(fd, cmd, (uintptr_t)arg);
-	close_fd(fd);
+	so_close_fd(fd);
 	return ret;
 }
 
@@ -107,10 +154,14 @@ static int attach(struct syncobj *obj, int fd)
 static int open_and_attach(struct syncobj *obj, struct syncobj_open_args *args)
 {
 	int fd = (int)so_device_ioctl(SYNCOBJ_IOC_OPEN, args);
-	int err = fd < 0 ? fd : attach(obj, fd);
+	int err;
 
-	if (err && fd >= 0)
-		close_fd(fd);
+	if (fd < 0)
+		return fd;
+	fd = so_move_fd(fd);
+	err = attach(obj, fd);
+	if (err)
+		so_close_fd(fd);
 	return err;
 }
 
@@ -194,7 +245,7 @@ int syncobj_close(struct syncobj *obj)
 		return -EBUSY;
 	if (obj->map)
 		munmap(obj->map, obj->map_size);
-	close_fd(obj->fd);
+	so_close_fd(obj->fd);
 	free(obj);
 	return 0;
 }

@@ -77,6 +77,9 @@ struct syncobj {
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+void so_close_fd(int fd);
+int so_move_fd(int fd);
+int so_device_open(int flags);
 long so_device_ioctl(unsigned long cmd, void *arg);
 
 static inline int so_check_kind(const struct syncobj *obj, __u32 kind)
