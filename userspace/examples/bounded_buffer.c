@@ -77,7 +77,7 @@ static void run(const char *style, unsigned int flags)
 	reap();
 	printf("%s: the items consumed add up to %ld\n", style, buffer->sum);
 	expect(buffer->sum == PAIRS * ITEMS * (ITEMS + 1) / 2);
-	syncobj_close(mon);
+	must(syncobj_close(mon));
 }
 
 int main(void)

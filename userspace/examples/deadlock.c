@@ -12,7 +12,7 @@ static void print_cycle(void)
 {
 	struct syncobj_cycle_step steps[2];
 
-	expect(syncobj_deadlock_cycle(monitors[0], steps, 2) == 2);
+	expect(must(syncobj_deadlock_cycle(monitors[0], steps, 2)) == 2);
 	printf("deadlock:\n");
 	for (int i = 0; i < 2; i++)
 		printf("  process %u waits for %s, held by process %u\n", steps[i].pid,

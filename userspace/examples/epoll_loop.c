@@ -60,6 +60,8 @@ int main(void)
 		else
 			outcome = syncobj_event_wait(finished, 0);
 	}
+	if (outcome != -EOWNERDEAD)
+		must(outcome);
 	drain(&received);
 	wait(NULL);
 	expect(outcome == -EOWNERDEAD && received == MESSAGES);

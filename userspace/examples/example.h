@@ -57,8 +57,12 @@ static inline void reap(void)
 {
 	int status;
 
-	while (wait(&status) > 0)
-		expect(status == 0);
+	while (wait(&status) > 0) {
+		if (WIFSIGNALED(status))
+			errx(EXIT_FAILURE, "a child died of signal %d", WTERMSIG(status));
+		if (status)
+			errx(EXIT_FAILURE, "a child exited with status %d", WEXITSTATUS(status));
+	}
 }
 
 /* Only to stage a scene: a real program has no need to know who is asleep. */
