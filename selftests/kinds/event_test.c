@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Events, their adopters, and running something once. */
+#include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
 #include <time.h>
@@ -213,6 +214,57 @@ ROUTED_TEST(once_is_taken_over_from_a_dead_initialiser)
 	for (int i = 0; i < WAITERS; i++)
 		EXPECT_EQ(0, peer_result(heirs[i]));
 	EXPECT_EQ(2, setup->runs);
+}
+
+static int exit_thread(void *unused)
+{
+	pthread_exit(NULL);
+}
+
+static int cancel_thread(void *unused)
+{
+	pthread_cancel(pthread_self());
+	pthread_testcancel();
+	return 0;
+}
+
+static void run_again(void *setup)
+{
+	CHECK(!run_once(setup, 0));
+}
+
+/* The handler runs while the thread is alive, so no death can have freed the event. */
+static void unwind_out_of(int (*init)(void *unused), struct setup *setup)
+{
+	pthread_cleanup_push(run_again, setup);
+	syncobj_once(setup->ev, init, NULL, 0);
+	pthread_cleanup_pop(false);
+}
+
+static void *exit_in_once(void *setup)
+{
+	unwind_out_of(exit_thread, setup);
+	return NULL;
+}
+
+static void *be_cancelled_in_once(void *setup)
+{
+	unwind_out_of(cancel_thread, setup);
+	return NULL;
+}
+
+ROUTED_TEST(unwinding_out_of_once_is_a_failed_run)
+{
+	void *(*const threads[])(void *) = { exit_in_once, be_cancelled_in_once };
+
+	for (size_t i = 0; i < ARRAY_SIZE(threads); i++) {
+		struct setup *setup = new_setup(0);
+		pthread_t thread;
+
+		ASSERT_EQ(0, pthread_create(&thread, NULL, threads[i], setup));
+		ASSERT_EQ(0, pthread_join(thread, NULL));
+		EXPECT_EQ(1, setup->runs);
+	}
 }
 
 static long race_through(void *what, int64_t unused)

@@ -5,6 +5,7 @@ LIB_MAP := userspace/lib/libsyncobj.map
 LIB_SONAME := libsyncobj.so.1
 
 $(LIB_OBJECTS): DIR_CFLAGS := -fPIC -fno-plt -falign-functions=64 -fvisibility=hidden
+$(BUILD)/obj/userspace/lib/callback.o: DIR_CFLAGS += -fexceptions
 
 $(BUILD)/libsyncobj.a: $(LIB_OBJECTS)
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Events, and running something once. */
+/* Events. */
 #include "internal/values.h"
 #include "self.h"
 #include "wait.h"
@@ -52,7 +52,7 @@ static int spin_for_event(struct syncobj *ev, struct syncobj_timeout *timeout)
 	return ret;
 }
 
-static int wait_for_event(struct syncobj *ev, struct syncobj_timeout timeout)
+int so_event_wait(struct syncobj *ev, struct syncobj_timeout timeout)
 {
 	int ret = so_check(ev, SYNCOBJ_KIND_EVENT, &timeout);
 
@@ -70,12 +70,12 @@ static int wait_for_event(struct syncobj *ev, struct syncobj_timeout timeout)
 
 int syncobj_event_wait(struct syncobj *ev, int64_t timeout_ns)
 {
-	return wait_for_event(ev, so_in(timeout_ns));
+	return so_event_wait(ev, so_in(timeout_ns));
 }
 
 int syncobj_event_wait_until(struct syncobj *ev, clockid_t clock, int64_t deadline_ns)
 {
-	return wait_for_event(ev, so_at(clock, deadline_ns));
+	return so_event_wait(ev, so_at(clock, deadline_ns));
 }
 
 /* Replace the word, unless it has any of the @routed bits; then make the ioctl. */
@@ -125,40 +125,4 @@ int syncobj_event_abandon(struct syncobj *ev)
 	if (ev && ev->event && id && so_cas(ev->event, id, SO_ABANDONED))
 		return 0;
 	return so_command(ev, SYNCOBJ_KIND_EVENT, SYNCOBJ_IOC_EVENT_ABANDON, 0);
-}
-
-static int once(struct syncobj *ev, int (*init)(void *arg), void *arg,
-		struct syncobj_timeout timeout)
-{
-	int err = so_check(ev, SYNCOBJ_KIND_EVENT, &timeout);
-
-	if (err)
-		return err;
-	if (!init || (ev->flags & SYNCOBJ_AUTO_RESET))
-		return -EINVAL;
-	while ((err = syncobj_event_adopt(ev)) == -EBUSY) {
-		so_make_deadline(&timeout);
-		err = wait_for_event(ev, timeout);
-		if (err != -EOWNERDEAD)
-			return err;
-	}
-	if (err)
-		return err == -EALREADY ? 0 : err;
-
-	err = init(arg);
-	if (!err)
-		return syncobj_event_set(ev);
-	syncobj_event_abandon(ev);
-	return err;
-}
-
-int syncobj_once(struct syncobj *ev, int (*init)(void *arg), void *arg, int64_t timeout_ns)
-{
-	return once(ev, init, arg, so_in(timeout_ns));
-}
-
-int syncobj_once_until(struct syncobj *ev, int (*init)(void *arg), void *arg, clockid_t clock,
-		       int64_t deadline_ns)
-{
-	return once(ev, init, arg, so_at(clock, deadline_ns));
 }

@@ -5,8 +5,6 @@
  * An operation that finds its commit routed has changed nothing. It gives up its
  * ends and is made again, whole, by ioctl.
  */
-#include <stdlib.h>
-
 #include "self.h"
 #include "wait.h"
 
@@ -14,10 +12,7 @@
 #define END_BUSY   (-EBUSY)
 #define ASK_KERNEL (-EREMOTE)
 
-#define QUIESCE_NS	     1000000000
-#define FIRST_SNAPSHOT_BYTES 4096
-
-typedef int (*visit_fn)(const void *msg, size_t len, void *arg);
+#define QUIESCE_NS 1000000000
 
 static __always_inline void unlock_ends(struct syncobj *q, unsigned int ends, __u64 id)
 {
@@ -382,7 +377,7 @@ int syncobj_queue_unclaim(struct syncobj *q, uint64_t token)
 }
 
 /* Return: the bytes that a snapshot needs, or an error. */
-static long snapshot(struct syncobj *q, char *buffer, size_t size, struct syncobj_timeout timeout)
+long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct syncobj_timeout timeout)
 {
 	struct syncobj_snapshot_args args = { timeout, (uintptr_t)buffer, size, 0 };
 	__u64 id = q->ring.page ? so_id(q->fd) : 0;
@@ -397,51 +392,6 @@ static long snapshot(struct syncobj *q, char *buffer, size_t size, struct syncob
 	}
 	so_apply_policy(q, &args.timeout);
 	return so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
-}
-
-static int visit_all(struct syncobj *q, visit_fn visit, void *arg, struct syncobj_timeout timeout)
-{
-	int ret = visit ? so_check(q, SYNCOBJ_KIND_QUEUE, &timeout) : -EINVAL;
-	size_t size = FIRST_SNAPSHOT_BYTES;
-	int saved = errno;
-	char *buffer;
-	long bytes;
-
-	if (ret)
-		return ret;
-	so_make_deadline(&timeout);
-	for (;;) {
-		buffer = malloc(size);
-		bytes = buffer ? snapshot(q, buffer, size, timeout) : -ENOMEM;
-		if (bytes <= (long)size)
-			break;
-		free(buffer);
-		/* The slack makes this end even if the queue keeps growing. */
-		size = bytes + size / 2;
-	}
-	errno = saved;
-
-	ret = bytes < 0 ? (int)bytes : 0;
-	for (long at = 0; at < bytes && !ret;) {
-		const struct syncobj_message *msg = (const struct syncobj_message *)(buffer + at);
-
-		ret = visit(msg + 1, msg->length, arg);
-		at += (long)ring_record_size(msg->length);
-	}
-	free(buffer);
-	return ret;
-}
-
-int syncobj_queue_for_each(struct syncobj *q, visit_fn visit, void *arg, int64_t timeout_ns)
-{
-	return visit_all(q, visit, arg, so_in(timeout_ns));
-}
-
-/* Without the parentheses, checkpatch takes this for a loop. */
-int(syncobj_queue_for_each_until)(struct syncobj *q, visit_fn visit, void *arg, clockid_t clock,
-				  int64_t deadline_ns)
-{
-	return visit_all(q, visit, arg, so_at(clock, deadline_ns));
 }
 
 int syncobj_queue_shutdown(struct syncobj *q)
