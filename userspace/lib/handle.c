@@ -20,7 +20,7 @@
 #define FD_FLOOR_THREADED 32
 
 /* Async-signal-safe, and leaves errno alone. */
-long so_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 {
 	int saved = errno;
 	long ret = ioctl(fd, cmd, arg);
@@ -106,7 +106,7 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		.flags = info->flags,
 		.shape_count = info->count,
 	};
-	if (!map)
+	if (!map || so_checker_present())
 		return;
 	switch (info->kind) {
 	case SYNCOBJ_KIND_SEM:
@@ -271,7 +271,8 @@ int syncobj_set_waiting(struct syncobj *obj, unsigned int policy)
 {
 	if (!obj || policy > SYNCOBJ_SPIN_ONLY)
 		return -EINVAL;
-	WRITE_ONCE(obj->policy, policy);
+	/* Helgrind and DRD would take a plain store for a race. */
+	(void)__atomic_exchange_n(&obj->policy, policy, __ATOMIC_SEQ_CST);
 	return 0;
 }
 

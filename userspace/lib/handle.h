@@ -76,6 +76,8 @@ struct syncobj {
 };
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
+bool so_checker_present(void);
+long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 void so_close_fd(int fd);
 int so_move_fd(int fd);

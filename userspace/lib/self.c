@@ -24,12 +24,13 @@ bool so_self_init(void)
 {
 	static bool armed;
 
-	/* Pairs with the store below: the advice has taken effect. */
+	/* Pairs with the exchange below: the advice has taken effect. */
 	if (__atomic_load_n(&armed, __ATOMIC_ACQUIRE))
 		return true;
 	if (madvise(&so_process, sizeof(so_process), MADV_WIPEONFORK))
 		return false;
-	__atomic_store_n(&armed, true, __ATOMIC_RELEASE);
+	/* Helgrind and DRD would take a plain store for a race. */
+	(void)__atomic_exchange_n(&armed, true, __ATOMIC_SEQ_CST);
 	return true;
 }
 

@@ -1,0 +1,343 @@
+// SPDX-License-Identifier: MIT
+/*
+ * What each ioctl means to ThreadSanitizer and Valgrind.
+ *
+ * Under one of them a handle gets no fast path, so every operation is an ioctl and
+ * passes through here, and no other code needs annotations. A new command needs a
+ * case here if it orders threads, or if its argument points to further memory.
+ *
+ * An object has two clocks, found by its id so that all handles share them. A lock's
+ * readers and a queue's receivers release the second, which only writers and senders
+ * acquire. Everyone else releases the first. So two readers stay unordered, as do two
+ * senders or two receivers, and a race between them is still reported.
+ *
+ * A release is announced before its ioctl, since the thread that it wakes may run at
+ * once. If the ioctl then fails, the extra ordering can hide a race but not invent one.
+ */
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "annotate.h"
+#include "handle.h"
+
+enum side {
+	WRITERS,
+	READERS
+};
+
+/*
+ * A thread that ends gives up its holds without an ioctl, so it keeps a list of them.
+ * Entries are reused and never unlinked: a signal handler may be walking the list.
+ */
+struct hold {
+	struct hold *next;
+	__u64 id;
+	__u32 count;
+	enum side side;
+};
+
+static __thread struct hold *holds __attribute__((tls_model("initial-exec")));
+static pthread_key_t exit_key;
+static bool has_exit_key;
+
+/* Objects whose ids are 2^15 apart share their clocks, which again can only hide a race. */
+static void release(__u64 id, enum side side)
+{
+	annotate_release(2 * id + side);
+}
+
+static void acquire(__u64 id, enum side side)
+{
+	annotate_acquire(2 * id + side);
+}
+
+static struct hold *find_hold(__u64 id)
+{
+	struct hold *hold = holds;
+
+	while (hold && !(hold->count && hold->id == id))
+		hold = hold->next;
+	return hold;
+}
+
+static struct hold *unused_hold(void)
+{
+	struct hold *hold;
+
+	for (hold = holds; hold; hold = hold->next) {
+		if (!hold->count)
+			return hold;
+	}
+	hold = has_exit_key ? calloc(1, sizeof(*hold)) : NULL;
+	if (hold) {
+		hold->next = holds;
+		__atomic_signal_fence(__ATOMIC_SEQ_CST);
+		holds = hold;
+		pthread_setspecific(exit_key, hold);
+	}
+	return hold;
+}
+
+static void add_holds(__u64 id, enum side side, __u32 count)
+{
+	struct hold *hold = find_hold(id) ?: unused_hold();
+
+	if (hold) {
+		hold->id = id;
+		hold->side = side;
+		hold->count += count;
+	}
+}
+
+static void drop_holds(__u64 id, __u32 count)
+{
+	struct hold *hold = find_hold(id);
+
+	if (hold)
+		hold->count -= ring_min(count, hold->count);
+}
+
+/* Acts in the second round of destructors, since the program's own may use what is held. */
+static void release_all_at_exit(void *value)
+{
+	if (value != &exit_key) {
+		pthread_setspecific(exit_key, &exit_key);
+		return;
+	}
+	while (holds) {
+		struct hold *hold = holds;
+
+		if (hold->count)
+			release(hold->id, hold->side);
+		holds = hold->next;
+		__atomic_signal_fence(__ATOMIC_SEQ_CST);
+		free(hold);
+	}
+}
+
+/* Not by pthread_once(), which would itself order the threads that call it. */
+static void __attribute__((constructor(101))) create_exit_key(void)
+{
+	has_exit_key = under_race_checker() && !pthread_key_create(&exit_key, release_all_at_exit);
+}
+
+static void __attribute__((destructor(101))) delete_exit_key(void)
+{
+	if (has_exit_key)
+		pthread_key_delete(exit_key);
+}
+
+/* All zeroes if @fd is not an object's. */
+static struct syncobj_info identify(int fd)
+{
+	struct syncobj_info info = {};
+
+	so_raw_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info);
+	return info;
+}
+
+static void took(const struct syncobj_info *obj, __u32 mode, __u32 units)
+{
+	if (mode == SYNCOBJ_WRITE)
+		acquire(obj->id, READERS);
+	if (mode != SYNCOBJ_WRITE || obj->kind != SYNCOBJ_KIND_QUEUE)
+		acquire(obj->id, WRITERS);
+	if (obj->kind == SYNCOBJ_KIND_MONITOR || obj->kind == SYNCOBJ_KIND_RWLOCK ||
+	    (obj->flags & SYNCOBJ_OWNED))
+		add_holds(obj->id, mode == SYNCOBJ_READ ? READERS : WRITERS, units);
+}
+
+static void took_entries(const struct syncobj_wait_args *args, long ret)
+{
+	const struct syncobj_wait_entry *entries = so_pointer(args->entries);
+
+	for (__u32 i = 0; i < args->count; i++) {
+		if ((args->flags & SYNCOBJ_WAIT_ALL) || i == (ret & SYNCOBJ_RESULT_INDEX)) {
+			struct syncobj_info obj = identify(entries[i].fd);
+
+			took(&obj, entries[i].mode, entries[i].units);
+		}
+	}
+}
+
+static void announce_release(__u64 id, unsigned long cmd)
+{
+	struct hold *hold;
+
+	switch (cmd) {
+	case SYNCOBJ_IOC_SEM_POST:
+	case SYNCOBJ_IOC_SEM_RELEASE:
+	case SYNCOBJ_IOC_MONITOR_LEAVE:
+	case SYNCOBJ_IOC_MONITOR_WAIT:
+	case SYNCOBJ_IOC_MONITOR_SIGNAL:
+	case SYNCOBJ_IOC_MONITOR_BROADCAST:
+	case SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE:
+	case SYNCOBJ_IOC_RWLOCK_DOWNGRADE:
+	case SYNCOBJ_IOC_QUEUE_SEND:
+	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
+	case SYNCOBJ_IOC_QUEUE_SHUTDOWN:
+	case SYNCOBJ_IOC_EVENT_SET:
+	case SYNCOBJ_IOC_EVENT_ABANDON:
+		release(id, WRITERS);
+		break;
+	case SYNCOBJ_IOC_QUEUE_RECV:
+	case SYNCOBJ_IOC_QUEUE_ACK:
+		release(id, READERS);
+		break;
+	case SYNCOBJ_IOC_RWLOCK_UNLOCK:
+		hold = find_hold(id);
+		release(id, hold ? hold->side : WRITERS);
+		break;
+	}
+}
+
+/* Some failures also tell the caller what another thread has done. */
+static void announce_failure(__u64 id, unsigned long cmd, long err)
+{
+	if (err == -EPIPE)
+		acquire(id, READERS);
+	if (err == -EPIPE || err == -EALREADY || cmd == SYNCOBJ_IOC_MONITOR_WAIT)
+		acquire(id, WRITERS);
+}
+
+static void announce_success(const struct syncobj_info *obj, unsigned long cmd, uintptr_t arg,
+			     long ret)
+{
+	const struct syncobj_acquire_args *request = so_pointer(arg);
+	const struct syncobj_transfer_args *transfer = so_pointer(arg);
+
+	switch (cmd) {
+	case SYNCOBJ_IOC_ACQUIRE:
+		took(obj, request->mode, request->units);
+		break;
+	case SYNCOBJ_IOC_WAIT:
+		took_entries(so_pointer(arg), ret);
+		break;
+	case SYNCOBJ_IOC_QUERY:
+		/* This is syncobj_sem_value(). The checkers treat sem_getvalue() likewise. */
+		if (obj->kind == SYNCOBJ_KIND_SEM)
+			acquire(obj->id, WRITERS);
+		break;
+	case SYNCOBJ_IOC_MONITOR_WAIT:
+	case SYNCOBJ_IOC_MONITOR_SIGNAL:
+	case SYNCOBJ_IOC_MONITOR_BROADCAST:
+	case SYNCOBJ_IOC_QUEUE_SNAPSHOT:
+		acquire(obj->id, WRITERS);
+		break;
+	case SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE:
+		drop_holds(obj->id, 1);
+		if (find_hold(obj->id))
+			acquire(obj->id, WRITERS);
+		break;
+	case SYNCOBJ_IOC_RWLOCK_DOWNGRADE:
+		add_holds(obj->id, READERS, 0);
+		break;
+	case SYNCOBJ_IOC_QUEUE_SEND:
+		acquire(obj->id, READERS);
+		break;
+	case SYNCOBJ_IOC_QUEUE_RECV:
+		acquire(obj->id, WRITERS);
+		if (transfer->flags & SYNCOBJ_TRANSFER_CLAIM)
+			add_holds(obj->id, WRITERS, 1);
+		break;
+	case SYNCOBJ_IOC_EVENT_ADOPT:
+		acquire(obj->id, WRITERS);
+		add_holds(obj->id, WRITERS, 1);
+		break;
+	case SYNCOBJ_IOC_SEM_POST:
+		drop_holds(obj->id, arg);
+		break;
+	case SYNCOBJ_IOC_SEM_RELEASE:
+	case SYNCOBJ_IOC_MONITOR_LEAVE:
+	case SYNCOBJ_IOC_RWLOCK_UNLOCK:
+	case SYNCOBJ_IOC_QUEUE_ACK:
+	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
+	case SYNCOBJ_IOC_EVENT_SET:
+	case SYNCOBJ_IOC_EVENT_ABANDON:
+		drop_holds(obj->id, 1);
+		break;
+	}
+}
+
+static void announce_messages_read(const struct syncobj_transfer_args *args, __u32 msg_size)
+{
+	const struct syncobj_buffer single = { args->addr, args->size, 0 };
+	bool batch = args->flags & SYNCOBJ_TRANSFER_BATCH;
+	const struct syncobj_buffer *vec = batch ? so_pointer(args->addr) : &single;
+
+	/* The kernel stops at a message that it refuses. */
+	for (__u32 i = 0; i < (batch ? args->size : 1); i++) {
+		if (vec[i].size > msg_size || (vec[i].size && vec[i].addr < SO_FIRST_ADDRESS))
+			break;
+		annotate_read(so_pointer(vec[i].addr), vec[i].size);
+	}
+}
+
+static void announce_messages_written(const struct syncobj_transfer_args *args, long ret)
+{
+	const struct syncobj_buffer single = { args->addr, args->size, ret };
+	bool batch = args->flags & SYNCOBJ_TRANSFER_BATCH;
+	const struct syncobj_buffer *vec = batch ? so_pointer(args->addr) : &single;
+
+	for (long i = 0; i < (batch ? ret : 1); i++)
+		annotate_written(so_pointer(vec[i].addr), ring_min(vec[i].length, vec[i].size));
+}
+
+/* Valgrind knows the size of an ioctl's argument, but not what that points to. */
+static void announce_results(unsigned long cmd, const void *arg, long ret)
+{
+	const struct syncobj_snapshot_args *snapshot = arg;
+	const struct syncobj_query_args *query = arg;
+	const struct syncobj_cycle_args *cycle = arg;
+
+	switch (cmd) {
+	case SYNCOBJ_IOC_QUEUE_RECV:
+		announce_messages_written(arg, ret);
+		break;
+	case SYNCOBJ_IOC_QUEUE_SNAPSHOT:
+		if ((__u64)ret <= snapshot->size)
+			annotate_written(so_pointer(snapshot->addr), ret);
+		break;
+	case SYNCOBJ_IOC_QUERY:
+	case SYNCOBJ_IOC_LIST:
+		annotate_written(so_pointer(query->parties),
+				 query->nr_parties * sizeof(struct syncobj_party));
+		break;
+	case SYNCOBJ_IOC_CYCLE:
+		annotate_written(so_pointer(cycle->steps),
+				 ring_min(ret, cycle->count) * sizeof(struct syncobj_cycle_step));
+		break;
+	}
+}
+
+static so_noinline long checked_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+{
+	/* Beforehand, since the thread that this one wakes may close the descriptor. */
+	struct syncobj_info obj = identify(fd);
+	int saved = errno;
+	long ret;
+
+	if (cmd == SYNCOBJ_IOC_QUEUE_SEND)
+		announce_messages_read(so_pointer(arg), obj.msg_size);
+	announce_release(obj.id, cmd);
+	ret = so_raw_ioctl(fd, cmd, arg);
+	if (ret < 0) {
+		announce_failure(obj.id, cmd, ret);
+	} else {
+		announce_success(&obj, cmd, arg, ret);
+		announce_results(cmd, so_pointer(arg), ret);
+	}
+	errno = saved;
+	return ret;
+}
+
+bool so_checker_present(void)
+{
+	return under_race_checker() || under_memcheck();
+}
+
+/* Leaves errno alone. It is async-signal-safe unless the command takes a hold. */
+long so_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+{
+	return so_checker_present() ? checked_ioctl(fd, cmd, arg) : so_raw_ioctl(fd, cmd, arg);
+}
