@@ -5,6 +5,7 @@
  * access to the device.
  */
 #include <linux/file.h>
+#include <linux/mm.h>
 #include <linux/slab.h>
 
 #include "file.h"
@@ -25,6 +26,7 @@ static long version_ioctl(struct syncobj_version __user *uversion)
 	const struct syncobj_version version = {
 		.abi = SYNCOBJ_ABI_VERSION,
 		.kinds = GENMASK(SYNCOBJ_KIND_EVENT, SYNCOBJ_KIND_SEM),
+		.features = SYNCOBJ_FEATURE_BY_ADDRESS,
 	};
 
 	return copy_to_user(uversion, &version, sizeof(version)) ? -EFAULT : 0;
@@ -142,6 +144,41 @@ static long wait_ioctl(struct syncobj_wait_args __user *uargs)
 	return so_timeout_restart(&timeout, &uargs->timeout, ret);
 }
 
+/* Return: a reference to the file that is mapped at @addr, or an error pointer. */
+static struct file *get_mapped_file(unsigned long addr)
+{
+	struct file *file = ERR_PTR(-EBADF);
+	struct vm_area_struct *vma;
+
+	if (mmap_read_lock_killable(current->mm))
+		return ERR_PTR(-EINTR);
+	vma = vma_lookup(current->mm, untagged_addr(addr));
+	if (vma && vma->vm_file && vma->vm_file->f_op == &so_object_fops)
+		file = get_file(vma->vm_file);
+	mmap_read_unlock(current->mm);
+	return file;
+}
+
+/* A mapping keeps its file alive, so an object that is mapped needs no descriptor of its own. */
+static long by_address_ioctl(struct syncobj_by_address_args __user *uargs)
+{
+	struct syncobj_by_address_args args;
+	struct file *file;
+	long ret;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	if (args.cmd == SYNCOBJ_IOC_BY_ADDRESS ||
+	    memchr_inv(args.reserved, 0, sizeof(args.reserved)))
+		return -EINVAL;
+	file = get_mapped_file(args.addr);
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+	ret = file->f_op->unlocked_ioctl(file, args.cmd, args.arg);
+	fput(file);
+	return ret;
+}
+
 long so_thread_ioctl(unsigned int cmd, void __user *uarg)
 {
 	switch (cmd) {
@@ -153,6 +190,8 @@ long so_thread_ioctl(unsigned int cmd, void __user *uarg)
 		return wait_ioctl(uarg);
 	case SYNCOBJ_IOC_CYCLE:
 		return cycle_ioctl(uarg);
+	case SYNCOBJ_IOC_BY_ADDRESS:
+		return by_address_ioctl(uarg);
 	default:
 		return -ENOTTY;
 	}

@@ -50,11 +50,14 @@
 #define SYNCOBJ_CREATED	 0x1000000 /* opening this descriptor created the object */
 #define SYNCOBJ_UNLINKED 0x2000000 /* the name no longer leads here */
 
+/* Additions to the ABI. */
+#define SYNCOBJ_FEATURE_BY_ADDRESS 0x1
+
 /**
  * struct syncobj_version - what the loaded module offers
  * @abi: SYNCOBJ_ABI_VERSION; additions do not change it
  * @kinds: bit N is set if kind N exists
- * @features: one bit for each addition to the ABI; there are none
+ * @features: SYNCOBJ_FEATURE_*
  * @reserved: zero
  */
 struct syncobj_version {
@@ -304,6 +307,20 @@ struct syncobj_cycle_args {
 	__u32 reserved;
 };
 
+/**
+ * struct syncobj_by_address_args - an ioctl on an object that is named by its mapping
+ * @addr: anywhere in the caller's mapping of the object; else EBADF
+ * @arg: the argument of @cmd
+ * @cmd: any ioctl of an object but this one
+ * @reserved: zero
+ */
+struct syncobj_by_address_args {
+	__aligned_u64 addr;
+	__aligned_u64 arg;
+	__u32 cmd;
+	__u32 reserved[3];
+};
+
 struct syncobj_permit_set {
 	__aligned_u64 bits[SYNCOBJ_MAX_PERMITS / 64];
 };
@@ -358,10 +375,11 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_MAGIC 0xBB
 
 /* On the device and on any object. */
-#define SYNCOBJ_IOC_VERSION  _IOR(SYNCOBJ_IOC_MAGIC, 0x80, struct syncobj_version)
-#define SYNCOBJ_IOC_REGISTER _IOR(SYNCOBJ_IOC_MAGIC, 0x81, __u64)
-#define SYNCOBJ_IOC_WAIT     _IOWR(SYNCOBJ_IOC_MAGIC, 0x82, struct syncobj_wait_args)
-#define SYNCOBJ_IOC_CYCLE    _IOW(SYNCOBJ_IOC_MAGIC, 0x83, struct syncobj_cycle_args)
+#define SYNCOBJ_IOC_VERSION    _IOR(SYNCOBJ_IOC_MAGIC, 0x80, struct syncobj_version)
+#define SYNCOBJ_IOC_REGISTER   _IOR(SYNCOBJ_IOC_MAGIC, 0x81, __u64)
+#define SYNCOBJ_IOC_WAIT       _IOWR(SYNCOBJ_IOC_MAGIC, 0x82, struct syncobj_wait_args)
+#define SYNCOBJ_IOC_CYCLE      _IOW(SYNCOBJ_IOC_MAGIC, 0x83, struct syncobj_cycle_args)
+#define SYNCOBJ_IOC_BY_ADDRESS _IOW(SYNCOBJ_IOC_MAGIC, 0x84, struct syncobj_by_address_args)
 /* On the device. */
 #define SYNCOBJ_IOC_OPEN   _IOW(SYNCOBJ_IOC_MAGIC, 0x88, struct syncobj_open_args)
 #define SYNCOBJ_IOC_UNLINK _IOW(SYNCOBJ_IOC_MAGIC, 0x89, struct syncobj_unlink_args)
