@@ -5,6 +5,14 @@ syncobj-y := $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(src)/module/*/*.c $(s
 
 ccflags-y := -I$(src)/include -I$(src)/include/uapi -I$(src)/module
 
+# $(call so_have,FEATURE,HEADER,REGEX), for compat.h.
+so_have = $(shell grep -qsE '$(3)' $(srctree)/include/$(2) && echo -DSO_HAVE_$(1))
+
+ccflags-y += $(call so_have,VM_FLAGS_SET,linux/mm.h,void vm_flags_set)
+ccflags-y += $(call so_have,ASSIGN_STR_SOURCE,trace/stages/stage6*.h,__assign_str.dst. src)
+ccflags-y += $(call so_have,EXIT_GROUP_DEAD,trace/events/sched.h,bool group_dead)
+ccflags-y += $(call so_have,NS_REF,linux/ns_common.h,__ns_ref)
+
 # DKMS passes the version of the package.
 ccflags-y += $(if $(SYNCOBJ_VERSION),-DSO_VERSION='"$(SYNCOBJ_VERSION)"')
 

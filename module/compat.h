@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Every difference between kernel versions. 6.1 and 6.12 are tested; the cases
- * for later kernels follow their published interfaces and are not.
+ * Every difference between kernels and between architectures. Distributions backport,
+ * so Kbuild looks in the kernel's headers for each SO_HAVE_ feature.
  */
 #ifndef SO_COMPAT_H
 #define SO_COMPAT_H
@@ -23,20 +23,20 @@
 #error "syncobj needs CONFIG_TRACEPOINTS to learn of a thread's death"
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#ifndef SO_HAVE_VM_FLAGS_SET
 static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 {
 	vma->vm_flags |= flags;
 }
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
+#ifdef SO_HAVE_ASSIGN_STR_SOURCE
 #define so_assign_str(field, source) __assign_str(field, source)
 #else
 #define so_assign_str(field, ...) __assign_str(field)
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 16, 0)
+#ifndef SO_HAVE_EXIT_GROUP_DEAD
 #define SO_EXIT_PROBE_ARGS void *data, struct task_struct *task
 #else
 #define SO_EXIT_PROBE_ARGS void *data, struct task_struct *task, bool group_dead
@@ -44,11 +44,40 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 
 static inline unsigned int so_ns_users(struct ns_common *ns)
 {
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 18, 0)
+#ifndef SO_HAVE_NS_REF
 	return refcount_read(&ns->count);
 #else
 	return refcount_read(&ns->__ns_ref);
 #endif
 }
+
+#ifdef CONFIG_ARM64
+/* Without LSE, every atomic is a loop that a store to the same cache line starts over. */
+static inline bool so_atomics_loop(void)
+{
+	return !cpus_have_final_cap(ARM64_HAS_LSE_ATOMICS);
+}
+
+/* One round of that loop, fully ordered if it succeeds. */
+static inline bool so_cas_once(u64 *word, u64 old, u64 new)
+{
+	u32 failed = 1;
+	u64 seen;
+
+	asm volatile("	ldxr	%[seen], %[word]\n"
+		     "	cmp	%[seen], %[old]\n"
+		     "	b.ne	1f\n"
+		     "	stlxr	%w[failed], %[new], %[word]\n"
+		     "	dmb	ish\n"
+		     "1:"
+		     : [seen] "=&r"(seen), [failed] "+&r"(failed), [word] "+Q"(*word)
+		     : [old] "r"(old), [new] "r"(new)
+		     : "cc", "memory");
+	return !failed;
+}
+#else
+#define so_atomics_loop()	    false
+#define so_cas_once(word, old, new) (cmpxchg(word, old, new) == (old))
+#endif
 
 #endif /* SO_COMPAT_H */

@@ -40,7 +40,7 @@ static void event_shut(struct so_object *obj)
 {
 	u64 value, adopter;
 
-	so_word_shut(event_word(obj));
+	so_word_shut(obj, event_word(obj));
 	value = so_word_get(event_word(obj));
 	adopter = value & SYNCOBJ_WORD_OWNER;
 	if (so_owner_dead(adopter)) {

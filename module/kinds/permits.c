@@ -64,7 +64,7 @@ static void permits_shut(struct so_object *obj)
 	for_each_permit(word, obj) {
 		u64 owner;
 
-		so_word_shut(word);
+		so_word_shut(obj, word);
 		owner = so_word_owner(word);
 		if (!owner) {
 			to_permits(obj)->free++;

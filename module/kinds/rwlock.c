@@ -142,8 +142,7 @@ static void drop_extra(struct so_object *obj, struct extra_reader *extra)
 	kfree(extra);
 	if (RB_EMPTY_ROOT(&to_rwlock(obj)->extra)) {
 		/* After the last reader's loads. Pairs with has_readers() in the library. */
-		smp_mb__before_atomic();
-		atomic64_andnot(SYNCOBJ_READERS_OVERFLOW, (atomic64_t *)&rwlock_page(obj)->used);
+		so_word_update(obj, &rwlock_page(obj)->used, SYNCOBJ_READERS_OVERFLOW, 0);
 	}
 	obj->gained |= SO_POLL_OUT;
 }
@@ -210,7 +209,7 @@ static void add_reader(struct so_object *obj, u64 id, void **spare)
 
 	for (u32 i = 0; i < SYNCOBJ_READER_SLOTS && !to_rwlock(obj)->slots_full; i++) {
 		if (!reap_slot(obj, &page->slots[i]) && so_cas(&page->slots[i].owner, 0, id)) {
-			atomic64_or(BIT_ULL(i), (atomic64_t *)&page->used);
+			so_word_update(obj, &page->used, 0, BIT_ULL(i));
 			return;
 		}
 	}
@@ -218,7 +217,7 @@ static void add_reader(struct so_object *obj, u64 id, void **spare)
 	*spare = NULL;
 	*extra = (struct extra_reader){ .id = id };
 	rb_add(&extra->node, &to_rwlock(obj)->extra, extra_less);
-	atomic64_or(SYNCOBJ_READERS_OVERFLOW, (atomic64_t *)&page->used);
+	so_word_update(obj, &page->used, 0, SYNCOBJ_READERS_OVERFLOW);
 	/* Ids are random, so this samples the tree and keeps the dead from piling up. */
 	reap_extra(obj, to_extra(rb_prev(&extra->node)));
 	reap_extra(obj, to_extra(rb_next(&extra->node)));
@@ -276,7 +275,7 @@ static void rwlock_shut(struct so_object *obj)
 {
 	struct syncobj_rwlock_page *page = rwlock_page(obj);
 
-	so_word_shut(&page->writer);
+	so_word_shut(obj, &page->writer);
 	if (!so_owner_dead(writer_of(obj)))
 		return;
 	if (READ_ONCE(page->writing)) {
@@ -360,7 +359,7 @@ static bool rwlock_open(struct so_object *obj, const u32 *routing)
 	bool watched = true;
 
 	if (rw->routed)
-		atomic64_andnot(SYNCOBJ_WORD_ROUTED, (atomic64_t *)&rw->routed->owner);
+		so_word_update(obj, &rw->routed->owner, SYNCOBJ_WORD_ROUTED, 0);
 	rw->routed = NULL;
 	if (!writer_of(obj)) {
 		if (routing[WRITERS])

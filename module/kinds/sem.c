@@ -51,7 +51,7 @@ static bool sem_try_take(struct so_object *obj, u32 units)
 
 static void sem_shut(struct so_object *obj)
 {
-	so_word_shut(count_word(obj));
+	so_word_shut(obj, count_word(obj));
 }
 
 static s64 sem_available(struct so_waiter *waiter)

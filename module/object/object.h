@@ -61,6 +61,7 @@ struct so_line {
  * @lines: those who want to take something
  * @observers: those to be woken when they could, but who hold up nobody
  * @blocked_elsewhere: waits for all that some other object keeps waiting
+ * @retries: spent during this visit; see so_word_update()
  * @gained: poll events that a release since so_lock() has renewed
  * @polled: what pollers last knew to be ready
  * @counters: contention
@@ -99,6 +100,7 @@ struct so_object {
 	struct so_line lines[SO_NR_LINES];
 	struct so_line observers;
 	struct so_line blocked_elsewhere;
+	u32 retries;
 	__poll_t gained;
 	__poll_t polled;
 	struct syncobj_counters counters;

@@ -11,7 +11,47 @@
 #define SO_WORD_H
 
 #include <linux/atomic.h>
-#include <linux/syncobj.h>
+
+#include "compat.h"
+#include "object.h"
+
+/* Failed attempts at a word's bits that one visit puts up with; see so_word_update(). */
+#define SO_VISIT_RETRIES 65536
+
+/* This can fail even though the word holds @old, and its callers then take a slower way. */
+static inline bool so_cas(u64 *word, u64 old, u64 new)
+{
+	return so_atomics_loop() ? so_cas_once(word, old, new) : cmpxchg(word, old, new) == old;
+}
+
+/*
+ * Change some bits of a word that is open, with a full barrier on either side.
+ *
+ * Where that takes a loop, the visit's retries are counted. A well-behaved peer stops at
+ * the first word that it finds shut. One that outlasts the retries is storing for the sake
+ * of it, and could corrupt the object anyway, so a plain store may then overwrite its own.
+ */
+static inline void so_word_update(struct so_object *obj, u64 *word, u64 clear, u64 set)
+{
+	lockdep_assert_held(&obj->lock);
+	smp_mb__before_atomic(); /* the callers name the partners */
+	if (!so_atomics_loop()) {
+		if (clear)
+			atomic64_andnot(clear, (atomic64_t *)word);
+		if (set)
+			atomic64_or(set, (atomic64_t *)word);
+	} else {
+		u64 old;
+
+		do {
+			old = READ_ONCE(*word);
+			if (so_cas_once(word, old, (old & ~clear) | set))
+				return;
+		} while (obj->retries++ < SO_VISIT_RETRIES);
+		WRITE_ONCE(*word, (old & ~clear) | set);
+	}
+	smp_mb__after_atomic(); /* likewise */
+}
 
 static inline u64 so_word_get(const u64 *word)
 {
@@ -23,16 +63,14 @@ static inline u64 so_word_owner(const u64 *word)
 	return READ_ONCE(*word) & SYNCOBJ_WORD_OWNER;
 }
 
-static inline void so_word_shut(u64 *word)
+/*
+ * The barrier pairs with the compare-and-swap of whoever changed the word last, and
+ * orders the bit before the loads of other words (see rwlock.c).
+ */
+static inline void so_word_shut(struct so_object *obj, u64 *word)
 {
-	if (READ_ONCE(*word) & SYNCOBJ_WORD_SHUT)
-		return;
-	atomic64_or(SYNCOBJ_WORD_SHUT, (atomic64_t *)word);
-	/*
-	 * Pairs with the compare-and-swap of whoever changed the word last, and
-	 * orders the bit before the loads of other words (see rwlock.c).
-	 */
-	smp_mb__after_atomic();
+	if (!(READ_ONCE(*word) & SYNCOBJ_WORD_SHUT))
+		so_word_update(obj, word, 0, SYNCOBJ_WORD_SHUT);
 }
 
 /* Change a word that is shut. */
@@ -52,11 +90,6 @@ static inline u64 so_load_acquire(const u64 *word)
 {
 	/* The caller names the partner. */
 	return smp_load_acquire(word);
-}
-
-static inline bool so_cas(u64 *word, u64 old, u64 new)
-{
-	return cmpxchg(word, old, new) == old;
 }
 
 #endif /* SO_WORD_H */

@@ -17,7 +17,7 @@
 static void watch_add(struct so_watch *watch, struct so_thread *thread)
 {
 	lockdep_assert_held(&thread->lock);
-	if (so_object_trusted_by(watch->obj, task_euid(thread->task)))
+	if (so_object_trusted_by(watch->obj, task_cred_xxx(thread->task, euid)))
 		list_add(&watch->node, &thread->watches);
 	else
 		list_add_tail(&watch->node, &thread->watches);

@@ -339,6 +339,7 @@ void so_unlock(struct so_object *obj) __releases(&obj->lock)
 	obj->gained = 0;
 	if (unlikely(!obj->kind->open(obj, routing)))
 		wake_top_waiters(obj);
+	obj->retries = 0;
 	spin_unlock(&obj->lock);
 }
 

@@ -40,7 +40,7 @@ static int monitor_prepare(struct so_object *obj, struct so_request *req)
 
 static void monitor_shut(struct so_object *obj)
 {
-	so_word_shut(&monitor_page(obj)->owner);
+	so_word_shut(obj, &monitor_page(obj)->owner);
 	if (so_owner_dead(monitor_owner(obj))) {
 		WRITE_ONCE(monitor_page(obj)->owner_dead, 1);
 		so_monitor_release_all(obj);

@@ -44,10 +44,10 @@ void so_queue_shut(struct so_object *obj)
 	struct so_queue *queue = to_queue(obj);
 	struct syncobj_queue_page *page = queue->ring.page;
 
-	so_word_shut(&page->back.owner);
-	so_word_shut(&page->front.owner);
-	so_word_shut(&page->back.cursor);
-	so_word_shut(&page->front.cursor);
+	so_word_shut(obj, &page->back.owner);
+	so_word_shut(obj, &page->front.owner);
+	so_word_shut(obj, &page->back.cursor);
+	so_word_shut(obj, &page->front.cursor);
 	reap_end(queue, back_owner(queue));
 	reap_end(queue, front_owner(queue));
 	so_queue_reap_claims(queue);
