@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The module, and /dev/syncobj: where objects are opened, unlinked and listed. */
+#include <linux/cdev.h>
+#include <linux/major.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 
@@ -151,25 +153,53 @@ static struct miscdevice device = {
 	.mode = 0666,
 };
 
+/*
+ * misc_open() holds one mutex for all its devices, and a user can be preempted in there.
+ * A cdev for our one minor is found before the one for all minors, and so bypasses it.
+ */
+static struct cdev direct;
+
+static int __init device_init(void)
+{
+	int err = misc_register(&device);
+
+	if (err)
+		return err;
+	cdev_init(&direct, &device_fops);
+	direct.owner = THIS_MODULE;
+	err = cdev_add(&direct, MKDEV(MISC_MAJOR, device.minor), 1);
+	if (err)
+		misc_deregister(&device);
+	return err;
+}
+
 static int __init syncobj_init(void)
 {
 	int err;
 
 	so_owner_init();
-	err = so_death_init(so_visit);
+	err = so_accounts_init();
 	if (err)
 		return err;
-	err = misc_register(&device);
+	err = so_death_init(so_visit);
 	if (err)
-		so_death_exit();
+		goto no_probes;
+	err = device_init();
+	if (!err)
+		return 0;
+	so_death_exit();
+no_probes:
+	so_accounts_exit();
 	return err;
 }
 
 static void __exit syncobj_exit(void)
 {
+	cdev_del(&direct);
 	misc_deregister(&device);
 	so_registry_exit();
 	so_death_exit();
+	so_accounts_exit();
 }
 
 module_init(syncobj_init);

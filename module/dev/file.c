@@ -179,6 +179,8 @@ int so_file_open(struct so_open *open)
 	if (!inspect)
 		so_object_add_user(obj);
 	open->file->private_data = obj;
+	/* Every anonymous file starts with the same one, whose lock mmap() and munmap() take. */
+	open->file->f_mapping = &obj->mapping;
 	fd_install(fd, open->file);
 	return fd;
 }

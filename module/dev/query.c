@@ -66,8 +66,8 @@ long so_query_ioctl(struct so_object *obj, struct file *file,
 	if (memchr_inv(args.reserved, 0, sizeof(args.reserved)) || (obj && args.after))
 		return -EINVAL;
 	obj = obj ? so_object_get(obj) : so_registry_next(args.after);
-	if (!obj)
-		return -ENOENT;
+	if (IS_ERR(obj))
+		return PTR_ERR(obj);
 	err = answer(obj, file, &args, uargs);
 	so_object_put(obj);
 	return err;

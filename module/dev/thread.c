@@ -58,6 +58,15 @@ static long cycle_ioctl(struct syncobj_cycle_args __user *uargs)
 	return cycle->length;
 }
 
+/* Return: false if @obj is among the @count that are there. */
+static bool add_in_order(struct so_object **objects, u32 count, struct so_object *obj)
+{
+	for (; count && objects[count - 1] > obj; count--)
+		objects[count] = objects[count - 1];
+	objects[count] = obj;
+	return !count || objects[count - 1] != obj;
+}
+
 static int add_entry(struct wait_set *set, u32 index)
 {
 	const struct syncobj_wait_entry *entry = &set->entries[index];
@@ -74,10 +83,8 @@ static int add_entry(struct wait_set *set, u32 index)
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EACCES;
 	obj = file->private_data;
-	for (u32 i = 0; set->wait.all && i < index; i++) {
-		if (set->waiters[i].obj == obj)
-			return -EINVAL;
-	}
+	if (set->wait.all && !add_in_order(set->wait.lock_order, index, obj))
+		return -EINVAL;
 	return obj->kind->prepare(obj, &req) ?: so_wait_add(&set->wait, index, obj, &req);
 }
 
@@ -103,7 +110,7 @@ static long wait_for_set(struct wait_set *set)
 static struct wait_set *wait_set_alloc(u32 count)
 {
 	size_t each = sizeof(struct so_waiter) + sizeof(struct file *) +
-		      sizeof(struct syncobj_wait_entry);
+		      sizeof(struct so_object *) + sizeof(struct syncobj_wait_entry);
 	struct wait_set *set = kvzalloc(sizeof(*set) + count * each, GFP_KERNEL_ACCOUNT);
 
 	if (set) {
@@ -134,6 +141,7 @@ static long wait_ioctl(struct syncobj_wait_args __user *uargs)
 	if (!set)
 		return -ENOMEM;
 	so_wait_init(&set->wait, set->waiters, args.count, &timeout);
+	set->wait.lock_order = (struct so_object **)(set->entries + args.count);
 	set->wait.all = args.flags & SYNCOBJ_WAIT_ALL;
 	if (copy_from_user(set->entries, u64_to_user_ptr(args.entries),
 			   args.count * sizeof(*set->entries)))

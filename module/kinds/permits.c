@@ -124,6 +124,8 @@ static bool behind_stuck_waiter(struct so_line *line, const struct so_request *r
 	bool stuck = false;
 
 	list_for_each_entry(waiter, &line->waiters, node) {
+		if (!so_search_step(search))
+			break;
 		if (so_waiter_id(waiter) == id)
 			return stuck && !waiter->woken;
 		if (!stuck && waiter->req.units > req->units)

@@ -384,7 +384,8 @@ static bool any_reader_stuck(struct so_object *obj, struct so_search *search)
 
 	for_each_used_slot(slot, obj)
 		stuck |= so_stuck(search, obj, so_word_owner(&slot->owner));
-	for (struct rb_node *node = rb_first(&to_rwlock(obj)->extra); node; node = rb_next(node))
+	for (struct rb_node *node = rb_first(&to_rwlock(obj)->extra);
+	     node && so_search_step(search); node = rb_next(node))
 		stuck |= so_stuck(search, NULL, to_extra(node)->id);
 	return stuck;
 }
@@ -402,6 +403,8 @@ static bool rwlock_stuck(struct so_object *obj, const struct so_request *req, u6
 	if (writer || (obj->shape.flags & SYNCOBJ_PREFER_READERS))
 		return so_stuck(search, obj, writer);
 	list_for_each_entry(waiter, &obj->lines[WRITERS].waiters, node) {
+		if (!so_search_step(search))
+			break;
 		if (so_waiter_stuck(search, waiter))
 			return true;
 	}

@@ -56,7 +56,8 @@ struct so_needs {
  *	watch the owners who keep those lines waiting. Returns false if one of
  *	them died or left since @shut.
  * @stuck: optional; whether only stuck threads could satisfy the waiter. It asks
- *	so_stuck() about each. The fast path may be open.
+ *	so_stuck() about each, and so_search_step() in any loop that the shape does not
+ *	bound. The fast path may be open.
  * @poll: what is ready
  * @report: add the value and the holders
  */

@@ -4,26 +4,19 @@
  * long, by reclaim in its own cgroup, so the lock excludes only the same user's creators.
  * Other users have their own quotas, and the registry settles a race with them.
  */
-#include <linux/cred.h>
 #include <linux/nsproxy.h>
 #include <linux/sched/signal.h>
 #include <linux/wait.h>
 
 #include "name_lock.h"
 
-/* Guards the list. */
-static DEFINE_SPINLOCK(list_lock);
-static LIST_HEAD(locked_names);
-static DECLARE_WAIT_QUEUE_HEAD(unlocked);
-
 static bool is_locked(const struct so_name_lock *wanted)
 {
 	struct so_name_lock *other;
 
-	lockdep_assert_held(&list_lock);
-	list_for_each_entry(other, &locked_names, node) {
-		if (other->ns == wanted->ns && uid_eq(other->uid, wanted->uid) &&
-		    !strcmp(other->name, wanted->name))
+	lockdep_assert_held(&wanted->account->names_lock);
+	list_for_each_entry(other, &wanted->account->locked_names, node) {
+		if (other->ns == wanted->ns && !strcmp(other->name, wanted->name))
 			return true;
 	}
 	return false;
@@ -33,33 +26,35 @@ static bool trylock(struct so_name_lock *lock)
 {
 	bool free;
 
-	spin_lock(&list_lock);
+	spin_lock(&lock->account->names_lock);
 	free = !is_locked(lock);
 	if (free)
-		list_add(&lock->node, &locked_names);
-	spin_unlock(&list_lock);
+		list_add(&lock->node, &lock->account->locked_names);
+	spin_unlock(&lock->account->names_lock);
 	return free;
 }
 
 /**
  * so_lock_name() - become the user's only creator of a name
  * @lock: filled in
+ * @account: the caller's
  * @name: must outlast the lock
  *
  * Return: 0, or -ERESTARTNOINTR: an open never fails for a signal.
  */
-int so_lock_name(struct so_name_lock *lock, const char *name)
+int so_lock_name(struct so_name_lock *lock, struct so_account *account, const char *name)
 {
 	lock->ns = current->nsproxy->ipc_ns;
-	lock->uid = current_euid();
+	lock->account = account;
 	lock->name = name;
-	return wait_event_interruptible(unlocked, trylock(lock)) ? -ERESTARTNOINTR : 0;
+	return wait_event_interruptible(account->name_unlocked, trylock(lock)) ? -ERESTARTNOINTR :
+										 0;
 }
 
 void so_unlock_name(struct so_name_lock *lock)
 {
-	spin_lock(&list_lock);
+	spin_lock(&lock->account->names_lock);
 	list_del(&lock->node);
-	spin_unlock(&list_lock);
-	wake_up_all(&unlocked);
+	spin_unlock(&lock->account->names_lock);
+	wake_up_all(&lock->account->name_unlocked);
 }

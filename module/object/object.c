@@ -50,8 +50,10 @@ static size_t charged_bytes(struct so_object *obj)
 
 static void object_free(struct so_object *obj)
 {
-	if (!IS_ERR(obj->account))
+	if (obj->account) {
 		so_quota_uncharge(obj->account, charged_bytes(obj));
+		so_account_put(obj->account);
+	}
 	pages_free(obj->pages, obj->bytes);
 	kfree(obj->name);
 	kfree(obj);
@@ -74,6 +76,7 @@ static void object_init(struct so_object *obj, const struct so_shape *shape, umo
 	so_line_init(&obj->blocked_elsewhere);
 	init_waitqueue_head(&obj->pollers);
 	RB_CLEAR_NODE(&obj->by_name);
+	address_space_init_once(&obj->mapping);
 
 	obj->wake_ns = FIRST_WAKE_NS;
 	if (num_online_cpus() > 1)
@@ -84,6 +87,7 @@ static void object_init(struct so_object *obj, const struct so_shape *shape, umo
 
 /**
  * so_object_create() - make an object that belongs to the caller
+ * @account: the caller's
  * @kind: its table
  * @shape: its shape, with the initial value as the count if the kind has one
  * @name: copied
@@ -91,8 +95,8 @@ static void object_init(struct so_object *obj, const struct so_shape *shape, umo
  *
  * Return: one reference to it, or an error pointer.
  */
-struct so_object *so_object_create(const struct so_kind *kind, const struct so_shape *shape,
-				   const char *name, umode_t mode)
+struct so_object *so_object_create(struct so_account *account, const struct so_kind *kind,
+				   const struct so_shape *shape, const char *name, umode_t mode)
 {
 	struct so_needs needs = {};
 	struct so_object *obj;
@@ -108,10 +112,10 @@ struct so_object *so_object_create(const struct so_kind *kind, const struct so_s
 	obj->bytes = PAGE_ALIGN(needs.bytes);
 	obj->nr_watches = needs.watches;
 
-	obj->account = so_quota_charge(charged_bytes(obj));
-	err = PTR_ERR_OR_ZERO(obj->account);
+	err = so_quota_charge(account, charged_bytes(obj));
 	if (err)
 		goto fail;
+	obj->account = so_account_get(account);
 	err = -ENOMEM;
 	obj->name = kstrdup(name, GFP_KERNEL_ACCOUNT);
 	if (!obj->name)

@@ -2,6 +2,7 @@
 #ifndef SO_OBJECT_H
 #define SO_OBJECT_H
 
+#include <linux/fs.h>
 #include <linux/kref.h>
 #include <linux/poll.h>
 #include <linux/rbtree.h>
@@ -10,6 +11,7 @@
 #include <linux/uidgid.h>
 #include <linux/wait.h>
 
+#include "account.h"
 #include "internal/backoff.h"
 #include "kind.h"
 
@@ -19,7 +21,6 @@
 #define SO_POLL_IN  (EPOLLIN | EPOLLRDNORM)
 #define SO_POLL_OUT (EPOLLOUT | EPOLLWRNORM)
 
-struct so_account;
 struct so_space;
 struct so_thread;
 
@@ -28,11 +29,13 @@ struct so_thread;
  * @node: in the thread's list; the thread's lock
  * @thread: whose list, or NULL; written under the thread's lock
  * @obj: constant; holds no reference, since the object unlinks its watches
+ * @robust: it belongs in a robust list; constant
  */
 struct so_watch {
 	struct list_head node;
 	struct so_thread __rcu *thread;
 	struct so_object *obj;
+	bool robust;
 };
 
 /* Waiters in the order of service; @nr_multi_unit of them want more than one unit. */
@@ -57,7 +60,6 @@ struct so_line {
  * @account: who pays for it
  * @ref: one for each handle, the name if persistent, and passing visitors
  * @lock: guards the words in @pages while they are shut, and all down to @users
- * @all_locked: a wait for all has it to itself; see so_lock_for_all()
  * @lines: those who want to take something
  * @observers: those to be woken when they could, but who hold up nobody
  * @blocked_elsewhere: waits for all that some other object keeps waiting
@@ -65,12 +67,15 @@ struct so_line {
  * @gained: poll events that a release since so_lock() has renewed
  * @polled: what pollers last knew to be ready
  * @counters: contention
+ * @robust: its entries in threads' robust lists, by thread
  * @nr_users: also read without the lock
  * @users: who has used the object, and so trusts what its words say
  * @watches: allocated by the first sleeper, with cmpxchg()
  * @unwatch: set by the owner layer once it has linked anything to the object
  * @pollers: has its own lock
- * @robust: its entries in threads' robust lists; the robust lock
+ * @visit_job: a visit that was left to its creator's account
+ * @visit_queued: owns @visit_job; changed with xchg()
+ * @mapping: lists the mappings of its files
  * @robust_died: one of those threads has died; see so_robust_test_and_clear()
  * @backoff: a hint, unguarded
  * @wake_ns: typical time from a wake-up to running; likewise
@@ -96,7 +101,6 @@ struct so_object {
 
 	struct kref ref;
 	spinlock_t lock; /* see above */
-	bool all_locked;
 	struct so_line lines[SO_NR_LINES];
 	struct so_line observers;
 	struct so_line blocked_elsewhere;
@@ -104,13 +108,16 @@ struct so_object {
 	__poll_t gained;
 	__poll_t polled;
 	struct syncobj_counters counters;
+	struct rb_root robust;
 	u32 nr_users;
 	kuid_t users[SO_MAX_USERS];
 
 	struct so_watch *watches;
 	void (*unwatch)(struct so_object *obj);
 	wait_queue_head_t pollers;
-	struct hlist_head robust;
+	struct so_job visit_job;
+	int visit_queued;
+	struct address_space mapping;
 	int robust_died;
 	struct so_backoff backoff;
 	u32 wake_ns;
@@ -123,8 +130,8 @@ struct so_object {
 	bool persistent;
 };
 
-struct so_object *so_object_create(const struct so_kind *kind, const struct so_shape *shape,
-				   const char *name, umode_t mode);
+struct so_object *so_object_create(struct so_account *account, const struct so_kind *kind,
+				   const struct so_shape *shape, const char *name, umode_t mode);
 void so_object_put(struct so_object *obj);
 struct page *so_object_page(struct so_object *obj, pgoff_t index);
 void so_object_add_user(struct so_object *obj);

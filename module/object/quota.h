@@ -6,7 +6,7 @@
 
 struct so_account;
 
-struct so_account *so_quota_charge(size_t bytes);
+int so_quota_charge(struct so_account *account, size_t bytes);
 void so_quota_uncharge(struct so_account *account, size_t bytes);
 void so_quota_usage(struct syncobj_usage *usage);
 

@@ -5,14 +5,16 @@
  * An object is in the space of its creator's IPC namespace while it has handles
  * or a persistent name. A space exists while it has objects, and pins its
  * namespace, whose address is therefore a sound key.
+ *
+ * Every user needs the registry's lock, so its holder must not be preempted, allocate,
+ * ask a security module, or do more than a few searches of a tree.
  */
 #include <linux/cred.h>
 #include <linux/fs.h>
-#include <linux/hashtable.h>
 #include <linux/ipc_namespace.h>
 #include <linux/module.h>
-#include <linux/mutex.h>
 #include <linux/nsproxy.h>
+#include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "compat.h"
@@ -21,37 +23,69 @@
 
 #define REAP_INTERVAL HZ
 
+/* How many objects a listing may pass over each time it takes the lock. */
+#define LIST_BATCH 32
+
+/**
+ * struct so_space - the objects of one IPC namespace
+ * @node: in the tree of spaces
+ * @ns: constant
+ * @users: its objects, and the creators who are about to add one
+ * @by_id: its objects
+ * @by_name: those that have a name
+ * @persistent: how many of those are persistent
+ * @polled: in the reaper's list, or empty
+ */
 struct so_space {
-	struct hlist_node node;
+	struct rb_node node;
 	struct ipc_namespace *ns;
+	unsigned long users;
 	struct rb_root by_id;
 	struct rb_root by_name;
 	unsigned long persistent;
+	struct list_head polled;
+};
+
+/* References that were given up under the lock, and are dropped after it. */
+struct deferred_puts {
+	struct so_object *obj;
+	struct so_space *space;
 };
 
 /* Guards the spaces, and the registry's fields of every object. */
-static DEFINE_MUTEX(registry_lock);
-static DEFINE_HASHTABLE(spaces, 8);
+static DEFINE_RAW_SPINLOCK(registry_lock);
+static struct rb_root spaces;
+static LIST_HEAD(polled_spaces);
 static u64 last_id;
 
 static void reap_spaces(struct work_struct *work);
 static DECLARE_DELAYED_WORK(reaper, reap_spaces);
 
+static struct so_space *to_space(const struct rb_node *node)
+{
+	return rb_entry_safe((struct rb_node *)node, struct so_space, node);
+}
+
+static int compare_ns(const void *ns, const struct rb_node *node)
+{
+	const void *other = to_space(node)->ns;
+
+	return ns < other ? -1 : ns > other;
+}
+
+static bool space_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_ns(to_space(a)->ns, b) < 0;
+}
+
 static struct so_space *current_space(void)
 {
-	struct ipc_namespace *ns = current->nsproxy->ipc_ns;
-	struct so_space *space;
-
 	lockdep_assert_held(&registry_lock);
-	hash_for_each_possible(spaces, space, node, (unsigned long)ns) {
-		if (space->ns == ns)
-			return space;
-	}
-	return NULL;
+	return to_space(rb_find(current->nsproxy->ipc_ns, &spaces, compare_ns));
 }
 
 /* put_ipc_ns() is not exported. Without CONFIG_IPC_NS there are no operations. */
-static struct so_space *space_create(void)
+static struct so_space *space_alloc(void)
 {
 	struct so_space *space = kzalloc(sizeof(*space), GFP_KERNEL_ACCOUNT);
 
@@ -60,28 +94,68 @@ static struct so_space *space_create(void)
 	space->ns = current->nsproxy->ipc_ns;
 	if (IS_ENABLED(CONFIG_IPC_NS))
 		space->ns->ns.ops->get(current);
-	hash_add(spaces, &space->node, (unsigned long)space->ns);
+	INIT_LIST_HEAD(&space->polled);
 	return space;
 }
 
-static void space_free_if_empty(struct so_space *space)
+static void space_free(struct so_space *space)
 {
-	if (!RB_EMPTY_ROOT(&space->by_id))
-		return;
-	hash_del(&space->node);
 	if (IS_ENABLED(CONFIG_IPC_NS))
 		space->ns->ns.ops->put(&space->ns->ns);
 	kfree(space);
 }
 
-static bool space_needs_reaper(struct so_space *space)
+/* Return: the caller's space with one more user; if it has none, @fresh, which may be NULL. */
+static struct so_space *space_find_or_add(struct so_space *fresh)
 {
-	return space->persistent && space->ns->ns.inum != PROC_IPC_INIT_INO;
+	struct so_space *space;
+
+	raw_spin_lock(&registry_lock);
+	space = current_space() ?: fresh;
+	if (space && !space->users++)
+		rb_add(&space->node, &spaces, space_less);
+	raw_spin_unlock(&registry_lock);
+	return space;
 }
 
-static bool space_capable(struct so_space *space)
+static struct so_space *space_get(void)
 {
-	return ns_capable(space->ns->user_ns, CAP_IPC_OWNER);
+	struct so_space *space = space_find_or_add(NULL), *fresh;
+
+	if (space)
+		return space;
+	fresh = space_alloc();
+	if (!fresh)
+		return NULL;
+	space = space_find_or_add(fresh);
+	if (space != fresh)
+		space_free(fresh);
+	return space;
+}
+
+static void space_put(struct so_space *space, struct deferred_puts *puts)
+{
+	lockdep_assert_held(&registry_lock);
+	if (--space->users)
+		return;
+	rb_erase(&space->node, &spaces);
+	list_del(&space->polled);
+	puts->space = space;
+}
+
+static void unlock_and_put(struct deferred_puts *puts) __releases(&registry_lock)
+{
+	raw_spin_unlock(&registry_lock);
+	if (puts->space)
+		space_free(puts->space);
+	if (puts->obj)
+		so_object_put(puts->obj);
+}
+
+/* Ask only after the mode has refused: a security module logs the question. */
+static bool is_privileged(void)
+{
+	return ns_capable(current->nsproxy->ipc_ns->user_ns, CAP_IPC_OWNER);
 }
 
 static bool mode_allows(struct so_object *obj, umode_t wanted)
@@ -95,26 +169,20 @@ static bool mode_allows(struct so_object *obj, umode_t wanted)
 	return !(wanted & ~granted);
 }
 
-static bool may_access(struct so_object *obj, umode_t wanted)
+static bool is_owner(struct so_object *obj)
 {
-	lockdep_assert_held(&registry_lock);
-	return mode_allows(obj, wanted) || space_capable(obj->space);
-}
-
-static bool may_unlink(struct so_object *obj)
-{
-	return uid_eq(current_fsuid(), obj->uid) || space_capable(obj->space);
+	return uid_eq(current_fsuid(), obj->uid);
 }
 
 /* Whether the caller would find the object in a listing. */
 bool so_registry_may_inspect(struct so_object *obj)
 {
-	bool allowed;
+	bool here;
 
-	mutex_lock(&registry_lock);
-	allowed = obj->space && obj->space == current_space() && may_access(obj, MAY_READ);
-	mutex_unlock(&registry_lock);
-	return allowed;
+	raw_spin_lock(&registry_lock);
+	here = obj->space && obj->space->ns == current->nsproxy->ipc_ns;
+	raw_spin_unlock(&registry_lock);
+	return here && (mode_allows(obj, MAY_READ) || is_privileged());
 }
 
 static struct so_object *named(const struct rb_node *node)
@@ -155,16 +223,20 @@ static struct so_object *lookup(const char *name)
 	return space ? named(rb_find(name, &space->by_name, compare_name)) : NULL;
 }
 
-static int publish(struct so_object *obj)
+static void publish(struct so_object *obj, struct so_space *space)
 {
-	obj->space = current_space() ?: space_create();
-	if (!obj->space)
-		return -ENOMEM;
+	obj->space = space;
+	space->users++;
 	obj->id = ++last_id;
-	rb_add(&obj->by_id, &obj->space->by_id, id_less);
+	rb_add(&obj->by_id, &space->by_id, id_less);
 	if (*obj->name)
-		rb_add(&obj->by_name, &obj->space->by_name, name_less);
-	return 0;
+		rb_add(&obj->by_name, &space->by_name, name_less);
+}
+
+static void poll_later(struct so_space *space)
+{
+	list_move_tail(&space->polled, &polled_spaces);
+	schedule_delayed_work(&reaper, REAP_INTERVAL);
 }
 
 static void persist(struct so_object *obj)
@@ -173,32 +245,30 @@ static void persist(struct so_object *obj)
 	obj->space->persistent++;
 	so_object_get(obj);
 	__module_get(THIS_MODULE);
-	if (space_needs_reaper(obj->space))
-		schedule_delayed_work(&reaper, REAP_INTERVAL);
+	if (obj->space->ns->ns.inum != PROC_IPC_INIT_INO)
+		poll_later(obj->space);
 }
 
-/* Return: true if the caller now has the name's reference, to put once unlocked. */
-static bool drop_name(struct so_object *obj)
+static void drop_name(struct so_object *obj, struct deferred_puts *puts)
 {
 	struct so_space *space = obj->space;
-	bool persistent = obj->persistent;
 
 	lockdep_assert_held(&registry_lock);
 	if (!RB_EMPTY_NODE(&obj->by_name)) {
 		rb_erase(&obj->by_name, &space->by_name);
 		RB_CLEAR_NODE(&obj->by_name);
 	}
-	if (persistent) {
+	if (obj->persistent) {
 		obj->persistent = false;
 		space->persistent--;
 		module_put(THIS_MODULE);
+		puts->obj = obj;
 	}
 	if (!obj->handles) {
 		rb_erase(&obj->by_id, &space->by_id);
 		obj->space = NULL;
-		space_free_if_empty(space);
+		space_put(space, puts);
 	}
-	return persistent;
 }
 
 /* An opener that would not create may leave a size 0, to accept any. */
@@ -212,49 +282,61 @@ static bool is_squatter(struct so_object *obj, umode_t mode)
 {
 	const umode_t use = MAY_READ | MAY_WRITE;
 
-	if (uid_eq(current_fsuid(), obj->uid))
+	if (is_owner(obj))
 		return false;
 	/* To a caller who gets in only by a capability, the owner is one of the others. */
 	return (obj->mode & ~mode & 0666) || (!mode_allows(obj, use) && (mode & use) != use);
 }
 
-static int check_existing(struct so_object *obj, const struct so_open *open)
+static bool shape_agrees(struct so_object *obj, const struct so_open *open)
 {
 	const struct so_shape *shape = &open->shape;
 
+	/* A caller who asks for no conditions wants only the lock, and every monitor has that. */
+	if (shape->kind == SYNCOBJ_KIND_MONITOR && (open->flags & SYNCOBJ_CREATE) && !shape->count)
+		return !(shape->flags & ~obj->shape.flags);
+	return shape->flags == obj->shape.flags &&
+	       size_agrees(open, shape->msg_size, obj->shape.msg_size) &&
+	       (obj->kind->count_is_value || size_agrees(open, shape->count, obj->shape.count));
+}
+
+static int check_existing(struct so_object *obj, const struct so_open *open, bool privileged)
+{
+	umode_t wanted = open->flags & SYNCOBJ_INSPECT ? MAY_READ : MAY_READ | MAY_WRITE;
+
 	if (open->flags & SYNCOBJ_EXCL)
 		return -EEXIST;
-	if (!may_access(obj, open->flags & SYNCOBJ_INSPECT ? MAY_READ : MAY_READ | MAY_WRITE))
+	if (!privileged && !mode_allows(obj, wanted))
 		return -EACCES;
 	if ((open->flags & SYNCOBJ_CREATE) && is_squatter(obj, open->mode))
 		return -EACCES;
 	if (!open->kind)
 		return 0;
-	if (shape->kind != obj->shape.kind)
+	if (open->shape.kind != obj->shape.kind)
 		return -EPROTOTYPE;
-	if (shape->flags != obj->shape.flags ||
-	    !size_agrees(open, shape->msg_size, obj->shape.msg_size) ||
-	    !(obj->kind->count_is_value || size_agrees(open, shape->count, obj->shape.count)))
+	if (!shape_agrees(obj, open))
 		return -EPROTO;
-	if ((open->flags & SYNCOBJ_PERSIST) && !obj->persistent && !may_unlink(obj))
+	if ((open->flags & SYNCOBJ_PERSIST) && !obj->persistent && !privileged && !is_owner(obj))
 		return -EPERM;
 	return 0;
 }
 
-/* Open the object of that name, or else give the name to @fresh, if not NULL. */
-static struct so_object *attach(const struct so_open *open, struct so_object *fresh)
+static struct so_object *attach_as(const struct so_open *open, struct so_object *fresh,
+				   bool privileged)
 {
 	struct so_object *obj;
-	int err = -ENOENT;
+	int err = 0;
 
-	mutex_lock(&registry_lock);
+	raw_spin_lock(&registry_lock);
 	obj = lookup(open->name);
 	if (obj) {
-		err = check_existing(obj, open);
+		err = check_existing(obj, open, privileged);
 	} else if (fresh) {
 		obj = fresh;
 		obj->creator = open->file;
-		err = publish(obj);
+		publish(obj, current_space());
+	} else {
+		err = -ENOENT;
 	}
 	if (!err) {
 		obj->handles++;
@@ -262,21 +344,54 @@ static struct so_object *attach(const struct so_open *open, struct so_object *fr
 		if ((open->flags & SYNCOBJ_PERSIST) && !obj->persistent)
 			persist(obj);
 	}
-	mutex_unlock(&registry_lock);
+	raw_spin_unlock(&registry_lock);
 	return err ? ERR_PTR(err) : obj;
 }
 
-static struct so_object *attach_or_create(const struct so_open *open)
+/* Open the object of that name, or else give the name to @fresh, if not NULL. */
+static struct so_object *attach(const struct so_open *open, struct so_object *fresh)
 {
-	struct so_object *obj = attach(open, NULL), *fresh;
+	struct so_object *obj = attach_as(open, fresh, false);
 
-	if (obj != ERR_PTR(-ENOENT))
-		return obj;
-	fresh = so_object_create(open->kind, &open->shape, open->name, open->mode);
-	if (IS_ERR(fresh))
-		return fresh;
-	obj = attach(open, fresh);
-	so_object_put(fresh);
+	if ((obj == ERR_PTR(-EACCES) || obj == ERR_PTR(-EPERM)) && is_privileged())
+		return attach_as(open, fresh, true);
+	return obj;
+}
+
+static struct so_object *create(const struct so_open *open, struct so_account *account)
+{
+	struct deferred_puts puts = {};
+	struct so_space *space = space_get();
+	struct so_object *obj;
+
+	if (!space)
+		return ERR_PTR(-ENOMEM);
+	obj = so_object_create(account, open->kind, &open->shape, open->name, open->mode);
+	if (!IS_ERR(obj)) {
+		obj->mapping.host = file_inode(open->file);
+		obj->mapping.a_ops = open->file->f_mapping->a_ops;
+		puts.obj = obj;
+		obj = attach(open, obj);
+	}
+	raw_spin_lock(&registry_lock);
+	space_put(space, &puts);
+	unlock_and_put(&puts);
+	return obj;
+}
+
+/* Without the name's lock, every racing creator would pay for a copy of the object. */
+static struct so_object *create_named(const struct so_open *open, struct so_account *account)
+{
+	struct so_name_lock lock;
+	struct so_object *obj;
+	int err = so_lock_name(&lock, account, open->name);
+
+	if (err)
+		return ERR_PTR(err);
+	obj = attach(open, NULL);
+	if (obj == ERR_PTR(-ENOENT))
+		obj = create(open, account);
+	so_unlock_name(&lock);
 	return obj;
 }
 
@@ -284,80 +399,97 @@ static struct so_object *attach_or_create(const struct so_open *open)
  * so_registry_open() - find or create an object, and count a handle to it
  * @open: the request
  *
- * An object is made outside the lock, which clearing 256 MiB would hold too long.
- * Its name is locked meanwhile, or every racing creator would pay for a copy.
- *
  * Return: a reference for so_registry_close() to drop, or an error pointer.
  */
 struct so_object *so_registry_open(const struct so_open *open)
 {
-	struct so_name_lock lock;
-	struct so_object *obj;
-	int err;
+	struct so_object *obj = *open->name ? attach(open, NULL) : ERR_PTR(-ENOENT);
+	struct so_account *account;
 
-	if (!*open->name)
-		return attach_or_create(open);
-	obj = attach(open, NULL);
 	if (obj != ERR_PTR(-ENOENT) || !(open->flags & SYNCOBJ_CREATE))
 		return obj;
-	err = so_lock_name(&lock, open->name);
-	if (err)
-		return ERR_PTR(err);
-	obj = attach_or_create(open);
-	so_unlock_name(&lock);
+	account = so_account_current();
+	if (!account)
+		return ERR_PTR(-ENOMEM);
+	obj = *open->name ? create_named(open, account) : create(open, account);
+	so_account_put(account);
 	return obj;
 }
 
 void so_registry_close(struct so_object *obj, struct file *file)
 {
-	mutex_lock(&registry_lock);
+	struct deferred_puts puts = { .obj = obj };
+
+	raw_spin_lock(&registry_lock);
 	if (obj->creator == file)
 		obj->creator = NULL;
 	if (!--obj->handles && !obj->persistent)
-		drop_name(obj);
-	mutex_unlock(&registry_lock);
-	so_object_put(obj);
+		drop_name(obj, &puts);
+	unlock_and_put(&puts);
+}
+
+static int unlink_as(const char *name, bool privileged)
+{
+	struct deferred_puts puts = {};
+	struct so_object *obj;
+	int err = 0;
+
+	raw_spin_lock(&registry_lock);
+	obj = lookup(name);
+	if (!obj)
+		err = -ENOENT;
+	else if (!privileged && !is_owner(obj))
+		err = -EPERM;
+	else
+		drop_name(obj, &puts);
+	unlock_and_put(&puts);
+	return err;
 }
 
 int so_registry_unlink(const char *name)
 {
-	struct so_object *obj;
-	bool put = false;
-	int err = 0;
+	int err = unlink_as(name, false);
 
-	mutex_lock(&registry_lock);
-	obj = lookup(name);
-	if (!obj)
-		err = -ENOENT;
-	else if (!may_unlink(obj))
-		err = -EPERM;
-	else
-		put = drop_name(obj);
-	mutex_unlock(&registry_lock);
-	if (put)
-		so_object_put(obj);
-	return err;
+	return err == -EPERM && is_privileged() ? unlink_as(name, true) : err;
 }
 
-/* Return: a reference to the first object past an id that the caller may inspect. */
-struct so_object *so_registry_next(u64 after)
+/* Return: as so_registry_next(); or -EAGAIN, with *@after moved past a batch of others. */
+static struct so_object *next_as(u64 *after, bool privileged)
 {
 	struct so_object *obj = NULL;
 	struct so_space *space;
+	int skipped = 0;
 
-	mutex_lock(&registry_lock);
+	raw_spin_lock(&registry_lock);
 	space = current_space();
 	if (space)
-		obj = numbered(rb_find_first(&after, &space->by_id, compare_after));
-	if (obj && !mode_allows(obj, MAY_READ) && !space_capable(space)) {
-		while (obj && !mode_allows(obj, MAY_READ)) {
-			obj = numbered(rb_next(&obj->by_id));
-			cond_resched();
-		}
+		obj = numbered(rb_find_first(after, &space->by_id, compare_after));
+	while (obj && !privileged && !mode_allows(obj, MAY_READ) && skipped++ < LIST_BATCH) {
+		*after = obj->id;
+		obj = numbered(rb_next(&obj->by_id));
 	}
-	if (obj)
+	if (!obj)
+		obj = ERR_PTR(-ENOENT);
+	else if (skipped > LIST_BATCH)
+		obj = ERR_PTR(-EAGAIN);
+	else
 		so_object_get(obj);
-	mutex_unlock(&registry_lock);
+	raw_spin_unlock(&registry_lock);
+	return obj;
+}
+
+/* Return: a reference to the first object past an id that the caller may inspect, or an error. */
+struct so_object *so_registry_next(u64 after)
+{
+	/* A listing is no attempt at any one object, so a refusal is not logged. */
+	bool privileged = ns_capable_noaudit(current->nsproxy->ipc_ns->user_ns, CAP_IPC_OWNER);
+	struct so_object *obj;
+
+	while ((obj = next_as(&after, privileged)) == ERR_PTR(-EAGAIN)) {
+		if (fatal_signal_pending(current))
+			return ERR_PTR(-EINTR);
+		cond_resched();
+	}
 	return obj;
 }
 
@@ -366,54 +498,45 @@ u32 so_registry_flags(struct so_object *obj, struct file *file)
 {
 	u32 flags = 0;
 
-	mutex_lock(&registry_lock);
+	raw_spin_lock(&registry_lock);
 	if (obj->persistent)
 		flags |= SYNCOBJ_PERSIST;
 	if (file && obj->creator == file)
 		flags |= SYNCOBJ_CREATED;
 	if (*obj->name && RB_EMPTY_NODE(&obj->by_name))
 		flags |= SYNCOBJ_UNLINKED;
-	mutex_unlock(&registry_lock);
+	raw_spin_unlock(&registry_lock);
 	return flags;
 }
 
-/* Return: the reference that one name of a dead namespace held, or NULL. */
-static struct so_object *reap_one(void)
+/* Look at the first space that is due. Return: false if there was none. */
+static bool reap_step(struct list_head *due)
 {
-	struct so_object *obj;
+	struct deferred_puts puts = {};
 	struct so_space *space;
-	int bucket;
 
-	hash_for_each(spaces, bucket, space, node) {
-		if (!space_needs_reaper(space))
-			continue;
-		if (so_ns_users(&space->ns->ns) > 1) {
-			schedule_delayed_work(&reaper, REAP_INTERVAL);
-			continue;
-		}
-		/* Nobody can look up a name here again, so every one may go. */
-		do {
-			obj = named(space->by_name.rb_node);
-		} while (!drop_name(obj));
-		return obj;
-	}
-	return NULL;
+	raw_spin_lock(&registry_lock);
+	space = list_first_entry_or_null(due, struct so_space, polled);
+	if (space && !space->persistent)
+		list_del_init(&space->polled);
+	else if (space && so_ns_users(&space->ns->ns) > 1)
+		poll_later(space);
+	else if (space) /* Nobody can look up a name here again, so every one may go. */
+		drop_name(named(space->by_name.rb_node), &puts);
+	unlock_and_put(&puts);
+	return space;
 }
 
 /* Nothing announces that a namespace has lost its last task, so this polls. */
 static void reap_spaces(struct work_struct *work)
 {
-	for (;;) {
-		struct so_object *obj;
+	LIST_HEAD(due);
 
-		mutex_lock(&registry_lock);
-		obj = reap_one();
-		mutex_unlock(&registry_lock);
-		if (!obj)
-			return;
-		so_object_put(obj);
+	raw_spin_lock(&registry_lock);
+	list_splice_init(&polled_spaces, &due);
+	raw_spin_unlock(&registry_lock);
+	while (reap_step(&due))
 		cond_resched();
-	}
 }
 
 void so_registry_exit(void)

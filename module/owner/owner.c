@@ -86,10 +86,16 @@ struct so_thread *so_thread_register(void)
 	thread = kzalloc(sizeof(*thread), GFP_KERNEL_ACCOUNT);
 	if (!thread)
 		return ERR_PTR(-ENOMEM);
+	thread->account = so_account_current();
+	if (!thread->account) {
+		kfree(thread);
+		return ERR_PTR(-ENOMEM);
+	}
 	thread->id = new_id();
 	thread->task = get_task_struct(current);
-	spin_lock_init(&thread->lock);
+	raw_spin_lock_init(&thread->lock);
 	INIT_LIST_HEAD(&thread->watches);
+	INIT_LIST_HEAD(&thread->robust);
 	__module_get(THIS_MODULE);
 
 	raw_spin_lock(&table_lock);
@@ -187,11 +193,12 @@ static void thread_free_rcu(struct rcu_head *rcu)
 	kfree(thread);
 }
 
-/* Unloading waits for the caller's work item, and then for the RCU callback. */
+/* Unloading waits for the caller's job, and then for the RCU callback. */
 void so_thread_free(struct so_thread *thread)
 {
 	kfree(thread->parked);
 	kvfree(thread->cycle);
+	so_account_put(thread->account);
 	call_rcu(&thread->rcu, thread_free_rcu);
 	module_put(THIS_MODULE);
 }

@@ -6,7 +6,8 @@
 #include <linux/sched.h>
 #include <linux/spinlock.h>
 #include <linux/uidgid.h>
-#include <linux/workqueue.h>
+
+#include "object/account.h"
 
 struct so_cycle;
 struct so_object;
@@ -21,44 +22,46 @@ struct so_parked {
  * struct so_thread - a thread that may hold things
  * @id: what it stores in an owner word; constant
  * @task: pinned until the record is freed; constant
+ * @account: its user when it registered; constant
  * @by_id: in the live table; table lock and RCU
  * @by_task: likewise
  * @dead: set once, by the thread as it leaves the live table
- * @lock: guards @watches and @wait; nests inside an object's lock
+ * @lock: guards down to @nr_robust. Other users take it, so it is held only for single
+ *	steps. Nests inside an object's lock.
  * @watches: those to be told of its death
  * @wait: the wait that blocks it, for deadlock detection
  * @wait_seq: names that wait, or 0; written under @lock
  * @last_wait_seq: how many there have been; @lock
  * @uid: its effective user as of that wait; written under @lock
- * @robust: its robust list; the robust lock
- * @nr_robust: the length of that; likewise
+ * @robust: its robust list
+ * @nr_robust: the length of that list
  * @parked: the thread's own, until it is dead; kmalloc()ed
  * @cycle: its last deadlock; likewise, but kvmalloc()ed
  * @grace_ends: how long its interrupted try for a busy queue may still wait, or 0
- * @reap_work: does what cannot be done at the moment of death
+ * @reap_job: does what cannot be done at the moment of death
  * @rcu: frees the record
  */
 struct so_thread {
 	u64 id;
 	struct task_struct *task;
+	struct so_account *account;
 	struct hlist_node by_id;
 	struct hlist_node by_task;
 	bool dead;
 
-	spinlock_t lock; /* see above */
+	raw_spinlock_t lock; /* see above */
 	struct list_head watches;
 	struct so_wait *wait;
 	u64 wait_seq;
 	u64 last_wait_seq;
 	kuid_t uid;
-
-	struct hlist_head robust;
+	struct list_head robust;
 	unsigned int nr_robust;
 
 	struct so_parked *parked;
 	struct so_cycle *cycle;
 	ktime_t grace_ends;
-	struct work_struct reap_work;
+	struct so_job reap_job;
 	struct rcu_head rcu;
 };
 

@@ -10,120 +10,122 @@
  */
 #include <linux/slab.h>
 
-#include "object/object.h"
 #include "owner.h"
 #include "robust.h"
+#include "watch.h"
 
+/* It belongs to the object, in whose tree it stays until it is freed. */
 struct so_robust {
-	struct hlist_node in_thread;
-	struct hlist_node in_object;
-	struct so_thread *thread;
-	struct so_object *obj;
+	struct so_watch watch;
+	struct rb_node node;
+	u64 id;
 };
 
-/* Guards every entry. Raw, because so_robust_mark_all() runs in a tracepoint. */
-static DEFINE_RAW_SPINLOCK(robust_lock);
-
-static bool is_listed(struct so_thread *thread, struct so_object *obj)
+static struct so_robust *to_robust(const struct rb_node *node)
 {
-	struct so_robust *entry;
+	return rb_entry(node, struct so_robust, node);
+}
 
-	raw_spin_lock(&robust_lock);
-	hlist_for_each_entry(entry, &thread->robust, in_thread) {
-		if (entry->obj == obj)
-			break;
-	}
-	raw_spin_unlock(&robust_lock);
-	return entry;
+static int compare_id(const void *key, const struct rb_node *node)
+{
+	u64 id = *(const u64 *)key;
+
+	return id < to_robust(node)->id ? -1 : id > to_robust(node)->id;
+}
+
+static bool id_less(struct rb_node *a, const struct rb_node *b)
+{
+	return to_robust(a)->id < to_robust(b)->id;
 }
 
 /**
  * so_robust_add() - put an object on the caller's list until either is gone
  * @thread: the caller
- * @obj: the object; so_object_expect_sleepers() has succeeded
+ * @obj: the object, whose kind calls so_robust_del_all() when it is destroyed
  *
  * Return: 0, -ENOMEM, or -ENOLCK if the list is full.
  */
 int so_robust_add(struct so_thread *thread, struct so_object *obj)
 {
 	struct so_robust *entry;
+	bool listed;
 
-	if (is_listed(thread, obj))
+	spin_lock(&obj->lock);
+	listed = rb_find(&thread->id, &obj->robust, compare_id);
+	spin_unlock(&obj->lock);
+	if (listed)
 		return 0;
-	if (READ_ONCE(thread->nr_robust) >= SYNCOBJ_MAX_CLAIMS)
+	if (data_race(thread->nr_robust) >= SYNCOBJ_MAX_CLAIMS)
 		return -ENOLCK;
 	entry = kmalloc(sizeof(*entry), GFP_KERNEL_ACCOUNT);
 	if (!entry)
 		return -ENOMEM;
-	entry->thread = thread;
-	entry->obj = obj;
+	*entry = (struct so_robust){ .watch = { .obj = obj, .robust = true }, .id = thread->id };
 
-	raw_spin_lock(&robust_lock);
-	hlist_add_head(&entry->in_thread, &thread->robust);
-	hlist_add_head(&entry->in_object, &obj->robust);
-	WRITE_ONCE(thread->nr_robust, thread->nr_robust + 1);
-	raw_spin_unlock(&robust_lock);
+	spin_lock(&obj->lock);
+	rb_add(&entry->node, &obj->robust, id_less);
+	raw_spin_lock(&thread->lock);
+	list_add(&entry->watch.node, &thread->robust);
+	RCU_INIT_POINTER(entry->watch.thread, thread);
+	thread->nr_robust++;
+	raw_spin_unlock(&thread->lock);
+	spin_unlock(&obj->lock);
 	return 0;
 }
 
-/* Mark the objects of a thread that so_thread_die() has just returned. */
+/*
+ * Mark the objects of a thread that so_thread_die() has just returned. The list can only
+ * shrink now, so as many rotations as it had entries reach all that are left.
+ */
 void so_robust_mark_all(struct so_thread *thread)
 {
-	struct so_robust *entry;
+	unsigned int left = data_race(thread->nr_robust);
 
-	if (!READ_ONCE(thread->nr_robust))
-		return;
 	/* Its death comes before the marks. Pairs with so_robust_test_and_clear(). */
 	smp_mb();
-	raw_spin_lock(&robust_lock);
-	hlist_for_each_entry(entry, &thread->robust, in_thread) {
-		WRITE_ONCE(so_header(entry->obj)->recheck, 1);
-		/* Second, so that whoever clears this one clears the other too. */
-		smp_store_release(&entry->obj->robust_died, true);
-	}
-	raw_spin_unlock(&robust_lock);
-}
+	while (left--) {
+		struct so_watch *watch;
 
-static void entry_del(struct so_robust *entry)
-{
-	lockdep_assert_held(&robust_lock);
-	hlist_del(&entry->in_thread);
-	hlist_del(&entry->in_object);
-	WRITE_ONCE(entry->thread->nr_robust, entry->thread->nr_robust - 1);
+		raw_spin_lock(&thread->lock);
+		watch = list_first_entry_or_null(&thread->robust, struct so_watch, node);
+		if (watch) {
+			WRITE_ONCE(so_header(watch->obj)->recheck, 1);
+			/* Second, so that whoever clears this one clears the other too. */
+			smp_store_release(&watch->obj->robust_died, true);
+			list_rotate_left(&thread->robust);
+		}
+		raw_spin_unlock(&thread->lock);
+	}
 }
 
 /* Return: a reference to the next object on a dead thread's list, or NULL. */
 struct so_object *so_robust_pop(struct so_thread *thread)
 {
-	struct so_object *obj = NULL;
+	struct so_watch *watch = so_watch_pop(thread, &thread->robust);
 	struct so_robust *entry;
+	struct so_object *obj;
 
-	do {
-		raw_spin_lock(&robust_lock);
-		entry = hlist_entry_safe(thread->robust.first, struct so_robust, in_thread);
-		if (entry) {
-			obj = so_object_tryget(entry->obj);
-			entry_del(entry);
-		}
-		raw_spin_unlock(&robust_lock);
-		kfree(entry);
-	} while (entry && !obj);
+	if (!watch)
+		return NULL;
+	entry = container_of(watch, struct so_robust, watch);
+	obj = watch->obj;
+	spin_lock(&obj->lock);
+	rb_erase(&entry->node, &obj->robust);
+	spin_unlock(&obj->lock);
+	kfree(entry);
 	return obj;
 }
 
 /* The object's last reference is gone. */
 void so_robust_del_all(struct so_object *obj)
 {
-	struct so_robust *entry;
+	struct so_robust *entry, *next;
 
-	do {
-		raw_spin_lock(&robust_lock);
-		entry = hlist_entry_safe(obj->robust.first, struct so_robust, in_object);
-		if (entry)
-			entry_del(entry);
-		raw_spin_unlock(&robust_lock);
+	rbtree_postorder_for_each_entry_safe(entry, next, &obj->robust, node) {
+		so_watch_unlink(&entry->watch);
 		kfree(entry);
-	} while (entry);
+		cond_resched();
+	}
 }
 
 /**

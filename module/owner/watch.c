@@ -10,7 +10,6 @@
 #include <linux/slab.h>
 
 #include "owner.h"
-#include "robust.h"
 #include "watch.h"
 
 /* An id that may be forged must not delay those who really wait for the thread. */
@@ -28,24 +27,29 @@ static void watch_remove(struct so_watch *watch, struct so_thread *thread)
 {
 	lockdep_assert_held(&thread->lock);
 	list_del(&watch->node);
-	/* The last touch: once watch_unlink() sees this, the watch may be freed. */
+	thread->nr_robust -= watch->robust;
+	/* The last touch: once so_watch_unlink() sees this, the watch may be freed. */
 	smp_store_release((struct so_thread __force **)&watch->thread, NULL);
 }
 
+static void unlink_from(struct so_watch *watch, struct so_thread *thread)
+{
+	raw_spin_lock(&thread->lock);
+	if (rcu_access_pointer(watch->thread) == thread)
+		watch_remove(watch, thread);
+	raw_spin_unlock(&thread->lock);
+}
+
 /* The caller holds the object's lock, or its last reference. */
-static void watch_unlink(struct so_watch *watch)
+void so_watch_unlink(struct so_watch *watch)
 {
 	struct so_thread *thread;
 
 	rcu_read_lock();
 	/* Pairs with watch_remove(). */
 	thread = smp_load_acquire((struct so_thread __force **)&watch->thread);
-	if (thread) {
-		spin_lock(&thread->lock);
-		if (rcu_access_pointer(watch->thread))
-			watch_remove(watch, thread);
-		spin_unlock(&thread->lock);
-	}
+	if (thread)
+		unlink_from(watch, thread);
 	rcu_read_unlock();
 }
 
@@ -75,43 +79,58 @@ bool so_watch_link(struct so_watch *watch, u64 id)
 	thread = so_thread_find(id);
 	linked = thread;
 	if (thread && rcu_access_pointer(watch->thread) != thread) {
-		watch_unlink(watch);
-		spin_lock(&thread->lock);
+		so_watch_unlink(watch);
+		raw_spin_lock(&thread->lock);
 		linked = !READ_ONCE(thread->dead);
 		if (linked)
 			watch_add(watch, thread);
-		spin_unlock(&thread->lock);
+		raw_spin_unlock(&thread->lock);
 	}
 	rcu_read_unlock();
 	return linked;
 }
 
-/* Return: a reference to the next object that watches a dead thread, or NULL. */
-struct so_object *so_watch_pop(struct so_thread *thread)
+/**
+ * so_watch_pop() - unlink the next watch of a dead thread
+ * @thread: the thread
+ * @list: one of its lists
+ *
+ * Return: the watch, with a reference to its object; or NULL.
+ */
+struct so_watch *so_watch_pop(struct so_thread *thread, struct list_head *list)
 {
-	struct so_object *obj = NULL;
+	for (;;) {
+		struct so_object *obj = NULL;
+		struct so_watch *watch;
 
-	spin_lock(&thread->lock);
-	while (!obj && !list_empty(&thread->watches)) {
-		struct so_watch *watch = list_first_entry(&thread->watches, struct so_watch, node);
-
-		obj = so_object_tryget(watch->obj);
-		watch_remove(watch, thread);
+		raw_spin_lock(&thread->lock);
+		watch = list_first_entry_or_null(list, struct so_watch, node);
+		if (watch) {
+			obj = so_object_tryget(watch->obj);
+			watch_remove(watch, thread);
+		}
+		raw_spin_unlock(&thread->lock);
+		if (!watch || obj)
+			return watch;
+		cond_resched();
 	}
-	/* One visit takes back every permit. */
-	for (u32 i = 0; obj && i < obj->nr_watches; i++) {
+}
+
+/* One visit takes back every permit, so the object's other watches can go too. */
+void so_watch_unlink_all(struct so_object *obj, struct so_thread *thread)
+{
+	if (!so_object_can_watch(obj))
+		return;
+	for (u32 i = 0; i < obj->nr_watches; i++) {
 		if (rcu_access_pointer(obj->watches[i].thread) == thread)
-			watch_remove(&obj->watches[i], thread);
+			unlink_from(&obj->watches[i], thread);
 	}
-	spin_unlock(&thread->lock);
-	return obj;
 }
 
 static void unwatch(struct so_object *obj)
 {
-	so_robust_del_all(obj);
-	for (u32 i = 0; obj->watches && i < obj->nr_watches; i++)
-		watch_unlink(&obj->watches[i]);
+	for (u32 i = 0; i < obj->nr_watches; i++)
+		so_watch_unlink(&obj->watches[i]);
 	kvfree(obj->watches);
 }
 
@@ -127,8 +146,9 @@ int so_object_expect_sleepers(struct so_object *obj)
 		return -ENOMEM;
 	for (u32 i = 0; i < obj->nr_watches; i++)
 		watches[i].obj = obj;
-	WRITE_ONCE(obj->unwatch, unwatch);
 	if (cmpxchg(&obj->watches, NULL, watches))
 		kvfree(watches);
+	else
+		obj->unwatch = unwatch;
 	return 0;
 }

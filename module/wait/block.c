@@ -87,16 +87,16 @@ static void sleep(struct so_wait *wait)
 {
 	struct so_timeout *timeout = wait->timeout;
 	bool sleeping;
-	DEFINE_WAIT(entry);
+	DECLARE_SWAITQUEUE(entry);
 
-	prepare_to_wait(&wait->queue, &entry, TASK_INTERRUPTIBLE);
+	prepare_to_swait_exclusive(&wait->queue, &entry, TASK_INTERRUPTIBLE);
 	sleeping = !has_news(wait);
 	if (sleeping && timeout->expires == KTIME_MAX)
 		schedule();
 	else if (sleeping)
 		schedule_hrtimeout_range_clock(&timeout->expires, current->timer_slack_ns,
 					       HRTIMER_MODE_ABS, timeout->clock);
-	finish_wait(&wait->queue, &entry);
+	finish_swait(&wait->queue, &entry);
 	if (sleeping && READ_ONCE(wait->wake_pending))
 		time_wake_up(wait);
 }

@@ -24,7 +24,7 @@
  */
 #include <linux/bitmap.h>
 #include <linux/cred.h>
-#include <linux/mutex.h>
+#include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "deadlock.h"
@@ -32,7 +32,7 @@
 #include "trace.h"
 
 #define MAX_NODES SYNCOBJ_MAX_CYCLE
-/* Objects and holders looked at in one search, before it gives up. */
+/* Objects, holders and waiters looked at in one search, before it gives up. */
 #define MAX_STEPS (1 << 20)
 #define CALLER	  0
 
@@ -56,6 +56,7 @@ struct vertex {
 
 /**
  * struct so_search - one search; so_stuck() accepts NULL, for a glance
+ * @wait: the caller's
  * @nodes: the caller comes first. An edge that reaches it closes the cycle.
  * @nr_nodes: how many
  * @order: the nodes of the present pass, breadth first
@@ -65,6 +66,7 @@ struct vertex {
  * @steps: work left
  */
 struct so_search {
+	struct so_wait *wait;
 	struct vertex nodes[MAX_NODES];
 	u16 nr_nodes;
 	u16 order[MAX_NODES];
@@ -84,18 +86,19 @@ struct edge {
 	pid_t tid;
 };
 
-static DEFINE_MUTEX(verdict_lock);
+/* Every user needs it, so it is raw, and is held for MAX_NODES lookups at most. */
+static DEFINE_RAW_SPINLOCK(verdict_lock);
 
 static void publish(struct so_wait *wait)
 {
 	struct so_thread *thread = wait->thread;
 
 	if (thread->wait != wait) {
-		spin_lock(&thread->lock);
+		raw_spin_lock(&thread->lock);
 		thread->wait = wait;
 		thread->uid = current_euid();
 		WRITE_ONCE(thread->wait_seq, ++thread->last_wait_seq);
-		spin_unlock(&thread->lock);
+		raw_spin_unlock(&thread->lock);
 	}
 	smp_mb(); /* pairs with itself: see the top of the file */
 }
@@ -107,10 +110,10 @@ void so_deadlock_unblock(struct so_wait *wait)
 
 	if (!thread || !thread->wait)
 		return;
-	spin_lock(&thread->lock);
+	raw_spin_lock(&thread->lock);
 	thread->wait = NULL;
 	WRITE_ONCE(thread->wait_seq, 0);
-	spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->lock);
 }
 
 static bool is_blocked(struct so_thread *thread)
@@ -129,13 +132,30 @@ static u64 wait_seq_of(u64 id, struct so_object *obj)
 	rcu_read_lock();
 	thread = so_thread_find(id);
 	if (thread && READ_ONCE(thread->wait_seq)) {
-		spin_lock(&thread->lock);
+		raw_spin_lock(&thread->lock);
 		if (is_blocked(thread) && (!obj || so_object_trusted_by(obj, thread->uid)))
 			wait_seq = thread->wait_seq;
-		spin_unlock(&thread->lock);
+		raw_spin_unlock(&thread->lock);
 	}
 	rcu_read_unlock();
 	return wait_seq;
+}
+
+/* Charge the search for one turn of a loop. Return: false if the loop must end. */
+bool so_search_step(struct so_search *search)
+{
+	return !search || --search->steps >= 0;
+}
+
+/* Between two objects. If the wait goes on after all, the search starts over. */
+static bool interrupted(struct so_wait *wait)
+{
+	cond_resched();
+	if (!signal_pending(current) && !so_timeout_expired(wait->timeout) &&
+	    !so_wait_decided(wait))
+		return false;
+	WRITE_ONCE(wait->check_deadlock, true);
+	return true;
 }
 
 /**
@@ -153,7 +173,7 @@ bool so_stuck(struct so_search *search, struct so_object *obj, u64 id)
 
 	if (!search)
 		return wait_seq;
-	if (--search->steps < 0 || !wait_seq)
+	if (!so_search_step(search) || !wait_seq)
 		return false;
 	for (i = 0; i < search->nr_nodes && search->nodes[i].id != id; i++)
 		;
@@ -195,6 +215,8 @@ static bool may_be_stuck(struct so_wait *wait)
 	for (u32 i = 0; i < wait->count; i++) {
 		struct so_waiter *waiter = &wait->waiters[i];
 
+		if (i && interrupted(wait))
+			return false;
 		if (request_stuck(NULL, waiter->obj, &waiter->req, wait->thread->id) == wait->all)
 			return wait->all;
 	}
@@ -208,19 +230,19 @@ static struct so_thread *lock_node(const struct vertex *node)
 
 	if (!thread)
 		return NULL;
-	spin_lock(&thread->lock);
+	raw_spin_lock(&thread->lock);
 	if (thread->wait_seq == node->wait_seq && is_blocked(thread)) {
 		__release(&thread->lock);
 		return thread;
 	}
-	spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->lock);
 	return NULL;
 }
 
 static void unlock_node(struct so_thread *thread)
 {
 	__acquire(&thread->lock);
-	spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->lock);
 }
 
 static void copy_edge(struct edge *edge, struct so_wait *wait, u32 index)
@@ -276,7 +298,9 @@ static bool node_stuck(struct so_search *search, u16 index)
 	u32 nr_stuck = 0;
 
 	for (u32 i = 0; i < edge.count; i++) {
-		if (node->cleared || --search->steps < 0 || !get_edge(node, i, &edge))
+		if (interrupted(search->wait))
+			search->steps = 0;
+		if (node->cleared || !so_search_step(search) || !get_edge(node, i, &edge))
 			return false;
 		bitmap_zero(search->touched, MAX_NODES);
 		if (request_stuck(search, edge.obj, &edge.req, node->id)) {
@@ -284,7 +308,6 @@ static bool node_stuck(struct so_search *search, u16 index)
 			nr_stuck++;
 		}
 		so_object_put(edge.obj);
-		cond_resched();
 	}
 	return edge.all ? nr_stuck : nr_stuck == edge.count;
 }
@@ -395,9 +418,9 @@ static bool give_verdict(struct so_search *search, struct so_wait *wait, struct 
 	bool deadlocked;
 	u16 first = CALLER;
 
-	mutex_lock(&verdict_lock);
+	raw_spin_lock(&verdict_lock);
 	deadlocked = all_still_blocked(search) && so_wait_decide(wait, SO_WITHDRAWN);
-	mutex_unlock(&verdict_lock);
+	raw_spin_unlock(&verdict_lock);
 	if (!deadlocked) {
 		kvfree(cycle);
 		return false;
@@ -439,6 +462,7 @@ static int search_from(struct so_search *search, struct so_wait *wait)
 	struct vertex *caller = &search->nodes[CALLER];
 
 	*caller = (struct vertex){ .id = wait->thread->id, .wait_seq = wait->thread->wait_seq };
+	search->wait = wait;
 	search->nr_nodes = 1;
 	search->steps = MAX_STEPS;
 

@@ -15,6 +15,7 @@ void so_deadlock_unblock(struct so_wait *wait);
 void so_deadlock_alone(struct so_waiter *waiter);
 
 /* For &so_kind.stuck. */
+bool so_search_step(struct so_search *search);
 bool so_stuck(struct so_search *search, struct so_object *obj, u64 id);
 bool so_waiter_stuck(struct so_search *search, struct so_waiter *waiter);
 

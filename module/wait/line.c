@@ -24,7 +24,6 @@
  * A sleeper is always inside the kernel, since a stop or a handler takes it out
  * of the line first. Condition waiters are the exception; see condition.c.
  */
-#include <linux/mutex.h>
 #include <linux/sched/signal.h>
 
 #include "line.h"
@@ -37,9 +36,6 @@
 
 /* Bounds the walk in serve_line(); each woken waiter goes on to wake more. */
 #define MAX_WAKE 16
-
-/* Held while any object is all_locked. */
-static DEFINE_MUTEX(wait_all_lock);
 
 static void enqueue_after(struct so_waiter *waiter, struct so_line *line, struct list_head *prev)
 {
@@ -302,22 +298,10 @@ static void wake_top_waiters(struct so_object *obj)
 	wake_up_all(&obj->pollers);
 }
 
-/**
- * so_lock() - begin a visit to an object
- * @obj: the object
- *
- * Context: may sleep, for as long as one wait for all takes to look.
- */
+/* Begin a visit to an object. */
 void so_lock(struct so_object *obj) __acquires(&obj->lock)
 {
-	might_sleep();
 	spin_lock(&obj->lock);
-	if (unlikely(obj->all_locked)) {
-		spin_unlock(&obj->lock);
-		mutex_lock(&wait_all_lock);
-		spin_lock(&obj->lock);
-		mutex_unlock(&wait_all_lock);
-	}
 	obj->kind->shut(obj);
 }
 
@@ -348,38 +332,6 @@ void so_visit(struct so_object *obj)
 {
 	so_lock(obj);
 	so_unlock(obj);
-}
-
-/*
- * A wait for all needs up to 128 objects to stand still, which is too many
- * spinlocks to hold. So it leaves each one all_locked: the visit goes on, with
- * the spinlock dropped. It takes the spinlock again to touch the object.
- */
-void so_wait_all_begin(void)
-{
-	mutex_lock(&wait_all_lock);
-}
-
-/* Returns with the spinlock held. */
-void so_lock_for_all(struct so_object *obj) __acquires(&obj->lock)
-{
-	lockdep_assert_held(&wait_all_lock);
-	spin_lock(&obj->lock);
-	obj->all_locked = true;
-	obj->kind->shut(obj);
-}
-
-/* Returns as so_lock() does. */
-void so_relock_for_all(struct so_object *obj) __acquires(&obj->lock)
-{
-	lockdep_assert_held(&wait_all_lock);
-	spin_lock(&obj->lock);
-	obj->all_locked = false;
-}
-
-void so_wait_all_end(void)
-{
-	mutex_unlock(&wait_all_lock);
 }
 
 /**

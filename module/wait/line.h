@@ -8,11 +8,6 @@ void so_lock(struct so_object *obj) __acquires(&obj->lock);
 void so_unlock(struct so_object *obj) __releases(&obj->lock);
 void so_visit(struct so_object *obj);
 
-void so_wait_all_begin(void);
-void so_lock_for_all(struct so_object *obj) __acquires(&obj->lock);
-void so_relock_for_all(struct so_object *obj) __acquires(&obj->lock);
-void so_wait_all_end(void);
-
 void so_enqueue(struct so_waiter *waiter, struct so_line *line);
 void so_enqueue_last(struct so_waiter *waiter, struct so_line *line);
 void so_dequeue(struct so_waiter *waiter);

@@ -27,7 +27,7 @@ void so_wait_init(struct so_wait *wait, struct so_waiter *waiters, u32 count,
 		.timeout = timeout,
 		.winner = ATOMIC_INIT(SO_UNDECIDED),
 	};
-	init_waitqueue_head(&wait->queue);
+	init_swait_queue_head(&wait->queue);
 }
 
 /**
@@ -107,8 +107,28 @@ static void attempt_one(struct so_waiter *waiter, bool arriving)
 static void attempt_any(struct so_wait *wait, bool arriving)
 {
 	for (u32 i = 0; i < wait->count && !so_wait_decided(wait); i++) {
-		if (arriving || READ_ONCE(wait->waiters[i].woken))
-			attempt_one(&wait->waiters[i], arriving);
+		if (!arriving && !READ_ONCE(wait->waiters[i].woken))
+			continue;
+		if (i && fatal_signal_pending(current))
+			break;
+		if (i)
+			cond_resched();
+		attempt_one(&wait->waiters[i], arriving);
+	}
+}
+
+/*
+ * Begin a visit to every object of a wait. Taking their locks in the order of their
+ * addresses needs no lock that all waits share. @outer only tells lockdep as much.
+ */
+static void lock_all(struct so_wait *wait, spinlock_t *outer)
+{
+	for (u32 i = 0; i < wait->count; i++) {
+		struct so_object *obj = wait->lock_order[i];
+
+		spin_lock_nest_lock(&obj->lock, outer);
+		obj->kind->shut(obj);
+		__release(&obj->lock);
 	}
 }
 
@@ -121,15 +141,15 @@ static void attempt_all(struct so_wait *wait)
 {
 	struct so_waiter *obstacle = NULL;
 	bool won = false;
+	spinlock_t outer; /* see lock_all() */
 
-	so_wait_all_begin();
+	spin_lock_init(&outer);
+	spin_lock(&outer);
+	lock_all(wait, &outer);
 	for (u32 i = 0; i < wait->count; i++) {
 		struct so_waiter *waiter = &wait->waiters[i];
-		int err;
+		int err = so_may_take(waiter);
 
-		so_lock_for_all(waiter->obj);
-		err = so_may_take(waiter);
-		spin_unlock(&waiter->obj->lock);
 		if (err == -EAGAIN)
 			obstacle = obstacle ?: waiter;
 		else if (err && so_wait_decide(wait, i))
@@ -143,7 +163,7 @@ static void attempt_all(struct so_wait *wait)
 		struct so_waiter *waiter = &wait->waiters[i];
 		struct so_object *obj = waiter->obj;
 
-		so_relock_for_all(obj);
+		__acquire(&obj->lock);
 		WRITE_ONCE(waiter->woken, false);
 		if (so_wait_decided(wait)) {
 			so_dequeue(waiter);
@@ -157,7 +177,7 @@ static void attempt_all(struct so_wait *wait)
 		}
 		so_unlock(obj);
 	}
-	so_wait_all_end();
+	spin_unlock(&outer);
 }
 
 static void attempt(struct so_wait *wait, bool arriving)
@@ -228,6 +248,7 @@ int so_wait_leave(struct so_wait *wait, int err)
 			so_lock(waiter->obj);
 			so_dequeue(waiter);
 			so_unlock(waiter->obj);
+			cond_resched();
 		}
 	}
 	return err ?: wait->result;

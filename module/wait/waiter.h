@@ -4,7 +4,7 @@
 #define SO_WAITER_H
 
 #include <linux/sched.h>
-#include <linux/wait.h>
+#include <linux/swait.h>
 
 #include "object/object.h"
 #include "owner/owner.h"
@@ -67,6 +67,7 @@ struct so_waiter {
  * @task: the caller; constant, like every field down to @reentry
  * @thread: its record, unless every object is ownerless
  * @waiters: one for each object
+ * @lock_order: for a wait for all, its objects by rising address
  * @count: how many
  * @prio: as &task_struct.prio, but the same for every task that is not real-time
  * @all: it wants every object rather than any
@@ -81,12 +82,13 @@ struct so_waiter {
  * @wake_pending: something has changed since it last looked
  * @woken_at: when; a hint
  * @woken_from: on which CPU; a hint
- * @queue: where it sleeps
+ * @queue: where it sleeps; a simple one, so that it can be woken under a raw lock
  */
 struct so_wait {
 	struct task_struct *task;
 	struct so_thread *thread;
 	struct so_waiter *waiters;
+	struct so_object **lock_order;
 	u32 count;
 	int prio;
 	bool all;
@@ -101,7 +103,7 @@ struct so_wait {
 	int wake_pending;
 	ktime_t woken_at;
 	int woken_from;
-	wait_queue_head_t queue;
+	struct swait_queue_head queue;
 };
 
 static inline bool so_wait_decided(struct so_wait *wait)
@@ -121,7 +123,7 @@ static inline void so_wait_wake(struct so_wait *wait)
 	WRITE_ONCE(wait->woken_from, raw_smp_processor_id());
 	/* After the reason for it. Pairs with the exchange in so_sleep(). */
 	smp_store_release(&wait->wake_pending, true);
-	wake_up(&wait->queue);
+	swake_up_one(&wait->queue);
 }
 
 static inline u64 so_waiter_id(const struct so_waiter *waiter)

@@ -188,6 +188,23 @@ ROUTED_TEST(list_has_named_and_anonymous_objects_while_they_exist)
 	EXPECT_EQ(4, listed_value(info_of(anonymous).id));
 }
 
+TEST(asking_for_no_conditions_accepts_any_monitor)
+{
+	const unsigned int options = SYNCOBJ_HOARE | SYNCOBJ_FIFO;
+	struct syncobj *made, *mon;
+
+	ASSERT_EQ(0, syncobj_monitor_open(&made, name(), SYNCOBJ_CREATE | options, 0600, 3));
+	ASSERT_EQ(0, syncobj_monitor_open(&mon, name(), SYNCOBJ_CREATE, 0600, 0));
+	EXPECT_EQ(info_of(made).id, info_of(mon).id);
+	EXPECT_EQ(3, info_of(mon).count);
+
+	/* What a caller does ask for must still be there. */
+	EXPECT_EQ(-EPROTO,
+		  syncobj_monitor_open(&mon, name(), SYNCOBJ_CREATE | SYNCOBJ_ISOLATED, 0600, 0));
+	EXPECT_EQ(-EPROTO, syncobj_monitor_open(&mon, name(), SYNCOBJ_CREATE | options, 0600, 1));
+	EXPECT_EQ(-EPROTO, syncobj_monitor_open(&mon, name(), SYNCOBJ_CREATE, 0600, 3));
+}
+
 ROUTED_TEST(query_names_holders_and_then_waiters)
 {
 	struct syncobj *mon = new_monitor(0, 3);

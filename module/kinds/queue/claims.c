@@ -3,7 +3,6 @@
 #include <linux/sort.h>
 
 #include "owner/robust.h"
-#include "owner/watch.h"
 #include "queue.h"
 
 /* Make sure that the caller's death will be noticed, and let its library know that. */
@@ -17,7 +16,7 @@ int so_queue_add_claimer(struct so_queue *queue)
 		return PTR_ERR(thread);
 	if (ring_claimer_slot(&queue->ring, thread->id, thread->id))
 		return 0;
-	err = so_object_expect_sleepers(&queue->obj) ?: so_robust_add(thread, &queue->obj);
+	err = so_robust_add(thread, &queue->obj);
 	slot = ring_claimer_slot(&queue->ring, thread->id, 0);
 	if (!err && slot)
 		so_cas(slot, 0, thread->id);

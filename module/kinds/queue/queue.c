@@ -127,6 +127,7 @@ const struct so_kind so_queue_kind = {
 	.size = sizeof(struct so_queue),
 	.measure = queue_measure,
 	.init = queue_init,
+	.destroy = so_robust_del_all,
 	.prepare = queue_prepare,
 	.ioctl = queue_ioctl,
 	.shut = so_queue_shut,

@@ -11,6 +11,7 @@
  * nothing.
  */
 #include <linux/pagemap.h>
+#include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
@@ -63,6 +64,8 @@ static bool copy_nofault(void *kernel, u64 user, u32 length, bool out)
 		u32 chunk = min_t(u32, length - done, COPY_CHUNK);
 		unsigned long left;
 
+		if (fatal_signal_pending(current))
+			return false;
 		if (need_resched())
 			cond_resched();
 		pagefault_disable();

@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_ACCOUNT_H
+#define SO_ACCOUNT_H
+
+#include <linux/llist.h>
+#include <linux/refcount.h>
+#include <linux/uidgid.h>
+#include <linux/wait.h>
+#include <linux/workqueue.h>
+
+/**
+ * struct so_account - what the module keeps for one user
+ * @uid: constant
+ * @ref: one for each object, thread, creator and batch of jobs
+ * @node: in the table of accounts
+ * @quota_lock: guards @objects and @bytes. Whoever frees one of the objects takes it.
+ * @objects: how many the user has created
+ * @bytes: their memory
+ * @names_lock: guards @locked_names. Only this user takes it.
+ * @locked_names: see name_lock.c
+ * @name_unlocked: where creators wait for one of those
+ * @jobs: not yet begun
+ * @work: runs them
+ * @rcu: frees the account
+ */
+struct so_account {
+	kuid_t uid;
+	refcount_t ref;
+	struct hlist_node node;
+
+	raw_spinlock_t quota_lock; /* see above */
+	unsigned long objects;
+	unsigned long bytes;
+
+	spinlock_t names_lock; /* see above */
+	struct list_head locked_names;
+	wait_queue_head_t name_unlocked;
+
+	struct llist_head jobs;
+	struct work_struct work;
+	struct rcu_head rcu;
+};
+
+struct so_job {
+	struct llist_node node;
+	void (*run)(struct so_job *job);
+};
+
+struct so_account *so_account_find(void);
+struct so_account *so_account_current(void);
+void so_account_put(struct so_account *account);
+void so_account_queue(struct so_account *account, struct so_job *job,
+		      void (*run)(struct so_job *job));
+int so_accounts_init(void);
+void so_accounts_exit(void);
+
+static inline struct so_account *so_account_get(struct so_account *account)
+{
+	refcount_inc(&account->ref);
+	return account;
+}
+
+#endif /* SO_ACCOUNT_H */
