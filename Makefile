@@ -17,7 +17,7 @@ MAKEFLAGS += --no-print-directory
 # The targets that set themselves up also use every CPU unasked.
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-.PHONY: all userspace module selftests selftests-32 arm64 clean
+.PHONY: all userspace module selftests selftests-32 selftests-arm64 arm64 clean
 .PHONY: demo test test-debug soak lint format abi
 
 # $(call have,GROUP) is "yes" if the packages of that group are installed.
@@ -56,8 +56,13 @@ selftests-32:
 	@$(MAKE) BUILD=$(BUILD)/32 C_TESTS_ONLY=1 \
 		CC='$(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu' lib selftests
 
+FOR_ARM64 = BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc AR=aarch64-linux-gnu-ar
+
 arm64:
-	@$(MAKE) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc AR=aarch64-linux-gnu-ar lib
+	@$(MAKE) $(FOR_ARM64) lib
+
+selftests-arm64: arm64
+	@$(MAKE) $(FOR_ARM64) C_TESTS_ONLY=1 selftests
 
 demo:
 	@$(SCRIPTS)/packages build vm

@@ -29,25 +29,5 @@ cached() {
 	echo "$entry"
 }
 
-# download PACKAGE: fetch it as ./PACKAGE.deb.
-download() {
-	command -v apt-get >/dev/null ||
-		die "$1 is needed, and only Debian's apt-get can fetch it"
-	say "downloading $1 into $cache"
-	quietly apt-get download "$1" ||
-		die "cannot download $1; are the package lists current (apt-get update)?"
-	mv "$1"_*.deb "$1.deb"
-}
-
-# unpack_source SERIES [TAR-ARGUMENT...]: unpack Linux's source into ".".
-unpack_source() {
-	local package=linux-source-$1
-
-	shift
-	download "$package"
-	dpkg-deb --fsys-tarfile "$package.deb" |
-		tar -xO "./usr/src/$package.tar.xz" |
-		xz -dT0 |
-		tar -x --no-same-owner --strip-components=1 "$@"
-	rm "$package.deb"
-}
+# shellcheck source=selftests/scripts/archive.sh
+. "$(dirname "${BASH_SOURCE[0]}")/archive.sh"

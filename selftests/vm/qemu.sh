@@ -3,6 +3,7 @@
 #
 # The part of run that describes the machine and connects its streams.
 # The guest writes to files in $run: console, stdout, stderr and status.
+# QEMU itself writes to qemu.log.
 
 # QEMU splits an option's value at commas that are not doubled.
 escape() {
@@ -20,21 +21,38 @@ add_output_port() {
 		-device "virtserialport,chardev=$1,name=$1")
 }
 
-describe_machine() {
-	local cmdline="console=ttyS0 loglevel=5 oops=panic panic=-1 nokaslr cryptomgr.notests"
-
+describe_x86() {
 	# The default machine computes its interrupt routing in an ACPI loop, which
 	# times out on an emulated debug kernel. q35 has a table.
-	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
-		-machine "q35,sata=off,smbus=off" -smp "$cpus" -m "$memory")
+	qemu=(qemu-system-x86_64 -machine "q35,sata=off,smbus=off")
+	cmdline+=" console=ttyS0"
 	if [[ $accel == kvm ]]; then
-		qemu+=(-accel kvm -cpu host)
+		qemu+=(-cpu host)
 	else
-		# init starts the other CPUs once the kernel has stopped patching itself.
-		qemu+=(-accel "tcg,thread=multi" -cpu "max,la57=off")
-		cmdline+=" maxcpus=1"
+		qemu+=(-cpu "max,la57=off")
 		# Timing loops on a busy host are slow, and make the kernel distrust its clocks.
 		cmdline+=" tsc=reliable no_timer_check lpj=10000000"
+	fi
+}
+
+# This CPU predates LSE, so every atomic is a loop of exclusive loads and stores.
+describe_arm64() {
+	qemu=(qemu-system-aarch64 -machine "virt,gic-version=3" -cpu cortex-a72)
+	cmdline+=" console=ttyAMA0"
+}
+
+describe_machine() {
+	local cmdline="loglevel=5 oops=panic panic=-1 nokaslr cryptomgr.notests"
+
+	"describe_$architecture"
+	qemu+=(-nodefaults -no-user-config -no-reboot -display none -nic none
+		-smp "$cpus" -m "$memory")
+	if [[ $accel == kvm ]]; then
+		qemu+=(-accel kvm)
+	else
+		qemu+=(-accel "tcg,thread=multi")
+		# init starts the other CPUs once the kernel has stopped patching itself.
+		cmdline+=" maxcpus=1"
 	fi
 	qemu+=(-kernel "$kernel_dir/vmlinuz" -initrd "$run/initrd" -append "$cmdline $append")
 
@@ -60,18 +78,22 @@ follow() {
 	kill "$2" 2>/dev/null
 }
 
-# watch_boot PID: however long the command may take, booting may not.
-watch_boot() {
-	local deadline=$((SECONDS + grace))
+booted() {
+	grep -q 'init: ready' "$run/console"
+}
 
-	until grep -q 'init: ready' "$run/console"; do
+# watch_machine PID: stop a QEMU that KVM has given up on, or that does not boot in time.
+watch_machine() {
+	local deadline=$((SECONDS + boot_timeout))
+
+	until [[ $(<"$run/qemu.log") == *"KVM internal error"* ]]; do
 		if ((SECONDS > deadline)); then
-			echo hang >"$run/status"
-			kill "$1"
-			return
+			booted || { echo late >"$run/status" && break; }
+			deadline=$((1 << 62))
 		fi
 		sleep 0.5
 	done
+	kill "$1"
 }
 
 # boot SECONDS: run the guest to its end, or return 124 after that long.
@@ -79,6 +101,7 @@ boot() {
 	local pid followers=() status=0
 
 	describe_machine
+	: >"$run/qemu.log"
 	qemu=(timeout --foreground -k 5 "$1" "${qemu[@]}")
 	if $terminal; then
 		"${qemu[@]}" <&0 2>"$run/qemu.log" &
@@ -90,14 +113,13 @@ boot() {
 	fi
 	pid=$!
 
-	watch_boot "$pid" &
+	watch_machine "$pid" &>/dev/null &
 	follow "$run/stdout" "$pid" &
 	followers+=($!)
 	follow "$run/stderr" "$pid" >&2 &
 	followers+=($!)
 
-	wait "$pid" || status=$?
+	wait "$pid" 2>/dev/null || status=$?
 	wait "${followers[@]}" || true
-	((status == 0 || status == 124)) || cat "$run/qemu.log" >&2
 	return "$status"
 }
