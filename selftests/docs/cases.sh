@@ -59,6 +59,25 @@ case_hello() {
 	gives 0 entered example hello
 }
 
+case_hello__shares_the_tools_monitor() {
+	local tool program
+
+	syncobj run --lock db -- sleep 999 &
+	tool=$!
+	await db 1 0
+	example hello >output &
+	program=$!
+	await db 1 1
+	kill -KILL $tool
+	ends 0 $program
+	same $'the last holder died\nentered' "$(<output)"
+	reports db '"conditions":1,'
+	gives 0 entered example hello
+	syncobj rm db
+	syncobj create monitor db --hoare --fifo
+	gives 0 entered example hello
+}
+
 case_hello__prints_its_error() {
 	syncobj create queue db
 	gives 1 'hello: cannot open db: *kind*' example hello
