@@ -121,7 +121,11 @@ int syncobj_rwlock_write_until(struct syncobj *rw, clockid_t clock, int64_t dead
 int syncobj_rwlock_downgrade(struct syncobj *rw);
 int syncobj_rwlock_unlock(struct syncobj *rw);
 
-/* Queues. Sending takes SYNCOBJ_FRONT; receiving, SYNCOBJ_BACK and SYNCOBJ_PEEK. */
+/*
+ * Queues. Sending takes SYNCOBJ_FRONT; receiving, SYNCOBJ_BACK and SYNCOBJ_PEEK.
+ * With SYNCOBJ_PEEK | SYNCOBJ_TRUNCATE any buffer will do, even none: the call copies
+ * what fits and gives the message's whole length.
+ */
 
 struct syncobj_msg {
 	void *buf;

@@ -281,7 +281,9 @@ static inline bool ring_flags_valid(__u32 flags, bool sending)
 {
 	if (sending)
 		return !(flags & ~SYNCOBJ_FRONT);
-	return flags == SYNCOBJ_TRANSFER_CLAIM || !(flags & ~(SYNCOBJ_BACK | SYNCOBJ_PEEK));
+	if (flags & SYNCOBJ_PEEK)
+		return !(flags & ~(SYNCOBJ_BACK | SYNCOBJ_PEEK | SYNCOBJ_TRUNCATE));
+	return flags == SYNCOBJ_TRANSFER_CLAIM || !(flags & ~SYNCOBJ_BACK);
 }
 
 static inline unsigned int ring_send_ends(__u32 flags)
@@ -308,14 +310,15 @@ static inline int ring_write(const struct ring *ring, __u32 position,
 	return 0;
 }
 
-static inline int ring_read(const struct ring *ring, __u32 position, struct syncobj_buffer *to)
+static inline int ring_read(const struct ring *ring, __u32 position, struct syncobj_buffer *to,
+			    __u32 flags)
 {
 	struct syncobj_message *msg = ring_message_at(ring, position);
 
 	to->length = ring_length(ring, msg);
-	if (to->length > to->size)
+	if (to->length > to->size && !(flags & SYNCOBJ_TRUNCATE))
 		return -EMSGSIZE;
-	return so_copy_out(to->addr, msg + 1, to->length) ? 0 : -EFAULT;
+	return so_copy_out(to->addr, msg + 1, ring_min(to->length, to->size)) ? 0 : -EFAULT;
 }
 
 /*
@@ -333,7 +336,8 @@ static inline int ring_copy(const struct ring *ring, struct ring_transfer *xfer,
 		__u32 at = backwards ? ring_before(ring, position, i + 1) :
 				       ring_after(ring, position, i);
 
-		err = writing ? ring_write(ring, at, &vec[i]) : ring_read(ring, at, &vec[i]);
+		err = writing ? ring_write(ring, at, &vec[i]) :
+				ring_read(ring, at, &vec[i], xfer->flags);
 		if (err)
 			break;
 	}

@@ -350,7 +350,7 @@ TEST(version_usage_and_permits_are_written_whole)
 	ASSERT_EQ(0, call(SEM, SYNCOBJ_IOC_VERSION, POISONED(version)));
 	EXPECT_EQ(SYNCOBJ_ABI_VERSION, version.abi);
 	EXPECT_EQ((2 << SYNCOBJ_KIND_EVENT) - (1 << SYNCOBJ_KIND_SEM), version.kinds);
-	EXPECT_EQ(SYNCOBJ_FEATURE_BY_ADDRESS, version.features);
+	EXPECT_EQ(SYNCOBJ_FEATURE_BY_ADDRESS | SYNCOBJ_FEATURE_TRUNCATE, version.features);
 	EXPECT_ZERO(version.reserved);
 	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_USAGE, POISONED(usage)));
 	EXPECT_GE(usage.objects, TARGETS - 1);

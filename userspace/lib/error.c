@@ -10,6 +10,7 @@ static const struct {
 	const char *text;
 } meanings[] = {
 	{ ENODEV, "the syncobj module is not loaded" },
+	{ EOPNOTSUPP, "the loaded syncobj module is too old for this" },
 	{ ENOENT, "no such object" },
 	{ EEXIST, "an object of that name exists" },
 	{ EACCES, "no permission for the object or the device" },

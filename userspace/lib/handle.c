@@ -142,12 +142,15 @@ static void *map_object(int fd, const struct syncobj_info *info)
 
 static int attach(struct syncobj *obj, int fd)
 {
+	struct syncobj_version version;
 	struct syncobj_info info;
-	long err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info);
+	long err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info) ?:
+			   so_ioctl(fd, SYNCOBJ_IOC_VERSION, (uintptr_t)&version);
 
 	if (err)
 		return err == -ENOTTY ? -EBADF : (int)err;
 	so_handle_init(obj, fd, &info, map_object(fd, &info));
+	obj->features = version.features;
 	return 0;
 }
 

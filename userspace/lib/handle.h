@@ -73,6 +73,7 @@ struct syncobj {
 	__u32 policy;
 	struct so_backoff backoff;
 	__u32 adopter_checked;
+	__u64 features; /* of the module */
 };
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);

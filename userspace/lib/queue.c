@@ -181,6 +181,9 @@ static so_noinline int transfer(struct syncobj *q, struct ring_transfer *xfer, b
 
 	if (ret)
 		return ret;
+	/* The mapping would do without the module, but only until a call had to sleep. */
+	if ((xfer->flags & SYNCOBJ_TRUNCATE) && !(q->features & SYNCOBJ_FEATURE_TRUNCATE))
+		return -EOPNOTSUPP;
 	id = q->ring.page ? so_id(q->fd) : 0;
 	/* The kernel deals with a bad length, and has to see a thread's first claim. */
 	if (!id || (sending && xfer->vec->size > q->ring.msg_size) ||

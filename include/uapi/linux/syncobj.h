@@ -52,6 +52,7 @@
 
 /* Additions to the ABI. */
 #define SYNCOBJ_FEATURE_BY_ADDRESS 0x1
+#define SYNCOBJ_FEATURE_TRUNCATE   0x2
 
 /**
  * struct syncobj_version - what the loaded module offers
@@ -335,6 +336,7 @@ struct syncobj_condition_args {
 #define SYNCOBJ_FRONT	       0x1 /* send at the front */
 #define SYNCOBJ_BACK	       0x2 /* receive from the back */
 #define SYNCOBJ_PEEK	       0x4 /* receive a copy and leave the message */
+#define SYNCOBJ_TRUNCATE       0x8 /* with PEEK: copy what fits, and give the whole length */
 #define SYNCOBJ_TRANSFER_CLAIM 0x100
 #define SYNCOBJ_TRANSFER_BATCH 0x200
 

@@ -221,7 +221,7 @@ static bool fault_in_transfer(struct call *call)
 		return !fault_in_safe_writeable((char __user *)call->uargs, sizeof(*call->uargs));
 	if (call->op.line == QUEUE_SEND ?
 		    !fault_in_readable(u64_to_user_ptr(next->addr), next->size) :
-		    !fault_in_writeable(u64_to_user_ptr(next->addr), next->length))
+		    !fault_in_writeable(u64_to_user_ptr(next->addr), min(next->length, next->size)))
 		return true;
 	/* The pointer is bad. The messages before it can still go. */
 	xfer->count = call->copied;

@@ -8,11 +8,12 @@
 #include "route.h"
 #include "support.h"
 
-#define SLOTS  8
-#define NAMES  4
-#define IDS    16
-#define PAGE   4096
-#define WINDOW (4 * PAGE)
+#define SLOTS	8
+#define NAMES	4
+#define IDS	16
+#define MEASURE (SYNCOBJ_PEEK | SYNCOBJ_TRUNCATE)
+#define PAGE	4096
+#define WINDOW	(4 * PAGE)
 
 /* Shared with the fuzzing processes. */
 struct campaign {

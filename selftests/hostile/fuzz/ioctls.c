@@ -178,8 +178,10 @@ static uint32_t some_size(void)
 
 static void transfer(int fd, bool sending)
 {
-	static const uint32_t receiving[] = { 0, SYNCOBJ_BACK, SYNCOBJ_PEEK, SYNCOBJ_TRANSFER_CLAIM,
-					      SYNCOBJ_TRANSFER_CLAIM };
+	static const uint32_t receiving[] = {
+		0,	 SYNCOBJ_BACK,		 SYNCOBJ_PEEK,
+		MEASURE, SYNCOBJ_TRANSFER_CLAIM, SYNCOBJ_TRANSFER_CLAIM
+	};
 	struct syncobj_transfer_args args = { some_timeout_args(), some_address(), some_size(),
 					      .reserved = mostly_zero() };
 	struct syncobj_buffer vec[SYNCOBJ_MAX_BATCH] = {};

@@ -102,7 +102,8 @@ static int visit(const void *msg, size_t len, void *sum)
 
 static void use_queue(void)
 {
-	static const unsigned int flags[] = { 0, 0, SYNCOBJ_BACK, SYNCOBJ_PEEK };
+	static const unsigned int flags[] = { 0, 0, SYNCOBJ_BACK, SYNCOBJ_PEEK, MEASURE };
+	unsigned int how = ANY_OF(flags);
 	ssize_t size = one_in(2) ? 8 : below(100);
 	struct syncobj_msg msg = { scratch_tail(size), size, size }, msgs[] = { msg, msg, msg };
 	int64_t timeout = some_timeout();
@@ -116,10 +117,11 @@ static void use_queue(void)
 						    timeout)) <= 3);
 		break;
 	case 3:
-		CHECK(note(syncobj_queue_recv(obj, msg.buf, size, ANY_OF(flags), timeout)) <= size);
+		CHECK(note(syncobj_queue_recv(obj, msg.buf, size, how, timeout)) <=
+		      (how == MEASURE ? SYNCOBJ_MAX_MSG_SIZE : size));
 		break;
 	case 4:
-		CHECK(note(syncobj_queue_recv_batch(obj, msgs, 3, ANY_OF(flags), timeout)) <= 3);
+		CHECK(note(syncobj_queue_recv_batch(obj, msgs, 3, how, timeout)) <= 3);
 		break;
 	case 5 ... 6:
 		CHECK(note(syncobj_queue_claim(obj, msg.buf, size, &ANY_OF(claims), timeout)) <=

@@ -189,6 +189,9 @@ static void misuse_and_look(void)
 	AGREE(t_send(q.obj, buffer, MSG_SIZE + 1, 0, 0), -EMSGSIZE);
 	if (q.queued.count && q.queued.at->length)
 		AGREE(t_recv(q.obj, buffer, q.queued.at->length - 1, 0, 0), -EMSGSIZE);
+	if (q.queued.count)
+		AGREE(t_recv(q.obj, buffer, below(MSG_SIZE), SYNCOBJ_PEEK | SYNCOBJ_TRUNCATE, 0),
+		      q.queued.at->length);
 	AGREE(syncobj_queue_for_each(q.obj, visit, &seen, 0), 0);
 	AGREE(seen, q.queued.count);
 }
