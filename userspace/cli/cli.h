@@ -1,5 +1,13 @@
 /* SPDX-License-Identifier: MIT */
-/* What every command of the tool shares: its arguments, and how it fails. */
+/*
+ * What every command of the tool shares. Calls go down this list:
+ *
+ *	main.c, and the commands' own files
+ *	options.c, open.c, snapshot.c, describe.c, json.c, table.c
+ *	explain.c
+ *	die.c
+ *	labels.c, text.c, proc.c
+ */
 #ifndef CLI_H
 #define CLI_H
 
@@ -113,21 +121,25 @@ static inline int64_t timeout_of(const struct args *args)
 	return value_or(args, OPT_TIMEOUT, SYNCOBJ_FOREVER);
 }
 
-/* create.c. Opens by the kind, flags, mode, count and msg_size of @shape. */
+/* open.c */
+struct syncobj *open_existing(const char *name, struct syncobj_info *info);
+/* By the kind, flags, mode, count and msg_size of @shape. */
 int open_shape(struct syncobj **obj, const char *name, const struct syncobj_info *shape);
 
-/* error.c. Messages are escaped as a whole, so names may go into them raw. */
+/* explain.c */
+enum status explain(const char *name, int err);
+noreturn void die_explaining(const char *name, int err);
+noreturn void die_wrong_kind(const char *name, const char *wanted);
+
+/* die.c. Messages are escaped as a whole, so names may go into them raw. */
 #define PRINTF_LIKE(n) __attribute__((format(printf, n, (n) + 1)))
 
 void set_current_command(const struct command *command);
 PRINTF_LIKE(1) void say(const char *format, ...);
+noreturn void exit_with(enum status status);
 PRINTF_LIKE(2) noreturn void die(enum status status, const char *format, ...);
 PRINTF_LIKE(1) noreturn void die_usage(const char *format, ...);
 noreturn void die_errno(const char *what);
-enum status explain(const char *name, int err);
-noreturn void die_explaining(const char *name, int err);
-noreturn void die_wrong_kind(const char *name, const char *wanted);
-struct syncobj *open_existing(const char *name, struct syncobj_info *info);
 void *resize(void *array, size_t count, size_t size);
 void flush_output(void);
 

@@ -2,7 +2,8 @@
 /* syncobj create, syncobj rm */
 #include <limits.h>
 
-#include "describe.h"
+#include "cli.h"
+#include "labels.h"
 
 #define DEFAULT_CAPACITY 64
 #define DEFAULT_SIZE	 4096
@@ -23,23 +24,6 @@ static const struct {
 	{ OPT_FIFO, SYNCOBJ_KIND_ANY, SYNCOBJ_FIFO },
 	{ OPT_ISOLATED, SYNCOBJ_KIND_ANY, SYNCOBJ_ISOLATED },
 };
-
-int open_shape(struct syncobj **obj, const char *name, const struct syncobj_info *shape)
-{
-	switch (shape->kind) {
-	case SYNCOBJ_KIND_SEM:
-		return syncobj_sem_open(obj, name, shape->flags, shape->mode, shape->count);
-	case SYNCOBJ_KIND_MONITOR:
-		return syncobj_monitor_open(obj, name, shape->flags, shape->mode, shape->count);
-	case SYNCOBJ_KIND_RWLOCK:
-		return syncobj_rwlock_open(obj, name, shape->flags, shape->mode);
-	case SYNCOBJ_KIND_QUEUE:
-		return syncobj_queue_open(obj, name, shape->flags, shape->mode, shape->count,
-					  shape->msg_size);
-	default:
-		return syncobj_event_open(obj, name, shape->flags, shape->mode);
-	}
-}
 
 static uint32_t flags_of(const struct args *args, uint32_t kind)
 {

@@ -1,26 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* Objects and their parties, in words. What put_*() writes is safe for a terminal. */
+/* Printing a snapshot's objects, holders and waiters, in text that is safe for a terminal. */
 #ifndef CLI_DESCRIBE_H
 #define CLI_DESCRIBE_H
 
+#include "labels.h"
 #include "snapshot.h"
-
-struct flag_name {
-	uint32_t flag;
-	const char *name;
-};
-
-/* The options of a shape. Ends with a zero. */
-extern const struct flag_name shape_options[];
-
-const char *kind_name(uint32_t kind);
-const char *kind_phrase(const struct syncobj_info *info);
-const char *role_name(uint32_t role);
-/* What the party's detail counts, or NULL if nothing. */
-const char *detail_name(const struct syncobj_party *party);
-/* The number, if it has no name. Valid until the next call. */
-const char *user_name(uint32_t uid);
-const char *group_name(uint32_t gid);
 
 void put_duration(FILE *out, uint64_t ns);
 void put_name(FILE *out, const struct object *obj);

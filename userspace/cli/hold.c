@@ -5,11 +5,11 @@
 #define SHAPE_FLAGS \
 	(SYNCOBJ_ISOLATED | SYNCOBJ_FIFO | SYNCOBJ_OWNED | SYNCOBJ_HOARE | SYNCOBJ_PREFER_READERS)
 
-static const struct way {
+static const struct target {
 	uint32_t kind;
 	uint32_t flags;
 	const char *wanted;
-} ways[NR_OPTIONS] = {
+} targets[NR_OPTIONS] = {
 	[OPT_LOCK] = { SYNCOBJ_KIND_MONITOR, 0, "a monitor; choose another name or option" },
 	[OPT_READ] = { SYNCOBJ_KIND_RWLOCK, 0, "an rwlock; choose another name or option" },
 	[OPT_WRITE] = { SYNCOBJ_KIND_RWLOCK, 0, "an rwlock; choose another name or option" },
@@ -22,7 +22,7 @@ void choose_hold(struct hold *hold, const struct args *args)
 	int chosen = 0;
 
 	for (enum option_id id = 0; id < NR_OPTIONS; id++) {
-		if (ways[id].kind && args->given[id]) {
+		if (targets[id].kind && args->given[id]) {
 			*hold = (struct hold){ .name = args->given[id], .how = id };
 			chosen++;
 		}
@@ -34,17 +34,16 @@ void choose_hold(struct hold *hold, const struct args *args)
 }
 
 /* Take on the shape of the object that has the name, if the options allow that. */
-static void adopt_shape(struct syncobj_info *shape, const struct hold *hold,
-			const struct args *args)
+static void copy_shape(struct syncobj_info *shape, const struct hold *hold, const struct args *args)
 {
-	const struct way *way = &ways[hold->how];
+	const struct target *target = &targets[hold->how];
 	struct syncobj_info info;
 	int err = syncobj_get_info(hold->obj, &info);
 
 	if (err)
 		die_explaining(hold->name, err);
-	if (info.kind != way->kind || (info.flags & SYNCOBJ_OWNED) != way->flags)
-		die_wrong_kind(hold->name, way->wanted);
+	if (info.kind != target->kind || (info.flags & SYNCOBJ_OWNED) != target->flags)
+		die_wrong_kind(hold->name, target->wanted);
 	if (value_or(args, OPT_PERMITS, info.count) != info.count)
 		die(STATUS_MISMATCH, "%s: it exists with --permits %u; give that, or leave it out",
 		    hold->name, info.count);
@@ -59,8 +58,8 @@ static void adopt_shape(struct syncobj_info *shape, const struct hold *hold,
 static int try_open(struct hold *hold, const struct args *args)
 {
 	struct syncobj_info shape = {
-		.kind = ways[hold->how].kind,
-		.flags = ways[hold->how].flags | SYNCOBJ_CREATE,
+		.kind = targets[hold->how].kind,
+		.flags = targets[hold->how].flags | SYNCOBJ_CREATE,
 		.mode = value_or(args, OPT_MODE, DEFAULT_MODE),
 		.count = value_or(args, OPT_PERMITS, 1),
 	};
@@ -70,7 +69,7 @@ static int try_open(struct hold *hold, const struct args *args)
 	if (err && err != -ENOENT)
 		return err;
 	if (found)
-		adopt_shape(&shape, hold, args);
+		copy_shape(&shape, hold, args);
 	else
 		shape.flags |= SYNCOBJ_EXCL;
 	if (args->given[OPT_PERSIST])

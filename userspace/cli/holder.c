@@ -197,7 +197,7 @@ static void take_name(const char *command)
 	prctl(PR_SET_NAME, name);
 }
 
-static bool front_is_on_guard(const struct job *job)
+static bool front_is_ready(const struct job *job)
 {
 	char byte = 0;
 
@@ -217,7 +217,7 @@ void be_holder(struct job *job)
 	acquire_hold(hold, job->args);
 	prctl(PR_SET_PDEATHSIG, 0);
 	signals = block_signals();
-	if (!front_is_on_guard(job)) {
+	if (!front_is_ready(job)) {
 		release_hold(hold, false);
 		exit(STATUS_RUN_FAILED);
 	}

@@ -27,7 +27,7 @@ static void put_party(FILE *out, const struct syncobj_party *party)
 	} else {
 		fputs("{\"pid\":null,\"tid\":null,\"command\":null", out);
 	}
-	put_string(out, "role", role_name(party->role));
+	put_string(out, "role", find_role(party->role)->name);
 	if (detail_name(party))
 		put_number(out, detail_name(party), party->detail);
 	if (party->flags & SYNCOBJ_PARTY_WAITING)
@@ -109,7 +109,7 @@ void put_json_object(FILE *out, const struct object *obj)
 		fprintf(out, "%02x", (unsigned char)*byte);
 	fputc('"', out);
 	put_bool(out, "anonymous", is_anonymous(obj));
-	put_bool(out, "unlinked", is_unlinked(obj));
+	put_bool(out, "unlinked", info->flags & SYNCOBJ_UNLINKED);
 	put_bool(out, "persistent", info->flags & SYNCOBJ_PERSIST);
 	put_number(out, "uid", info->uid);
 	put_string(out, "user", user_name(info->uid));

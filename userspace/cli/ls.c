@@ -46,8 +46,8 @@ static void list_as_table(const struct snapshot *snapshot)
 		fprintf(row, "\t%03o\t", obj->info.mode);
 		put_state(row, obj);
 		/* Here, where no name can imitate it. */
-		if (is_anonymous(obj) || is_unlinked(obj))
-			fputs(is_unlinked(obj) ? ", unlinked" : ", anonymous", row);
+		if (why_nameless(obj))
+			fprintf(row, ", %s", why_nameless(obj));
 		fputc('\t', row);
 		put_threads(row, obj->holders, obj->nr_holders, obj->state.holders, 2);
 		fprintf(row, "\t%u\n", obj->state.waiters);
@@ -73,7 +73,7 @@ static void list_names(const struct snapshot *snapshot)
 	for_each_object(obj, snapshot) {
 		const char *name = obj->info.name;
 
-		if (is_anonymous(obj) || is_unlinked(obj))
+		if (why_nameless(obj))
 			continue;
 		if (name[0] == '/' || name[0] == '-')
 			putchar('/');

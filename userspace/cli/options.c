@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "cli.h"
-#include "describe.h"
+#include "labels.h"
 
 #define DIGITS "0123456789"
 

@@ -3,7 +3,7 @@
 #include "cli.h"
 
 /* Return: whether it is an event. */
-static bool open_signal(const struct args *args, struct syncobj **obj)
+static bool open_sem_or_event(const struct args *args, struct syncobj **obj)
 {
 	const char *name = args->operands[0];
 	struct syncobj_info info;
@@ -25,7 +25,7 @@ static int post(const struct args *args)
 	struct syncobj *obj;
 	int err;
 
-	if (open_signal(args, &obj))
+	if (open_sem_or_event(args, &obj))
 		err = syncobj_event_set(obj);
 	else
 		err = syncobj_sem_post(obj, value_or(args, OPT_COUNT, 1));
@@ -54,7 +54,7 @@ static int wait_for(const struct args *args)
 	struct syncobj *obj;
 	int err;
 
-	if (open_signal(args, &obj))
+	if (open_sem_or_event(args, &obj))
 		err = syncobj_event_wait(obj, timeout_of(args));
 	else
 		err = syncobj_sem_wait(obj, value_or(args, OPT_COUNT, 1), timeout_of(args));

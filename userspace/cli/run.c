@@ -37,7 +37,7 @@ static void trace_exit(pid_t holder)
 
 /*
  * The stopped holder still adopts orphans, but reaps nothing. A scan can miss a
- * process whose parent dies meanwhile, but then it finds one more corpse.
+ * process whose parent dies meanwhile, but then it finds one more zombie.
  */
 static void kill_descendants_of(pid_t holder)
 {
@@ -103,7 +103,7 @@ static void tell_holder(const struct front *front, unsigned char message)
 }
 
 /* Return: the holder's wait status. */
-static int stand_guard(struct front *front)
+static int supervise_holder(struct front *front)
 {
 	int signals = block_signals(), status;
 
@@ -167,7 +167,7 @@ static int run(const struct args *args)
 	choose_hold(&job.hold, args);
 	start_holder(&front, &job);
 	if (read(front.channel, &byte, 1) == 1)
-		status = stand_guard(&front);
+		status = supervise_holder(&front);
 	else if (waitpid(front.holder, &status, 0) < 0)
 		die_errno("waitpid");
 

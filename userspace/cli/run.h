@@ -23,7 +23,7 @@
  *
  * Until the object is held, signals have their usual effects on the front, and
  * the holder dies with it. Then the holder sends one byte, and the front answers
- * with one when it is on guard. Every later byte is a signal to pass on.
+ * with one when it has begun to trace. Every later byte is a signal to pass on.
  */
 #ifndef CLI_RUN_H
 #define CLI_RUN_H

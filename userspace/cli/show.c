@@ -17,7 +17,7 @@ static const struct object *find_by_name(const struct snapshot *snapshot, const 
 	for_each_object(obj, snapshot) {
 		if (is_anonymous(obj) || strcmp(obj->info.name, name) != 0)
 			continue;
-		if (!is_unlinked(obj))
+		if (!why_nameless(obj))
 			return obj;
 		unlinked = obj;
 		nr_unlinked++;
@@ -56,10 +56,8 @@ static void put_summary(const struct object *obj)
 	put_name(stdout, obj);
 	printf("\nID:          %llu\nKind:        ", obj->info.id);
 	put_shape(&obj->info);
-	printf("\nLifetime:    %s%s\nOwner:       ",
-	       is_unlinked(obj)	 ? "unlinked, " :
-	       is_anonymous(obj) ? "anonymous, " :
-				   "",
+	printf("\nLifetime:    %s%s%s\nOwner:       ", why_nameless(obj) ?: "",
+	       why_nameless(obj) ? ", " : "",
 	       obj->info.flags & SYNCOBJ_PERSIST ? "persistent" : "until its last user closes it");
 	put_text(stdout, user_name(obj->info.uid));
 	putchar(':');

@@ -34,9 +34,12 @@ static inline bool is_anonymous(const struct object *obj)
 	return !obj->info.name[0];
 }
 
-static inline bool is_unlinked(const struct object *obj)
+/* Return: why its name does not lead to the object, or NULL if it does. */
+static inline const char *why_nameless(const struct object *obj)
 {
-	return obj->info.flags & SYNCOBJ_UNLINKED;
+	if (obj->info.flags & SYNCOBJ_UNLINKED)
+		return "unlinked";
+	return is_anonymous(obj) ? "anonymous" : NULL;
 }
 
 #endif /* CLI_SNAPSHOT_H */

@@ -184,7 +184,7 @@ static void refresh(struct sample *last)
 }
 
 /* Let a signal stop or end the process, with the terminal as it was found. */
-static void obey(int sig)
+static void take_default_action(int sig)
 {
 	sigset_t set;
 
@@ -229,7 +229,7 @@ static bool pause_for(int64_t ns, int signals)
 		return true;
 	if (fds[0].revents) {
 		if (read(signals, &info, sizeof(info)) > 0 && info.ssi_signo != SIGWINCH)
-			obey((int)info.ssi_signo);
+			take_default_action((int)info.ssi_signo);
 		return true;
 	}
 	count = read(STDIN_FILENO, keys, sizeof(keys));

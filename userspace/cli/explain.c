@@ -1,78 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* Failing: each message names the cause and the cure, and has its exit status. */
-#include <stdarg.h>
-#include <stdlib.h>
-#include <string.h>
+/* The library's errors: each has an exit status, and a message with the cause and the cure. */
 #include <unistd.h>
 
 #include "cli.h"
-#include "describe.h"
-#include "text.h"
+#include "labels.h"
 
 #define PARAMETERS "/sys/module/syncobj/parameters"
-
-static const struct command *current;
-
-void set_current_command(const struct command *command)
-{
-	current = command;
-	/* One write for each message, so that those of parallel jobs do not mingle. */
-	setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
-}
-
-static void vsay(const char *format, va_list args)
-{
-	char message[1024];
-
-	vsnprintf(message, sizeof(message), format, args);
-	fputs("syncobj: ", stderr);
-	put_text(stderr, message);
-	fputc('\n', stderr);
-}
-
-void say(const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	vsay(format, args);
-	va_end(args);
-}
-
-/* The low statuses of a wrapper belong to the program that it runs. */
-static noreturn void leave(enum status status)
-{
-	if (current && current->wraps && status < STATUS_TIMEOUT)
-		status = STATUS_RUN_FAILED;
-	exit(status);
-}
-
-void die(enum status status, const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	vsay(format, args);
-	va_end(args);
-	leave(status);
-}
-
-void die_usage(const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	vsay(format, args);
-	va_end(args);
-	fprintf(stderr, "Try 'syncobj %s%s--help'.\n", current ? current->name : "",
-		current ? " " : "");
-	leave(STATUS_USAGE);
-}
-
-void die_errno(const char *what)
-{
-	die(STATUS_FAILED, "%s: %s", what, strerror(errno));
-}
 
 static bool look_up(const char *name, struct syncobj_info *info)
 {
@@ -172,7 +105,7 @@ enum status explain(const char *name, int err)
 
 void die_explaining(const char *name, int err)
 {
-	leave(explain(name, err));
+	exit_with(explain(name, err));
 }
 
 void die_wrong_kind(const char *name, const char *wanted)
@@ -181,28 +114,4 @@ void die_wrong_kind(const char *name, const char *wanted)
 
 	die(STATUS_MISMATCH, "%s: wrong kind: it is %s, and this takes %s", name,
 	    look_up(name, &info) ? kind_phrase(&info) : "something else", wanted);
-}
-
-struct syncobj *open_existing(const char *name, struct syncobj_info *info)
-{
-	struct syncobj *obj;
-	int err = syncobj_open(&obj, name, 0) ?: syncobj_get_info(obj, info);
-
-	if (err)
-		die_explaining(name, err);
-	return obj;
-}
-
-void *resize(void *array, size_t count, size_t size)
-{
-	array = reallocarray(array, count ?: 1, size);
-	if (!array)
-		die_errno("cannot allocate");
-	return array;
-}
-
-void flush_output(void)
-{
-	if (fflush(stdout) || ferror(stdout))
-		die_errno("standard output");
 }
