@@ -30,8 +30,8 @@ struct fuzzer {
 	bool library;
 };
 
-/* The fuzzer forges the id of the thread that holds these. */
-struct bystanders {
+/* Objects that must stay unharmed, though the fuzzer forges the id of their holder. */
+struct canaries {
 	struct syncobj *monitor, *permits, *rwlock, *queue, *sem;
 	struct syncobj_claim claim;
 	struct peer *sleeper;
@@ -135,24 +135,24 @@ static void run_round(uint64_t seed)
 	kill(getpid(), SIGKILL);
 }
 
-static void seat_bystanders(struct bystanders *by)
+static void set_up_canaries(struct canaries *canaries)
 {
 	int message;
 
-	*by = (struct bystanders){ new_monitor(0, 0), new_sem(SYNCOBJ_OWNED, 3), new_rwlock(0),
-				   new_queue(0, 4, sizeof(int)), new_sem(0, 0) };
-	MUST(t_enter(by->monitor, 0));
-	MUST(t_sem_wait(by->permits, 1, 0));
-	MUST(t_read(by->rwlock, 0));
-	MUST(job_send(by->queue, 1));
-	MUST(job_send(by->queue, 2));
-	MUST(t_claim(by->queue, &message, sizeof(message), &by->claim, 0));
-	by->sleeper = peer_start(PEER_PROCESS);
-	peer_block(by->sleeper, job_enter, by->monitor, 0);
-	publish_id(syncobj_fd(by->monitor), 0);
+	*canaries = (struct canaries){ new_monitor(0, 0), new_sem(SYNCOBJ_OWNED, 3), new_rwlock(0),
+				       new_queue(0, 4, sizeof(int)), new_sem(0, 0) };
+	MUST(t_enter(canaries->monitor, 0));
+	MUST(t_sem_wait(canaries->permits, 1, 0));
+	MUST(t_read(canaries->rwlock, 0));
+	MUST(job_send(canaries->queue, 1));
+	MUST(job_send(canaries->queue, 2));
+	MUST(t_claim(canaries->queue, &message, sizeof(message), &canaries->claim, 0));
+	canaries->sleeper = peer_start(PEER_PROCESS);
+	peer_block(canaries->sleeper, job_enter, canaries->monitor, 0);
+	publish_id(syncobj_fd(canaries->monitor), 0);
 }
 
-static void check_bystander(struct syncobj *obj, uint32_t value, uint32_t holders, uint32_t waiters)
+static void check_canary(struct syncobj *obj, uint32_t value, uint32_t holders, uint32_t waiters)
 {
 	struct syncobj_state state = state_of(obj);
 
@@ -160,24 +160,24 @@ static void check_bystander(struct syncobj *obj, uint32_t value, uint32_t holder
 	CHECK(!state.flags && !state.counters.deaths && !state.counters.deadlocks);
 }
 
-static void check_bystanders(struct bystanders *by)
+static void check_canaries(struct canaries *canaries)
 {
-	check_bystander(by->monitor, 1, 1, 1);
-	check_bystander(by->permits, 2, 1, 0);
-	check_bystander(by->rwlock, 1, 1, 0);
-	check_bystander(by->queue, 1, 1, 0);
-	check_bystander(by->sem, 0, 0, 0);
+	check_canary(canaries->monitor, 1, 1, 1);
+	check_canary(canaries->permits, 2, 1, 0);
+	check_canary(canaries->rwlock, 1, 1, 0);
+	check_canary(canaries->queue, 1, 1, 0);
+	check_canary(canaries->sem, 0, 0, 0);
 }
 
-static void dismiss_bystanders(struct bystanders *by)
+static void release_canaries(struct canaries *canaries)
 {
-	MUST(t_leave(by->monitor));
-	CHECK(!peer_result(by->sleeper));
-	peer_exit(by->sleeper);
-	MUST(t_sem_post(by->permits, 1));
-	MUST(t_unlock(by->rwlock));
-	MUST(t_unclaim(by->queue, by->claim.token));
-	CHECK(job_recv(by->queue, 0) == 1 && job_recv(by->queue, 0) == 2);
+	MUST(t_leave(canaries->monitor));
+	CHECK(!peer_result(canaries->sleeper));
+	peer_exit(canaries->sleeper);
+	MUST(t_sem_post(canaries->permits, 1));
+	MUST(t_unlock(canaries->rwlock));
+	MUST(t_unclaim(canaries->queue, canaries->claim.token));
+	CHECK(job_recv(canaries->queue, 0) == 1 && job_recv(canaries->queue, 0) == 2);
 }
 
 static bool has_ended(pid_t pid, int *status)
@@ -189,10 +189,10 @@ static bool has_ended(pid_t pid, int *status)
 static void run_campaign(const void *unused)
 {
 	long goal = scaled(10000, 30000, 20000000);
-	struct bystanders by;
+	struct canaries canaries;
 
 	chance_start();
-	seat_bystanders(&by);
+	set_up_canaries(&canaries);
 	for (int round = 0; campaign->calls < goal; round++) {
 		uint64_t seed = chance_bits();
 		int status;
@@ -207,9 +207,9 @@ static void run_campaign(const void *unused)
 			syncobj_unlink(campaign->names[i]);
 		if (status != SIGKILL)
 			die_at(__FILE__, __LINE__, "a round crashed", status);
-		check_bystanders(&by);
+		check_canaries(&canaries);
 	}
-	dismiss_bystanders(&by);
+	release_canaries(&canaries);
 }
 
 /* clang-format off */

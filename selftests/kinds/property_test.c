@@ -84,8 +84,8 @@ static void replace_actor(struct peer **actors, int actor)
 {
 	peer_exit(actors[actor]);
 	for (int i = 0; i < world.count; i++) {
-		if (world.models[i]->bury)
-			world.models[i]->bury(actor);
+		if (world.models[i]->reap)
+			world.models[i]->reap(actor);
 	}
 	actors[actor] = peer_start(PEER_THREAD);
 }

@@ -24,7 +24,7 @@ struct baseline baseline_take(void)
 	return (struct baseline){ usage.objects, usage.bytes, read_setting(REFERENCES) };
 }
 
-/* The dead are buried a little later, and that goes for those of the last test too. */
+/* The dead are reaped a little later, and that goes for those of the last test too. */
 void baseline_await(const struct baseline *before)
 {
 	AWAIT(baseline_take().objects <= before->objects);

@@ -62,7 +62,7 @@ inline step_out()
 {
 	if
 	:: line[visitor] == ENTRY && !broken(absent_in_line) -> dequeue(visitor)
-	:: else -> roused[visitor] = false
+	:: else -> woken[visitor] = false
 	fi
 }
 
@@ -150,8 +150,8 @@ out:
 	goto idle;
 abandon:
 	visit(ABANDON);
-burial:
-	bury();
+reaper:
+	follow_watches();
 done:
 	finished[me] = true
 }

@@ -35,7 +35,7 @@
 #define BUG none
 #endif
 
-mtype = { none, no_shut, no_wake_bit, no_watch, no_lookouts, no_reaping };
+mtype = { none, no_shut, no_wake_bit, no_watch, no_recheck, no_reaping };
 mtype = { no_passing_on, no_visit_if_swept };
 #define broken(name) (BUG == name)
 
@@ -68,7 +68,7 @@ inline die()
 inline may_die()
 {
 	if
-	:: mortal -> die(); goto burial
+	:: mortal -> die(); goto reaper
 	:: true
 	fi
 }
@@ -115,7 +115,7 @@ inline open_owner_word(index, word, routing_bits)
 byte arrivals[THREADS];
 byte line[THREADS + 1];
 byte routing[LINES + 1];
-bool roused[THREADS + 1], starving[THREADS + 1];
+bool woken[THREADS + 1], starving[THREADS + 1];
 bool granted[THREADS + 1], withdrawn[THREADS + 1];
 
 #define gone(t)		(withdrawn[t] || dead[t])
@@ -148,7 +148,7 @@ inline dequeue(t)
 	fi;
 	line[t] = 0;
 	withdrawn[t] = false;
-	roused[t] = false;
+	woken[t] = false;
 	starving[t] = false
 }
 

@@ -72,7 +72,7 @@ breaks exclusion owner no_shut
 breaks no_lost_wake_up owner no_wake_bit
 breaks no_lost_wake_up owner no_passing_on
 breaks no_lost_wake_up owner no_watch
-breaks no_lost_wake_up owner no_lookouts
+breaks no_lost_wake_up owner no_recheck
 breaks death_reported owner no_mark
 breaks progress owner no_reaping
 
@@ -104,7 +104,7 @@ breaks exclusion queue no_shut
 breaks no_lost_wake_up queue no_wake_bit "${pair[@]}"
 breaks no_lost_wake_up queue no_routed_end
 breaks no_lost_wake_up queue no_guard
-breaks no_lost_wake_up queue no_tie $receiver
+breaks no_lost_wake_up queue no_robust_list $receiver
 breaks progress queue no_reaping $receiver
 
 depth=20 check "a search that is cut short is not a pass" expect incomplete safety owner BUG=none

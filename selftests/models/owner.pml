@@ -30,8 +30,8 @@ progress:
 	:: enter(); repair(); leave(); goto idle
 	:: atomic { may_die(); goto done }
 	fi;
-burial:
-	bury();
+reaper:
+	follow_watches();
 done:
 	finished[me] = true
 }

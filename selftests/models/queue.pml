@@ -26,7 +26,7 @@
 
 #include "line.pml"
 
-mtype = { no_guard, no_tie, no_routed_end };
+mtype = { no_guard, no_robust_list, no_routed_end };
 mtype = { PUT, GET, CLAIM, ACK, UNCLAIM, UNLOCK };
 
 bool within_capacity = true;
@@ -35,7 +35,7 @@ Word ends[2];
 byte cursor[2];
 byte queued;
 bool claims[THREADS + 1];
-bool bereaved;
+bool claimer_died;
 
 /* Not in the code: who is copying at each end. */
 byte working[2];
@@ -70,12 +70,12 @@ inline move_cursor(t, how)
 inline return_dead_claims()
 {
 	if
-	:: bereaved && !ends[FRONT].owner ->
+	:: claimer_died && !ends[FRONT].owner ->
 		for (each_thread(claimer)) {
 			queued = queued + dead_claim(claimer);
 			claims[claimer] = claims[claimer] && !dead[claimer]
 		}
-		bereaved = false
+		claimer_died = false
 	:: else
 	fi
 }
@@ -148,7 +148,7 @@ inline open_last_word()
 
 #define my_end		ends[end_of(me)]
 #define my_line		(job == PUT -> SEND : (claims[me] -> ENDS : RECV))
-#define can_prepare	(job == PUT -> room : (claims[me] || (queued && (in_kernel || !bereaved))))
+#define can_prepare	(job == PUT -> room : (claims[me] || (queued && (in_kernel || !claimer_died))))
 #define guard_is_set	(job == UNCLAIM && cursor[BACK] && !broken(no_guard))
 /* A claim makes no room, so it leaves WAKE as it is. */
 #define cursor_is_set	(cursor[end_of(me)] & (job == CLAIM -> SHUT : ROUTED))
@@ -215,7 +215,7 @@ progress:
 		take_end_if(true)
 	};
 by_ioctl:
-	atomic { in_kernel = true; take_end_if(!bereaved) };
+	atomic { in_kernel = true; take_end_if(!claimer_died) };
 in_line:
 	wait_in_line(my_line);
 prepare:
@@ -246,13 +246,13 @@ unlock:
 		:: job && in_kernel -> goto in_line
 		fi
 	};
-burial:
-	/* Every receiver is tied to the queue. */
+reaper:
+	/* Every receiver has the queue on its robust list. */
 	if
-	:: me > SENDERS && !broken(no_tie) -> bereaved = true; visit(LOOK)
+	:: me > SENDERS && !broken(no_robust_list) -> claimer_died = true; visit(LOOK)
 	:: else
 	fi;
-	bury();
+	follow_watches();
 done:
 	finished[me] = true
 }

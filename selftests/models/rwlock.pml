@@ -27,7 +27,7 @@ mtype = { UNLOCK };
 #define hands_off(l)		(l == READERS)
 #define may_sleep_for_ever(t)	false
 #define other(n)		(n < me -> n : n + 1)
-#define writer_sleeps		(first(WRITERS) && !roused[1] && !roused[2] && !roused[3])
+#define writer_sleeps		(first(WRITERS) && !woken[1] && !woken[2] && !woken[3])
 #define readers_yield		(!PREFER_READERS && (!readers_turn || broken(no_readers_turn)))
 
 Word writer;
@@ -262,8 +262,8 @@ read:
 	atomic { may_die(); step_inside(!writes); reads[me] = true };
 	release_slot();
 	goto idle;
-burial:
-	bury();
+reaper:
+	follow_watches();
 done:
 	finished[me] = true
 }

@@ -6,7 +6,7 @@
  * visitor at a time. Fast paths and deaths interleave with its steps. Locking,
  * shutting and looking are one step, since whatever succeeds in between could have
  * come before them. Serving a line is one step, and a sleeper may give up between
- * two lines. The wait queue is abstracted: a sleeper runs once it is roused or
+ * two lines. The wait queue is abstracted: a sleeper runs once it is woken or
  * granted.
  *
  * The kind provides LINES, hands_off(), may_sleep_for_ever(), on_death(),
@@ -36,7 +36,7 @@ inline change()
 	if
 	:: may_take -> grant(visitor, visitor_line)
 	:: !may_take && request == ARRIVE -> enqueue(visitor, visitor_line)
-	:: !may_take && request == RETRY -> roused[visitor] = false
+	:: !may_take && request == RETRY -> woken[visitor] = false
 	:: request == LEAVE -> dequeue(visitor)
 	:: request == LOOK
 	:: else -> operate()
@@ -53,11 +53,11 @@ inline serve_waiter(l)
 	:: units <= promised ->
 		if
 		:: always_hands_off(l) || starving[waiter] -> routing[l] = ROUTED
-		:: else -> routing[l] = (promised || roused[waiter] || broken(no_wake_bit) -> 0 : WAKE)
+		:: else -> routing[l] = (promised || woken[waiter] || broken(no_wake_bit) -> 0 : WAKE)
 		fi;
 		position = THREADS
 	:: units > promised && (always_hands_off(l) || starving[waiter]) -> grant(waiter, l)
-	:: else -> roused[waiter] = true; promised++; position++
+	:: else -> woken[waiter] = true; promised++; position++
 	fi
 }
 
@@ -96,13 +96,13 @@ inline serve_line()
 	next_line()
 }
 
-/* Rouse the lookouts, if an owner went before it could be watched, and unlock. */
+/* If an owner went before it could be watched, wake the head of each line. Then unlock. */
 inline end_visit()
 {
 	for (served : 1 .. LINES) {
 		waiter = first(served);
 		if
-		:: waiter && unwatched && !broken(no_lookouts) -> roused[waiter] = true
+		:: waiter && unwatched && !broken(no_recheck) -> woken[waiter] = true
 		:: else
 		fi;
 		routing[served] = 0
@@ -174,7 +174,7 @@ inline wake_up()
 {
 	if
 	:: accept_grant(); break
-	:: atomic { roused[me] -> visit_line(RETRY, line[me]) }
+	:: atomic { woken[me] -> visit_line(RETRY, line[me]) }
 	fi
 }
 
@@ -204,8 +204,8 @@ inline wait_in_line(l)
 	od
 }
 
-/* The dead thread's process goes on as its burial, which may come at any later time. */
-inline bury()
+/* The dead thread's process goes on as the work that reaps it, at any later time. */
+inline follow_watches()
 {
 	do
 	:: d_step { watch[0] == me -> watch[0] = 0 }; visit(LOOK)

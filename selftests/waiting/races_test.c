@@ -204,7 +204,7 @@ static void release_word(__u64 *word)
 	AWAIT(so_cas(word, READ_ONCE(*word) & SYNCOBJ_WORD_OWNER, 0));
 }
 
-/* The burial finds the front held, and has to leave message 1 for later. */
+/* The reaping finds the front held, and has to leave message 1 for later. */
 static struct syncobj *queue_with_a_dead_claim(void)
 {
 	struct syncobj *q = new_number_queue(2, 1);

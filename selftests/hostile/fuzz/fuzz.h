@@ -19,7 +19,7 @@
 struct campaign {
 	atomic_long calls;
 	atomic_long successes;
-	uint64_t ids[IDS]; /* to forge: of the living and the dead; the first is a bystander */
+	uint64_t ids[IDS]; /* to forge: of the living and the dead; first, the canaries' holder */
 	bool scribbling;
 	char names[NAMES][64];
 };

@@ -136,7 +136,7 @@ static void permits_step(int actor)
 	}
 }
 
-static void permits_bury(int actor)
+static void permits_reap(int actor)
 {
 	for (int i = 0; i < PERMITS; i++) {
 		if (permits.owner[i] == actor) {
@@ -155,7 +155,7 @@ static struct syncobj_state permits_expect(void)
 	};
 }
 
-const struct model model_permits = { permits_open, permits_step, permits_bury, permits_expect };
+const struct model model_permits = { permits_open, permits_step, permits_reap, permits_expect };
 
 static struct {
 	struct syncobj *obj;
@@ -217,7 +217,7 @@ static void monitor_step(int actor)
 	}
 }
 
-static void monitor_bury(int actor)
+static void monitor_reap(int actor)
 {
 	if (mon.owner != actor)
 		return;
@@ -232,7 +232,7 @@ static struct syncobj_state monitor_expect(void)
 				       !!mon.owner };
 }
 
-const struct model model_monitor = { monitor_open,   monitor_step,  monitor_bury,
+const struct model model_monitor = { monitor_open,   monitor_step,  monitor_reap,
 				     monitor_expect, monitor_offer, monitor_grant };
 
 static struct {
@@ -307,7 +307,7 @@ static void rwlock_step(int actor)
 	}
 }
 
-static void rwlock_bury(int actor)
+static void rwlock_reap(int actor)
 {
 	rw.reads[actor] = 0;
 	if (rw.writer == actor) {
@@ -326,7 +326,7 @@ static struct syncobj_state rwlock_expect(void)
 	};
 }
 
-const struct model model_rwlock = { rwlock_open,   rwlock_step,	 rwlock_bury,
+const struct model model_rwlock = { rwlock_open,   rwlock_step,	 rwlock_reap,
 				    rwlock_expect, rwlock_offer, rwlock_grant };
 
 static struct {
@@ -398,7 +398,7 @@ static void event_step(int actor)
 	}
 }
 
-static void event_bury(int actor)
+static void event_reap(int actor)
 {
 	if (ev.adopter == actor)
 		event_becomes(0, true, true);
@@ -410,5 +410,5 @@ static struct syncobj_state event_expect(void)
 				       !!ev.adopter };
 }
 
-const struct model model_event = { event_open,	 event_step,  event_bury,
+const struct model model_event = { event_open,	 event_step,  event_reap,
 				   event_expect, event_offer, event_grant };

@@ -13,7 +13,7 @@
  * struct model - an object, and what the manual says that its state is
  * @open: start afresh, with these flags among others
  * @step: make one random call that does not block, and compare its result
- * @bury: the actor has died; optional
+ * @reap: the actor has died; optional
  * @expect: what a query should report
  * @offer: for a wait on several; fill in an item, and say what a try would return
  * @grant: that item was acquired
@@ -21,7 +21,7 @@
 struct model {
 	struct syncobj *(*open)(unsigned int flags);
 	void (*step)(int actor);
-	void (*bury)(int actor);
+	void (*reap)(int actor);
 	struct syncobj_state (*expect)(void);
 	int (*offer)(int actor, struct syncobj_wait_item *item);
 	void (*grant)(int actor, const struct syncobj_wait_item *item);

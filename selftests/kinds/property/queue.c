@@ -214,7 +214,7 @@ static void queue_step(int actor)
 		q.shut_down = AGREE(syncobj_queue_shutdown(q.obj), 0);
 }
 
-static void queue_bury(int actor)
+static void queue_reap(int actor)
 {
 	for (int i = q.claimed.count; i--;) {
 		if (q.claimed.at[i].claimer == actor)
@@ -248,5 +248,5 @@ static void queue_grant(int actor, const struct syncobj_wait_item *item)
 {
 }
 
-const struct model model_queue = { queue_open,	 queue_step,  queue_bury,
+const struct model model_queue = { queue_open,	 queue_step,  queue_reap,
 				   queue_expect, queue_offer, queue_grant };
