@@ -42,28 +42,6 @@ static struct syncobj *make_event(void)
 	return new_event(0);
 }
 
-static long take_permit(void *sem, int64_t timeout_ns)
-{
-	uint32_t permit;
-
-	return t_sem_acquire(sem, &permit, timeout_ns);
-}
-
-static long take_monitor(void *mon, int64_t timeout_ns)
-{
-	return t_enter(mon, timeout_ns);
-}
-
-static long take_read(void *rw, int64_t timeout_ns)
-{
-	return t_read(rw, timeout_ns);
-}
-
-static long take_write(void *rw, int64_t timeout_ns)
-{
-	return t_write(rw, timeout_ns);
-}
-
 /* Return: how often the message was delivered before. */
 static long take_claim(void *q, int64_t timeout_ns)
 {
@@ -74,18 +52,13 @@ static long take_claim(void *q, int64_t timeout_ns)
 	return length < 0 ? length : (long)claim.deliveries - 1;
 }
 
-static long await_event(void *ev, int64_t timeout_ns)
-{
-	return t_event_wait(ev, timeout_ns);
-}
-
 static const struct hold holds[] = {
-	{ "permit", make_permit, take_permit, take_permit, -EOWNERDEAD },
-	{ "monitor", make_monitor, take_monitor, take_monitor, -EOWNERDEAD },
-	{ "read lock", make_rwlock, take_read, take_write, 0 },
-	{ "write lock", make_rwlock, take_write, take_read, -EOWNERDEAD },
+	{ "permit", make_permit, job_acquire_for, job_acquire_for, -EOWNERDEAD },
+	{ "monitor", make_monitor, job_enter_for, job_enter_for, -EOWNERDEAD },
+	{ "read lock", make_rwlock, job_read_for, job_write_for, 0 },
+	{ "write lock", make_rwlock, job_write_for, job_read_for, -EOWNERDEAD },
 	{ "claim", make_queue, take_claim, take_claim, 1 },
-	{ "adopted event", make_event, job_adopt, await_event, -EOWNERDEAD },
+	{ "adopted event", make_event, job_adopt, job_event_wait_for, -EOWNERDEAD },
 };
 
 #define HOLDS ARRAY_SIZE(holds)
@@ -284,8 +257,8 @@ static void expect_mark_until_repaired(struct __test_metadata *_metadata, struct
 
 ROUTED_TEST(mark_stays_until_repaired)
 {
-	expect_mark_until_repaired(_metadata, make_monitor(), take_monitor, job_leave);
-	expect_mark_until_repaired(_metadata, make_rwlock(), take_write, job_unlock);
+	expect_mark_until_repaired(_metadata, make_monitor(), job_enter_for, job_leave);
+	expect_mark_until_repaired(_metadata, make_rwlock(), job_write_for, job_unlock);
 }
 
 static long job_enter_twice(void *mon, int64_t unused)
@@ -309,13 +282,13 @@ ROUTED_TEST(permits_come_back_marked_once_and_units_do_not)
 
 	die_holding(job_sem_wait, counting, 2);
 	EXPECT_EQ(1, state_of(counting).value);
-	ASSERT_EQ(0, take_permit(owned, 0));
+	ASSERT_EQ(0, job_acquire_for(owned, 0));
 	die_holding(job_sem_wait, owned, 2);
-	EXPECT_EQ(-EOWNERDEAD, take_permit(owned, 0));
-	EXPECT_EQ(-EOWNERDEAD, take_permit(owned, 0));
+	EXPECT_EQ(-EOWNERDEAD, job_acquire_for(owned, 0));
+	EXPECT_EQ(-EOWNERDEAD, job_acquire_for(owned, 0));
 	ASSERT_EQ(0, t_sem_post(owned, 3));
 	for (int i = 0; i < 3; i++)
-		EXPECT_EQ(0, take_permit(owned, 0));
+		EXPECT_EQ(0, job_acquire_for(owned, 0));
 }
 
 /* The kernel has to watch each new owner, whichever way it got the monitor. */

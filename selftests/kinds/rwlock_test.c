@@ -6,16 +6,6 @@
 #define CACHE_LINE 64
 #define CROWD	   (SYNCOBJ_READER_SLOTS + 6)
 
-static long read_for(void *rw, int64_t timeout_ns)
-{
-	return t_read(rw, timeout_ns);
-}
-
-static long write_for(void *rw, int64_t timeout_ns)
-{
-	return t_write(rw, timeout_ns);
-}
-
 static long repair(void *rw, int64_t unused)
 {
 	return t_repaired(rw);
@@ -53,11 +43,11 @@ ROUTED_TEST(readers_share_and_a_writer_excludes)
 	ASSERT_EQ(0, t_write(rw, 0));
 	EXPECT_EQ(SYNCOBJ_STATE_WRITE_LOCKED, state_of(rw).flags);
 	EXPECT_EQ(-EPERM, peer_do(other, job_unlock, rw, 0));
-	EXPECT_EQ(-EAGAIN, peer_do(other, read_for, rw, 0));
-	EXPECT_EQ(-EAGAIN, peer_do(other, write_for, rw, 0));
-	EXPECT_EQ(-ETIMEDOUT, peer_do(other, read_for, rw, MS));
+	EXPECT_EQ(-EAGAIN, peer_do(other, job_read_for, rw, 0));
+	EXPECT_EQ(-EAGAIN, peer_do(other, job_write_for, rw, 0));
+	EXPECT_EQ(-ETIMEDOUT, peer_do(other, job_read_for, rw, MS));
 	ASSERT_EQ(0, t_unlock(rw));
-	EXPECT_EQ(0, peer_do(other, write_for, rw, 0));
+	EXPECT_EQ(0, peer_do(other, job_write_for, rw, 0));
 }
 
 ROUTED_TEST(waiting_writer_keeps_new_readers_out)
@@ -221,7 +211,7 @@ ROUTED_TEST(dead_waiting_writer_leaves_no_trace)
 
 	ASSERT_EQ(0, t_read(rw, 0));
 	peer_kill(sleeper(PEER_PROCESS, job_write, rw));
-	ASSERT_EQ(0, peer_do(reader, read_for, rw, 0));
+	ASSERT_EQ(0, peer_do(reader, job_read_for, rw, 0));
 	ASSERT_EQ(0, peer_do(reader, job_unlock, rw, 0));
 
 	writer = sleeper(PEER_PROCESS, job_write, rw);
@@ -255,7 +245,7 @@ ROUTED_TEST(timed_out_writer_lets_queued_readers_in)
 
 		ASSERT_LT(timeout, 60000 * MS);
 		ASSERT_EQ(0, t_read(rw, 0));
-		peer_begin(writer, write_for, rw, timeout);
+		peer_begin(writer, job_write_for, rw, timeout);
 		AWAIT(state_of(rw).counters.waits == 1);
 		ASSERT_EQ(0, peer_do(reader, job_read, rw, 0));
 		ASSERT_EQ(-ETIMEDOUT, peer_result(writer));
@@ -282,7 +272,7 @@ ROUTED_TEST(readers_beyond_the_slots_count_and_die_alike)
 	ASSERT_EQ(-EAGAIN, t_write(rw, 0));
 
 	writer = sleeper(PEER_THREAD, job_write, rw);
-	ASSERT_EQ(0, peer_do(extra[0], read_for, rw, 0));
+	ASSERT_EQ(0, peer_do(extra[0], job_read_for, rw, 0));
 	ASSERT_EQ(0, peer_do(extra[0], job_unlock, rw, 0));
 	ASSERT_EQ(0, peer_do(extra[0], job_unlock, rw, 0));
 	EXPECT_EQ(-EPERM, peer_do(extra[0], job_unlock, rw, 0));

@@ -54,6 +54,11 @@ long job_adopt(void *ev, int64_t unused)
 	return t_event_adopt(ev);
 }
 
+long job_event_set(void *ev, int64_t unused)
+{
+	return t_event_set(ev);
+}
+
 long job_event_wait(void *ev, int64_t unused)
 {
 	return t_event_wait(ev, FOREVER);
@@ -73,4 +78,31 @@ long job_recv(void *q, int64_t unused)
 
 	CHECK(length < 0 || length == sizeof(value));
 	return length < 0 ? length : value;
+}
+
+long job_acquire_for(void *sem, int64_t timeout_ns)
+{
+	uint32_t permit;
+
+	return t_sem_acquire(sem, &permit, timeout_ns);
+}
+
+long job_enter_for(void *mon, int64_t timeout_ns)
+{
+	return t_enter(mon, timeout_ns);
+}
+
+long job_read_for(void *rw, int64_t timeout_ns)
+{
+	return t_read(rw, timeout_ns);
+}
+
+long job_write_for(void *rw, int64_t timeout_ns)
+{
+	return t_write(rw, timeout_ns);
+}
+
+long job_event_wait_for(void *ev, int64_t timeout_ns)
+{
+	return t_event_wait(ev, timeout_ns);
 }

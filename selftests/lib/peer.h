@@ -54,9 +54,17 @@ long job_read(void *rw, int64_t unused);
 long job_write(void *rw, int64_t unused);
 long job_unlock(void *rw, int64_t unused);
 long job_adopt(void *ev, int64_t unused);
+long job_event_set(void *ev, int64_t unused);
 long job_event_wait(void *ev, int64_t unused);
 /* A message is an int that is not negative. */
 long job_send(void *q, int64_t message);
 long job_recv(void *q, int64_t unused);
+
+/* Jobs that take a timeout. */
+long job_acquire_for(void *sem, int64_t timeout_ns);
+long job_enter_for(void *mon, int64_t timeout_ns);
+long job_read_for(void *rw, int64_t timeout_ns);
+long job_write_for(void *rw, int64_t timeout_ns);
+long job_event_wait_for(void *ev, int64_t timeout_ns);
 
 #endif /* TEST_PEER_H */

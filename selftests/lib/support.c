@@ -27,11 +27,11 @@ void die_at(const char *file, int line, const char *what, long value)
 	abort();
 }
 
-int64_t now_ns(void)
+int64_t now_on(clockid_t clock)
 {
 	struct timespec now;
 
-	clock_gettime(CLOCK_MONOTONIC, &now);
+	MUST(clock_gettime(clock, &now));
 	return now.tv_sec * 1000 * MS + now.tv_nsec;
 }
 

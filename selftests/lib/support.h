@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 #include <syncobj.h>
+#include <time.h>
 
 #define MS	1000000LL
 #define FOREVER SYNCOBJ_FOREVER
@@ -31,7 +32,8 @@ static inline long must_at(const char *file, int line, const char *what, long re
 
 void await_again(const char *file, int line, const char *what, int64_t start);
 
-int64_t now_ns(void);
+int64_t now_on(clockid_t clock);
+#define now_ns() now_on(CLOCK_MONOTONIC)
 /* Zeroed, and shared with children forked later. */
 void *shared_alloc(size_t size);
 /* Pick by SYNCOBJ_TEST_SCALE. */

@@ -53,11 +53,6 @@ static struct syncobj *make_monitor(unsigned int flags)
 	return mon;
 }
 
-static long wait_monitor(void *mon, int64_t timeout_ns)
-{
-	return t_enter(mon, timeout_ns);
-}
-
 static int leave_with(struct syncobj *mon, int result)
 {
 	MUST(t_leave(mon));
@@ -88,16 +83,6 @@ static struct syncobj *make_rwlock(unsigned int flags)
 
 	MUST(t_write(rw, 0));
 	return rw;
-}
-
-static long wait_read(void *rw, int64_t timeout_ns)
-{
-	return t_read(rw, timeout_ns);
-}
-
-static long wait_write(void *rw, int64_t timeout_ns)
-{
-	return t_write(rw, timeout_ns);
 }
 
 /* The messages are empty, so that receiving one gives 0. */
@@ -163,16 +148,6 @@ static struct syncobj *make_event(unsigned int flags)
 	return new_event(flags | SYNCOBJ_AUTO_RESET);
 }
 
-static long wait_event(void *ev, int64_t timeout_ns)
-{
-	return t_event_wait(ev, timeout_ns);
-}
-
-static long set_event(void *ev, int64_t unused)
-{
-	return t_event_set(ev);
-}
-
 static long wait_any(void *sem, int64_t timeout_ns)
 {
 	const struct syncobj_wait_item item = { .obj = sem };
@@ -204,17 +179,18 @@ static int all_until(struct syncobj *sem, clockid_t clock, int64_t deadline_ns)
 const struct wait_kind wait_kinds[] = {
 	{ "semaphore", make_sem, wait_unit, unit_until, .release = post_unit },
 	{ "permit", make_permit, wait_unit, permit_until, .release = post_unit },
-	{ "monitor", make_monitor, wait_monitor, syncobj_monitor_enter_until,
+	{ "monitor", make_monitor, job_enter_for, syncobj_monitor_enter_until,
 	  .release = job_leave },
 	{ "condition", make_condition, wait_condition, condition_until, signal_condition,
 	  .fleeting = true },
-	{ "read", make_rwlock, wait_read, syncobj_rwlock_read_until, job_unlock,
+	{ "read", make_rwlock, job_read_for, syncobj_rwlock_read_until, job_unlock,
 	  .unordered = true },
-	{ "write", make_rwlock, wait_write, syncobj_rwlock_write_until, .release = job_unlock },
+	{ "write", make_rwlock, job_write_for, syncobj_rwlock_write_until, .release = job_unlock },
 	{ "send", make_full_queue, wait_send, send_until, .release = recv_one },
 	{ "receive", make_empty_queue, wait_recv, recv_until, .release = send_one },
 	{ "claim", make_empty_queue, wait_claim, claim_until, .release = send_one },
-	{ "event", make_event, wait_event, syncobj_event_wait_until, .release = set_event },
+	{ "event", make_event, job_event_wait_for, syncobj_event_wait_until,
+	  .release = job_event_set },
 	{ "any", make_sem, wait_any, any_until, .release = post_unit },
 	{ "all", make_sem, wait_all, all_until, post_unit, .unordered = true },
 	{}

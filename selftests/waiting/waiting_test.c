@@ -18,14 +18,6 @@ struct subject {
 	clockid_t clock;
 };
 
-static int64_t now_on(clockid_t clock)
-{
-	struct timespec now;
-
-	MUST(clock_gettime(clock, &now));
-	return now.tv_sec * 1000 * MS + now.tv_nsec;
-}
-
 static long job_timed_wait(void *what, int64_t timeout_ns)
 {
 	const struct subject *subject = what;
