@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A 32-bit and a 64-bit program on the same objects. The partner is this test, built
- * for the other width. Both do the same work, and then the partner dies holding all.
+ * Two builds of this test on the same objects. One runs the cases, and gives jobs to the
+ * other, its partner: the build for the other word size, or the one that SYNCOBJ_PARTNER
+ * names. ../release/ links one with a released library, so call only what ABI 1 has.
  */
 #include <fcntl.h>
 #include <sched.h>
@@ -10,9 +11,10 @@
 #include "baseline.h"
 #include "routed.h"
 
-#define PARTNER	 "COMPAT_TEST_PARTNER"
-#define FIRST_FD 100
-#define ROUNDS	 300
+#define PARTNER_ROUTE "COMPAT_TEST_ROUTE"
+#define FIRST_FD      100
+#define ROUNDS	      300
+#define CAPACITY      5
 
 enum {
 	COUNTING,
@@ -23,19 +25,25 @@ enum {
 	LOCKS,
 	QUEUE = LOCKS,
 	JOIN,
+	HOARE,
+	READ_LOCK,
 	OBJECTS
 };
 
-/* The same for both widths. */
-struct ledger {
+/* The same for both word sizes. */
+struct shared {
 	uint32_t totals[LOCKS];
+	uint32_t arrivals[OBJECTS];
 	atomic_uint received;
-	atomic_uint finished;
 	uint32_t partner_bits;
+	uint32_t job, object;
+	int32_t result;
+	atomic_uint busy;
 };
 
 static struct syncobj *obj[OBJECTS];
-static struct ledger *ledger;
+static struct shared *shared;
+static pid_t partner;
 
 static struct syncobj_wait_item item_for(int lock)
 {
@@ -58,10 +66,10 @@ static void count_under(int lock)
 	size_t index;
 
 	MUST(syncobj_wait_any(&item, 1, &index, FOREVER));
-	total = ledger->totals[lock];
+	total = shared->totals[lock];
 	if (total % 8 == 0)
 		sched_yield();
-	ledger->totals[lock] = total + 1;
+	shared->totals[lock] = total + 1;
 	MUST(release(lock));
 }
 
@@ -74,102 +82,271 @@ static void exchange(uint32_t value)
 	sched_yield();
 	CHECK(t_claim(obj[QUEUE], &value, sizeof(value), &claim, FOREVER) == sizeof(value));
 	MUST(t_ack(obj[QUEUE], claim.token));
-	ledger->received += value + MUST(job_recv(obj[QUEUE], 0));
+	shared->received += value + MUST(job_recv(obj[QUEUE], 0));
 }
 
-static void work(void)
+/* The first to arrive waits for the second, whose signal may find it spinning or asleep. */
+static void meet_in(int monitor)
+{
+	uint32_t arrival;
+
+	MUST(t_enter(obj[monitor], FOREVER));
+	arrival = ++shared->arrivals[monitor];
+	MUST(arrival % 2 ? t_wait(obj[monitor], 1, FOREVER) : t_signal(obj[monitor], 1));
+	CHECK(arrival % 2 == 0 || shared->arrivals[monitor] > arrival);
+	MUST(t_leave(obj[monitor]));
+}
+
+static long job_contend(void *unused, int64_t one)
 {
 	for (int round = 1; round <= ROUNDS; round++) {
 		for (int lock = 0; lock < LOCKS; lock++)
 			count_under(lock);
 		exchange(round);
+		if (round % 4 == 0)
+			meet_in(round % 8 ? MONITOR : HOARE);
 	}
-	ledger->finished++;
-	AWAIT(ledger->finished == 2);
+	return 0;
 }
 
-static void map_ledger(void)
+static long job_hold_all(void *unused, int64_t one)
 {
-	ledger = mmap(NULL, sizeof(*ledger), PROT_READ | PROT_WRITE, MAP_SHARED, FIRST_FD + OBJECTS,
+	struct syncobj_claim claim;
+	int message;
+
+	MUST(t_event_adopt(obj[JOIN]));
+	MUST(t_sem_wait(obj[PERMIT], 1, 0));
+	MUST(t_enter(obj[MONITOR], 0));
+	MUST(t_write(obj[RWLOCK], 0));
+	MUST(t_read(obj[READ_LOCK], 0));
+	MUST(job_send(obj[QUEUE], 42));
+	MUST(t_claim(obj[QUEUE], &message, sizeof(message), &claim, 0));
+	return 0;
+}
+
+static long job_exit(void *unused, int64_t one)
+{
+	_exit(0);
+}
+
+static long job_wait_and_leave(void *mon, int64_t cond)
+{
+	return t_wait(mon, cond, FOREVER) ?: t_leave(mon);
+}
+
+static long job_fill(void *q, int64_t message)
+{
+	while (state_of(q).value < CAPACITY)
+		MUST(job_send(q, message));
+	return 0;
+}
+
+/* The partner knows a job by its place here. The argument is always 1. */
+static const job_fn jobs[] = {
+	job_contend, job_hold_all,   job_exit,		 job_sem_wait, job_sem_post,
+	job_enter,   job_leave,	     job_wait_and_leave, job_read,     job_write,
+	job_unlock,  job_event_wait, job_event_set,	 job_send,     job_recv,
+};
+
+static void map_shared(void)
+{
+	shared = mmap(NULL, sizeof(*shared), PROT_READ | PROT_WRITE, MAP_SHARED, FIRST_FD + OBJECTS,
 		      0);
-	CHECK(ledger != MAP_FAILED);
+	CHECK(shared != MAP_FAILED);
 }
 
 static void __attribute__((constructor)) be_the_partner(void)
 {
-	struct syncobj_claim claim;
-	int message;
-
-	if (!getenv(PARTNER))
+	if (!getenv(PARTNER_ROUTE))
 		return;
-	route_select(strtol(getenv(PARTNER), NULL, 10));
+	route_select(strtol(getenv(PARTNER_ROUTE), NULL, 10));
 	for (int i = 0; i < OBJECTS; i++)
 		MUST(syncobj_from_fd(&obj[i], FIRST_FD + i));
-	map_ledger();
-	MUST(t_event_adopt(obj[JOIN]));
-	ledger->partner_bits = __WORDSIZE;
-	work();
-	MUST(t_sem_wait(obj[PERMIT], 1, 0));
-	MUST(t_enter(obj[MONITOR], 0));
-	MUST(t_write(obj[RWLOCK], 0));
-	MUST(job_send(obj[QUEUE], 42));
-	MUST(t_claim(obj[QUEUE], &message, sizeof(message), &claim, 0));
-	_exit(0);
+	map_shared();
+	shared->partner_bits = __WORDSIZE;
+	for (;;) {
+		AWAIT(shared->busy);
+		shared->result = jobs[shared->job](obj[shared->object], 1);
+		shared->busy = false;
+	}
+}
+
+static void partner_begin(job_fn job, int object)
+{
+	for (shared->job = 0; jobs[shared->job] != job;)
+		CHECK(++shared->job < ARRAY_SIZE(jobs));
+	shared->object = object;
+	shared->busy = true;
+}
+
+static long partner_result(void)
+{
+	AWAIT(!shared->busy);
+	return shared->result;
+}
+
+static long partner_do(job_fn job, int object)
+{
+	partner_begin(job, object);
+	return partner_result();
+}
+
+static void partner_sleep(job_fn job, int object)
+{
+	partner_begin(job, object);
+	AWAIT_WAITERS(obj[object], 1);
+	AWAIT(task_state(partner) == 'S');
 }
 
 static void open_objects(void)
 {
-	int memory = MUST(memfd_create("ledger", 0));
+	int memory = MUST(memfd_create("shared", 0));
 
 	obj[COUNTING] = new_sem(0, 1);
 	obj[PERMIT] = new_sem(SYNCOBJ_OWNED, 1);
-	obj[MONITOR] = new_monitor(0, 0);
+	obj[MONITOR] = new_monitor(0, 2);
 	obj[RWLOCK] = new_rwlock(0);
 	obj[AUTO_EVENT] = new_event(SYNCOBJ_AUTO_RESET);
-	obj[QUEUE] = new_queue(0, 5, sizeof(int));
+	obj[QUEUE] = new_queue(0, CAPACITY, sizeof(int));
 	obj[JOIN] = new_event(0);
+	obj[HOARE] = new_monitor(SYNCOBJ_HOARE, 2);
+	obj[READ_LOCK] = new_rwlock(0);
 	MUST(t_event_set(obj[AUTO_EVENT]));
 	for (int i = 0; i < OBJECTS; i++)
 		MUST(dup2(syncobj_fd(obj[i]), FIRST_FD + i));
-	MUST(ftruncate(memory, sizeof(*ledger)));
+	MUST(ftruncate(memory, sizeof(*shared)));
 	MUST(dup2(memory, FIRST_FD + OBJECTS));
-	map_ledger();
+	map_shared();
 }
 
-ROUTED_TEST(both_widths_share_every_kind)
+static void start_partner(struct __test_metadata *_metadata, enum route route)
 {
-	struct syncobj_claim claim;
-	char *path, route[8];
-	uint32_t permit;
-	int message;
-	pid_t pid;
+	char *named = getenv("SYNCOBJ_PARTNER"), *path = named, number[8];
 
-	MUST(asprintf(&path, "%s%s/selftests/compat_test", getenv("SYNCOBJ_BUILD") ?: "build",
-		      __WORDSIZE == 64 ? "/32" : ""));
-	if (access(path, X_OK))
-		SKIP(return, "%s has not been built", path);
+	if (!named) {
+		MUST(asprintf(&path, "%s%s/selftests/compat_test",
+			      getenv("SYNCOBJ_BUILD") ?: "build", __WORDSIZE == 64 ? "/32" : ""));
+		if (access(path, X_OK))
+			SKIP(_exit(KSFT_SKIP), "%s has not been built", path);
+	}
 	open_objects();
-	pid = fork_tied();
-	if (!pid) {
-		sprintf(route, "%d", variant->route);
-		setenv(PARTNER, route, 1);
+	partner = fork_tied();
+	if (!partner) {
+		sprintf(number, "%d", route);
+		setenv(PARTNER_ROUTE, number, 1);
 		MUST(execl(path, path, NULL));
 	}
-	AWAIT(ledger->partner_bits);
-	ASSERT_NE(__WORDSIZE, ledger->partner_bits);
-	work();
-	for (int lock = 0; lock < LOCKS; lock++)
-		EXPECT_EQ(2 * ROUNDS, ledger->totals[lock]);
-	EXPECT_EQ(2 * ROUNDS * (ROUNDS + 1), ledger->received);
+	AWAIT(shared->partner_bits);
+	CHECK(named || shared->partner_bits != __WORDSIZE);
+}
 
+ROUTED_TEST(both_contend_for_every_kind)
+{
+	start_partner(_metadata, variant->route);
+	partner_begin(job_contend, 0);
+	job_contend(NULL, 1);
+	ASSERT_EQ(0, partner_result());
+	for (int lock = 0; lock < LOCKS; lock++)
+		EXPECT_EQ(2 * ROUNDS, shared->totals[lock]);
+	EXPECT_EQ(2 * ROUNDS * (ROUNDS + 1), shared->received);
+}
+
+ROUTED_TEST(a_release_wakes_the_partner)
+{
+	static const struct {
+		const char *name;
+		int object;
+		job_fn take, wait, release;
+		long result;
+	} rows[] = {
+		{ "unit", COUNTING, job_sem_wait, job_sem_wait, job_sem_post },
+		{ "permit", PERMIT, job_sem_wait, job_sem_wait, job_sem_post },
+		{ "monitor", MONITOR, job_enter, job_enter, job_leave },
+		{ "writer behind reader", RWLOCK, job_read, job_write, job_unlock },
+		{ "reader behind writer", RWLOCK, job_write, job_read, job_unlock },
+		{ "writer behind writer", RWLOCK, job_write, job_write, job_unlock },
+		{ "auto-reset event", AUTO_EVENT, job_event_wait, job_event_wait, job_event_set },
+		{ "adopted event", JOIN, job_adopt, job_event_wait, job_event_set },
+		{ "empty queue", QUEUE, NULL, job_recv, job_send, 1 },
+		{ "full queue", QUEUE, job_fill, job_send, job_recv },
+	};
+
+	start_partner(_metadata, variant->route);
+	for (typeof(&rows[0]) row = rows; row < rows + ARRAY_SIZE(rows); row++) {
+		if (row->take)
+			MUST(row->take(obj[row->object], 1));
+		partner_sleep(row->wait, row->object);
+		MUST(row->release(obj[row->object], 1));
+		EXPECT_FOR(row, row->result, partner_result());
+		MUST(partner_do(row->release, row->object));
+	}
+}
+
+ROUTED_TEST(a_signal_wakes_the_partner)
+{
+	static int (*const signals[])(struct syncobj *, uint32_t) = { t_signal, t_broadcast,
+								      t_signal_leave };
+
+	start_partner(_metadata, variant->route);
+	for (size_t i = 0; i < 2 * ARRAY_SIZE(signals); i++) {
+		int monitor = i % 2 ? HOARE : MONITOR;
+
+		ASSERT_EQ(0, partner_do(job_enter, monitor));
+		partner_sleep(job_wait_and_leave, monitor);
+		ASSERT_EQ(0, t_enter(obj[monitor], FOREVER));
+		ASSERT_EQ(0, signals[i / 2](obj[monitor], 1));
+		if (signals[i / 2] != t_signal_leave)
+			ASSERT_EQ(0, t_leave(obj[monitor]));
+		EXPECT_EQ(0, partner_result());
+	}
+}
+
+ROUTED_TEST(what_the_partner_exits_with_comes_back)
+{
+	struct syncobj_claim claim;
+	uint32_t permit;
+	int message;
+
+	start_partner(_metadata, variant->route);
+	ASSERT_EQ(0, partner_do(job_hold_all, 0));
+	partner_begin(job_exit, 0);
 	EXPECT_EQ(-EOWNERDEAD, t_event_wait(obj[JOIN], FOREVER));
-	ASSERT_TRUE(child_succeeded(pid));
+	ASSERT_TRUE(child_succeeded(partner));
 	EXPECT_EQ(-EOWNERDEAD, t_sem_acquire(obj[PERMIT], &permit, 0));
 	EXPECT_EQ(-EOWNERDEAD, t_enter(obj[MONITOR], 0));
 	EXPECT_EQ(-EOWNERDEAD, t_read(obj[RWLOCK], 0));
+	EXPECT_EQ(0, t_write(obj[READ_LOCK], 0));
 	ASSERT_EQ(sizeof(message), t_claim(obj[QUEUE], &message, sizeof(message), &claim, 0));
 	EXPECT_EQ(42, message);
 	EXPECT_EQ(2, claim.deliveries);
+}
+
+ROUTED_TEST(killing_the_partner_wakes_its_waiters)
+{
+	struct {
+		const char *name;
+		int object;
+		job_fn wait;
+		long result;
+		struct peer *peer;
+	} rows[] = {
+		{ "permit", PERMIT, job_acquire_for, -EOWNERDEAD },
+		{ "monitor", MONITOR, job_enter, -EOWNERDEAD },
+		{ "write lock", RWLOCK, job_read, -EOWNERDEAD },
+		{ "read lock", READ_LOCK, job_write, 0 },
+		{ "adopted event", JOIN, job_event_wait, -EOWNERDEAD },
+		{ "claim", QUEUE, job_recv, 42 },
+	}, *row;
+
+	start_partner(_metadata, variant->route);
+	ASSERT_EQ(0, partner_do(job_hold_all, 0));
+	for (row = rows; row < rows + ARRAY_SIZE(rows); row++) {
+		row->peer = peer_start(PEER_THREAD);
+		peer_block(row->peer, row->wait, obj[row->object], FOREVER);
+	}
+	MUST(kill(partner, SIGKILL));
+	for (row = rows; row < rows + ARRAY_SIZE(rows); row++)
+		EXPECT_FOR(row, row->result, peer_result(row->peer));
 }
 
 TEST_HARNESS_MAIN
