@@ -28,6 +28,7 @@
 #include <linux/slab.h>
 
 #include "deadlock.h"
+#include "line.h"
 #include "object/registry.h"
 #include "trace.h"
 
@@ -82,6 +83,7 @@ struct edge {
 	struct so_request req;
 	u32 count;
 	bool all;
+	bool on_condition;
 	pid_t pid;
 	pid_t tid;
 };
@@ -119,8 +121,7 @@ void so_deadlock_unblock(struct so_wait *wait)
 static bool is_blocked(struct so_thread *thread)
 {
 	lockdep_assert_held(&thread->lock);
-	return thread->wait && !READ_ONCE(thread->wait->on_condition) &&
-	       !so_wait_decided(thread->wait);
+	return thread->wait && !so_wait_decided(thread->wait);
 }
 
 /* Return: the wait that blocks a thread which may really hold @obj, or 0. */
@@ -254,6 +255,7 @@ static void copy_edge(struct edge *edge, struct so_wait *wait, u32 index)
 		.req = { .mode = waiter->req.mode, .units = waiter->req.units },
 		.count = wait->count,
 		.all = wait->all,
+		.on_condition = READ_ONCE(wait->on_condition),
 		.pid = task_tgid_vnr(wait->task),
 		.tid = task_pid_vnr(wait->task),
 	};
@@ -272,6 +274,19 @@ static bool get_edge(const struct vertex *node, u32 index, struct edge *edge)
 	}
 	rcu_read_unlock();
 	return thread;
+}
+
+/* A condition's waiter waits for no owner, unless it was signalled since the last visit. */
+static bool get_owner_edge(const struct vertex *node, u32 index, struct edge *edge)
+{
+	for (int look = 0; look < 2 && get_edge(node, index, edge); look++) {
+		if (!edge->on_condition)
+			return true;
+		if (!look)
+			so_visit(edge->obj);
+		so_object_put(edge->obj);
+	}
+	return false;
 }
 
 static void follow_touched(struct so_search *search, u16 from, u16 via)
@@ -300,7 +315,7 @@ static bool node_stuck(struct so_search *search, u16 index)
 	for (u32 i = 0; i < edge.count; i++) {
 		if (interrupted(search->wait))
 			search->steps = 0;
-		if (node->cleared || !so_search_step(search) || !get_edge(node, i, &edge))
+		if (node->cleared || !so_search_step(search) || !get_owner_edge(node, i, &edge))
 			return false;
 		bitmap_zero(search->touched, MAX_NODES);
 		if (request_stuck(search, edge.obj, &edge.req, node->id)) {

@@ -1,18 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * Monitors. The nesting count, the dead owner's mark and the bits of the conditions
- * are read only by the owner, and so are ordered by the owner word.
+ * Entering and leaving a monitor. The nesting count and the dead owner's mark are read
+ * only by the owner, and so are ordered by the owner word.
  */
-#include "self.h"
-#include "wait.h"
-
-static __always_inline bool is_own(const struct syncobj *mon)
-{
-	__u64 id = so_known_id();
-
-	return mon && mon->monitor && id &&
-	       (READ_ONCE(mon->monitor->owner) & SYNCOBJ_WORD_OWNER) == id;
-}
+#include "monitor.h"
 
 int so_monitor_attempt(struct syncobj *mon, __u64 id)
 {
@@ -77,7 +68,7 @@ int syncobj_monitor_enter_until(struct syncobj *mon, clockid_t clock, int64_t de
 
 static so_noinline int leave_slowly(struct syncobj *mon)
 {
-	__u32 nesting = is_own(mon) ? READ_ONCE(mon->monitor->nesting) : 0;
+	__u32 nesting = so_monitor_is_own(mon) ? READ_ONCE(mon->monitor->nesting) : 0;
 
 	if (!nesting)
 		return so_command(mon, SYNCOBJ_KIND_MONITOR, SYNCOBJ_IOC_MONITOR_LEAVE, 0);
@@ -93,62 +84,4 @@ int syncobj_monitor_leave(struct syncobj *mon)
 	if (likely(page && id && !READ_ONCE(page->nesting) && so_cas(&page->owner, id, 0)))
 		return 0;
 	return leave_slowly(mon);
-}
-
-static int wait_for_signal(struct syncobj *mon, __u32 cond, struct syncobj_timeout timeout)
-{
-	struct syncobj_condition_args args = { .timeout = timeout, .condition = cond };
-	long ret = so_check(mon, SYNCOBJ_KIND_MONITOR, &timeout);
-
-	if (ret)
-		return (int)ret;
-	so_apply_policy(mon, &args.timeout);
-	ret = so_ioctl(mon->fd, SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
-	if (ret != -EINTR)
-		return so_status(ret);
-
-	/* The wait is parked. Give up on the signal, unless it has come, and re-enter. */
-	args.timeout = so_in(0);
-	ret = so_ioctl(mon->fd, SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
-	return ret == -EAGAIN ? -EINTR : so_status(ret);
-}
-
-int syncobj_monitor_wait(struct syncobj *mon, uint32_t cond, int64_t timeout_ns)
-{
-	return wait_for_signal(mon, cond, so_in(timeout_ns));
-}
-
-int syncobj_monitor_wait_until(struct syncobj *mon, uint32_t cond, clockid_t clock,
-			       int64_t deadline_ns)
-{
-	return wait_for_signal(mon, cond, so_at(clock, deadline_ns));
-}
-
-static __always_inline bool nobody_waits(const struct syncobj *mon, __u32 cond)
-{
-	return is_own(mon) && cond < mon->shape_count &&
-	       !((READ_ONCE(mon->monitor->conditions) >> cond) & 1);
-}
-
-static int signal_slowly(struct syncobj *mon, unsigned long cmd, __u32 cond)
-{
-	return so_status(so_command(mon, SYNCOBJ_KIND_MONITOR, cmd, cond));
-}
-
-int syncobj_monitor_signal(struct syncobj *mon, uint32_t cond)
-{
-	return nobody_waits(mon, cond) ? 0 : signal_slowly(mon, SYNCOBJ_IOC_MONITOR_SIGNAL, cond);
-}
-
-int syncobj_monitor_broadcast(struct syncobj *mon, uint32_t cond)
-{
-	return nobody_waits(mon, cond) ? 0 :
-					 signal_slowly(mon, SYNCOBJ_IOC_MONITOR_BROADCAST, cond);
-}
-
-int syncobj_monitor_signal_leave(struct syncobj *mon, uint32_t cond)
-{
-	if (nobody_waits(mon, cond))
-		return syncobj_monitor_leave(mon);
-	return signal_slowly(mon, SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE, cond);
 }

@@ -49,6 +49,7 @@ void so_self_assume(__u64 id)
 			generation = fresh;
 	}
 	so_self.id = id;
+	so_self.has_parked = false;
 	so_self.slot = (__u32)(id >> SYNCOBJ_WORD_SHIFT) % SYNCOBJ_READER_SLOTS;
 	/* A signal handler must not find the generation without the id. */
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);

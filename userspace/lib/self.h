@@ -10,12 +10,14 @@
  * @generation: of the process in which it registered
  * @slot: the reader slot to try first; always in range
  * @permit: the permit to try first; may be out of range
+ * @has_parked: the kernel has the memory for its waits on conditions
  */
 struct so_self {
 	__u64 id;
 	unsigned long generation;
 	__u32 slot;
 	__u32 permit;
+	bool has_parked;
 };
 
 extern __thread struct so_self so_self

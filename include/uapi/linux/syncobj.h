@@ -51,8 +51,9 @@
 #define SYNCOBJ_UNLINKED 0x2000000 /* the name no longer leads here */
 
 /* Additions to the ABI. */
-#define SYNCOBJ_FEATURE_BY_ADDRESS 0x1
-#define SYNCOBJ_FEATURE_TRUNCATE   0x2
+#define SYNCOBJ_FEATURE_BY_ADDRESS	  0x1
+#define SYNCOBJ_FEATURE_TRUNCATE	  0x2
+#define SYNCOBJ_FEATURE_MAPPED_CONDITIONS 0x4
 
 /**
  * struct syncobj_version - what the loaded module offers
@@ -332,6 +333,22 @@ struct syncobj_condition_args {
 	__u32 reserved[3];
 };
 
+/**
+ * struct syncobj_spinner_args - go on with a condition wait that was begun in the mapping
+ * @timeout: how long to wait for the signal; not 0
+ * @condition: its number
+ * @spinner: the index of the caller's word in &syncobj_conditions_page.spinners
+ * @nesting: what the monitor's was when the wait began
+ * @reserved: zero
+ */
+struct syncobj_spinner_args {
+	struct syncobj_timeout timeout;
+	__u32 condition;
+	__u32 spinner;
+	__u32 nesting;
+	__u32 reserved;
+};
+
 /* Flags of a transfer. */
 #define SYNCOBJ_FRONT	       0x1 /* send at the front */
 #define SYNCOBJ_BACK	       0x2 /* receive from the back */
@@ -402,6 +419,7 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_MONITOR_SIGNAL	 _IO(SYNCOBJ_IOC_MAGIC, 0xb2) /* condition */
 #define SYNCOBJ_IOC_MONITOR_BROADCAST	 _IO(SYNCOBJ_IOC_MAGIC, 0xb3) /* condition */
 #define SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE _IO(SYNCOBJ_IOC_MAGIC, 0xb4) /* condition */
+#define SYNCOBJ_IOC_MONITOR_SLEEP	 _IOWR(SYNCOBJ_IOC_MAGIC, 0xb5, struct syncobj_spinner_args)
 
 #define SYNCOBJ_IOC_RWLOCK_UNLOCK    _IO(SYNCOBJ_IOC_MAGIC, 0xc0)
 #define SYNCOBJ_IOC_RWLOCK_DOWNGRADE _IO(SYNCOBJ_IOC_MAGIC, 0xc1)
@@ -458,6 +476,36 @@ struct syncobj_monitor_page {
 	__u32 nesting; /* entries beyond the first */
 	__u32 owner_dead;
 	__aligned_u64 conditions; /* bit N is set while condition N has waiters */
+};
+
+#define SYNCOBJ_SPINNERS 7
+
+/* A spinner's word holds its id and one of these, or neither until it is signalled. */
+#define SYNCOBJ_SPINNER_SOLE	  0x4 /* signalled while nobody else was waiting */
+#define SYNCOBJ_SPINNER_BROADCAST 0x8
+#define SYNCOBJ_SPINNER_CHOSEN	  0xc /* if it dies, another waiter gets the signal */
+#define SYNCOBJ_SPINNER_SIGNALLED 0xc /* the mask */
+
+/**
+ * struct syncobj_conditions_page - the whole page of a monitor
+ * @monitor: the lock
+ * @enabled: set by the kernel once the later fields may be used; never on a Hoare,
+ *	FIFO or priority-inheriting monitor
+ * @reserved0: zero
+ * @spinners: owner words of the threads that wait on a condition outside the kernel
+ * @spinning_on: the condition of each
+ * @reserved1: zero
+ * @sleepers: for each condition, a word that counts its waiters in the kernel. To
+ *	signal is to lower the count, and to broadcast is to replace it with SET.
+ */
+struct syncobj_conditions_page {
+	struct syncobj_monitor_page monitor;
+	__u32 enabled;
+	__u32 reserved0[25];
+	__aligned_u64 spinners[SYNCOBJ_SPINNERS];
+	__u8 spinning_on[SYNCOBJ_SPINNERS];
+	__u8 reserved1[65];
+	__aligned_u64 sleepers[SYNCOBJ_MAX_CONDITIONS];
 };
 
 #define SYNCOBJ_READER_SLOTS	 60

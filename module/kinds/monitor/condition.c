@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The conditions of a monitor: wait, signal and broadcast.
+ * The ioctls of a monitor's conditions: wait, signal and broadcast.
  *
  * A thread that gives up a monitor to wait must get it back, and must not miss a
  * signal, yet has to leave the kernel to be stopped, be frozen or run a handler.
@@ -19,125 +19,8 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "monitor.h"
+#include "signal.h"
 #include "wait/wait.h"
-
-/**
- * struct parked_wait - a thread's wait to have a monitor back
- * @parked: in its registration, from the first use until the thread dies
- * @cmd: the ioctl to resume, or 0 if there is no wait; the thread's own
- * @condition: constant during a wait
- * @outcome: what a condition wait returns; the monitor's lock
- * @absent: the thread has left the kernel; the monitor's lock
- * @owes_signal: it has absorbed a signal that another could use; likewise
- * @timeout: of the condition wait; nothing after that is timed
- * @wait: the wait
- * @waiter: holds a reference to the monitor
- */
-struct parked_wait {
-	struct so_parked parked;
-	unsigned int cmd;
-	u32 condition;
-	int outcome;
-	bool absent;
-	bool owes_signal;
-	struct so_timeout timeout;
-	struct so_wait wait;
-	struct so_waiter waiter;
-};
-
-static struct parked_wait *to_parked(struct so_waiter *waiter)
-{
-	return container_of(waiter, struct parked_wait, waiter);
-}
-
-static int expect_condition_waiters(struct so_object *obj)
-{
-	struct so_line *lines;
-
-	/* Pairs with the cmpxchg() below. */
-	if (smp_load_acquire(&to_monitor(obj)->conditions))
-		return 0;
-	lines = kmalloc_array(obj->shape.count, sizeof(*lines), GFP_KERNEL_ACCOUNT);
-	if (!lines)
-		return -ENOMEM;
-	for (u32 i = 0; i < obj->shape.count; i++)
-		so_line_init(&lines[i]);
-	if (cmpxchg(&to_monitor(obj)->conditions, NULL, lines))
-		kfree(lines);
-	return 0;
-}
-
-static struct so_waiter *first_waiter(struct so_object *obj, u32 condition)
-{
-	/* Pairs with expect_condition_waiters(). */
-	struct so_line *lines = smp_load_acquire(&to_monitor(obj)->conditions);
-
-	return lines ? so_line_first(&lines[condition]) : NULL;
-}
-
-/* The bit is set by the owner before it leaves, so every later owner sees it. */
-static void advertise(struct so_object *obj, u32 condition)
-{
-	u64 *mask = &monitor_page(obj)->conditions;
-	u64 others = READ_ONCE(*mask) & ~BIT_ULL(condition);
-
-	WRITE_ONCE(*mask, to_monitor(obj)->conditions[condition].count ?
-				  others | BIT_ULL(condition) :
-				  others);
-}
-
-static void leave_condition(struct parked_wait *pw, int outcome, u8 line)
-{
-	struct so_waiter *waiter = &pw->waiter;
-
-	so_dequeue(waiter);
-	advertise(waiter->obj, pw->condition);
-	pw->outcome = outcome;
-	waiter->req.line = line;
-	waiter->req.role = line == MONITOR_URGENT ? SYNCOBJ_ROLE_URGENT : SYNCOBJ_ROLE_LOCK;
-	waiter->req.detail = 0;
-	WRITE_ONCE(pw->wait.on_condition, false);
-}
-
-static void move_to_entry(struct parked_wait *pw, int outcome)
-{
-	leave_condition(pw, outcome, MONITOR_ENTRY);
-	if (!pw->absent)
-		so_enqueue(&pw->waiter, &pw->waiter.obj->lines[MONITOR_ENTRY]);
-}
-
-static void signal_mesa(struct so_object *obj, u32 condition, bool broadcast)
-{
-	struct so_waiter *waiter;
-
-	while ((waiter = first_waiter(obj, condition))) {
-		to_parked(waiter)->owes_signal = !broadcast;
-		move_to_entry(to_parked(waiter), 0);
-		if (!broadcast)
-			break;
-	}
-}
-
-/* Give a vacant monitor straight to a condition's first waiter. */
-static void signal_directly(struct so_waiter *waiter)
-{
-	leave_condition(to_parked(waiter), 0, MONITOR_URGENT);
-	so_hand_off(waiter, 0);
-}
-
-/* This signal does not come from a running owner, so it may close a cycle. */
-static void pass_signal_on(struct so_object *obj, u32 condition)
-{
-	struct so_waiter *waiter = first_waiter(obj, condition);
-
-	if (!waiter)
-		return;
-	to_parked(waiter)->owes_signal = true;
-	move_to_entry(to_parked(waiter), 0);
-	WRITE_ONCE(waiter->wait->check_deadlock, true);
-	so_wait_wake(waiter->wait);
-}
 
 static void unpark(struct parked_wait *pw)
 {
@@ -154,11 +37,9 @@ static void abandon(struct so_parked *parked)
 	if (!pw->cmd)
 		return;
 	so_lock(obj);
-	if (pw->wait.on_condition)
-		leave_condition(pw, 0, MONITOR_ENTRY);
 	so_dequeue(&pw->waiter);
 	if (pw->owes_signal)
-		pass_signal_on(obj, pw->condition);
+		so_signal_pass_on(obj, pw->condition);
 	so_unlock(obj);
 	unpark(pw);
 }
@@ -171,7 +52,7 @@ static struct parked_wait *own_parked_wait(void)
 					  NULL;
 }
 
-/* The caller owns the monitor. Everything that can fail is done here. */
+/* Everything that can fail is done here. For a spinner it has all been done before. */
 static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 condition,
 				const struct so_timeout *timeout)
 {
@@ -194,7 +75,7 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 	};
 	so_wait_init(&pw->wait, &pw->waiter, 1, &pw->timeout);
 	pw->wait.reentry = true;
-	err = so_wait_add(&pw->wait, 0, obj, &req) ?: expect_condition_waiters(obj);
+	err = so_wait_add(&pw->wait, 0, obj, &req) ?: so_conditions_prepare(obj);
 	if (err)
 		return ERR_PTR(err);
 	pw->cmd = cmd;
@@ -231,7 +112,7 @@ static void step_in(struct parked_wait *pw, int outcome)
 	WRITE_ONCE(pw->wait.check_deadlock, true);
 	if (pw->wait.on_condition && outcome) {
 		waiter->obj->counters.timeouts += outcome == -ETIMEDOUT;
-		move_to_entry(pw, outcome);
+		so_condition_requeue(pw, outcome);
 	} else if (!waiter->line && !so_wait_decided(&pw->wait)) {
 		so_enqueue(waiter, &waiter->obj->lines[MONITOR_ENTRY]);
 	}
@@ -246,15 +127,17 @@ static long regain(struct parked_wait *pw)
 		pw->timeout.expires = KTIME_MAX;
 		step_in(pw, -ETIMEDOUT);
 	}
-	if (ret) {
+	if (ret)
 		ret = step_out(pw);
-		if (ret)
-			return ret;
+	/* A thread that will not live to use its signal passes it on. */
+	if (fatal_signal_pending(current)) {
+		abandon(&pw->parked);
+		return -EINTR;
 	}
+	if (ret)
+		return ret;
 	ret = so_wait_leave(&pw->wait, 0) ?: pw->outcome;
-	/* A thread that will not live to use its signal leaves that to abandon(). */
-	if (!fatal_signal_pending(current))
-		unpark(pw);
+	unpark(pw);
 	return ret;
 }
 
@@ -271,6 +154,24 @@ static struct parked_wait *resumable(struct so_object *obj, unsigned int cmd, u3
 	granted = so_wait_decided(&pw->wait);
 	spin_unlock(&obj->lock);
 	return owns == granted ? pw : NULL;
+}
+
+/* A spinner may not have released the monitor yet, or may have it back already. */
+static int continue_wait(struct parked_wait *pw, u32 spinner, u32 nesting)
+{
+	struct so_waiter *waiter = &pw->waiter;
+	bool owns = monitor_is_own(waiter->obj);
+
+	if (!so_condition_take_over(pw, spinner))
+		return -EPERM;
+	waiter->req.param = nesting;
+	if (owns)
+		so_monitor_release_all(waiter->obj);
+	if (!pw->wait.on_condition && (owns || !so_may_take(waiter)))
+		so_grant(waiter, 0);
+	else
+		so_wait_join(waiter);
+	return 0;
 }
 
 /**
@@ -310,15 +211,46 @@ long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __us
 		return PTR_ERR(pw);
 
 	so_lock(obj);
-	pw->wait.on_condition = true;
-	pw->waiter.req.role = SYNCOBJ_ROLE_CONDITION;
-	pw->waiter.req.detail = condition;
 	so_wait_join(&pw->waiter);
-	so_enqueue(&pw->waiter, &to_monitor(obj)->conditions[condition]);
-	advertise(obj, condition);
+	so_condition_enqueue(pw);
 	pw->waiter.req.param = so_monitor_release_all(obj);
 	so_unlock(obj);
 	return regain(pw);
+}
+
+/* SYNCOBJ_IOC_MONITOR_SLEEP. From here on the wait is one of so_condition_wait()'s. */
+long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __user *uargs)
+{
+	struct syncobj_spinner_args args;
+	struct so_timeout timeout;
+	struct parked_wait *pw;
+	u32 condition;
+	int err;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	if (args.condition >= obj->shape.count || args.spinner >= SYNCOBJ_SPINNERS ||
+	    args.nesting >= SYNCOBJ_MAX_VALUE || args.reserved ||
+	    so_timeout_init(&timeout, &args.timeout) || timeout.try)
+		return -EINVAL;
+	condition = array_index_nospec(args.condition, obj->shape.count);
+
+	pw = resumable(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition);
+	if (pw) {
+		step_in(pw, 0);
+		return regain(pw);
+	}
+	pw = park(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition, &timeout);
+	if (IS_ERR(pw))
+		return PTR_ERR(pw);
+
+	so_lock(obj);
+	err = continue_wait(pw, array_index_nospec(args.spinner, SYNCOBJ_SPINNERS), args.nesting);
+	so_unlock(obj);
+	if (!err)
+		return regain(pw);
+	unpark(pw);
+	return err;
 }
 
 /* Those signalled get the monitor in turn, and then the caller has it back. */
@@ -327,22 +259,22 @@ static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
 	const struct so_timeout forever = so_timeout_in(KTIME_MAX);
 	struct so_line *urgent = &obj->lines[MONITOR_URGENT];
 	struct parked_wait *pw = park(obj, cmd, condition, &forever);
-	struct so_waiter *waiter;
+	struct parked_wait *next;
 
 	if (IS_ERR(pw))
 		return PTR_ERR(pw);
 	so_lock(obj);
-	waiter = first_waiter(obj, condition);
-	if (!waiter) {
+	if (!so_condition_first(obj, condition)) {
 		so_unlock(obj);
 		unpark(pw);
 		return 0;
 	}
 	pw->waiter.req.param = so_monitor_release_all(obj);
-	signal_directly(waiter);
-	while (cmd == SYNCOBJ_IOC_MONITOR_BROADCAST && (waiter = first_waiter(obj, condition))) {
-		leave_condition(to_parked(waiter), 0, MONITOR_URGENT);
-		so_enqueue_last(waiter, urgent);
+	so_signal_hand_off(obj, condition);
+	while (cmd == SYNCOBJ_IOC_MONITOR_BROADCAST &&
+	       (next = so_condition_first(obj, condition))) {
+		so_condition_dequeue(next, 0, MONITOR_URGENT);
+		so_enqueue_last(&next->waiter, urgent);
 	}
 	pw->waiter.req.line = MONITOR_URGENT;
 	pw->waiter.req.role = SYNCOBJ_ROLE_URGENT;
@@ -354,15 +286,9 @@ static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
 
 static void signal_and_release(struct so_object *obj, u32 condition)
 {
-	struct so_waiter *waiter;
-
 	so_lock(obj);
 	so_monitor_release_all(obj);
-	waiter = first_waiter(obj, condition);
-	if (waiter) {
-		to_parked(waiter)->owes_signal = !(obj->shape.flags & SYNCOBJ_HOARE);
-		signal_directly(waiter);
-	}
+	so_signal_hand_off(obj, condition);
 	so_unlock(obj);
 }
 
@@ -371,7 +297,7 @@ static long signal_and_stay(struct so_object *obj, unsigned int cmd, u32 conditi
 	if (obj->shape.flags & SYNCOBJ_HOARE)
 		return signal_hoare(obj, cmd, condition);
 	so_lock(obj);
-	signal_mesa(obj, condition, cmd == SYNCOBJ_IOC_MONITOR_BROADCAST);
+	so_signal_mesa(obj, condition, cmd == SYNCOBJ_IOC_MONITOR_BROADCAST);
 	so_unlock(obj);
 	return 0;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Monitors: the re-entrant lock. Its conditions are in condition.c.
+ * Monitors: the re-entrant lock. Its conditions are in condition.c, which has their
+ * ioctls, and below that in signal.c.
  *
  * One owner word. Only the owner touches the nesting count and clears the dead
  * owner's mark; the kernel resets the one and sets the other when it dies. A
@@ -9,7 +10,7 @@
 #include <linux/slab.h>
 
 #include "kinds/kinds.h"
-#include "monitor.h"
+#include "signal.h"
 #include "wait/deadlock.h"
 #include "wait/report.h"
 
@@ -22,7 +23,8 @@ static int monitor_measure(const struct so_shape *shape, struct so_needs *needs)
 {
 	if (shape->msg_size)
 		return -EINVAL;
-	*needs = (struct so_needs){ sizeof(struct syncobj_monitor_page), 1 };
+	needs->bytes = sizeof(struct syncobj_conditions_page);
+	needs->watches = WATCH_SPINNERS + (shape->count ? SYNCOBJ_SPINNERS : 0);
 	return shape->count > SYNCOBJ_MAX_CONDITIONS ? -ERANGE : 0;
 }
 
@@ -41,11 +43,13 @@ static int monitor_prepare(struct so_object *obj, struct so_request *req)
 static void monitor_shut(struct so_object *obj)
 {
 	so_word_shut(obj, &monitor_page(obj)->owner);
+	to_monitor(obj)->was_vacant = !monitor_owner(obj);
 	if (so_owner_dead(monitor_owner(obj))) {
 		WRITE_ONCE(monitor_page(obj)->owner_dead, 1);
 		so_monitor_release_all(obj);
 		so_count_death(obj, SYNCOBJ_ROLE_LOCK);
 	}
+	so_conditions_shut(obj);
 }
 
 static s64 monitor_available(struct so_waiter *waiter)
@@ -77,7 +81,9 @@ static int monitor_take(struct so_waiter *waiter)
 
 static bool monitor_open(struct so_object *obj, const u32 *routing)
 {
-	return so_open_owner_word(obj, 0, &monitor_page(obj)->owner, so_any_routing(routing));
+	so_conditions_open(obj);
+	return so_open_owner_word(obj, WATCH_OWNER, &monitor_page(obj)->owner,
+				  so_any_routing(routing));
 }
 
 static bool monitor_stuck(struct so_object *obj, const struct so_request *req, u64 id,
@@ -96,8 +102,7 @@ static __poll_t monitor_poll(struct so_object *obj)
 
 static void monitor_report(struct so_object *obj, struct so_report *report)
 {
-	/* Pairs with the cmpxchg() in expect_condition_waiters(). */
-	struct so_line *conditions = smp_load_acquire(&to_monitor(obj)->conditions);
+	struct so_line *conditions = so_condition_lines(obj);
 	u32 depth = READ_ONCE(monitor_page(obj)->nesting) + 1;
 	struct syncobj_state *state = report->state;
 
@@ -132,6 +137,8 @@ static long monitor_ioctl(struct so_object *obj, unsigned int cmd, unsigned long
 		return monitor_release(obj, cmd, arg);
 	case SYNCOBJ_IOC_MONITOR_WAIT:
 		return so_condition_wait(obj, (void __user *)arg);
+	case SYNCOBJ_IOC_MONITOR_SLEEP:
+		return so_condition_sleep(obj, (void __user *)arg);
 	case SYNCOBJ_IOC_MONITOR_SIGNAL:
 	case SYNCOBJ_IOC_MONITOR_BROADCAST:
 	case SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE:

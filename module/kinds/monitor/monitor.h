@@ -10,10 +10,25 @@ enum {
 	MONITOR_ENTRY
 };
 
-/* @conditions is allocated by the first to wait on one, with cmpxchg(). */
+enum {
+	WATCH_OWNER,
+	WATCH_SPINNERS
+};
+
+/**
+ * struct so_monitor - under the object's lock, but for @conditions
+ * @obj: the object
+ * @conditions: a line for each; allocated by the first to wait on one, with cmpxchg()
+ * @occupied: bit N is set if line N may have waiters
+ * @spinners: bit N is set if this visit has shut spinner word N
+ * @was_vacant: the monitor has had no owner at some point of this visit
+ */
 struct so_monitor {
 	struct so_object obj;
 	struct so_line *conditions;
+	u64 occupied;
+	u8 spinners;
+	bool was_vacant;
 };
 
 static inline struct so_monitor *to_monitor(struct so_object *obj)
@@ -24,6 +39,12 @@ static inline struct so_monitor *to_monitor(struct so_object *obj)
 static inline struct syncobj_monitor_page *monitor_page(struct so_object *obj)
 {
 	return obj->pages;
+}
+
+static inline struct so_line *so_condition_lines(struct so_object *obj)
+{
+	/* Pairs with the cmpxchg() in so_conditions_prepare(). */
+	return smp_load_acquire(&to_monitor(obj)->conditions);
 }
 
 /* Only the caller can change the answer, so no lock is needed. */
@@ -40,6 +61,7 @@ static inline u32 so_monitor_release_all(struct so_object *obj)
 
 	WRITE_ONCE(page->nesting, 0);
 	so_word_set(&page->owner, 0);
+	to_monitor(obj)->was_vacant = true;
 	obj->gained = SO_POLL_IN;
 	return nesting;
 }
@@ -56,6 +78,7 @@ static inline void so_monitor_leave_once(struct so_object *obj)
 }
 
 long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __user *uargs);
+long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __user *uargs);
 long so_condition_signal(struct so_object *obj, unsigned int cmd, unsigned long condition);
 
 #endif /* SO_MONITOR_H */
