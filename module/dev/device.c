@@ -178,6 +178,7 @@ static int __init syncobj_init(void)
 	int err;
 
 	so_owner_init();
+	so_thread_ioctl_init(&so_object_fops);
 	err = so_accounts_init();
 	if (err)
 		return err;

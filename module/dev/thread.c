@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The ioctls that concern the calling thread and no one object. Any syncobj
- * descriptor accepts them, so a process that was handed an object needs no
- * access to the device.
+ * The ioctls that ignore the descriptor they are made on: they concern the calling
+ * thread, or name their objects in their arguments. Any syncobj descriptor accepts
+ * them, so a process that was handed an object needs no access to the device.
  */
 #include <linux/file.h>
 #include <linux/mm.h>
 #include <linux/slab.h>
 
-#include "file.h"
 #include "thread.h"
 #include "wait/deadlock.h"
 #include "wait/wait.h"
+
+/* Tells an object's file from any other. */
+static const struct file_operations *object_fops __ro_after_init;
 
 /* The memory of a wait for several objects; @files keeps those alive. */
 struct wait_set {
@@ -33,11 +35,11 @@ static long version_ioctl(struct syncobj_version __user *uversion)
 	return copy_to_user(uversion, &version, sizeof(version)) ? -EFAULT : 0;
 }
 
-static long register_ioctl(u64 __user *uid)
+static long register_ioctl(u64 __user *result)
 {
 	struct so_thread *thread = so_thread_register();
 
-	return IS_ERR(thread) ? PTR_ERR(thread) : put_user(thread->id, uid);
+	return IS_ERR(thread) ? PTR_ERR(thread) : put_user(thread->id, result);
 }
 
 static long cycle_ioctl(struct syncobj_cycle_args __user *uargs)
@@ -79,7 +81,7 @@ static int add_entry(struct wait_set *set, u32 index)
 		return -EINVAL;
 	file = fget(entry->fd);
 	set->files[index] = file;
-	if (!file || file->f_op != &so_object_fops)
+	if (!file || file->f_op != object_fops)
 		return -EBADF;
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EACCES;
@@ -162,7 +164,7 @@ static struct file *get_mapped_file(unsigned long addr)
 	if (mmap_read_lock_killable(current->mm))
 		return ERR_PTR(-EINTR);
 	vma = vma_lookup(current->mm, untagged_addr(addr));
-	if (vma && vma->vm_file && vma->vm_file->f_op == &so_object_fops)
+	if (vma && vma->vm_file && vma->vm_file->f_op == object_fops)
 		file = get_file(vma->vm_file);
 	mmap_read_unlock(current->mm);
 	return file;
@@ -204,4 +206,9 @@ long so_thread_ioctl(unsigned int cmd, void __user *uarg)
 	default:
 		return -ENOTTY;
 	}
+}
+
+void __init so_thread_ioctl_init(const struct file_operations *fops)
+{
+	object_fops = fops;
 }

@@ -2,8 +2,9 @@
 #ifndef SO_THREAD_H
 #define SO_THREAD_H
 
-#include <linux/compiler_types.h>
+#include <linux/fs.h>
 
+void so_thread_ioctl_init(const struct file_operations *fops);
 long so_thread_ioctl(unsigned int cmd, void __user *uarg);
 
 #endif /* SO_THREAD_H */

@@ -12,10 +12,11 @@
 #include "wait/line.h"
 #include "wait/report.h"
 
-/* @free counts the free permits during a visit; the object's lock. */
+/* During a visit, @free permits are free, and none before @first_free. */
 struct so_permits {
 	struct so_object obj;
 	u32 free;
+	u64 *first_free;
 };
 
 #define for_each_permit(word, obj) \
@@ -55,12 +56,14 @@ static void free_permit(struct so_object *obj, u64 *word, u64 mark)
 {
 	so_word_set(word, mark);
 	to_permits(obj)->free++;
+	to_permits(obj)->first_free = min(to_permits(obj)->first_free, word);
 	obj->gained = SO_POLL_IN;
 }
 
 static void permits_shut(struct so_object *obj)
 {
 	to_permits(obj)->free = 0;
+	to_permits(obj)->first_free = permit_words(obj);
 	for_each_permit(word, obj) {
 		u64 owner;
 
@@ -87,7 +90,8 @@ static int permits_take(struct so_waiter *waiter)
 	int permit = 0, dead = 0;
 
 	to_permits(obj)->free -= left;
-	for_each_permit(word, obj) {
+	while (to_permits(obj)->first_free < permit_words(obj) + obj->shape.count) {
+		u64 *word = to_permits(obj)->first_free++;
 		u64 value = so_word_get(word);
 
 		if (value & SYNCOBJ_WORD_OWNER)

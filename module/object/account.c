@@ -113,10 +113,13 @@ void so_account_queue(struct so_account *account, struct so_job *job,
 	job->run = run;
 	/* Once the job is on the list, the caller's own reference may be gone. */
 	so_account_get(account);
+	/* Later callers count on the first one's queue_work(), so it must not be starved. */
+	preempt_disable();
 	if (llist_add(&job->node, &account->jobs))
 		queue_work(jobs_wq, &account->work);
 	else
 		so_account_put(account);
+	preempt_enable();
 }
 
 int __init so_accounts_init(void)

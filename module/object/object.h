@@ -71,7 +71,7 @@ struct so_line {
  * @nr_users: also read without the lock
  * @users: who has used the object, and so trusts what its words say
  * @watches: allocated by the first sleeper, with cmpxchg()
- * @unwatch: set by the owner layer once it has linked anything to the object
+ * @unwatch: unlinks and frees @watches; set by whoever allocated them
  * @pollers: has its own lock
  * @visit_job: a visit that was left to its creator's account
  * @visit_queued: owns @visit_job; changed with xchg()

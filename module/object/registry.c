@@ -21,7 +21,7 @@
 #include "name_lock.h"
 #include "registry.h"
 
-#define REAP_INTERVAL HZ
+#define POLL_INTERVAL HZ
 
 /* How many objects a listing may pass over each time it takes the lock. */
 #define LIST_BATCH 32
@@ -34,7 +34,7 @@
  * @by_id: its objects
  * @by_name: those that have a name
  * @persistent: how many of those are persistent
- * @polled: in the reaper's list, or empty
+ * @polled: in the list that poll_spaces() works through, or empty
  */
 struct so_space {
 	struct rb_node node;
@@ -58,8 +58,8 @@ static struct rb_root spaces;
 static LIST_HEAD(polled_spaces);
 static u64 last_id;
 
-static void reap_spaces(struct work_struct *work);
-static DECLARE_DELAYED_WORK(reaper, reap_spaces);
+static void poll_spaces(struct work_struct *work);
+static DECLARE_DELAYED_WORK(poll_work, poll_spaces);
 
 static struct so_space *to_space(const struct rb_node *node)
 {
@@ -236,7 +236,7 @@ static void publish(struct so_object *obj, struct so_space *space)
 static void poll_later(struct so_space *space)
 {
 	list_move_tail(&space->polled, &polled_spaces);
-	schedule_delayed_work(&reaper, REAP_INTERVAL);
+	schedule_delayed_work(&poll_work, POLL_INTERVAL);
 }
 
 static void persist(struct so_object *obj)
@@ -294,7 +294,7 @@ static bool shape_agrees(struct so_object *obj, const struct so_open *open)
 
 	/* A caller who asks for no conditions wants only the lock, and every monitor has that. */
 	if (shape->kind == SYNCOBJ_KIND_MONITOR && (open->flags & SYNCOBJ_CREATE) && !shape->count)
-		return !(shape->flags & ~obj->shape.flags);
+		return !(shape->flags & ~obj->shape.flags) && !shape->msg_size;
 	return shape->flags == obj->shape.flags &&
 	       size_agrees(open, shape->msg_size, obj->shape.msg_size) &&
 	       (obj->kind->count_is_value || size_agrees(open, shape->count, obj->shape.count));
@@ -510,7 +510,7 @@ u32 so_registry_flags(struct so_object *obj, struct file *file)
 }
 
 /* Look at the first space that is due. Return: false if there was none. */
-static bool reap_step(struct list_head *due)
+static bool poll_one_space(struct list_head *due)
 {
 	struct deferred_puts puts = {};
 	struct so_space *space;
@@ -528,18 +528,18 @@ static bool reap_step(struct list_head *due)
 }
 
 /* Nothing announces that a namespace has lost its last task, so this polls. */
-static void reap_spaces(struct work_struct *work)
+static void poll_spaces(struct work_struct *work)
 {
 	LIST_HEAD(due);
 
 	raw_spin_lock(&registry_lock);
 	list_splice_init(&polled_spaces, &due);
 	raw_spin_unlock(&registry_lock);
-	while (reap_step(&due))
+	while (poll_one_space(&due))
 		cond_resched();
 }
 
 void so_registry_exit(void)
 {
-	cancel_delayed_work_sync(&reaper);
+	cancel_delayed_work_sync(&poll_work);
 }

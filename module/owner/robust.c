@@ -133,9 +133,9 @@ void so_robust_del_all(struct so_object *obj)
  * @obj: locked
  *
  *	so_robust_mark_all()		here, and in the caller
- *	  leave the table	  clear the marks
- *	  smp_mb()		  smp_mb()
- *	  set the marks		  look for dead threads
+ *	  become dead			  clear the marks
+ *	  smp_mb()			  smp_mb()
+ *	  set the marks			  look for dead threads
  *
  * Either the caller finds the thread dead, or the marks stay set.
  *

@@ -73,7 +73,7 @@ void so_wait_join(struct so_waiter *waiter)
 	trace_syncobj_block(waiter->obj, current, waiter->req.role);
 }
 
-static void account(struct so_waiter *waiter, int err)
+static void count_wait(struct so_waiter *waiter, int err)
 {
 	struct syncobj_counters *counters = &waiter->obj->counters;
 
@@ -95,7 +95,7 @@ static void attempt_one(struct so_waiter *waiter, bool arriving)
 	err = !arriving && so_waiter_gone(waiter) ? -EAGAIN : so_may_take(waiter);
 	if (err != -EAGAIN) {
 		if (so_grant(waiter, err))
-			account(waiter, 0);
+			count_wait(waiter, 0);
 	} else if (arriving && !waiter->wait->timeout->try) {
 		so_wait_join(waiter);
 		so_enqueue(waiter,
@@ -119,7 +119,8 @@ static void attempt_any(struct so_wait *wait, bool arriving)
 
 /*
  * Begin a visit to every object of a wait. Taking their locks in the order of their
- * addresses needs no lock that all waits share. @outer only tells lockdep as much.
+ * addresses needs no lock that all waits share. @outer only tells lockdep as much. On
+ * PREEMPT_RT each lock also nests in RCU, which is more levels than lockdep can follow.
  */
 static void lock_all(struct so_wait *wait, spinlock_t *outer)
 {
@@ -145,6 +146,8 @@ static void attempt_all(struct so_wait *wait)
 
 	spin_lock_init(&outer);
 	spin_lock(&outer);
+	if (IS_ENABLED(CONFIG_PREEMPT_RT))
+		lockdep_off();
 	lock_all(wait, &outer);
 	for (u32 i = 0; i < wait->count; i++) {
 		struct so_waiter *waiter = &wait->waiters[i];
@@ -167,7 +170,7 @@ static void attempt_all(struct so_wait *wait)
 		WRITE_ONCE(waiter->woken, false);
 		if (so_wait_decided(wait)) {
 			so_dequeue(waiter);
-			account(waiter, 0);
+			count_wait(waiter, 0);
 			if (won && !waiter->req.observe)
 				wait->result |= obj->kind->take(waiter) & SYNCOBJ_RESULT_OWNER_DEAD;
 		} else if (!wait->timeout->try) {
@@ -177,6 +180,8 @@ static void attempt_all(struct so_wait *wait)
 		}
 		so_unlock(obj);
 	}
+	if (IS_ENABLED(CONFIG_PREEMPT_RT))
+		lockdep_on();
 	spin_unlock(&outer);
 }
 
@@ -239,7 +244,7 @@ int so_wait_leave(struct so_wait *wait, int err)
 		if (!waiter->joined)
 			continue;
 		spin_lock(&waiter->obj->lock);
-		account(waiter, err);
+		count_wait(waiter, err);
 		/* Even if it was swept: others may have been waiting behind it. */
 		queued = waiter->line || atomic_read(&wait->winner) != i;
 		spin_unlock(&waiter->obj->lock);
