@@ -182,7 +182,7 @@ static int __init syncobj_init(void)
 	err = so_accounts_init();
 	if (err)
 		return err;
-	err = so_death_init(so_visit);
+	err = so_death_init(so_visit, so_alert_rt);
 	if (err)
 		goto no_probes;
 	err = device_init();

@@ -93,7 +93,19 @@ static vm_fault_t object_fault(struct vm_fault *vmf)
 	return 0;
 }
 
+static void object_vm_open(struct vm_area_struct *vma)
+{
+	vma->vm_private_data = so_object_add_mapper(vma->vm_file->private_data, vma->vm_mm);
+}
+
+static void object_vm_close(struct vm_area_struct *vma)
+{
+	so_object_del_mapper(vma->vm_file->private_data, vma->vm_private_data);
+}
+
 static const struct vm_operations_struct object_vm_ops = {
+	.open = object_vm_open,
+	.close = object_vm_close,
 	.fault = object_fault,
 };
 
@@ -111,6 +123,7 @@ static int object_mmap(struct file *file, struct vm_area_struct *vma)
 	so_object_add_user(obj);
 	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
 	vma->vm_ops = &object_vm_ops;
+	object_vm_open(vma);
 	return 0;
 }
 

@@ -70,6 +70,9 @@ static void object_init(struct so_object *obj, const struct so_shape *shape, umo
 
 	kref_init(&obj->ref);
 	spin_lock_init(&obj->lock);
+	raw_spin_lock_init(&obj->rt_lock);
+	obj->rt_prio = MAX_RT_PRIO;
+	INIT_LIST_HEAD(&obj->mappers);
 	for (int i = 0; i < SO_NR_LINES; i++)
 		so_line_init(&obj->lines[i]);
 	so_line_init(&obj->observers);
@@ -145,35 +148,4 @@ void so_object_put(struct so_object *obj)
 {
 	might_sleep();
 	kref_put(&obj->ref, object_release);
-}
-
-bool so_object_trusted_by(struct so_object *obj, kuid_t uid)
-{
-	/* Pairs with so_object_add_user(). */
-	u32 count = smp_load_acquire(&obj->nr_users);
-
-	while (count--) {
-		if (uid_eq(obj->users[count], uid))
-			return true;
-	}
-	return obj->shape.flags & SYNCOBJ_ISOLATED;
-}
-
-/*
- * Anyone can write a thread's id into an object of their own. The kernel
- * believes it only if that thread's user has used the object.
- */
-void so_object_add_user(struct so_object *obj)
-{
-	kuid_t uid = current_euid();
-
-	if (so_object_trusted_by(obj, uid))
-		return;
-	spin_lock(&obj->lock);
-	if (obj->nr_users < SO_MAX_USERS && !so_object_trusted_by(obj, uid)) {
-		obj->users[obj->nr_users] = uid;
-		/* Pairs with so_object_trusted_by(). */
-		smp_store_release(&obj->nr_users, obj->nr_users + 1);
-	}
-	spin_unlock(&obj->lock);
 }

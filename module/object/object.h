@@ -21,8 +21,11 @@
 #define SO_POLL_IN  (EPOLLIN | EPOLLRDNORM)
 #define SO_POLL_OUT (EPOLLOUT | EPOLLWRNORM)
 
+struct so_boost;
+struct so_mapper;
 struct so_space;
 struct so_thread;
+struct so_wait;
 
 /**
  * struct so_watch - asks for an object to be looked at when a thread dies
@@ -30,19 +33,22 @@ struct so_thread;
  * @thread: whose list, or NULL; written under the thread's lock
  * @obj: constant; holds no reference, since the object unlinks its watches
  * @robust: it belongs in a robust list; constant
+ * @rt: the object had a real-time sleeper when it was linked; the object's lock
  */
 struct so_watch {
 	struct list_head node;
 	struct so_thread __rcu *thread;
 	struct so_object *obj;
 	bool robust;
+	bool rt;
 };
 
-/* Waiters in the order of service; @nr_multi_unit of them want more than one unit. */
+/* Waiters in the order of service. Some want more than one unit, and some are real-time. */
 struct so_line {
 	struct list_head waiters;
 	u32 count;
 	u32 nr_multi_unit;
+	u32 nr_rt;
 };
 
 /**
@@ -68,6 +74,11 @@ struct so_line {
  * @polled: what pollers last knew to be ready
  * @counters: contention
  * @robust: its entries in threads' robust lists, by thread
+ * @rt_wait: its most urgent real-time sleeper, or NULL; written under both locks
+ * @rt_prio: the priority of that one, or MAX_RT_PRIO
+ * @rt_lock: lets a probe read @rt_wait
+ * @boost: what it lends its owner, if it is a monitor that does; constant
+ * @mappers: if so, the address spaces that map it
  * @nr_users: also read without the lock
  * @users: who has used the object, and so trusts what its words say
  * @watches: allocated by the first sleeper, with cmpxchg()
@@ -109,6 +120,11 @@ struct so_object {
 	__poll_t polled;
 	struct syncobj_counters counters;
 	struct rb_root robust;
+	struct so_wait *rt_wait;
+	int rt_prio;
+	raw_spinlock_t rt_lock; /* see above */
+	struct so_boost *boost;
+	struct list_head mappers;
 	u32 nr_users;
 	kuid_t users[SO_MAX_USERS];
 
@@ -135,6 +151,9 @@ struct so_object *so_object_create(struct so_account *account, const struct so_k
 void so_object_put(struct so_object *obj);
 struct page *so_object_page(struct so_object *obj, pgoff_t index);
 void so_object_add_user(struct so_object *obj);
+struct so_mapper *so_object_add_mapper(struct so_object *obj, struct mm_struct *mm);
+void so_object_del_mapper(struct so_object *obj, struct so_mapper *mapper);
+bool so_object_mapped_by(struct so_object *obj, struct mm_struct *mm);
 bool so_object_trusted_by(struct so_object *obj, kuid_t uid);
 
 static inline struct so_object *so_object_get(struct so_object *obj)

@@ -95,7 +95,11 @@ struct so_thread *so_thread_register(void)
 	thread->task = get_task_struct(current);
 	raw_spin_lock_init(&thread->lock);
 	INIT_LIST_HEAD(&thread->watches);
+	INIT_LIST_HEAD(&thread->rt_watches);
+	INIT_LIST_HEAD(&thread->boosts);
 	INIT_LIST_HEAD(&thread->robust);
+	rt_mutex_init(&thread->policy_lock);
+	refcount_set(&thread->ref, 1);
 	__module_get(THIS_MODULE);
 
 	raw_spin_lock(&table_lock);
@@ -121,7 +125,7 @@ struct so_thread *so_thread_find(u64 id)
 	hash_for_each_possible_rcu(threads_by_id, thread, by_id, id) {
 		if (thread->id != id)
 			continue;
-		if (!(READ_ONCE(thread->task->flags) & PF_EXITING))
+		if (!READ_ONCE(thread->dead) && !(READ_ONCE(thread->task->flags) & PF_EXITING))
 			return thread;
 		break;
 	}
@@ -163,26 +167,21 @@ bool so_owner_in_process(u64 id, struct task_struct *task)
 	return same;
 }
 
-/**
- * so_thread_die() - take the caller out of the live table
- *
- * Context: any, including preemption off on PREEMPT_RT.
- * Return: its record, to be passed to so_thread_free(); NULL if it had none.
- */
-struct so_thread *so_thread_die(void)
+/* For the caller itself. Takes no lock, and may be repeated. */
+void so_thread_die(struct so_thread *thread)
 {
-	struct so_thread *thread = so_thread_current();
+	/* Its last stores come before its death. Pairs with so_thread_find(). */
+	smp_store_release(&thread->dead, true);
+}
 
-	if (!thread)
-		return NULL;
-	WRITE_ONCE(thread->dead, true);
-	/* Its last stores come before its absence. Pairs with so_thread_find(). */
-	smp_wmb();
+/* For the caller itself, once it is dead. Context: as so_thread_put(). */
+void so_thread_unregister(struct so_thread *thread)
+{
+	smp_wmb(); /* its absence is a death too; pairs with so_thread_find() */
 	raw_spin_lock(&table_lock);
 	hash_del_rcu(&thread->by_id);
 	hash_del_rcu(&thread->by_task);
 	raw_spin_unlock(&table_lock);
-	return thread;
 }
 
 static void thread_free_rcu(struct rcu_head *rcu)
@@ -190,14 +189,20 @@ static void thread_free_rcu(struct rcu_head *rcu)
 	struct so_thread *thread = container_of(rcu, struct so_thread, rcu);
 
 	put_task_struct(thread->task);
+	kfree(thread->parked);
+	kvfree(thread->cycle);
 	kfree(thread);
 }
 
-/* Unloading waits for the caller's job, and then for the RCU callback. */
-void so_thread_free(struct so_thread *thread)
+/*
+ * Unloading waits for probes and jobs, and then for the RCU callback.
+ *
+ * Context: any but an interrupt, including preemption off on PREEMPT_RT.
+ */
+void so_thread_put(struct so_thread *thread)
 {
-	kfree(thread->parked);
-	kvfree(thread->cycle);
+	if (!refcount_dec_and_test(&thread->ref))
+		return;
 	so_account_put(thread->account);
 	call_rcu(&thread->rcu, thread_free_rcu);
 	module_put(THIS_MODULE);

@@ -74,10 +74,10 @@ int so_robust_add(struct so_thread *thread, struct so_object *obj)
 }
 
 /*
- * Mark the objects of a thread that so_thread_die() has just returned. The list can only
+ * Mark the objects of a dead thread, and call @alert for each. The list can only
  * shrink now, so as many rotations as it had entries reach all that are left.
  */
-void so_robust_mark_all(struct so_thread *thread)
+void so_robust_mark_all(struct so_thread *thread, void (*alert)(struct so_object *obj))
 {
 	unsigned int left = data_race(thread->nr_robust);
 
@@ -92,6 +92,7 @@ void so_robust_mark_all(struct so_thread *thread)
 			WRITE_ONCE(so_header(watch->obj)->recheck, 1);
 			/* Second, so that whoever clears this one clears the other too. */
 			smp_store_release(&watch->obj->robust_died, true);
+			alert(watch->obj);
 			list_rotate_left(&thread->robust);
 		}
 		raw_spin_unlock(&thread->lock);

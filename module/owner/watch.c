@@ -16,8 +16,9 @@
 static void watch_add(struct so_watch *watch, struct so_thread *thread)
 {
 	lockdep_assert_held(&thread->lock);
+	watch->rt = watch->obj->rt_wait;
 	if (so_object_trusted_by(watch->obj, task_cred_xxx(thread->task, euid)))
-		list_add(&watch->node, &thread->watches);
+		list_add(&watch->node, watch->rt ? &thread->rt_watches : &thread->watches);
 	else
 		list_add_tail(&watch->node, &thread->watches);
 	RCU_INIT_POINTER(watch->thread, thread);
@@ -78,7 +79,8 @@ bool so_watch_link(struct so_watch *watch, u64 id)
 	rcu_read_lock();
 	thread = so_thread_find(id);
 	linked = thread;
-	if (thread && rcu_access_pointer(watch->thread) != thread) {
+	if (thread &&
+	    (rcu_access_pointer(watch->thread) != thread || (watch->obj->rt_wait && !watch->rt))) {
 		so_watch_unlink(watch);
 		raw_spin_lock(&thread->lock);
 		linked = !READ_ONCE(thread->dead);
@@ -88,6 +90,22 @@ bool so_watch_link(struct so_watch *watch, u64 id)
 	}
 	rcu_read_unlock();
 	return linked;
+}
+
+/* Call @alert for the objects that have real-time sleepers, ahead of the visits. */
+void so_watch_alert_rt(struct so_thread *thread, void (*alert)(struct so_object *obj))
+{
+	struct so_watch *watch;
+
+	do {
+		raw_spin_lock(&thread->lock);
+		watch = list_first_entry_or_null(&thread->rt_watches, struct so_watch, node);
+		if (watch) {
+			alert(watch->obj);
+			list_move(&watch->node, &thread->watches);
+		}
+		raw_spin_unlock(&thread->lock);
+	} while (watch);
 }
 
 /**

@@ -26,6 +26,7 @@
  */
 #include <linux/sched/signal.h>
 
+#include "boost.h"
 #include "line.h"
 #include "object/word.h"
 #include "owner/watch.h"
@@ -41,7 +42,9 @@ static void enqueue_after(struct so_waiter *waiter, struct so_line *line, struct
 {
 	list_add(&waiter->node, prev);
 	waiter->line = line;
+	waiter->prio = READ_ONCE(waiter->wait->prio);
 	line->count++;
+	line->nr_rt += waiter->prio < MAX_RT_PRIO;
 	line->nr_multi_unit += waiter->req.units > 1;
 }
 
@@ -49,24 +52,39 @@ static void enqueue_after(struct so_waiter *waiter, struct so_line *line, struct
 void so_enqueue_last(struct so_waiter *waiter, struct so_line *line)
 {
 	so_dequeue(waiter);
+	waiter->by_prio = false;
 	enqueue_after(waiter, line, line->waiters.prev);
 }
 
 /* Queue a waiter, or move it, by real-time priority and then arrival. */
 void so_enqueue(struct so_waiter *waiter, struct so_line *line)
 {
-	int prio = waiter->wait->prio;
+	int prio = READ_ONCE(waiter->wait->prio);
 	struct so_waiter *other;
 
 	so_dequeue(waiter);
-	if (!line->count ||
-	    list_last_entry(&line->waiters, struct so_waiter, node)->wait->prio <= prio)
+	waiter->by_prio = true;
+	if (!line->count || list_last_entry(&line->waiters, struct so_waiter, node)->prio <= prio)
 		return enqueue_after(waiter, line, line->waiters.prev);
 	list_for_each_entry(other, &line->waiters, node) {
-		if (other->wait->prio > prio)
+		if (other->prio > prio)
 			break;
 	}
 	enqueue_after(waiter, line, other->node.prev);
+}
+
+/* After the priority of a waiter's thread has changed. */
+void so_requeue(struct so_waiter *waiter)
+{
+	struct list_head *prev = waiter->node.prev;
+	struct so_line *line = waiter->line;
+
+	if (!line || waiter->prio == waiter->wait->prio)
+		return;
+	if (waiter->by_prio)
+		return so_enqueue(waiter, line);
+	so_dequeue(waiter);
+	enqueue_after(waiter, line, prev);
 }
 
 void so_dequeue(struct so_waiter *waiter)
@@ -78,6 +96,7 @@ void so_dequeue(struct so_waiter *waiter)
 		return;
 	list_del(&waiter->node);
 	line->count--;
+	line->nr_rt -= waiter->prio < MAX_RT_PRIO;
 	line->nr_multi_unit -= waiter->req.units > 1;
 	waiter->line = NULL;
 }
@@ -126,7 +145,7 @@ static bool has_turn(struct so_waiter *waiter)
 	struct so_object *obj = waiter->obj;
 	struct so_waiter *head = so_line_first(&obj->lines[waiter->req.line]);
 
-	if (!head || head == waiter || waiter->wait->prio < head->wait->prio)
+	if (!head || head == waiter || READ_ONCE(waiter->wait->prio) < head->prio)
 		return true;
 	return !head->handoff_set && !always_hands_off(obj, waiter->req.line);
 }
@@ -305,12 +324,56 @@ void so_lock(struct so_object *obj) __acquires(&obj->lock)
 	obj->kind->shut(obj);
 }
 
-/**
- * so_unlock() - serve whoever can proceed, and end a visit
- * @obj: the object
- */
-void so_unlock(struct so_object *obj) __releases(&obj->lock)
+static struct so_waiter *more_urgent(struct so_waiter *best, struct so_line *line)
 {
+	u32 left = line->nr_rt;
+	struct so_waiter *waiter;
+
+	list_for_each_entry(waiter, &line->waiters, node) {
+		if (!left)
+			break;
+		if (waiter->prio == MAX_RT_PRIO)
+			continue;
+		left--;
+		if ((!best || waiter->prio < best->prio) && !so_waiter_gone(waiter))
+			best = waiter;
+	}
+	return best;
+}
+
+/* A waiter leaves its line only during a visit, so @obj->rt_wait never outlasts its wait. */
+static void find_rt_sleeper(struct so_object *obj)
+{
+	struct so_waiter *top = more_urgent(NULL, &obj->observers);
+
+	for (int i = 0; i < SO_NR_LINES; i++)
+		top = more_urgent(top, &obj->lines[i]);
+	obj->rt_prio = top ? top->prio : MAX_RT_PRIO;
+	if (obj->rt_wait == (top ? top->wait : NULL))
+		return;
+	raw_spin_lock(&obj->rt_lock);
+	obj->rt_wait = top ? top->wait : NULL;
+	raw_spin_unlock(&obj->rt_lock);
+}
+
+/*
+ * An owner has died. Either this finds the real-time sleeper, or the visit that next names
+ * one takes the lock later, and so finds the owner dead when it goes to watch it.
+ */
+void so_alert_rt(struct so_object *obj)
+{
+	raw_spin_lock(&obj->rt_lock);
+	if (obj->rt_wait) {
+		WRITE_ONCE(obj->rt_wait->revisit, true);
+		so_wait_wake(obj->rt_wait);
+	}
+	raw_spin_unlock(&obj->rt_lock);
+}
+
+/* so_unlock() for a caller who holds another lock. It owes a call of so_boost_apply(). */
+struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
+{
+	struct so_boosted boosted = {};
 	u32 routing[SO_NR_LINES];
 
 	for (int i = 0; i < SO_NR_LINES; i++)
@@ -321,10 +384,20 @@ void so_unlock(struct so_object *obj) __releases(&obj->lock)
 	if (waitqueue_active(&obj->pollers) && so_object_can_watch(obj))
 		serve_pollers(obj, routing);
 	obj->gained = 0;
+	find_rt_sleeper(obj);
 	if (unlikely(!obj->kind->open(obj, routing)))
 		wake_top_waiters(obj);
 	obj->retries = 0;
+	if (obj->boost)
+		boosted = so_boost_collect(obj->boost);
 	spin_unlock(&obj->lock);
+	return boosted;
+}
+
+/* Serve whoever can proceed, and end a visit. Context: may sleep, to change a priority. */
+void so_unlock(struct so_object *obj) __releases(&obj->lock)
+{
+	so_boost_apply(so_unlock_atomic(obj));
 }
 
 /* An empty visit, which is all that it takes to recover from a death. */

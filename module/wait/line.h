@@ -6,10 +6,13 @@
 
 void so_lock(struct so_object *obj) __acquires(&obj->lock);
 void so_unlock(struct so_object *obj) __releases(&obj->lock);
+struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock);
 void so_visit(struct so_object *obj);
+void so_alert_rt(struct so_object *obj);
 
 void so_enqueue(struct so_waiter *waiter, struct so_line *line);
 void so_enqueue_last(struct so_waiter *waiter, struct so_line *line);
+void so_requeue(struct so_waiter *waiter);
 void so_dequeue(struct so_waiter *waiter);
 bool so_waiter_gone(struct so_waiter *waiter);
 struct so_waiter *so_line_first(struct so_line *line);

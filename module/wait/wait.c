@@ -11,6 +11,7 @@
 #include <linux/slab.h>
 
 #include "block.h"
+#include "boost.h"
 #include "deadlock.h"
 #include "owner/watch.h"
 #include "trace.h"
@@ -23,7 +24,7 @@ void so_wait_init(struct so_wait *wait, struct so_waiter *waiters, u32 count,
 		.task = current,
 		.waiters = waiters,
 		.count = count,
-		.prio = min(READ_ONCE(current->normal_prio), MAX_RT_PRIO),
+		.prio = so_current_prio(),
 		.timeout = timeout,
 		.winner = ATOMIC_INIT(SO_UNDECIDED),
 	};
@@ -178,11 +179,13 @@ static void attempt_all(struct so_wait *wait)
 			so_enqueue_last(waiter, waiter == obstacle ? &obj->observers :
 								     &obj->blocked_elsewhere);
 		}
-		so_unlock(obj);
+		waiter->boosted = so_unlock_atomic(obj);
 	}
 	if (IS_ENABLED(CONFIG_PREEMPT_RT))
 		lockdep_on();
 	spin_unlock(&outer);
+	for (u32 i = 0; i < wait->count; i++)
+		so_boost_apply(wait->waiters[i].boosted);
 }
 
 static void attempt(struct so_wait *wait, bool arriving)
@@ -191,6 +194,18 @@ static void attempt(struct so_wait *wait, bool arriving)
 		attempt_all(wait);
 	else
 		attempt_any(wait, arriving);
+}
+
+/* A visit finds a dead owner, and passes a new priority on to a live one. */
+static void revisit(struct so_wait *wait)
+{
+	WRITE_ONCE(wait->prio, so_current_prio());
+	for (u32 i = 0; i < wait->count && !fatal_signal_pending(current); i++) {
+		so_lock(wait->waiters[i].obj);
+		so_requeue(&wait->waiters[i]);
+		so_unlock(wait->waiters[i].obj);
+		cond_resched();
+	}
 }
 
 /**
@@ -213,9 +228,13 @@ int so_sleep(struct so_wait *wait)
 		if (err || so_wait_decided(wait))
 			break;
 
-		so_block(wait);
+		if (wait->prio == so_current_prio())
+			so_block(wait);
 		/* Before looking at why. Pairs with so_wait_wake(). */
 		xchg(&wait->wake_pending, false);
+		if ((READ_ONCE(wait->revisit) && xchg(&wait->revisit, false)) ||
+		    wait->prio != so_current_prio())
+			revisit(wait);
 		attempt(wait, false);
 	}
 	so_deadlock_unblock(wait);

@@ -36,6 +36,12 @@ struct so_request {
 	void *spare;
 };
 
+/* The threads whose priority a visit may have changed, with a reference to each; or NULLs. */
+struct so_boosted {
+	struct so_thread *now;
+	struct so_thread *before;
+};
+
 /**
  * struct so_waiter - one wait's place at one object
  * @wait: constant
@@ -44,10 +50,13 @@ struct so_request {
  * @req: the object's lock once @joined, like every later field
  * @line: where it is queued, or NULL
  * @node: in @line
+ * @prio: that of the wait when it was queued
+ * @by_prio: its place in @line depends on @prio
  * @woken: woken to try again, and has not done so yet
  * @handoff_set: passed over for too long; the object will be handed to it
  * @seen: units that were available after the last release
  * @passed_at: when it could first have been served, or 0
+ * @boosted: what a wait for all has to adjust once it holds no lock; the caller's own
  */
 struct so_waiter {
 	struct so_wait *wait;
@@ -56,10 +65,13 @@ struct so_waiter {
 	struct so_request req;
 	struct so_line *line;
 	struct list_head node;
+	int prio;
+	bool by_prio;
 	bool woken;
 	bool handoff_set;
 	u32 seen;
 	ktime_t passed_at;
+	struct so_boosted boosted;
 };
 
 /**
@@ -69,9 +81,9 @@ struct so_waiter {
  * @waiters: one for each object
  * @lock_order: for a wait for all, its objects by rising address
  * @count: how many
- * @prio: as &task_struct.prio, but the same for every task that is not real-time
  * @all: it wants every object rather than any
  * @reentry: it regains a monitor, and so may not fail
+ * @prio: so_current_prio(), as the caller last saw it
  * @timeout: the caller's own
  * @since: when it first queued, or 0; written before that is visible
  * @winner: changed once, by compare-and-swap, which settles every race between
@@ -79,6 +91,7 @@ struct so_waiter {
  * @result: written by whoever set @winner, under that object's lock
  * @on_condition: it waits on a condition, and so for no owner
  * @check_deadlock: it should look for a deadlock before it sleeps again
+ * @revisit: it should visit all of its objects
  * @wake_pending: something has changed since it last looked
  * @woken_at: when; a hint
  * @woken_from: on which CPU; a hint
@@ -90,9 +103,9 @@ struct so_wait {
 	struct so_waiter *waiters;
 	struct so_object **lock_order;
 	u32 count;
-	int prio;
 	bool all;
 	bool reentry;
+	int prio;
 	struct so_timeout *timeout;
 	ktime_t since;
 
@@ -100,11 +113,18 @@ struct so_wait {
 	int result;
 	bool on_condition;
 	bool check_deadlock;
+	int revisit;
 	int wake_pending;
 	ktime_t woken_at;
 	int woken_from;
 	struct swait_queue_head queue;
 };
+
+/* As &task_struct.prio, but the same for every task that is not real-time. */
+static inline int so_current_prio(void)
+{
+	return min(READ_ONCE(current->normal_prio), MAX_RT_PRIO);
+}
 
 static inline bool so_wait_decided(struct so_wait *wait)
 {

@@ -46,6 +46,7 @@
 #define SYNCOBJ_HOARE	       0x800  /* monitors */
 #define SYNCOBJ_PREFER_READERS 0x1000 /* reader-writer locks */
 #define SYNCOBJ_AUTO_RESET     0x2000 /* events */
+#define SYNCOBJ_PRIO_INHERIT   0x4000 /* monitors */
 /* Reported only. */
 #define SYNCOBJ_CREATED	 0x1000000 /* opening this descriptor created the object */
 #define SYNCOBJ_UNLINKED 0x2000000 /* the name no longer leads here */
@@ -54,6 +55,7 @@
 #define SYNCOBJ_FEATURE_BY_ADDRESS	  0x1
 #define SYNCOBJ_FEATURE_TRUNCATE	  0x2
 #define SYNCOBJ_FEATURE_MAPPED_CONDITIONS 0x4
+#define SYNCOBJ_FEATURE_PRIO_INHERIT	  0x8
 
 /**
  * struct syncobj_version - what the loaded module offers
@@ -192,6 +194,9 @@ struct syncobj_state {
 #define SYNCOBJ_PARTY_WAITING 0x1
 #define SYNCOBJ_PARTY_ANY     0x2 /* part of a wait for any of several objects */
 #define SYNCOBJ_PARTY_ALL     0x4 /* part of a wait for all of them */
+/* The real-time priority, from 1 to 99, that this object's waiters lend its holder; or 0. */
+#define SYNCOBJ_PARTY_BOOST_SHIFT  8
+#define SYNCOBJ_PARTY_BOOST(flags) (((flags) >> SYNCOBJ_PARTY_BOOST_SHIFT) & 0x7f)
 
 /* A thread outside the caller's PID namespace has ids of 0 and no @comm. */
 struct syncobj_party {

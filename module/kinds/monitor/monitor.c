@@ -28,6 +28,12 @@ static int monitor_measure(const struct so_shape *shape, struct so_needs *needs)
 	return shape->count > SYNCOBJ_MAX_CONDITIONS ? -ERANGE : 0;
 }
 
+static void monitor_init(struct so_object *obj, u32 count)
+{
+	if (obj->shape.flags & SYNCOBJ_PRIO_INHERIT)
+		obj->boost = &to_monitor(obj)->boost;
+}
+
 static void monitor_destroy(struct so_object *obj)
 {
 	kfree(to_monitor(obj)->conditions);
@@ -74,6 +80,7 @@ static int monitor_take(struct so_waiter *waiter)
 		WRITE_ONCE(page->nesting, READ_ONCE(page->nesting) + 1);
 		return 0;
 	}
+	to_monitor(waiter->obj)->boost.granted = so_waiter_id(waiter);
 	WRITE_ONCE(page->nesting, waiter->req.param);
 	so_word_set(&page->owner, so_waiter_id(waiter));
 	return READ_ONCE(page->owner_dead) ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
@@ -81,9 +88,12 @@ static int monitor_take(struct so_waiter *waiter)
 
 static bool monitor_open(struct so_object *obj, const u32 *routing)
 {
+	u32 bits = so_any_routing(routing);
+
+	if (obj->boost && so_boost_lend(obj, monitor_owner(obj)))
+		bits |= SYNCOBJ_WORD_WAKE;
 	so_conditions_open(obj);
-	return so_open_owner_word(obj, WATCH_OWNER, &monitor_page(obj)->owner,
-				  so_any_routing(routing));
+	return so_open_owner_word(obj, WATCH_OWNER, &monitor_page(obj)->owner, bits);
 }
 
 static bool monitor_stuck(struct so_object *obj, const struct so_request *req, u64 id,
@@ -108,6 +118,9 @@ static void monitor_report(struct so_object *obj, struct so_report *report)
 
 	if (so_report_holder(report, monitor_owner(obj), SYNCOBJ_ROLE_LOCK, depth))
 		state->value = depth;
+	if (report->nr_parties && to_monitor(obj)->boost.thread)
+		report->parties->flags |= so_rt_priority(obj->boost->prio)
+					  << SYNCOBJ_PARTY_BOOST_SHIFT;
 	if (READ_ONCE(monitor_page(obj)->owner_dead))
 		state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
 	for (u32 i = 0; conditions && i < obj->shape.count; i++)
@@ -151,10 +164,11 @@ static long monitor_ioctl(struct so_object *obj, unsigned int cmd, unsigned long
 const struct so_kind so_monitor_kind = {
 	.name = "monitor",
 	.kind = SYNCOBJ_KIND_MONITOR,
-	.options = SYNCOBJ_HOARE,
+	.options = SYNCOBJ_HOARE | SYNCOBJ_PRIO_INHERIT,
 	.size = sizeof(struct so_monitor),
 	.handoff_lines = BIT(MONITOR_URGENT),
 	.measure = monitor_measure,
+	.init = monitor_init,
 	.destroy = monitor_destroy,
 	.prepare = monitor_prepare,
 	.ioctl = monitor_ioctl,

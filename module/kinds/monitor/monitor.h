@@ -3,6 +3,7 @@
 #define SO_MONITOR_H
 
 #include "object/word.h"
+#include "wait/boost.h"
 #include "wait/line.h"
 
 enum {
@@ -19,6 +20,7 @@ enum {
  * struct so_monitor - under the object's lock, but for @conditions
  * @obj: the object
  * @conditions: a line for each; allocated by the first to wait on one, with cmpxchg()
+ * @boost: in use with SYNCOBJ_PRIO_INHERIT
  * @occupied: bit N is set if line N may have waiters
  * @spinners: bit N is set if this visit has shut spinner word N
  * @was_vacant: the monitor has had no owner at some point of this visit
@@ -26,6 +28,7 @@ enum {
 struct so_monitor {
 	struct so_object obj;
 	struct so_line *conditions;
+	struct so_boost boost;
 	u64 occupied;
 	u8 spinners;
 	bool was_vacant;

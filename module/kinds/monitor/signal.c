@@ -10,7 +10,8 @@
  * lowering the count. Nobody joins a line without a visit, so the signals reach exactly
  * those who were waiting when they were made. The word is routed unless the monitor has
  * a waiter to enter: that one guarantees a visit by the time the signaller has left or
- * died, and the signalled would have had to queue behind it anyway.
+ * died, and the signalled would have had to queue behind it anyway. A real-time sleeper
+ * might not have, so it always routes the word.
  *
  * A spinner becomes a sleeper while a signaller may be looking:
  *
@@ -42,7 +43,8 @@ static struct syncobj_conditions_page *page_of(struct so_object *obj)
 
 static bool may_be_mapped(struct so_object *obj)
 {
-	return !(obj->shape.flags & (SYNCOBJ_HOARE | SYNCOBJ_FIFO | SYNCOBJ_ISOLATED));
+	return !(obj->shape.flags &
+		 (SYNCOBJ_HOARE | SYNCOBJ_FIFO | SYNCOBJ_ISOLATED | SYNCOBJ_PRIO_INHERIT));
 }
 
 /* Allocate what a condition's sleepers need, so that nothing can fail under the lock. */
@@ -275,7 +277,7 @@ static bool open_condition(struct so_object *obj, u32 condition, bool visit_is_d
 	u64 *word = &page_of(obj)->sleepers[condition];
 
 	so_word_set(word, so_count_word(line->count));
-	so_word_open(word, line->count && !visit_is_due ? SYNCOBJ_WORD_WAKE : 0);
+	so_word_open(word, line->nr_rt || (line->count && !visit_is_due) ? SYNCOBJ_WORD_WAKE : 0);
 	return line->count;
 }
 

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Priority inheritance. The scheduler's own is not exported, so a boost is a change of
+ * policy, to SCHED_FIFO with reset-on-fork.
+ *
+ * A visit records what the monitor lends, and to whom. Once the spinlock is dropped, the
+ * visitor sets each thread concerned to the most that any monitor lends it. Every visitor
+ * does so, changed or not, since the one who made the change may have been preempted.
+ *
+ * Nobody walks a chain. A thread that is waiting when its priority changes is woken, and
+ * passes the change on by visiting what it waits for.
+ *
+ *	so_boost_adjust()		so_sleep()
+ *	  change the priority		  lock(thread), publish the wait, unlock
+ *	  lock(thread), wake its wait	  compare the priority, then sleep
+ */
+#include <linux/capability.h>
+#include <linux/cred.h>
+#include <linux/sched/signal.h>
+#include <linux/user_namespace.h>
+#include <uapi/linux/sched/types.h>
+
+#include "boost.h"
+
+/* Return: a reference to the owner, unless the word that names it may be forged. */
+static struct so_thread *get_true_owner(struct so_object *obj, u64 owner)
+{
+	struct so_thread *thread;
+
+	rcu_read_lock();
+	thread = so_thread_find(owner);
+	if (thread && owner != obj->boost->granted &&
+	    !so_object_mapped_by(obj, READ_ONCE(thread->task->mm)))
+		thread = NULL;
+	if (thread && !refcount_inc_not_zero(&thread->ref))
+		thread = NULL;
+	rcu_read_unlock();
+	return thread;
+}
+
+/**
+ * so_boost_lend() - record what the sleepers lend the owner, once in each visit
+ * @obj: locked, with its real-time sleeper found
+ * @owner: its owner, or 0
+ *
+ * Return: true if there is a boost. The release must then be routed, to take it back.
+ */
+bool so_boost_lend(struct so_object *obj, u64 owner)
+{
+	struct so_boost *boost = obj->boost;
+	struct so_thread *thread = boost->thread;
+
+	if (!obj->rt_wait)
+		owner = 0;
+	if (thread && thread->id != owner) {
+		raw_spin_lock(&thread->lock);
+		list_del(&boost->node);
+		raw_spin_unlock(&thread->lock);
+		boost->before = thread;
+		boost->thread = NULL;
+	}
+	thread = boost->thread ?: owner ? get_true_owner(obj, owner) : NULL;
+	if (!thread)
+		return false;
+	raw_spin_lock(&thread->lock);
+	boost->prio = obj->rt_prio;
+	if (!boost->thread)
+		list_add(&boost->node, &thread->boosts);
+	raw_spin_unlock(&thread->lock);
+	boost->thread = thread;
+	return true;
+}
+
+/* At the end of a visit. */
+struct so_boosted so_boost_collect(struct so_boost *boost)
+{
+	struct so_boosted boosted = { .before = boost->before };
+
+	boost->before = NULL;
+	if (boost->thread)
+		boosted.now = so_thread_get(boost->thread);
+	return boosted;
+}
+
+/* Each entry has a real-time sleeper, so only those who may starve a CPU can make this long. */
+static u32 priority_lent_to(struct so_thread *thread)
+{
+	struct so_boost *boost;
+	u32 priority = 0;
+
+	raw_spin_lock(&thread->lock);
+	list_for_each_entry(boost, &thread->boosts, node)
+		priority = max(priority, so_rt_priority(boost->prio));
+	raw_spin_unlock(&thread->lock);
+	return priority;
+}
+
+static struct so_policy policy_of(struct task_struct *task)
+{
+	return (struct so_policy){ READ_ONCE(task->policy), READ_ONCE(task->rt_priority),
+				   data_race((bool)task->sched_reset_on_fork) };
+}
+
+static bool same_policy(struct so_policy a, struct so_policy b)
+{
+	return a.policy == b.policy && a.rt_priority == b.rt_priority &&
+	       a.reset_on_fork == b.reset_on_fork;
+}
+
+static bool may_have_priority(struct task_struct *task, u32 priority)
+{
+	const struct cred *cred;
+	bool capable;
+
+	rcu_read_lock();
+	cred = __task_cred(task);
+	capable = cred->user_ns == &init_user_ns && cap_raised(cred->cap_effective, CAP_SYS_NICE);
+	rcu_read_unlock();
+	return capable || priority <= task_rlimit(task, RLIMIT_RTPRIO);
+}
+
+/*
+ * A policy that was chosen during a boost stays. But any thread may lower its real-time
+ * priority, and must not get to keep a boost that way. Clearing reset-on-fork takes privilege.
+ */
+static void note_own_policy(struct so_thread *thread, struct so_policy now)
+{
+	if (thread->lent_policy.rt_priority) {
+		if (same_policy(now, thread->lent_policy))
+			return;
+		if (now.reset_on_fork && now.rt_priority > thread->own_policy.rt_priority &&
+		    !may_have_priority(thread->task, now.rt_priority))
+			return;
+	}
+	thread->own_policy = now;
+}
+
+static void set_policy(struct so_thread *thread, struct so_policy policy)
+{
+	const struct sched_attr attr = {
+		.sched_policy = policy.policy,
+		.sched_priority = policy.rt_priority,
+		.sched_nice = task_nice(thread->task),
+		.sched_flags = policy.reset_on_fork ? SCHED_FLAG_RESET_ON_FORK : 0,
+	};
+
+	sched_setattr_nocheck(thread->task, &attr);
+	raw_spin_lock(&thread->lock);
+	if (thread->wait)
+		so_wait_wake(thread->wait);
+	raw_spin_unlock(&thread->lock);
+}
+
+/* Give a thread the priority that is lent to it, or else its own. Drops a reference to it. */
+void so_boost_adjust(struct so_thread *thread)
+{
+	struct so_policy now, wanted;
+	u32 lent;
+
+	rt_mutex_lock(&thread->policy_lock);
+	lent = priority_lent_to(thread);
+	now = policy_of(thread->task);
+	note_own_policy(thread, now);
+	wanted = thread->own_policy;
+	thread->lent_policy = (struct so_policy){};
+	if (lent > wanted.rt_priority && wanted.policy != SCHED_DEADLINE) {
+		wanted = (struct so_policy){ SCHED_FIFO, lent, true };
+		thread->lent_policy = wanted;
+	}
+	if (!same_policy(now, wanted))
+		set_policy(thread, wanted);
+	rt_mutex_unlock(&thread->policy_lock);
+	so_thread_put(thread);
+}
