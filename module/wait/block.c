@@ -12,6 +12,7 @@
 #include "waiter.h"
 
 #define LOOKS_PER_CLOCK 8
+#define LOOKS_AT_OWNER	256
 #define MIN_WAKE_NS	2000
 #define MAX_WAKE_NS	(SO_SPIN_MAX_NS / 2)
 
@@ -101,6 +102,21 @@ static void sleep(struct so_wait *wait)
 		time_wake_up(wait);
 }
 
+/*
+ * Several signalled waiters can be on their way at once. One that visited while another
+ * was inside would route that one's release and go back to sleep, for want of a moment.
+ */
+static void let_owner_finish(struct so_wait *wait)
+{
+	if (!READ_ONCE(wait->waiters->woken) || !READ_ONCE(so_header(wait->waiters->obj)->spin_ns))
+		return;
+	for (int looks = 0; looks < LOOKS_AT_OWNER && !so_wait_decided(wait); looks++) {
+		if (!(READ_ONCE(*wait->lock_word) & (SYNCOBJ_WORD_OWNER | SYNCOBJ_WORD_SHUT)))
+			break;
+		cpu_relax();
+	}
+}
+
 /* Returns when the wait is woken, its time is up or a signal is pending; or earlier. */
 void so_block(struct so_wait *wait)
 {
@@ -110,4 +126,6 @@ void so_block(struct so_wait *wait)
 		spin_on(wait);
 	else if (!so_optimistic_spin(wait->waiters[0].obj, wait->timeout, has_news, wait))
 		sleep(wait);
+	if (wait->lock_word)
+		let_owner_finish(wait);
 }

@@ -25,6 +25,7 @@
  * of the line first. Condition waiters are the exception; see condition.c.
  */
 #include <linux/sched/signal.h>
+#include <linux/sched/task.h>
 
 #include "boost.h"
 #include "line.h"
@@ -37,6 +38,12 @@
 
 /* Bounds the walk in serve_line(); each woken waiter goes on to wake more. */
 #define MAX_WAKE 16
+
+/* Wake-ups that are made once the lock is dropped, so that the first do not arrive to spin on it. */
+struct wake_batch {
+	unsigned int count;
+	struct task_struct *tasks[MAX_WAKE];
+};
 
 static void enqueue_after(struct so_waiter *waiter, struct so_line *line, struct list_head *prev)
 {
@@ -207,6 +214,29 @@ static void wake_waiter(struct so_waiter *waiter)
 	so_wait_wake(waiter->wait);
 }
 
+static void wake_waiter_later(struct so_waiter *waiter, struct wake_batch *batch)
+{
+	count_wake(waiter);
+	WRITE_ONCE(waiter->woken, true);
+	so_wait_mark_woken(waiter->wait);
+	batch->tasks[batch->count++] = get_task_struct(waiter->wait->task);
+}
+
+/* The waiters count as on their way, so the caller must not be preempted by the first. */
+static void unlock_and_wake(struct so_object *obj, struct wake_batch *batch) __releases(&obj->lock)
+{
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_disable();
+	spin_unlock(&obj->lock);
+	if (IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_disable();
+	for (unsigned int i = 0; i < batch->count; i++)
+		wake_up_process(batch->tasks[i]);
+	preempt_enable();
+	while (batch->count)
+		put_task_struct(batch->tasks[--batch->count]);
+}
+
 /*
  * The head's timeout starts to run when it could be served. One that wants many
  * units may never see them all free, so for it a release that leaves it no better
@@ -227,7 +257,7 @@ static void check_handoff(struct so_waiter *head, s64 available)
 }
 
 /* Return: the routing bits that the waiters who are left need. */
-static u32 serve_line(struct so_object *obj, unsigned int line)
+static u32 serve_line(struct so_object *obj, unsigned int line, struct wake_batch *batch)
 {
 	bool handoff = always_hands_off(obj, line);
 	struct so_waiter *waiter, *next;
@@ -246,6 +276,14 @@ static u32 serve_line(struct so_object *obj, unsigned int line)
 		}
 		if (!handoff && !nr_woken && !waiter->woken)
 			check_handoff(waiter, available);
+		if (waiter->signalled && !waiter->woken && available && !handoff &&
+		    !obj->lines[line].nr_rt) {
+			waiter->signalled = false;
+			wake_waiter_later(waiter, batch);
+			if (++nr_woken == MAX_WAKE)
+				break;
+			continue;
+		}
 		if (available < promised + waiter->req.units) {
 			if (handoff || waiter->handoff_set)
 				return SYNCOBJ_WORD_ROUTED;
@@ -374,10 +412,12 @@ void so_alert_rt(struct so_object *obj)
 struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
 {
 	struct so_boosted boosted = {};
+	struct wake_batch batch;
 	u32 routing[SO_NR_LINES];
 
+	batch.count = 0;
 	for (int i = 0; i < SO_NR_LINES; i++)
-		routing[i] = obj->lines[i].count ? serve_line(obj, i) : 0;
+		routing[i] = obj->lines[i].count ? serve_line(obj, i, &batch) : 0;
 	if (obj->observers.count)
 		serve_observers(obj, routing);
 	/* A poller joins the wait queue and then locks the object, so no barrier is needed. */
@@ -390,7 +430,10 @@ struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
 	obj->retries = 0;
 	if (obj->boost)
 		boosted = so_boost_collect(obj->boost);
-	spin_unlock(&obj->lock);
+	if (batch.count)
+		unlock_and_wake(obj, &batch);
+	else
+		spin_unlock(&obj->lock);
 	return boosted;
 }
 

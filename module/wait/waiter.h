@@ -52,6 +52,7 @@ struct so_boosted {
  * @node: in @line
  * @prio: that of the wait when it was queued
  * @by_prio: its place in @line depends on @prio
+ * @signalled: it comes from a condition, and is woken once without waiting for its turn
  * @woken: woken to try again, and has not done so yet
  * @handoff_set: passed over for too long; the object will be handed to it
  * @seen: units that were available after the last release
@@ -67,6 +68,7 @@ struct so_waiter {
 	struct list_head node;
 	int prio;
 	bool by_prio;
+	bool signalled;
 	bool woken;
 	bool handoff_set;
 	u32 seen;
@@ -76,13 +78,14 @@ struct so_waiter {
 
 /**
  * struct so_wait - one call's wait for one or more objects
- * @task: the caller; constant, like every field down to @reentry
+ * @task: the caller; constant, like every field down to @lock_word
  * @thread: its record, unless every object is ownerless
  * @waiters: one for each object
  * @lock_order: for a wait for all, its objects by rising address
  * @count: how many
  * @all: it wants every object rather than any
  * @reentry: it regains a monitor, and so may not fail
+ * @lock_word: the owner word of that monitor
  * @prio: so_current_prio(), as the caller last saw it
  * @timeout: the caller's own
  * @since: when it first queued, or 0; written before that is visible
@@ -105,6 +108,7 @@ struct so_wait {
 	u32 count;
 	bool all;
 	bool reentry;
+	const u64 *lock_word;
 	int prio;
 	struct so_timeout *timeout;
 	ktime_t since;
@@ -136,13 +140,18 @@ static inline bool so_wait_decide(struct so_wait *wait, int winner)
 	return atomic_cmpxchg(&wait->winner, SO_UNDECIDED, winner) == SO_UNDECIDED;
 }
 
-/* The caller holds a lock that the waiter takes before it leaves. */
-static inline void so_wait_wake(struct so_wait *wait)
+/* For both, the caller holds a lock that the waiter takes before it leaves. */
+static inline void so_wait_mark_woken(struct so_wait *wait)
 {
 	WRITE_ONCE(wait->woken_at, ktime_get());
 	WRITE_ONCE(wait->woken_from, raw_smp_processor_id());
 	/* After the reason for it. Pairs with the exchange in so_sleep(). */
 	smp_store_release(&wait->wake_pending, true);
+}
+
+static inline void so_wait_wake(struct so_wait *wait)
+{
+	so_wait_mark_woken(wait);
 	swake_up_one(&wait->queue);
 }
 

@@ -14,7 +14,7 @@
 #include "objects.h"
 #include "util.h"
 
-#define MAX_PROCESSES 16
+#define MAX_PROCESSES 32
 #define MAX_SIDES     6
 #define MAX_PAIRS     99
 #define MAX_MESSAGE   4096
@@ -139,6 +139,7 @@ struct side {
  * @size: of a message
  * @depth: of a queue or buffer
  * @hold_ns: work done inside the lock, and again outside it
+ * @holder_mib: memory that a holder has in use when it is killed
  * @one_cpu: all its processes share one CPU
  * @fast_path: never sleeps, so it can run without the module
  * @at_most: targets are upper bounds
@@ -149,7 +150,7 @@ struct row {
 	const char *title;
 	void (*measure)(struct run *run, struct sample *sample);
 	void (*work)(struct run *run, struct worker *self);
-	unsigned int compared, processes, size, depth, hold_ns;
+	unsigned int compared, processes, size, depth, hold_ns, holder_mib;
 	bool one_cpu, fast_path, at_most;
 	struct side sides[MAX_SIDES];
 };
@@ -210,7 +211,11 @@ extern const struct primitive our_rally, our_isolated_rally, posix_rally, sysv_r
 
 /* channels.c */
 extern const struct primitive our_queue, our_isolated_queue, posix_mqueue, unix_pipe, boost_queue;
-extern const struct primitive bare_ring, our_buffer, pthread_buffer;
+extern const struct primitive bare_ring;
+
+/* conditions.c */
+extern const struct primitive our_buffer, pthread_buffer, our_pool, pthread_pool;
+extern const struct primitive our_barrier, pthread_barrier;
 
 /* sleepers.c */
 void measure_death(struct run *run, struct sample *sample);

@@ -216,9 +216,9 @@ def sleepers(results: Results) -> str:
     rows.append((results.rows["long-wait"], "cpu_ns"))
     return table(
         ("Row", "What", f"syncobj, {results.execution}", "Peer", f"Peer, {results.execution}",
-         "Ratio"),
+         "Ratio", "Target"),
         ((f"`{row.name}`", row.title, time_cell(row.ours, figure), peer.name,
-          time_cell(peer, figure), ratio_cell(peer, figure))
+          time_cell(peer, figure), ratio_cell(peer, figure), target_cell(peer, figure))
          for row, figure in rows for peer in row.peers),
     )
 
@@ -388,6 +388,7 @@ def fill(page: str, name: str, content: str) -> str:
 def render(module: Results, native: Results, page: str) -> dict[str, str]:
     """The content of each file, by its path under docs/."""
     main = module.pick("sem", "monitor", "read", "permit", "queue", *CONTENDED)
+    main += module.under("conditions/")
     main += module.under("isolated/")
     crowded = module.pick(*(name + suffix for name in CONTENDED for suffix in VARIANTS))
     tables = {

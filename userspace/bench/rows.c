@@ -5,6 +5,7 @@
 #include "bench.h"
 
 #define MAX_ROWS 128
+#define CROWD	 16
 #define WAITS	 (FIGURE(TIME) | FIGURE(WAIT_P50) | FIGURE(WAIT_P99) | FIGURE(WAIT_WORST))
 #define COSTS	 (FIGURE(OPEN_TIME) | FIGURE(WAKE_TIME) | FIGURE(DEATH_TIME))
 
@@ -20,7 +21,7 @@ static const struct row uncontended[] = {
 	  .sides = { { &our_permit, 0 }, { &sysv_undo, 25 }, { &two_atomics, 0 } } },
 	{ "queue", "queue send + receive, 64 B", .processes = 1, .size = 64, .depth = 8,
 	  .fast_path = true,
-	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 0 }, { &boost_queue, 0 },
+	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 0 }, { &boost_queue, 1.2 },
 		     { &bare_ring, 0 } } },
 };
 
@@ -33,7 +34,7 @@ static const struct row contended[] = {
 	{ "round-trip", "round trip on semaphores", .processes = 2,
 	  .sides = { { &our_rally, 0 }, { &posix_rally, 20 }, { &bare_rally, 0 } } },
 	{ "buffer", "bounded buffer on a monitor", .processes = 4, .size = 8, .depth = 16,
-	  .sides = { { &our_buffer, 0 }, { &pthread_buffer, 1.5 } } },
+	  .sides = { { &our_buffer, 0 }, { &pthread_buffer, 3 } } },
 	{ "stream", "queue, 64 B", .processes = 2, .size = 64, .depth = 256,
 	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 8 }, { &boost_queue, 3 },
 		     { &unix_pipe, 0 }, { &bare_ring, 0 } } },
@@ -53,6 +54,14 @@ static const struct primitive weighed[MAX_SIDES] = {
 };
 
 static const struct row others[] = {
+	{ "conditions/2x1", "bounded buffer of one slot", .processes = 2, .size = 8, .depth = 1,
+	  .sides = { { &our_buffer, 0 }, { &pthread_buffer, 15 } } },
+	{ "conditions/2x16", "bounded buffer of 16 slots", .processes = 2, .size = 8, .depth = 16,
+	  .sides = { { &our_buffer, 0 }, { &pthread_buffer, 4 } } },
+	{ "conditions/barrier", "barrier: broadcast to 16 waiters", .processes = CROWD + 1,
+	  .sides = { { &our_barrier, 0 }, { &pthread_barrier, 1 } } },
+	{ "conditions/pool", "pool of 4 workers, 10 µs jobs", .processes = 5, .size = 8,
+	  .depth = 16, .hold_ns = 10000, .sides = { { &our_pool, 0 }, { &pthread_pool, 1 } } },
 	{ "isolated/sem", "isolated semaphore post + wait", .processes = 1,
 	  .sides = { { &our_isolated_sem, 0 }, { &sysv_sem, 1 } } },
 	{ "isolated/round-trip", "isolated round trip", .processes = 2,
@@ -68,6 +77,9 @@ static const struct row others[] = {
 	{ "death/monitor", "SIGKILL of a monitor's holder", measure_death,
 	  .compared = FIGURE(DEATH_TIME), .processes = 2,
 	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 0 } } },
+	{ "death/1GiB", "SIGKILL of a holder with 1 GiB in use", measure_death,
+	  .compared = FIGURE(DEATH_TIME), .processes = 2, .holder_mib = 1024,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 0.5 } } },
 	{ "death/permit", "SIGKILL of a permit's holder", measure_death,
 	  .compared = FIGURE(DEATH_TIME), .processes = 2,
 	  .sides = { { &our_permit, 0 }, { &sysv_undo, 0 } } },
@@ -129,9 +141,11 @@ static void add_variant(const struct row *model, const char *suffix, bool crowde
 	struct row *row = add(model, suffix);
 
 	if (crowded)
-		row->processes = MAX_PROCESSES;
+		row->processes = CROWD;
 	row->one_cpu = one_cpu;
 	level_targets(row);
+	if (!strcmp(row->name, "buffer/16"))
+		row->sides[1].target = 2;
 }
 
 static void add_sweep(unsigned int processes)
@@ -147,12 +161,14 @@ static void add_sweep(unsigned int processes)
 	}
 }
 
-/* The targets are for the module. Without it, the fast paths are to be no slower. */
+/* Targets are for the module. Without it a fast path is to be no slower, but to beat Boost. */
 static void cap_targets(void)
 {
 	for (struct row *row = table; row < table + table_size; row++) {
-		for (int i = 1; i < MAX_SIDES; i++)
-			row->sides[i].target = fmin(row->sides[i].target, 1);
+		for (struct side *side = row->sides; side < row->sides + MAX_SIDES; side++) {
+			if (side->primitive != &boost_queue)
+				side->target = fmin(side->target, 1);
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* One process asleep on a lock: what its wait costs, and how soon a death ends it. */
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -14,12 +15,28 @@ static int64_t *mailbox(const struct run *run)
 	return (int64_t *)((char *)arena(run) + ARENA_BYTES / 2);
 }
 
+/* In small pages, like a heap. A run that is too short to mean anything uses little. */
+static void use_memory(const struct run *run)
+{
+	size_t size = (size_t)run->row->holder_mib
+		      << (run->settings.duration_ns > NS_PER_MS ? 20 : 10);
+	void *memory;
+
+	if (!size)
+		return;
+	memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	VERIFY(memory != MAP_FAILED);
+	madvise(memory, size, MADV_NOHUGEPAGE);
+	VERIFY(!madvise(memory, size, MADV_POPULATE_WRITE));
+}
+
 static pid_t start_holder(struct run *run)
 {
 	pid_t holder = spawn();
 	int status;
 
 	if (!holder) {
+		use_memory(run);
 		MUST(run->primitive->acquire(run));
 		raise(SIGSTOP);
 		die("the holder was continued");

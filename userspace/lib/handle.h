@@ -71,7 +71,7 @@ struct syncobj {
 	__u32 flags;
 	__u32 shape_count;
 	__u32 policy;
-	struct so_backoff backoff;
+	struct so_backoff backoff[2]; /* of waits for a lock, and for a signal */
 	__u32 adopter_checked;
 	__u64 features; /* of the module */
 };

@@ -56,13 +56,14 @@ void so_spin_begin(struct so_spin *spin, struct syncobj *obj, struct syncobj_tim
 	__u32 cost = ring_min(READ_ONCE(obj->map->spin_ns), SO_SPIN_MAX_NS);
 	__u32 policy = READ_ONCE(obj->policy);
 
-	*spin = (struct so_spin){ obj, timeout, max_pause, .pause = 1 };
+	*spin = (struct so_spin){ obj, timeout, &obj->backoff[max_pause == SO_PAUSE_SIGNAL],
+				  max_pause, .pause = 1 };
 	if (!cost || so_is_try(timeout) || policy == SYNCOBJ_BLOCK_AT_ONCE ||
 	    (obj->flags & SYNCOBJ_FIFO))
 		return;
 	if (policy == SYNCOBJ_SPIN_ONLY)
 		spin->budget = SPIN_ONLY_NS;
-	else if (so_backoff_may_spin(&obj->backoff))
+	else if (so_backoff_may_spin(spin->backoff))
 		spin->budget = cost;
 	else
 		timeout->flags |= SYNCOBJ_TIMEOUT_NO_SPIN;
@@ -78,7 +79,7 @@ static bool time_is_up(struct so_spin *spin)
 		start_timeout(timeout, now);
 	}
 	if (now > spin->end) {
-		so_backoff_miss(&spin->obj->backoff);
+		so_backoff_miss(spin->backoff);
 		return true;
 	}
 	if (timeout->flags & SYNCOBJ_TIMEOUT_REALTIME)

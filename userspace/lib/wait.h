@@ -10,6 +10,7 @@
  * struct so_spin - the spinning phase of one call
  * @obj: a mapped handle
  * @timeout: rewritten to cover what is left, and to say how the kernel should wait
+ * @backoff: how spinning for this sort of thing has fared
  * @max_pause: the gap between looks doubles up to this many pause instructions
  * @pause: the present gap
  * @looks: made so far
@@ -19,6 +20,7 @@
 struct so_spin {
 	struct syncobj *obj;
 	struct syncobj_timeout *timeout;
+	struct so_backoff *backoff;
 	unsigned int max_pause;
 	unsigned int pause;
 	unsigned int looks;
@@ -45,7 +47,7 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size,
 
 static inline void so_spin_won(struct so_spin *spin)
 {
-	so_backoff_hit(&spin->obj->backoff);
+	so_backoff_hit(spin->backoff);
 }
 
 static inline struct syncobj_timeout so_in(int64_t timeout_ns)

@@ -75,6 +75,7 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 	};
 	so_wait_init(&pw->wait, &pw->waiter, 1, &pw->timeout);
 	pw->wait.reentry = true;
+	pw->wait.lock_word = &monitor_page(obj)->owner;
 	err = so_wait_add(&pw->wait, 0, obj, &req) ?: so_conditions_prepare(obj);
 	if (err)
 		return ERR_PTR(err);

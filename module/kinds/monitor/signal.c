@@ -167,6 +167,7 @@ static struct parked_wait *signal_sleeper(struct so_object *obj, u32 condition, 
 
 	if (pw) {
 		pw->owes_signal = !broadcast;
+		pw->waiter.signalled = !pw->absent;
 		so_condition_requeue(pw, 0);
 	}
 	return pw;
