@@ -135,7 +135,7 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	case SYNCOBJ_IOC_USAGE:
 		return usage_ioctl(uarg);
 	default:
-		return so_thread_ioctl(cmd, uarg);
+		return so_thread_ioctl(NULL, cmd, uarg);
 	}
 }
 

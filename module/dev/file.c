@@ -58,7 +58,7 @@ static long object_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return so_query_ioctl(obj, file, uarg);
 	}
 	if (_IOC_TYPE(cmd) != SYNCOBJ_IOC_MAGIC || _IOC_NR(cmd) < _IOC_NR(SYNCOBJ_IOC_INFO))
-		return so_thread_ioctl(cmd, uarg);
+		return so_thread_ioctl(file, cmd, uarg);
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EACCES;
 	if (cmd == SYNCOBJ_IOC_ACQUIRE)

@@ -171,7 +171,7 @@ static struct file *get_mapped_file(unsigned long addr)
 }
 
 /* A mapping keeps its file alive, so an object that is mapped needs no descriptor of its own. */
-static long by_address_ioctl(struct syncobj_by_address_args __user *uargs)
+static long by_address_ioctl(struct file *own, struct syncobj_by_address_args __user *uargs)
 {
 	struct syncobj_by_address_args args;
 	struct file *file;
@@ -182,7 +182,7 @@ static long by_address_ioctl(struct syncobj_by_address_args __user *uargs)
 	if (args.cmd == SYNCOBJ_IOC_BY_ADDRESS ||
 	    memchr_inv(args.reserved, 0, sizeof(args.reserved)))
 		return -EINVAL;
-	file = get_mapped_file(args.addr);
+	file = own && !args.addr ? get_file(own) : get_mapped_file(args.addr);
 	if (IS_ERR(file))
 		return PTR_ERR(file);
 	ret = file->f_op->unlocked_ioctl(file, args.cmd, args.arg);
@@ -190,7 +190,8 @@ static long by_address_ioctl(struct syncobj_by_address_args __user *uargs)
 	return ret;
 }
 
-long so_thread_ioctl(unsigned int cmd, void __user *uarg)
+/* @own is the file that got the ioctl, or NULL if that is the device. */
+long so_thread_ioctl(struct file *own, unsigned int cmd, void __user *uarg)
 {
 	switch (cmd) {
 	case SYNCOBJ_IOC_VERSION:
@@ -202,7 +203,7 @@ long so_thread_ioctl(unsigned int cmd, void __user *uarg)
 	case SYNCOBJ_IOC_CYCLE:
 		return cycle_ioctl(uarg);
 	case SYNCOBJ_IOC_BY_ADDRESS:
-		return by_address_ioctl(uarg);
+		return by_address_ioctl(own, uarg);
 	default:
 		return -ENOTTY;
 	}

@@ -5,6 +5,6 @@
 #include <linux/fs.h>
 
 void so_thread_ioctl_init(const struct file_operations *fops);
-long so_thread_ioctl(unsigned int cmd, void __user *uarg);
+long so_thread_ioctl(struct file *own, unsigned int cmd, void __user *uarg);
 
 #endif /* SO_THREAD_H */

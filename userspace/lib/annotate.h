@@ -9,6 +9,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
 
 void __tsan_acquire(void *addr) __attribute__((weak));
 void __tsan_release(void *addr) __attribute__((weak));
@@ -21,7 +23,7 @@ void __tsan_write_range(void *addr, unsigned long size) __attribute__((weak));
 /* Last, since it redefines some of Helgrind's macros as requests that both tools take. */
 #include <valgrind/drd.h>
 
-/* Each tool answers only its own requests. The profilers answer none, and so see the fast paths. */
+/* Each tool answers only its own requests. The profilers answer none, and see the fast paths. */
 static inline bool under_memcheck(void)
 {
 	return VALGRIND_MAKE_MEM_DEFINED(NULL, 0);
@@ -29,6 +31,9 @@ static inline bool under_memcheck(void)
 
 static inline bool under_helgrind_or_drd(void)
 {
+	/* DHAT would complain of being asked. */
+	if (!RUNNING_ON_VALGRIND || strstr(getenv("LD_PRELOAD") ?: "", "vgpreload_dhat"))
+		return false;
 	return !VALGRIND_HG_GET_ABITS(NULL, NULL, 0) || DRD_GET_DRD_THREADID;
 }
 #else

@@ -310,6 +310,17 @@ static void announce_results(unsigned long cmd, const void *arg, long ret)
 	}
 }
 
+/* Valgrind warns of a command whose argument is not a structure, so wrap it in one. */
+static long quiet_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+{
+	struct syncobj_by_address_args wrapped = { .arg = arg, .cmd = cmd };
+	long ret = -ENOTTY;
+
+	if (_IOC_DIR(cmd) == _IOC_NONE)
+		ret = so_raw_ioctl(fd, SYNCOBJ_IOC_BY_ADDRESS, (uintptr_t)&wrapped);
+	return ret == -ENOTTY ? so_raw_ioctl(fd, cmd, arg) : ret;
+}
+
 static so_noinline long checked_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 {
 	/* Beforehand, since the thread that this one wakes may close the descriptor. */
@@ -320,7 +331,7 @@ static so_noinline long checked_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 	if (cmd == SYNCOBJ_IOC_QUEUE_SEND)
 		announce_messages_read(so_pointer(arg), obj.msg_size);
 	announce_release(obj.id, cmd);
-	ret = so_raw_ioctl(fd, cmd, arg);
+	ret = quiet_ioctl(fd, cmd, arg);
 	if (ret < 0) {
 		announce_failure(obj.id, cmd, ret);
 	} else {
@@ -333,7 +344,20 @@ static so_noinline long checked_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 
 bool so_checker_present(void)
 {
-	return under_race_checker() || under_memcheck();
+	enum {
+		UNKNOWN,
+		ABSENT,
+		PRESENT
+	};
+	static int known;
+	int answer = READ_ONCE(known);
+
+	if (answer == UNKNOWN) {
+		answer = under_race_checker() || under_memcheck() ? PRESENT : ABSENT;
+		/* Helgrind and DRD would take a plain store for a race. */
+		(void)__atomic_exchange_n(&known, answer, __ATOMIC_SEQ_CST);
+	}
+	return answer == PRESENT;
 }
 
 /* Leaves errno alone. It is async-signal-safe unless the command takes a hold. */
