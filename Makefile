@@ -18,7 +18,7 @@ MAKEFLAGS += --no-print-directory
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 .PHONY: all userspace module selftests selftests-32 selftests-arm64 arm64 clean
-.PHONY: demo test test-debug soak lint format abi
+.PHONY: demo test test-all test-debug soak lint format abi
 
 # $(call have,GROUP) is "yes" if the packages of that group are installed.
 have = $(shell $(SCRIPTS)/packages --check $(1) 2>/dev/null && echo yes)
@@ -34,7 +34,7 @@ all: userspace
 	+@$(call optional,selftests,$(have_kselftest), \
 		rsync and the kselftest framework ("make test" fetches both))
 	+@$(call optional,selftests-32,$(and $(have_kselftest),$(call have,32-bit)), \
-		the same as selftests and gcc-12-multilib)
+		the same as selftests and the multilib package of gcc)
 	+@$(call optional,arm64,$(call have,arm64), \
 		gcc-aarch64-linux-gnu and libc6-dev-arm64-cross)
 
@@ -70,10 +70,19 @@ demo:
 	@echo 'Booting a virtual machine with the module loaded...'
 	@selftests/vm/run -- $(BUILD)/examples/wordcount $(FILES) </dev/null
 
+TEST_PACKAGES := build vm selftests installed
+
 test:
-	@$(SCRIPTS)/packages build vm selftests 32-bit arm64 models abi deb installed tool
-	@$(MAKE) $(JOBS) userspace selftests selftests-32
+	@$(SCRIPTS)/packages $(TEST_PACKAGES)
+	@$(MAKE) $(JOBS) userspace selftests
 	@$(SCRIPTS)/run-suite test
+
+test-all:
+	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged \
+		cpython tool
+	@$(MAKE) $(JOBS) userspace selftests selftests-32 \
+		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
+	@$(SCRIPTS)/run-suite test rest
 
 test-debug:
 	@$(SCRIPTS)/packages build vm selftests debug-kernel
@@ -96,7 +105,7 @@ bench-docs:
 	@userspace/bench/page.py $(BUILD)/bench/results
 
 lint:
-	@$(SCRIPTS)/packages build vm lint
+	@$(SCRIPTS)/packages build vm arm64 lint
 	@.ci/lint
 
 abi:

@@ -1,7 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# The VM runner, in three boots: one that works, one that warns, one that hangs.
+# The VM runner, in four boots: one that works, one that warns, one that hangs, and
+# one that cannot load the module.
 
 # shellcheck source=selftests/scripts/common.sh
 . "$(dirname "$0")/../scripts/common.sh"
@@ -41,7 +42,9 @@ sleep 1000 &
 exit 42
 END
 head -c 1000000 /dev/urandom >input
-"$vm/get-kernel" 6.12 >/dev/null
+kernel=$("$vm/get-kernel" "$("$vm/get-kernel" --default)")
+SYNCOBJ_ACCEL=$("$vm/choose-accel" "$kernel/vmlinuz")
+export SYNCOBJ_ACCEL
 
 boot --output shared -- sh job "$vm" "a 'b' \$c" <input
 check "the exit status is passed on, despite a leftover process" equal 42 "$status"
@@ -62,6 +65,11 @@ check "the warning is shown" grep "] WARNING: planted" err
 boot --cpus 1 --timeout 3 -- sleep 1000 </dev/null
 check "a hang fails the run" equal 124 "$status"
 check "the task that hung is shown" grep -E "^[0-9]+ sleep" err
+check "the timeout is blamed" grep -x "run: the command outlasted --timeout 3" err
+
+boot --cpus 1 --append module_blacklist=syncobj -- true </dev/null
+check "a step of the boot that fails is named" \
+	equal "125 run: the guest cannot load syncobj.ko" "$status $(tail -n 1 err)"
 
 boot --kernel none -- true </dev/null
 check "an unknown kernel is refused" equal 125 "$status"
