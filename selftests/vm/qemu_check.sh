@@ -82,8 +82,8 @@ blames "a QEMU that does not start" 125 \
 	"QEMU failed: Could not access KVM kernel module: Permission denied"
 boot killed --accel kvm
 blames "a QEMU that is killed" 125 "QEMU was killed by SIGKILL"
-boot stalled --accel kvm --boot-timeout 2
-blames "a boot that stalls" 124 "the guest did not finish booting in 2 s"
+boot stalled --accel kvm --boot-timeout 5
+blames "a boot that stalls" 124 "the guest did not finish booting in 5 s"
 boot none --accel xen
 check "an unknown accelerator is refused" equal 125 "$status"
 
