@@ -18,10 +18,10 @@ cd "$work" || exit
 export XDG_CACHE_HOME=$work/cache BUILD=$work/build
 unset SYNCOBJ_KERNEL KSELFTEST_DIR
 
-# This machine's programs, without apt.
+# This machine's programs, without apt, and without procps as in a small container.
 mkdir bin
 ln -s /usr/bin/* bin
-rm bin/apt*
+rm -f bin/{apt*,kill,ps}
 PATH=$work/bin
 
 # headers DIRECTORY SED-SCRIPT: with Debian's configuration, in which 9p is modular.
