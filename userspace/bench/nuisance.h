@@ -193,7 +193,7 @@ static inline void claim_and_die(void)
 	MUST(-pthread_join(thread, NULL));
 }
 
-/* Under NUISANCE_MEMORY_HIGH the kernel draws this out for many minutes. */
+/* Under NUISANCE_MEMORY_HIGH the kernel can draw this out for many minutes. */
 static inline void create_large_queue(void)
 {
 	MUST(syncobj_queue_open(own, NUISANCE_QUEUE, SYNCOBJ_CREATE, 0600, 128, 1 << 20));
