@@ -241,6 +241,8 @@ long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __use
 		step_in(pw, 0);
 		return regain(pw);
 	}
+	if (!so_thread_current())
+		return -EPERM;
 	pw = park(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition, &timeout);
 	if (IS_ERR(pw))
 		return PTR_ERR(pw);
