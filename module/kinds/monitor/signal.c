@@ -214,6 +214,7 @@ void so_signal_pass_on(struct so_object *obj, u32 condition)
 	so_wait_wake(&pw->wait);
 }
 
+/* The count may have included the dead, whose signals are then for the spinners. */
 static void catch_up(struct so_object *obj, u32 condition)
 {
 	u64 *word = &page_of(obj)->sleepers[condition];
@@ -223,7 +224,10 @@ static void catch_up(struct so_object *obj, u32 condition)
 	so_word_shut(obj, word);
 	value = so_word_get(word);
 	for (u64 left = value >> SYNCOBJ_WORD_SHIFT; left < before; left++) {
-		if (!signal_sleeper(obj, condition, value & SYNCOBJ_WORD_SET))
+		bool broadcast = value & SYNCOBJ_WORD_SET;
+
+		if (!signal_sleeper(obj, condition, broadcast) &&
+		    (broadcast || !signal_spinner(obj, condition, SYNCOBJ_SPINNER_CHOSEN)))
 			break;
 	}
 }
@@ -258,7 +262,6 @@ void so_conditions_shut(struct so_object *obj)
 
 	if (!may_be_mapped(obj) || !so_condition_lines(obj))
 		return;
-	for_each_bit(condition, monitor->occupied) catch_up(obj, condition);
 	for (u32 i = 0; i < SYNCOBJ_SPINNERS; i++) {
 		/* Pairs with the compare-and-swap that follows the store of the condition. */
 		if (!so_load_acquire(&page_of(obj)->spinners[i]))
@@ -267,6 +270,7 @@ void so_conditions_shut(struct so_object *obj)
 		if (watch_or_reap_spinner(obj, i))
 			owed_to[nr_owed++] = spinning_on(obj, i);
 	}
+	for_each_bit(condition, monitor->occupied) catch_up(obj, condition);
 	while (nr_owed--)
 		so_signal_pass_on(obj, owed_to[nr_owed]);
 }
