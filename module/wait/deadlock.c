@@ -91,7 +91,8 @@ struct edge {
 /* Every user needs it, so it is raw, and is held for MAX_NODES lookups at most. */
 static DEFINE_RAW_SPINLOCK(verdict_lock);
 
-static void publish(struct so_wait *wait)
+/* Let searches find the caller's wait. so_deadlock_unblock() must follow. */
+void so_deadlock_publish(struct so_wait *wait)
 {
 	struct so_thread *thread = wait->thread;
 
@@ -102,7 +103,6 @@ static void publish(struct so_wait *wait)
 		WRITE_ONCE(thread->wait_seq, ++thread->last_wait_seq);
 		raw_spin_unlock(&thread->lock);
 	}
-	smp_mb(); /* pairs with itself: see the top of the file */
 }
 
 /* Before the caller's wait ends, or outlasts the system call. */
@@ -517,7 +517,8 @@ int so_deadlock_check(struct so_wait *wait)
 	int err = -ENOMEM;
 
 	WRITE_ONCE(wait->check_deadlock, false);
-	publish(wait);
+	so_deadlock_publish(wait);
+	smp_mb(); /* pairs with itself: see the top of the file */
 	if (READ_ONCE(wait->on_condition) || !may_be_stuck(wait))
 		return 0;
 	search = kvmalloc(sizeof(*search), GFP_KERNEL_ACCOUNT);

@@ -20,6 +20,7 @@
 #include <linux/uaccess.h>
 
 #include "signal.h"
+#include "wait/deadlock.h"
 #include "wait/wait.h"
 
 static void unpark(struct parked_wait *pw)
@@ -103,6 +104,17 @@ static int step_out(struct parked_wait *pw)
 	return err;
 }
 
+/*
+ * A sleeper does not hear of a signal made in the mapping, and so would not search for the
+ * deadlock that its signaller may close next. The signaller's search must be able to find it.
+ */
+static void unlock_to_sleep(struct parked_wait *pw)
+{
+	if (pw->wait.on_condition)
+		so_deadlock_publish(&pw->wait);
+	so_unlock(pw->waiter.obj);
+}
+
 /* Come back to the wait. With @outcome, stop waiting for a signal. */
 static void step_in(struct parked_wait *pw, int outcome)
 {
@@ -117,7 +129,7 @@ static void step_in(struct parked_wait *pw, int outcome)
 	} else if (!waiter->line && !so_wait_decided(&pw->wait)) {
 		so_enqueue(waiter, &waiter->obj->lines[MONITOR_ENTRY]);
 	}
-	so_unlock(waiter->obj);
+	unlock_to_sleep(pw);
 }
 
 static long regain(struct parked_wait *pw)
@@ -215,7 +227,7 @@ long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __us
 	so_wait_join(&pw->waiter);
 	so_condition_enqueue(pw);
 	pw->waiter.req.param = so_monitor_release_all(obj);
-	so_unlock(obj);
+	unlock_to_sleep(pw);
 	return regain(pw);
 }
 
@@ -249,7 +261,7 @@ long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __use
 
 	so_lock(obj);
 	err = continue_wait(pw, array_index_nospec(args.spinner, SYNCOBJ_SPINNERS), args.nesting);
-	so_unlock(obj);
+	unlock_to_sleep(pw);
 	if (!err)
 		return regain(pw);
 	unpark(pw);
