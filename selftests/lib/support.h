@@ -50,5 +50,7 @@ struct syncobj_state state_of(struct syncobj *obj);
 
 /* The letter that /proc gives a thread: S asleep, T stopped, and so on. */
 char task_state(pid_t tid);
+/* From now on, any system call but _exit() kills the process. */
+void forbid_system_calls(void);
 
 #endif /* TEST_SUPPORT_H */

@@ -1,31 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Uncontended operations, in a process that any system call would kill. */
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
-
 #include "routed.h"
 
 #define OPERATIONS 1000000
 
 /* Some operations that leave the object as it was. Return: how many, or 0 if one failed. */
 typedef int (*round_fn)(struct syncobj *obj);
-
-static void forbid_system_calls(void)
-{
-	struct sock_filter filter[] = {
-		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit_group, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
-	};
-	struct sock_fprog program = { ARRAY_SIZE(filter), filter };
-
-	MUST(prctl(PR_SET_DUMPABLE, 0));
-	MUST(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
-	MUST(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program));
-}
 
 /* Return: the child's wait status. Its first round, which registers it, is not confined. */
 static int run_confined(round_fn round, struct syncobj *obj)
