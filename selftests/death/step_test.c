@@ -26,6 +26,7 @@ enum fate {
 
 struct trace {
 	int steps;
+	int cue; /* the step, or 0 */
 	uintptr_t address[MAX_STEPS];
 	bool changed[MAX_STEPS];
 };
@@ -76,7 +77,7 @@ static long job_rival(void *unused, int64_t timeout_ns)
 static bool rival_has_settled(void)
 {
 	sched_yield();
-	return peer_done(sleeper) || state_of(trial.obj).waiters;
+	return peer_done(sleeper) || state_of(trial.obj).waiters > trial.path->sleepers;
 }
 
 /* Return: whether it sleeps. */
@@ -151,6 +152,7 @@ static bool record(const struct path *path, struct trace *trace)
 	MUST(syncobj_get_info(trial.obj, &info));
 	pages = mmap(NULL, info.map_size, PROT_READ, MAP_SHARED, syncobj_fd(trial.obj), 0);
 	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));
+	trace->cue = 0;
 	for (trace->steps = 0; wanted && (!trace->steps || victim_step()); trace->steps++) {
 		CHECK(trace->steps < MAX_STEPS);
 		trace->address[trace->steps] = victim_address();
@@ -158,7 +160,12 @@ static bool record(const struct path *path, struct trace *trace)
 					       memcmp(last, pages, info.map_size);
 		memcpy(last, pages, info.map_size);
 		phase = trial.phase;
+		if (!trace->cue && path->is_cue && path->is_cue()) {
+			trace->cue = trace->steps;
+			path->on_cue();
+		}
 	}
+	CHECK(trace->cue || !path->is_cue || sleeper_first);
 	munmap(pages, info.map_size);
 	if (!sleeper_first) {
 		victim_finish();
@@ -175,6 +182,18 @@ static bool is_due(const struct trace *trace, int step, enum fate fate)
 	return trace->changed[step] || scaled(false, true, true);
 }
 
+static void run_to(const struct trace *trace, int step)
+{
+	int from = step > trace->cue ? trace->cue : 0;
+
+	if (from) {
+		victim_run_to(trace->address, from);
+		trial.path->on_cue();
+	}
+	victim_run_to(trace->address + from, step - from);
+	CHECK(victim_address() == trace->address[step]);
+}
+
 /* Return: the steps. */
 static int try_every_step(const struct path *path)
 {
@@ -187,8 +206,7 @@ static int try_every_step(const struct path *path)
 			if (!is_due(&trace, step, fate))
 				continue;
 			CHECK(begin_trial(path));
-			victim_run_to(trace.address, step);
-			CHECK(victim_address() == trace.address[step]);
+			run_to(&trace, step);
 			trials++;
 			if (fate == STOPPED)
 				stop_there();
@@ -226,6 +244,10 @@ FIXTURE_VARIANT_ADD(step, marked_permit) { &path_marked_permit };
 FIXTURE_VARIANT_ADD(step, monitor) { &path_monitor };
 FIXTURE_VARIANT_ADD(step, monitor_nested) { &path_monitor_nested };
 FIXTURE_VARIANT_ADD(step, monitor_by_wait_any) { &path_monitor_by_wait_any };
+FIXTURE_VARIANT_ADD(step, spinner) { &path_spinner };
+FIXTURE_VARIANT_ADD(step, signal_spinner) { &path_signal_spinner };
+FIXTURE_VARIANT_ADD(step, signal_sleeper) { &path_signal_sleeper };
+FIXTURE_VARIANT_ADD(step, broadcast) { &path_broadcast };
 FIXTURE_VARIANT_ADD(step, read) { &path_read };
 FIXTURE_VARIANT_ADD(step, read_nested) { &path_read_nested };
 FIXTURE_VARIANT_ADD(step, write) { &path_write };

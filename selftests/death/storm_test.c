@@ -181,13 +181,20 @@ static void kill_and_reap(struct seat *seat)
 	CHECK(!status || status == SIGKILL);
 }
 
+static void await_recovery(void)
+{
+	if (scenario->after_death)
+		scenario->after_death();
+	await_progress();
+}
+
 static void kill_worker(struct seat *seat)
 {
 	if (one_in(4))
 		stop_a_while(seat);
 	kill_and_reap(seat);
 	kills++;
-	await_progress();
+	await_recovery();
 	hire(seat);
 }
 
@@ -197,7 +204,7 @@ static void end_worker(struct seat *seat, int sig)
 	order(seat, sig);
 	AWAIT(arena->quit || has_ended(seat, sig));
 	other_deaths++;
-	await_progress();
+	await_recovery();
 	kill_and_reap(seat);
 	hire(seat);
 }
@@ -286,7 +293,7 @@ static void run_episode(long until_kills)
 
 static void run_storm(const void *which)
 {
-	/* For eleven scenarios, that makes over 1,000, or over 100,000. */
+	/* For twelve scenarios, that makes over 1,000, or over 100,000. */
 	long per_route = scaled(10, 31, 3100);
 	int first;
 
@@ -315,6 +322,7 @@ FIXTURE_VARIANT(storm) { const struct scenario *scenario; };
 FIXTURE_VARIANT_ADD(storm, counting) { &scenario_counting };
 FIXTURE_VARIANT_ADD(storm, permits) { &scenario_permits };
 FIXTURE_VARIANT_ADD(storm, mesa) { &scenario_mesa };
+FIXTURE_VARIANT_ADD(storm, buffer) { &scenario_buffer };
 FIXTURE_VARIANT_ADD(storm, hoare) { &scenario_hoare };
 FIXTURE_VARIANT_ADD(storm, rwlock) { &scenario_rwlock };
 FIXTURE_VARIANT_ADD(storm, auto_event) { &scenario_auto_event };

@@ -22,24 +22,30 @@ enum phase {
  * @prologue: in the victim, not stepped; optional
  * @take: in the victim
  * @give: in the victim, after @take; optional
+ * @is_cue: whether the victim has just come to need another thread; optional
+ * @on_cue: what that thread does, once, before the victim's next step
  * @rival: a survivor's call, which the victim may hold up. Returns its result.
  * @meanwhile: what a survivor can do while the victim is stopped; optional
  * @nudge: after a kill, provide what the victim was not bound to; optional
  * @verify: check the rival's result and the object, once the victim is gone
  * @data: for those functions
  * @deaths: how many holds of the dead @open leaves to be taken back
+ * @sleepers: how many waiters @open leaves asleep
  */
 struct path {
 	struct syncobj *(*open)(void);
 	void (*prologue)(void);
 	void (*take)(void);
 	void (*give)(void);
+	bool (*is_cue)(void);
+	void (*on_cue)(void);
 	int (*rival)(int64_t timeout_ns);
 	void (*meanwhile)(void);
 	void (*nudge)(void);
 	void (*verify)(int result);
 	const void *data;
 	int deaths;
+	int sleepers;
 };
 
 /* The trial in progress. */
@@ -61,6 +67,7 @@ extern const struct path path_counting, path_permit, path_permit_by_post, path_m
 	path_send_to_empty, path_send_front, path_send_batch, path_recv, path_recv_from_full,
 	path_recv_back, path_recv_batch, path_recv_past_claims, path_peek, path_claim, path_ack,
 	path_unclaim, path_unclaim_to_empty, path_marked_permit, path_write_backs_out,
-	path_read_backs_out, path_reset, path_half_locked;
+	path_read_backs_out, path_reset, path_half_locked, path_spinner, path_signal_spinner,
+	path_signal_sleeper, path_broadcast;
 
 #endif /* STEP_PATH_H */

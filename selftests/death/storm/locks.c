@@ -176,6 +176,65 @@ static void release_monitor(void)
 const struct scenario scenario_mesa = { open_mesa, use_monitor, release_monitor };
 const struct scenario scenario_hoare = { open_hoare, use_monitor, release_monitor };
 
+/*
+ * A buffer of one slot, which half of the workers fill and half empty. Each side has a
+ * condition, and no signal is to spare, so one that is lost can stop them all.
+ */
+#define SIDES 2
+
+static void open_buffer(unsigned int flags)
+{
+	/* A FIFO monitor has no spinners. */
+	arena->obj[0] = new_monitor(flags & ~SYNCOBJ_FIFO, SIDES);
+}
+
+static void wake_both_sides(struct syncobj *mon)
+{
+	for (int side = 0; side < SIDES; side++)
+		MUST(t_broadcast(mon, side));
+}
+
+static void occupy_buffer(struct syncobj *mon, int ret)
+{
+	if (ret)
+		wake_both_sides(mon);
+	occupy_and_repair(0, ret);
+}
+
+static bool use_buffer(void)
+{
+	struct syncobj *mon = arena->obj[0];
+	int side = my_life % SIDES, ret = t_enter(mon, some_timeout());
+
+	if (gave_up(ret))
+		return false;
+	occupy_buffer(mon, ret);
+	while (arena->given % SIDES != side && !arena->quit) {
+		vacate(0);
+		ret = t_wait(mon, side, some_timeout());
+		occupy_buffer(mon, gave_up(ret) ? 0 : ret);
+	}
+	arena->given++;
+	vacate(0);
+	MUST(one_in(8) ? t_signal_leave(mon, !side) : t_signal(mon, !side) ?: t_leave(mon));
+	return true;
+}
+
+/* An owner's death wakes no condition's waiter. */
+static void look_into_buffer(void)
+{
+	struct syncobj *mon = arena->obj[0];
+	int ret = t_enter(mon, FOREVER);
+
+	CHECK(!gave_up(ret));
+	if (ret || arena->quit)
+		wake_both_sides(mon);
+	MUST(t_leave(mon));
+}
+
+const struct scenario scenario_buffer = { open_buffer, use_buffer, look_into_buffer,
+					  .after_death = look_into_buffer };
+
 static void open_rwlock(unsigned int flags)
 {
 	arena->obj[0] = new_rwlock(flags | (one_in(3) ? SYNCOBJ_PREFER_READERS : 0));

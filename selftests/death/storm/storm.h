@@ -41,6 +41,7 @@ struct arena {
  * @release: let those return who wait for a worker that has quit; optional
  * @audit: check the objects once the workers are gone; optional
  * @ownerless: a death leaves nothing to take back
+ * @after_death: what the survivors may need from outside to get on; optional
  */
 struct scenario {
 	void (*open)(unsigned int flags);
@@ -48,11 +49,12 @@ struct scenario {
 	void (*release)(void);
 	void (*audit)(void);
 	bool ownerless;
+	void (*after_death)(void);
 };
 
 extern const struct scenario scenario_permits, scenario_mesa, scenario_hoare, scenario_rwlock,
 	scenario_adoption, scenario_many, scenario_deadlocks, scenario_counting,
-	scenario_auto_event, scenario_deque, scenario_claims;
+	scenario_auto_event, scenario_deque, scenario_claims, scenario_buffer;
 
 extern struct arena *arena;
 extern unsigned int my_life;
