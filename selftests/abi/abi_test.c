@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "routed.h"
+#include "spinner.h"
 
 #define POISON 0xa5
 
@@ -74,6 +75,7 @@ static const struct command {
 	COMMAND(SEM_HELD, ON(PERMITS)),
 	COMMAND(MONITOR_LEAVE, ON(MONITOR)),
 	COMMAND(MONITOR_WAIT, ON(MONITOR)),
+	COMMAND(MONITOR_SLEEP, ON(MONITOR)),
 	COMMAND(MONITOR_SIGNAL, ON(MONITOR)),
 	COMMAND(MONITOR_BROADCAST, ON(MONITOR)),
 	COMMAND(MONITOR_SIGNAL_LEAVE, ON(MONITOR)),
@@ -259,6 +261,37 @@ TEST(other_waits_check_their_arguments)
 
 	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_CYCLE, &cycle, cycle.reserved);
 	EXPECT_EQ(-ENOENT, call(DEVICE, SYNCOBJ_IOC_CYCLE, &cycle));
+}
+
+TEST(sleep_checks_its_arguments_and_its_word)
+{
+	struct syncobj_spinner_args args = { .timeout.ns = 1 };
+	const unsigned long cmd = SYNCOBJ_IOC_MONITOR_SLEEP;
+	struct syncobj *mon = new_monitor(0, 1);
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	fds[MONITOR] = syncobj_fd(mon);
+	/* The caller has no id yet. */
+	EXPECT_EQ(-EPERM, call(MONITOR, cmd, &args));
+	ASSERT_EQ(0, job_enable_spinning(mon, 0));
+	ASSERT_EQ(0, peer_do(peer, job_enter, mon, 0) ?: peer_do(peer, job_spin, mon, 0));
+	ASSERT_EQ(0, t_enter(mon, 0) ?: job_spin(mon, 0));
+	for (args.spinner = 0; args.spinner <= SYNCOBJ_SPINNERS; args.spinner += 1 + !args.spinner)
+		EXPECT_EQ(args.spinner < SYNCOBJ_SPINNERS ? -EPERM : -EINVAL,
+			  call(MONITOR, cmd, &args));
+
+	args.spinner = 1;
+	EXPECT_ONLY(0, MONITOR, cmd, &args, args.reserved);
+	EXPECT_ONLY(0, MONITOR, cmd, &args, args.condition);
+	args.nesting = SYNCOBJ_MAX_VALUE;
+	EXPECT_EQ(-EINVAL, call(MONITOR, cmd, &args));
+	args.nesting = 0;
+	expect_timeout_checked(_metadata, MONITOR, cmd, &args.timeout);
+	EXPECT_EQ(-EINVAL, call(MONITOR, cmd, &args));
+	args.timeout.ns = 1;
+	EXPECT_EQ(-ETIMEDOUT, call(MONITOR, cmd, &args));
+	EXPECT_EQ(-EPERM, call(MONITOR, cmd, &args));
+	EXPECT_EQ(1, state_of(mon).value);
 }
 
 static long acquire_with_read_only_arguments(void *sem, int64_t timeout_ns)

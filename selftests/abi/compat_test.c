@@ -10,6 +10,7 @@
 
 #include "baseline.h"
 #include "routed.h"
+#include "spinner.h"
 
 #define PARTNER_ROUTE "COMPAT_TEST_ROUTE"
 #define FIRST_FD      100
@@ -141,11 +142,36 @@ static long job_fill(void *q, int64_t message)
 	return 0;
 }
 
+static long job_signal_in_each_way(void *mon, int64_t cond)
+{
+	static unsigned int calls;
+
+	if (++calls % 3 == 0)
+		return t_signal_leave(mon, cond);
+	return (calls % 3 == 1 ? t_signal : t_broadcast)(mon, cond) ?: t_leave(mon);
+}
+
+/* Nobody else signals, so a lost signal hangs both sides, and a spurious one is out of turn. */
+static long job_take_turns(void *mon, int64_t side)
+{
+	for (int round = 0; round < ROUNDS; round++) {
+		MUST(syncobj_set_waiting(mon, round % 8 ? SYNCOBJ_TWO_PHASE : SYNCOBJ_SPIN_ONLY));
+		MUST(t_enter(mon, FOREVER));
+		if (shared->totals[MONITOR] % 2 != side)
+			MUST(t_wait(mon, side, FOREVER));
+		CHECK(shared->totals[MONITOR]++ == 2 * round + side);
+		MUST(job_signal_in_each_way(mon, !side));
+	}
+	return 0;
+}
+
 /* The partner knows a job by its place here. The argument is always 1. */
 static const job_fn jobs[] = {
-	job_contend, job_hold_all,   job_exit,		 job_sem_wait, job_sem_post,
-	job_enter,   job_leave,	     job_wait_and_leave, job_read,     job_write,
-	job_unlock,  job_event_wait, job_event_set,	 job_send,     job_recv,
+	job_contend,	job_hold_all, job_exit,	  job_sem_wait,
+	job_sem_post,	job_enter,    job_leave,  job_wait_and_leave,
+	job_read,	job_write,    job_unlock, job_event_wait,
+	job_event_set,	job_send,     job_recv,	  job_signal_in_each_way,
+	job_take_turns,
 };
 
 static void map_shared(void)
@@ -298,6 +324,31 @@ ROUTED_TEST(a_signal_wakes_the_partner)
 		if (signals[i / 2] != t_signal_leave)
 			ASSERT_EQ(0, t_leave(obj[monitor]));
 		EXPECT_EQ(0, partner_result());
+	}
+}
+
+ROUTED_TEST(both_take_turns_by_signals)
+{
+	start_partner(_metadata, variant->route);
+	partner_begin(job_take_turns, MONITOR);
+	job_take_turns(obj[MONITOR], 0);
+	EXPECT_EQ(0, partner_result());
+}
+
+TEST(the_partners_signals_reach_a_spinner)
+{
+	struct syncobj_version version;
+
+	start_partner(_metadata, ROUTE_MAPPED);
+	ASSERT_EQ(0, syncobj_get_version(&version) ?: job_enable_spinning(obj[MONITOR], 0));
+	ASSERT_EQ(!!(version.features & SYNCOBJ_FEATURE_MAPPED_CONDITIONS),
+		  conditions_page(obj[MONITOR]).enabled);
+	for (int way = 0; way < 3 && conditions_page(obj[MONITOR]).enabled; way++) {
+		ASSERT_EQ(0, t_enter(obj[MONITOR], 0) ?: job_spin(obj[MONITOR], 1));
+		ASSERT_EQ(0, partner_do(job_enter, MONITOR));
+		ASSERT_EQ(0, partner_do(job_signal_in_each_way, MONITOR));
+		EXPECT_EQ(0, job_sleep(obj[MONITOR], 1));
+		ASSERT_EQ(0, t_leave(obj[MONITOR]));
 	}
 }
 

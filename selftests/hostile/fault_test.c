@@ -14,6 +14,7 @@
 
 #include "baseline.h"
 #include "route.h"
+#include "spinner.h"
 #include "support.h"
 #include "users.h"
 
@@ -345,6 +346,15 @@ static void mapped_monitor(void)
 	monitor();
 }
 
+/* The library would have made a wait before, so that its ioctl need not allocate. */
+static void spinning(void)
+{
+	route_select(ROUTE_MAPPED);
+	obj = new_monitor(0, 1);
+	MUST(peer_do(peer_start(PEER_THREAD), job_enable_spinning, obj, 0));
+	MUST(t_enter(obj, 0) ?: job_spin(obj, 0));
+}
+
 static void mapped_queue(void)
 {
 	route_select(ROUTE_MAPPED);
@@ -407,6 +417,7 @@ FAULT(permits_held, permits, syncobj_sem_held(obj, NULL, 0), 0)
 FAULT(enter, monitor, t_enter(obj, FOREVER), 0)
 FAULT(enter_mapped, mapped_monitor, t_enter(obj, FOREVER), 0)
 FAULT(condition_wait, entered, t_wait(obj, 0, MS), -ETIMEDOUT)
+FAULT(spinner_sleep, spinning, job_sleep(obj, MS), -ETIMEDOUT)
 FAULT(hoare_signal, entered_with_waiter, t_signal(obj, 0), 0)
 FAULT(deadlock, about_to_deadlock, t_enter(other, FOREVER), -EDEADLK)
 FAULT(deadlock_alone, written, t_read(obj, FOREVER), -EDEADLK)

@@ -36,6 +36,7 @@ uint32_t slot_kind(int slot);
 void slot_fill(int slot, int fd);
 void slot_disturb(int slot);
 void slot_scribble(int slot);
+void slot_pose_as_spinner(int slot, uint32_t spinner);
 
 /* The calling thread's buffers. What the kernel is given to write to is harmless to lose. */
 void scratch_init(void);

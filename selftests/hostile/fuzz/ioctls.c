@@ -218,6 +218,16 @@ static void use_queue(int fd)
 				mostly_zero()));
 }
 
+static void sleep_as_spinner(int slot)
+{
+	struct syncobj_spinner_args args = { some_timeout_args(), one_in(2) ? 0 : some_number(),
+					     some_number(), some_number(), mostly_zero() };
+
+	if (campaign->scribbling && !one_in(4))
+		slot_pose_as_spinner(slot, args.spinner);
+	call(slot_fd(slot), SYNCOBJ_IOC_MONITOR_SLEEP, &args);
+}
+
 static void use_monitor(int fd)
 {
 	static const unsigned long signals[] = { SYNCOBJ_IOC_MONITOR_SIGNAL,
@@ -276,6 +286,8 @@ void fuzz_ioctl(void)
 		acquire(slot);
 		/* fall through */
 	default:
+		if (slot_kind(slot) == SYNCOBJ_KIND_MONITOR && one_in(4))
+			sleep_as_spinner(slot);
 		use_kind(slot_fd(slot), slot_kind(slot));
 	}
 }

@@ -11,7 +11,8 @@
 /* Far above what open() returns, so that a closed slot stays closed. */
 #define FIRST_FD 900
 
-#define QUEUE_FIELD(field) offsetof(struct syncobj_queue_page, field)
+#define QUEUE_FIELD(field)     offsetof(struct syncobj_queue_page, field)
+#define CONDITION_FIELD(field) offsetof(struct syncobj_conditions_page, field)
 
 static char *windows;
 static int epoll_fd;
@@ -122,12 +123,20 @@ static size_t some_offset(uint32_t kind)
 		QUEUE_FIELD(undo.cursor), QUEUE_FIELD(undo.slot),    QUEUE_FIELD(undo.buffer),
 		QUEUE_FIELD(claims),	  QUEUE_FIELD(shutdown),
 	};
+	const size_t condition_fields[] = {
+		CONDITION_FIELD(enabled),
+		CONDITION_FIELD(spinners[below(SYNCOBJ_SPINNERS)]),
+		CONDITION_FIELD(spinning_on),
+		CONDITION_FIELD(sleepers[below(2)]),
+	};
 
 	if (one_in(8))
 		return one_in(4) ? 0 : below(WINDOW / 8) * 8;
 	if (kind == SYNCOBJ_KIND_QUEUE)
 		return one_in(2) ? ANY_OF(queue_fields) :
 				   sizeof(struct syncobj_queue_page) + below(64) * 8;
+	if (kind == SYNCOBJ_KIND_MONITOR && one_in(2))
+		return ANY_OF(condition_fields);
 	if (kind == SYNCOBJ_KIND_RWLOCK && one_in(2))
 		return offsetof(struct syncobj_rwlock_page, slots[below(SYNCOBJ_READER_SLOTS)]) +
 		       below(2) * 8;
@@ -164,4 +173,14 @@ void slot_scribble(int slot)
 		for (int i = 0; i < SYNCOBJ_READER_SLOTS; i++)
 			page->slots[i].owner = campaign->ids[0];
 	}
+}
+
+/* Put the caller's id in a spinner's word, whether or not it holds the monitor. */
+void slot_pose_as_spinner(int slot, uint32_t spinner)
+{
+	struct syncobj_conditions_page *page = (void *)(windows + slot * WINDOW);
+	uint64_t id;
+
+	if (!bare_ioctl(slot_fd(slot), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id))
+		page->spinners[spinner % SYNCOBJ_SPINNERS] = id | (one_in(2) ? below(16) : 0);
 }
