@@ -43,9 +43,14 @@ static struct peer *start_spinner(uint32_t cond)
 	return peer;
 }
 
+static long repair_and_leave(int ret)
+{
+	return (ret == -EOWNERDEAD ? t_repaired(mon) : ret) ?: t_leave(mon);
+}
+
 static long job_wait_and_leave(void *unused, int64_t cond)
 {
-	return t_wait(mon, cond, FOREVER) ?: t_leave(mon);
+	return repair_and_leave(t_wait(mon, cond, FOREVER));
 }
 
 static struct peer *start_sleeper(void)
@@ -58,9 +63,7 @@ static struct peer *start_sleeper(void)
 
 static long job_pass_through(void *unused, int64_t ignored)
 {
-	if (t_enter(mon, FOREVER) == -EOWNERDEAD)
-		MUST(t_repaired(mon));
-	return t_leave(mon);
+	return repair_and_leave(t_enter(mon, FOREVER));
 }
 
 static struct peer *start_entrant(void)
