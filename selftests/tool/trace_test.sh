@@ -86,7 +86,7 @@ test_perf() {
 
 	needs perf
 	declare -f >functions
-	idle=$idle one-cpu perf record --quiet --no-buildid --no-bpf-event --synth no \
+	idle=$idle one-cpu perf record --no-buildid --no-bpf-event --synth no \
 		--event 'syncobj:*' --all-cpus -- bash -ec '. ./functions; deadlock perf'
 	trace=$(perf script --fields comm,tid,event,trace | grep name=perf- | tr -s ' ')
 	echo "$trace"
