@@ -7,6 +7,7 @@
 
 #include "compat.h"
 #include "file.h"
+#include "msync.h"
 #include "object/registry.h"
 #include "owner/watch.h"
 #include "query.h"
@@ -115,6 +116,8 @@ static int object_mmap(struct file *file, struct vm_area_struct *vma)
 
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EACCES;
+	if (vma->vm_pgoff == SO_MSYNC_PGOFF)
+		return so_msync_mmap(file, vma);
 	if (obj->shape.flags & SYNCOBJ_ISOLATED)
 		return -EPERM;
 	if (!(vma->vm_flags & VM_SHARED) || vma->vm_pgoff ||
@@ -156,6 +159,7 @@ const struct file_operations so_object_fops = {
 	.compat_ioctl = compat_ptr_ioctl,
 	.poll = object_poll,
 	.mmap = object_mmap,
+	.fsync = so_msync,
 	.show_fdinfo = object_show_fdinfo,
 	.release = object_release,
 };

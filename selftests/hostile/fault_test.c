@@ -11,6 +11,7 @@
 #include <poll.h>
 #include <sched.h>
 #include <sys/epoll.h>
+#include <sys/mman.h>
 
 #include "baseline.h"
 #include "route.h"
@@ -294,6 +295,25 @@ static long add_to_epoll(void)
 	return epoll_ctl(epoll, EPOLL_CTL_ADD, syncobj_fd(obj), &event) ? -errno : 0;
 }
 
+static void *mapping;
+
+static void sem_with_mapping(void)
+{
+	obj = new_sem(0, 1);
+	mapping = mmap(NULL, (size_t)SYNCOBJ_MSYNC_PAGES * getpagesize(), PROT_READ, MAP_SHARED,
+		       syncobj_fd(obj), SYNCOBJ_MSYNC_OFFSET);
+	CHECK(mapping != MAP_FAILED);
+}
+
+static long take_by_address(void)
+{
+	struct syncobj_acquire_args take = { .units = 1 };
+	struct syncobj_by_address_args args = { (uintptr_t)mapping, (uintptr_t)&take,
+						SYNCOBJ_IOC_ACQUIRE };
+
+	return bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_BY_ADDRESS, (uintptr_t)&args);
+}
+
 static long query(void)
 {
 	struct syncobj_party parties[2];
@@ -411,6 +431,7 @@ FAULT(version_and_usage, empty_sem, about_module(), 0)
 FAULT(poll, monitor, poll_once(), POLLIN)
 FAULT(epoll, event_and_epoll, add_to_epoll(), 0)
 FAULT(sem_sleep, empty_sem, t_sem_wait(obj, 1, MS), -ETIMEDOUT)
+FAULT(by_address, sem_with_mapping, take_by_address(), 0)
 FAULT(permits_take, permits, t_sem_wait(obj, 2, FOREVER), 0)
 FAULT(permits_sleep, permit_held_by_peer, t_sem_wait(obj, 2, 20 * MS), -ETIMEDOUT)
 FAULT(permits_held, permits, syncobj_sem_held(obj, NULL, 0), 0)

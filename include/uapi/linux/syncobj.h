@@ -444,6 +444,24 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_EVENT_ABANDON _IO(SYNCOBJ_IOC_MAGIC, 0xe3)
 
 /*
+ * With SYNCOBJ_FEATURE_BY_ADDRESS, a counting semaphore can be used with no
+ * descriptor. Map SYNCOBJ_MSYNC_PAGES pages at this offset. The first is the
+ * object's own page, unless it is isolated; the others cannot be touched.
+ */
+#define SYNCOBJ_MSYNC_OFFSET 0x7f000000
+#define SYNCOBJ_MSYNC_PAGES  5
+
+/* What msync(MS_SYNC) of exactly that page does. */
+#define SYNCOBJ_MSYNC_VALUE	 0 /* return the value */
+#define SYNCOBJ_MSYNC_POST	 1 /* add a unit */
+#define SYNCOBJ_MSYNC_TRY	 2 /* take a unit, or give EAGAIN */
+#define SYNCOBJ_MSYNC_SHORT_WAIT 3 /* take a unit, or give ETIMEDOUT within SHORT_NS */
+#define SYNCOBJ_MSYNC_LONG_WAIT	 4 /* the same, within LONG_NS */
+
+#define SYNCOBJ_MSYNC_SHORT_NS (1 << 20)
+#define SYNCOBJ_MSYNC_LONG_NS  (1 << 27)
+
+/*
  * The mapped layout.
  *
  * A word holds a thread's id, a count or a cursor above four flag bits. User

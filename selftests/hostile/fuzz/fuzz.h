@@ -32,6 +32,7 @@ extern struct campaign *campaign;
  */
 void slots_init(void);
 int slot_fd(int slot);
+void *slot_window(int slot);
 uint32_t slot_kind(int slot);
 void slot_fill(int slot, int fd);
 void slot_disturb(int slot);

@@ -144,13 +144,28 @@ static uint32_t some_units(int slot)
 	return slot_kind(slot) == SYNCOBJ_KIND_SEM || one_in(32) ? some_number() : 1;
 }
 
+static void call_by_address(int slot, unsigned long cmd, void *arg)
+{
+	struct syncobj_by_address_args args = {
+		.addr = one_in(16) ? some_address() : (uintptr_t)slot_window(slot) + below(PAGE),
+		.arg = (uintptr_t)arg,
+		.cmd = one_in(16) ? SYNCOBJ_IOC_BY_ADDRESS : cmd,
+		.reserved = { mostly_zero() },
+	};
+
+	call(one_in(2) ? device() : slot_fd(below(SLOTS)), SYNCOBJ_IOC_BY_ADDRESS, &args);
+}
+
 static void acquire(int slot)
 {
 	struct syncobj_acquire_args args = { some_timeout_args(), some_mode(slot),
 					     some_units(slot),	  below(2) | mostly_zero(),
 					     mostly_zero(),	  mostly_zero() };
 
-	call(slot_fd(slot), SYNCOBJ_IOC_ACQUIRE, &args);
+	if (one_in(8))
+		call_by_address(slot, SYNCOBJ_IOC_ACQUIRE, &args);
+	else
+		call(slot_fd(slot), SYNCOBJ_IOC_ACQUIRE, &args);
 }
 
 static void wait_many(int slot)

@@ -60,6 +60,11 @@ int slot_fd(int slot)
 	return FIRST_FD + slot;
 }
 
+void *slot_window(int slot)
+{
+	return windows + slot * WINDOW;
+}
+
 uint32_t slot_kind(int slot)
 {
 	return kinds[slot];
@@ -70,6 +75,21 @@ void slot_fill(int slot, int fd)
 	MUST(dup2(fd, slot_fd(slot)));
 	close(fd);
 	map(slot);
+}
+
+static void use_msync(int slot)
+{
+	size_t size = (one_in(8) ? 1 + below(8) : SYNCOBJ_MSYNC_PAGES) * PAGE;
+	char *pages = mmap(NULL, size, PROT_READ, MAP_SHARED, slot_fd(slot), SYNCOBJ_MSYNC_OFFSET);
+	/* The long wait would slow the campaign down. */
+	size_t page = below(one_in(64) ? SYNCOBJ_MSYNC_PAGES : SYNCOBJ_MSYNC_LONG_WAIT);
+	int ret;
+
+	if (pages == MAP_FAILED)
+		return;
+	ret = msync(pages + page * PAGE, one_in(8) ? size - page * PAGE : PAGE, MS_SYNC);
+	note(ret < 0 ? -errno : ret);
+	MUST(munmap(pages, size));
 }
 
 static void read_fdinfo(int slot)
@@ -91,7 +111,7 @@ void slot_disturb(int slot)
 	struct epoll_event event = { EPOLLIN | EPOLLOUT | (one_in(2) ? EPOLLET : 0) };
 	struct pollfd fd = { slot_fd(slot), one_in(2) ? POLLIN : POLLOUT };
 
-	switch (below(12)) {
+	switch (below(14)) {
 	case 0:
 		close(slot_fd(slot));
 		open_at_random(slot);
@@ -108,6 +128,9 @@ void slot_disturb(int slot)
 	case 4 ... 6:
 		epoll_ctl(epoll_fd, ANY_OF(changes), slot_fd(slot), &event);
 		epoll_wait(epoll_fd, &event, 1, 0);
+		break;
+	case 7 ... 8:
+		use_msync(slot);
 		break;
 	default:
 		poll(&fd, 1, one_in(8));
