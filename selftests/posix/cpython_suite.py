@@ -3,9 +3,10 @@
 
 A spawned child imports this file again, so it imports little at the top.
 """
-import contextlib
+import fcntl
 import multiprocessing
 import os
+import struct
 import sys
 import time
 from collections.abc import Iterator
@@ -18,26 +19,29 @@ CLASSES = [f"WithProcessesTest{subject}" for subject in SUBJECTS] + ["TestSimple
 ABRIDGED = {("spawn", "WithProcessesTestBarrier"): ["*.test_barrier"]}
 LIMIT_S = 120
 
-
-def open_objects() -> list[dict[str, str]]:
-    """What the module says about each object that this process has open."""
-    objects = []
-    for fd in os.listdir("/proc/self/fdinfo"):
-        with contextlib.suppress(FileNotFoundError), open(f"/proc/self/fdinfo/{fd}") as info:
-            fields = dict(line.rstrip("\n").partition(":\t")[::2] for line in info)
-            if "syncobj-id" in fields:
-                objects.append(fields)
-    return objects
+# SYNCOBJ_IOC_LIST, and of its result the object's id, name and waiters.
+QUERY = struct.Struct("=32xQ56x256s12xI112x")
+IOC_LIST = 0xC000BB8A | QUERY.size << 16
 
 
-def newest_object() -> dict[str, str]:
-    return max(open_objects(), key=lambda fields: int(fields["syncobj-id"]))
+def semaphores() -> Iterator[tuple[int, int]]:
+    """The id and the waiters of each semaphore that multiprocessing has in the module."""
+    after = 0
+    with open("/dev/syncobj", "rb", buffering=0) as device:
+        while True:
+            request = struct.pack("=Q", after).ljust(QUERY.size, b"\0")
+            try:
+                after, name, waiters = QUERY.unpack(fcntl.ioctl(device, IOC_LIST, request))
+            except FileNotFoundError:
+                return
+            if name.startswith(b"mp-"):
+                yield after, waiters
 
 
 def next_id() -> int:
     """Ids rise by one with each object that the module creates."""
     with multiprocessing.Lock():
-        return int(newest_object()["syncobj-id"])
+        return max(semaphores())[0]
 
 
 def child_sleeps_in_module(method: str) -> bool:
@@ -46,7 +50,7 @@ def child_sleeps_in_module(method: str) -> bool:
     child = multiprocessing.Process(target=Semaphore.__enter__, args=(semaphore,))
     child.start()
     deadline = time.monotonic() + LIMIT_S
-    while not (seen := newest_object()["syncobj-waiters"] == "1") and time.monotonic() < deadline:
+    while not (seen := max(semaphores())[1] == 1) and time.monotonic() < deadline:
         time.sleep(0.01)
     semaphore.release()
     child.join()

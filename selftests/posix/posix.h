@@ -14,6 +14,7 @@
 
 #include <kselftest_harness.h>
 
+#include "older.h"
 #include "peer.h"
 #include "support.h"
 

@@ -5,50 +5,24 @@
 #include <sys/prctl.h>
 #include <sys/stat.h>
 
+#include "api.h"
 #include "baseline.h"
-#include "posix.h"
 
 #define WORKERS 4
 
-static struct {
-	typeof(sem_open) *open;
-	typeof(sem_close) *close;
-	typeof(sem_unlink) *unlink;
-	typeof(sem_wait) *wait;
-	typeof(sem_trywait) *trywait;
-	typeof(sem_timedwait) *timedwait;
-	typeof(sem_clockwait) *clockwait;
-	typeof(sem_post) *post;
-	typeof(sem_getvalue) *getvalue;
-} api;
-
-#define LOOK_UP(library, name) (api.name = dlsym(library, "sem_" #name))
-
-static void select_api(bool shim)
-{
-	void *from = shim ? RTLD_DEFAULT : dlopen("libc.so.6", RTLD_NOW);
-
-	CHECK(LOOK_UP(from, open) && LOOK_UP(from, close) && LOOK_UP(from, unlink));
-	CHECK(LOOK_UP(from, wait) && LOOK_UP(from, trywait) && LOOK_UP(from, timedwait));
-	CHECK(LOOK_UP(from, clockwait) && LOOK_UP(from, post) && LOOK_UP(from, getvalue));
-	CHECK(is_in_shim(api.open) == shim && is_in_shim(api.wait) == shim);
-}
-
 /* clang-format off */
 FIXTURE(on) { char name[NAME_MAX]; };
-FIXTURE_VARIANT(on) { bool shim; };
+FIXTURE_VARIANT(on) { bool shim; bool older; };
 FIXTURE_VARIANT_ADD(on, glibc) { false };
 FIXTURE_VARIANT_ADD(on, shim) { true };
+FIXTURE_VARIANT_ADD(on, older_module) { true, true };
 /* clang-format on */
-
-/* In shared memory: a peer is about to wait, so its next sleep is that wait. */
-static atomic_bool *waiting;
 
 FIXTURE_SETUP(on)
 {
 	select_api(variant->shim);
 	unique_name(self->name);
-	waiting = shared_alloc(sizeof(*waiting));
+	pretend_older_module = variant->older;
 }
 
 FIXTURE_TEARDOWN_PARENT(on)
@@ -58,49 +32,6 @@ FIXTURE_TEARDOWN_PARENT(on)
 }
 
 #define POSIX_TEST(name) TEST_F_TIMEOUT(on, name, POSIX_LIMIT)
-
-static sem_t *create(const char *name, mode_t mode, unsigned int value)
-{
-	sem_t *sem = api.open(name, O_CREAT | O_EXCL, mode, value);
-
-	CHECK(sem != SEM_FAILED);
-	return sem;
-}
-
-static int value_of(sem_t *sem)
-{
-	int value = -1;
-
-	MUST(api.getvalue(sem, &value));
-	return value;
-}
-
-enum wait_call {
-	WAIT,
-	TIMEDWAIT,
-	CLOCKWAIT,
-	WAIT_CALLS
-};
-
-static long wait_job(void *sem, int64_t call)
-{
-	static const struct timespec never = { .tv_sec = LONG_MAX };
-
-	*waiting = true;
-	if (call == TIMEDWAIT)
-		return ERROR_OF(api.timedwait(sem, &never));
-	if (call == CLOCKWAIT)
-		return ERROR_OF(api.clockwait(sem, CLOCK_MONOTONIC, &never));
-	return ERROR_OF(api.wait(sem));
-}
-
-static void block(struct peer *peer, sem_t *sem, enum wait_call call)
-{
-	*waiting = false;
-	peer_begin(peer, wait_job, sem, call);
-	AWAIT(*waiting && task_state(peer_tid(peer)) == 'S');
-	CHECK(!peer_done(peer));
-}
 
 POSIX_TEST(opening_creates_only_when_asked)
 {
@@ -254,14 +185,6 @@ POSIX_TEST(deadlines_are_checked)
 	EXPECT_EQ(0, api.timedwait(sem, &past));
 }
 
-static int64_t ns_on(clockid_t clock)
-{
-	struct timespec now;
-
-	MUST(clock_gettime(clock, &now));
-	return now.tv_sec * 1000 * MS + now.tv_nsec;
-}
-
 POSIX_TEST(a_wait_lasts_until_its_deadline)
 {
 	static const clockid_t clocks[] = { CLOCK_REALTIME, CLOCK_REALTIME, CLOCK_MONOTONIC };
@@ -307,23 +230,6 @@ POSIX_TEST(a_handler_interrupts_unless_it_restarts)
 	peer_interrupt(peer, true);
 	ASSERT_EQ(0, api.post(sem));
 	EXPECT_EQ(0, peer_result(peer));
-}
-
-struct victim {
-	sem_t *sem;
-	const char *name;
-	enum wait_call call;
-	atomic_int tid;
-	bool reached_the_wait;
-};
-
-static void *wait_to_be_cancelled(void *arg)
-{
-	struct victim *victim = arg;
-
-	victim->tid = gettid();
-	wait_job(victim->sem, victim->call);
-	return NULL;
 }
 
 POSIX_TEST(a_blocked_wait_can_be_cancelled)
@@ -459,6 +365,21 @@ static long reopen_until_stopped(void *name, int64_t unused)
 		reopened++;
 	}
 	return 0;
+}
+
+/* A fork copies the descriptors before the memory, so it too can lose one. */
+POSIX_TEST(opening_again_works_after_the_descriptors_are_gone)
+{
+	static const struct timespec past;
+	sem_t *sem = create(self->name, 0600, 0);
+
+	for (int round = 0; round < 2; round++) {
+		closefrom(STDERR_FILENO + 1);
+		if (round)
+			MUST(dup2(STDERR_FILENO, FD_SETSIZE / 2));
+		ASSERT_EQ(sem, api.open(self->name, 0));
+		EXPECT_EQ(ETIMEDOUT, ERROR_OF(api.timedwait(sem, &past)));
+	}
 }
 
 static sem_t *posted_by_handler;

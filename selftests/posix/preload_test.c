@@ -2,15 +2,15 @@
 /* What is particular to libsyncobj-posix.so, in a program that also links libsyncobj. */
 #include <linux/seccomp.h>
 #include <stdarg.h>
+#include <sys/epoll.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
+#include "baseline.h"
 #include "posix.h"
-
-#define MANY 200
+#include "users.h"
 
 /* clang-format off */
 FIXTURE(shim) { char name[NAME_MAX]; };
@@ -53,6 +53,13 @@ static int status_of(pid_t child)
 	return status;
 }
 
+static long time_out(void *sem, int64_t unused)
+{
+	static const struct timespec past;
+
+	return ERROR_OF(sem_timedwait(sem, &past));
+}
+
 static long wait_job(void *sem, int64_t unused)
 {
 	return ERROR_OF(sem_wait(sem));
@@ -75,17 +82,63 @@ SHIM_TEST(a_semaphore_is_a_persistent_object_and_no_file)
 	EXPECT_EQ(2, syncobj_sem_value(obj));
 }
 
-SHIM_TEST(a_counting_semaphore_of_any_shape_opens)
+static void use_every_call(sem_t *sem, struct syncobj *obj, struct peer *peer)
 {
-	unsigned int flags = SYNCOBJ_CREATE | SYNCOBJ_FIFO | SYNCOBJ_ISOLATED;
-	struct syncobj *obj;
-	sem_t *sem;
+	int value;
 
-	MUST(syncobj_sem_open(&obj, self->name, flags, 0600, 2));
-	sem = sem_open(self->name, O_CREAT, 0600, 0);
-	ASSERT_NE(SEM_FAILED, sem);
-	EXPECT_EQ(0, sem_wait(sem));
-	EXPECT_EQ(1, syncobj_sem_value(obj));
+	CHECK(ERROR_OF(sem_trywait(sem)) == EAGAIN);
+	CHECK(!sem_post(sem) && !sem_post(sem));
+	CHECK(!sem_getvalue(sem, &value) && value == 2);
+	CHECK(!sem_trywait(sem) && !sem_wait(sem));
+	peer_begin(peer, wait_job, sem, 0);
+	AWAIT_WAITERS(obj, 1);
+	CHECK(!sem_post(sem) && !peer_result(peer));
+}
+
+static long use_without_descriptors(void *sem, int64_t unused)
+{
+	int value;
+
+	closefrom(STDERR_FILENO + 1);
+	allow_descriptors(0);
+	return sem_post(sem) || sem_getvalue(sem, &value) || value != 1 || sem_trywait(sem) ||
+	       ERROR_OF(sem_trywait(sem)) != EAGAIN || sem_wait(sem);
+}
+
+SHIM_TEST(a_counting_semaphore_of_any_shape_works)
+{
+	static const unsigned int shapes[] = { 0, SYNCOBJ_FIFO, SYNCOBJ_ISOLATED };
+
+	for (size_t i = 0; i < 2 * ARRAY_SIZE(shapes); i++) {
+		struct syncobj *obj;
+		struct peer *peer;
+		sem_t *sem;
+
+		pretend_older_module = i % 2;
+		MUST(syncobj_sem_open(&obj, self->name, SYNCOBJ_CREATE | shapes[i / 2], 0600, 0));
+		sem = sem_open(self->name, O_CREAT, 0600, 9);
+		ASSERT_NE(SEM_FAILED, sem);
+		ASSERT_EQ(0, sem_unlink(self->name));
+		peer = peer_start(PEER_PROCESS);
+		use_every_call(sem, obj, peer);
+		if (pretend_older_module)
+			continue;
+		peer_begin(peer, use_without_descriptors, sem, 0);
+		AWAIT_WAITERS(obj, 1);
+		ASSERT_EQ(0, sem_post(sem));
+		EXPECT_EQ(0, peer_result(peer));
+	}
+}
+
+/* An epoll entry shuts the word, so that every call has to ask the kernel. */
+SHIM_TEST(a_semaphore_that_is_polled_works)
+{
+	struct epoll_event event = { .events = EPOLLIN };
+	struct syncobj *obj;
+	sem_t *sem = open_both(self->name, 0, &obj);
+
+	MUST(epoll_ctl(MUST(epoll_create1(0)), EPOLL_CTL_ADD, syncobj_fd(obj), &event));
+	use_every_call(sem, obj, peer_start(PEER_THREAD));
 }
 
 SHIM_TEST(other_objects_are_neither_opened_nor_unlinked)
@@ -126,6 +179,7 @@ SHIM_TEST(uncontended_calls_make_no_system_call)
 }
 
 static __thread bool cancel_after_grant;
+static atomic_int ioctls;
 
 /* The shim calls this, so a test can act between the kernel's grant and the shim's return. */
 int ioctl(int fd, unsigned long cmd, ...)
@@ -133,10 +187,11 @@ int ioctl(int fd, unsigned long cmd, ...)
 	va_list args;
 	long ret;
 
+	ioctls++;
 	va_start(args, cmd);
 	ret = syscall(SYS_ioctl, fd, cmd, va_arg(args, void *));
 	va_end(args);
-	if (cancel_after_grant && cmd == SYNCOBJ_IOC_ACQUIRE && ret >= 0)
+	if (cancel_after_grant && cmd == SYNCOBJ_IOC_BY_ADDRESS && ret >= 0)
 		pthread_cancel(pthread_self());
 	return ret;
 }
@@ -161,7 +216,7 @@ SHIM_TEST(a_wait_cancelled_after_its_grant_gives_the_unit_back)
 	EXPECT_EQ(1, syncobj_sem_value(obj));
 }
 
-static __thread bool stall_in_lock;
+static __thread int unlocks_until_stall;
 static atomic_int fork_stage;
 
 /* Likewise: stay inside the shim's lock until the main thread has forked, and sleeps. */
@@ -169,70 +224,188 @@ int pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
 	typeof(&pthread_mutex_unlock) unlock = dlsym(RTLD_NEXT, "pthread_mutex_unlock");
 
-	if (stall_in_lock) {
-		stall_in_lock = false;
+	if (unlocks_until_stall && !--unlocks_until_stall) {
 		fork_stage = 1;
 		AWAIT(fork_stage == 2 && task_state(getpid()) == 'S');
 	}
 	return unlock(mutex);
 }
 
-static long open_slowly(void *name, int64_t unused)
+static long open_and_close(void *name, int64_t stall_at)
 {
-	stall_in_lock = true;
-	return OPEN_ERROR(sem_open(name, O_CREAT, 0600, 0));
+	sem_t *sem;
+
+	unlocks_until_stall = stall_at;
+	sem = sem_open(name, 0);
+	return OPEN_ERROR(sem) ?: ERROR_OF(sem_close(sem));
 }
 
-SHIM_TEST(a_child_forked_during_another_threads_open_can_open)
+static bool a_child_can_use(const char *name)
+{
+	pid_t child = fork_tied();
+	sem_t *sem;
+
+	if (child)
+		return child_succeeded(child);
+	alarm(60);
+	/* These take the numbers of any descriptors that the fork missed. */
+	MUST(dup(STDERR_FILENO));
+	MUST(dup(STDERR_FILENO));
+	sem = sem_open(name, 0);
+	_exit(sem == SEM_FAILED || time_out(sem, 0) != ETIMEDOUT || sem_close(sem));
+}
+
+SHIM_TEST(a_child_forked_while_another_thread_has_the_lock_can_open)
 {
 	struct peer *peer = peer_start(PEER_THREAD);
-	pid_t child;
 
-	peer_begin(peer, open_slowly, self->name, 0);
-	AWAIT(fork_stage == 1);
-	fork_stage = 2;
-	child = MUST(fork());
-	if (!child) {
-		alarm(60);
-		_exit(OPEN_ERROR(sem_open(self->name, 0)));
+	ASSERT_EQ(0, sem_close(sem_open(self->name, O_CREAT, 0600, 0)));
+	/* Opening takes the lock twice, and closing once. */
+	for (int nth = 1; nth <= 3; nth++) {
+		fork_stage = 0;
+		peer_begin(peer, open_and_close, self->name, nth);
+		AWAIT(fork_stage == 1);
+		fork_stage = 2;
+		EXPECT_TRUE(a_child_can_use(self->name));
+		EXPECT_EQ(0, peer_result(peer));
 	}
-	EXPECT_EQ(0, status_of(child));
+}
+
+static atomic_bool stop;
+
+static long reopen_until_stopped(void *name, int64_t unused)
+{
+	long err = 0;
+
+	while (!stop && !err)
+		err = open_and_close(name, 0);
+	return err;
+}
+
+/* Not on glibc 2.36, whose child can inherit the lock of its table and hang. */
+SHIM_TEST(a_fork_may_race_with_opening_and_closing)
+{
+	struct peer *peer = peer_start(PEER_THREAD);
+
+	ASSERT_EQ(0, sem_close(sem_open(self->name, O_CREAT, 0600, 0)));
+	peer_begin(peer, reopen_until_stopped, self->name, 0);
+	for (long i = scaled(10, 60, 20000); i; i--)
+		ASSERT_TRUE(a_child_can_use(self->name));
+	stop = true;
 	EXPECT_EQ(0, peer_result(peer));
 }
 
-SHIM_TEST(each_semaphore_takes_one_descriptor_until_it_is_closed)
+static int count_descriptors(void)
 {
-	struct rlimit limit = { MANY, MANY };
-	sem_t *sems[MANY];
-	int opened[2] = {};
+	int count = 0;
 
-	MUST(setrlimit(RLIMIT_NOFILE, &limit));
-	for (int round = 0; round < 2; round++) {
-		int n = 0, value;
-
-		while ((sems[n] = sem_open(self->name, O_CREAT | O_EXCL, 0600, n)) != SEM_FAILED) {
-			ASSERT_EQ(0, sem_unlink(self->name));
-			n++;
-		}
-		EXPECT_EQ(EMFILE, errno);
-		for (opened[round] = n; n--;) {
-			ASSERT_EQ(0, sem_getvalue(sems[n], &value));
-			ASSERT_EQ(n, value);
-			ASSERT_EQ(0, sem_close(sems[n]));
-		}
-		EXPECT_EQ(ENOENT, OPEN_ERROR(sem_open(self->name, 0)));
-	}
-	EXPECT_GT(opened[0], MANY - 20);
-	EXPECT_EQ(opened[0], opened[1]);
+	for (int fd = 0; fd < FD_SETSIZE; fd++)
+		count += fcntl(fd, F_GETFD) >= 0;
+	return count;
 }
 
-SHIM_TEST(a_closed_descriptor_makes_the_semaphore_invalid)
+static sem_t *open_nameless(const char *name, unsigned int value)
 {
-	struct syncobj *obj;
-	sem_t *sem = open_both(self->name, 0, &obj);
+	sem_t *sem = sem_open(name, O_CREAT | O_EXCL, 0600, value);
 
+	CHECK(sem != SEM_FAILED && !sem_unlink(name));
+	return sem;
+}
+
+SHIM_TEST(closing_lets_go_of_the_object)
+{
+	for (int older = 0; older < 2; older++) {
+		struct syncobj_state state;
+		struct syncobj_info info;
+		struct syncobj *obj;
+		uint64_t id;
+		sem_t *sem;
+
+		pretend_older_module = older;
+		sem = open_both(self->name, 0, &obj);
+		id = info_of(obj).id;
+		ASSERT_EQ(sem, sem_open(self->name, 0));
+		ASSERT_EQ(0, syncobj_close(obj) ?: sem_unlink(self->name) ?: sem_close(sem));
+		EXPECT_TRUE(!syncobj_list(id - 1, &info, &state, NULL, 0) && info.id == id);
+		ASSERT_EQ(0, sem_close(sem));
+		EXPECT_FALSE(!syncobj_list(id - 1, &info, &state, NULL, 0) && info.id == id);
+	}
+}
+
+SHIM_TEST(a_wait_reopens_the_device_only_in_a_process_with_one_thread)
+{
+	sem_t *sem = open_nameless(self->name, 0);
+
+	for (int threaded = 0; threaded < 2; threaded++) {
+		if (threaded)
+			peer_start(PEER_THREAD);
+		closefrom(STDERR_FILENO + 1);
+		EXPECT_EQ(ETIMEDOUT, time_out(sem, 0));
+		EXPECT_EQ(threaded ? 3 : 4, count_descriptors());
+	}
+}
+
+SHIM_TEST(a_file_that_has_taken_the_number_gets_no_ioctl)
+{
+	sem_t *sem = open_nameless(self->name, 0);
+
+	allow_descriptors(FD_SETSIZE);
+	for (int fd = STDERR_FILENO + 1; fd < FD_SETSIZE; fd++)
+		MUST(dup2(STDERR_FILENO, fd));
+	ioctls = 0;
+	EXPECT_EQ(ETIMEDOUT, time_out(sem, 0));
+	EXPECT_EQ(0, sem_close(sem));
+	EXPECT_EQ(0, ioctls);
+}
+
+/* The child has to put its descriptor at another number than the parent's. */
+static int wait_with_own_table(void *sem)
+{
+	for (int fd = STDERR_FILENO + 1; fd < FD_SETSIZE; fd++) {
+		if (fcntl(fd, F_GETFD) >= 0)
+			MUST(dup2(STDERR_FILENO, fd));
+	}
+	return time_out(sem, 0) != ETIMEDOUT;
+}
+
+SHIM_TEST(a_vfork_child_leaves_the_parent_with_one_descriptor)
+{
+	static char stack[1 << 16] __attribute__((aligned(16)));
+	sem_t *sem = open_nameless(self->name, 0);
+	int before = count_descriptors();
+
+	EXPECT_TRUE(child_succeeded(MUST(clone(wait_with_own_table, stack + sizeof(stack),
+					       CLONE_VM | CLONE_VFORK | SIGCHLD, sem))));
+	EXPECT_EQ(ETIMEDOUT, time_out(sem, 0));
+	EXPECT_EQ(before, count_descriptors());
+}
+
+SHIM_TEST(on_an_older_module_a_lost_descriptor_gives_an_error_and_harms_nothing)
+{
+	struct syncobj *same;
+	sem_t *lost, *other;
+	int value;
+
+	pretend_older_module = true;
 	closefrom(STDERR_FILENO + 1);
-	EXPECT_EQ(EINVAL, ERROR_OF(sem_wait(sem)));
+	lost = open_nameless(self->name, 0);
+	/* The next semaphore gets the same number. */
+	closefrom(STDERR_FILENO + 1);
+	other = open_both(self->name, 1, &same);
+	EXPECT_EQ(EINVAL, time_out(lost, 0));
+	EXPECT_EQ(0, sem_close(lost));
+	EXPECT_TRUE(!sem_getvalue(other, &value) && value == 1);
+	EXPECT_EQ(0, sem_wait(other));
+	EXPECT_EQ(ETIMEDOUT, time_out(other, 0));
+
+	/* Now it is the program's own descriptor, for the same object. */
+	for (int fd = STDERR_FILENO + 1; fd < FD_SETSIZE; fd++) {
+		if (fcntl(fd, F_GETFD) >= 0)
+			MUST(dup2(syncobj_fd(same), fd));
+	}
+	value = count_descriptors();
+	EXPECT_EQ(0, sem_close(other));
+	EXPECT_EQ(value, count_descriptors());
 }
 
 /* From this process only. */

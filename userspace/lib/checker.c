@@ -342,6 +342,17 @@ static so_noinline long checked_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 	return ret;
 }
 
+/* For the preload, whose semaphores have no descriptor to be identified by. */
+void so_announce_post(__u64 id)
+{
+	release(id, WRITERS);
+}
+
+void so_announce_taken(__u64 id)
+{
+	acquire(id, WRITERS);
+}
+
 bool so_checker_present(void)
 {
 	enum {

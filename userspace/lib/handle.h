@@ -78,6 +78,8 @@ struct syncobj {
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
 bool so_checker_present(void);
+void so_announce_post(__u64 id);
+void so_announce_taken(__u64 id);
 long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 void so_close_fd(int fd);

@@ -6,6 +6,8 @@
 #include <errno.h>
 #include <pthread.h>
 
+#define NS_PER_S 1000000000
+
 enum libc_function {
 	LIBC_sem_close,
 	LIBC_sem_wait,
@@ -29,7 +31,7 @@ static inline int libc_result(int ret)
 {
 	if (ret >= 0)
 		return 0;
-	/* A descriptor that the program has closed leaves no valid semaphore. */
+	/* The semaphore is closed, or on an older module has lost its descriptor. */
 	errno = ret == -EBADF || ret == -ENOTTY ? EINVAL : -ret;
 	return -1;
 }

@@ -10,6 +10,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "../lib/handle.h"
+#include "device.h"
 #include "libc.h"
 #include "table.h"
 
@@ -63,54 +65,70 @@ static mode_t current_umask(void)
 	return mask;
 }
 
+static int open_existing(const char *name, __u32 flags)
+{
+	struct syncobj_open_args args = { .name = (uintptr_t)name, .flags = flags };
+
+	return (int)device_ioctl(SYNCOBJ_IOC_OPEN, &args);
+}
+
+static int create(const char *name, mode_t mode, unsigned int value)
+{
+	struct syncobj_open_args args = {
+		.name = (uintptr_t)name,
+		.kind = SYNCOBJ_KIND_SEM,
+		.flags = SYNCOBJ_CREATE | SYNCOBJ_EXCL | SYNCOBJ_PERSIST,
+		.mode = mode & 0777 & ~current_umask(),
+		.count = value,
+	};
+
+	return (int)device_ioctl(SYNCOBJ_IOC_OPEN, &args);
+}
+
 /*
  * Opening and creating are separate steps. Given SYNCOBJ_CREATE or SYNCOBJ_PERSIST, an
  * object that exists would be refused where POSIX ignores the mode and the owner.
+ *
+ * Return: a descriptor, or a negative errno.
  */
-static int open_object(struct syncobj **obj, const char *name, int oflag, mode_t mode,
-		       unsigned int value)
+static int open_object(const char *name, int oflag, mode_t mode, unsigned int value)
 {
 	bool exclusive = (oflag & O_CREAT) && (oflag & O_EXCL);
-	int err;
+	int fd;
 
 	do {
-		err = exclusive ? -ENOENT : syncobj_open(obj, name, 0);
-		if (err != -ENOENT || !(oflag & O_CREAT))
+		fd = exclusive ? -ENOENT : open_existing(name, 0);
+		if (fd != -ENOENT || !(oflag & O_CREAT))
 			break;
-		err = syncobj_sem_open(obj, name, SYNCOBJ_CREATE | SYNCOBJ_EXCL | SYNCOBJ_PERSIST,
-				       mode & 0777 & ~current_umask(), value);
-	} while (err == -EEXIST && !exclusive);
-	return err == -EDQUOT ? -ENOSPC : err;
+		fd = create(name, mode, value);
+	} while (fd == -EEXIST && !exclusive);
+	return fd == -EDQUOT ? -ENOSPC : fd;
 }
 
-/* Return: the id of a counting semaphore, or 0 for any other object. */
-static uint64_t semaphore_id(const struct syncobj *obj)
+static bool is_counting_semaphore(int fd, struct syncobj_info *info)
 {
-	struct syncobj_info info;
-
-	if (syncobj_get_info(obj, &info) || info.kind != SYNCOBJ_KIND_SEM)
-		return 0;
-	return info.flags & SYNCOBJ_OWNED ? 0 : info.id;
+	return !so_raw_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)info) &&
+	       info->kind == SYNCOBJ_KIND_SEM && !(info->flags & SYNCOBJ_OWNED);
 }
 
 static int open_semaphore(sem_t **sem, const char *name, int oflag, mode_t mode, unsigned int value)
 {
 	char buffer[NAME_BUFFER];
-	struct syncobj *obj;
-	uint64_t id;
-	int err;
+	struct syncobj_info info;
+	struct handle handle;
+	int fd;
 
 	if (value > SEM_VALUE_MAX)
 		return -EINVAL;
-	err = object_name(buffer, name) ?: open_object(&obj, buffer, oflag, mode, value);
-	if (err)
-		return err;
-	id = semaphore_id(obj);
-	if (!id) {
-		syncobj_close(obj);
+	fd = object_name(buffer, name) ?: open_object(buffer, oflag, mode, value);
+	if (fd < 0)
+		return fd;
+	if (!is_counting_semaphore(fd, &info)) {
+		so_close_fd(fd);
 		return -EINVAL;
 	}
-	*sem = table_open(obj, id);
+	handle_init(&handle, fd, &info);
+	*sem = table_open(&handle);
 	return *sem ? 0 : -EMFILE;
 }
 
@@ -158,17 +176,20 @@ int sem_close(sem_t *sem)
 int sem_unlink(const char *name)
 {
 	char buffer[NAME_BUFFER];
-	struct syncobj *obj;
-	int err = object_name(buffer, name);
+	struct syncobj_unlink_args args = { .name = (uintptr_t)buffer };
+	int saved = errno, err = object_name(buffer, name), fd;
+	struct syncobj_info info;
 
 	if (err)
 		return libc_result(err == -EINVAL ? -ENOENT : err);
 
 	/* The names are shared with other kinds, which are not this call's to remove. */
-	if (!syncobj_open(&obj, buffer, SYNCOBJ_INSPECT)) {
-		err = semaphore_id(obj) ? 0 : -ENOENT;
-		syncobj_close(obj);
+	fd = open_existing(buffer, SYNCOBJ_INSPECT);
+	if (fd >= 0) {
+		err = is_counting_semaphore(fd, &info) ? 0 : -ENOENT;
+		so_close_fd(fd);
 	}
-	err = err ?: syncobj_unlink(buffer);
+	err = err ?: (int)device_ioctl(SYNCOBJ_IOC_UNLINK, &args);
+	errno = saved;
 	return libc_result(err == -EPERM ? -EACCES : err);
 }

@@ -5,39 +5,21 @@
  * They are found by object id, not by name, so a name that was unlinked and created
  * again leads to a new entry.
  *
- * Holding the lock across a fork could deadlock with the program's own fork handlers.
- * So a child gets the lock free, whoever had it, and each change is made in steps
- * after any of which the table is sound. At worst the child leaks one entry.
+ * Another thread may fork at any moment, so each change is made in steps after any of
+ * which the table is sound. An entry is linked after its mapping is made and unlinked
+ * before it is removed. At worst the child leaks one entry.
  */
-#include <pthread.h>
-#include <sys/mman.h>
-
-#include "../lib/self.h"
 #include "table.h"
+#include "lock.h"
 
 #define BUCKETS 1024
 
 sem_t table_sems[TABLE_SIZE];
 struct table_entry table_entries[TABLE_SIZE];
 
-/* A page to itself, which a child finds zeroed. */
-static struct {
-	pthread_mutex_t lock;
-} __attribute__((aligned(SO_PAGE_SIZE))) guard;
-
 static struct table_entry *buckets[BUCKETS];
 static struct table_entry *free_entries;
 static size_t ever_used;
-
-static void lock_table(void)
-{
-	pthread_mutex_lock(&guard.lock);
-}
-
-static void unlock_table(void)
-{
-	pthread_mutex_unlock(&guard.lock);
-}
 
 /* A child that another thread forks sees this one's stores up to some point. */
 static void next_step(void)
@@ -50,12 +32,12 @@ static struct table_entry **find(uint64_t id)
 {
 	struct table_entry **link = &buckets[id % BUCKETS];
 
-	while (*link && (*link)->id != id)
+	while (*link && (*link)->handle.id != id)
 		link = &(*link)->next;
 	return link;
 }
 
-static struct table_entry *new_entry(struct syncobj *obj, uint64_t id)
+static struct table_entry *new_entry(const struct handle *handle)
 {
 	struct table_entry *entry = free_entries;
 
@@ -66,50 +48,53 @@ static struct table_entry *new_entry(struct syncobj *obj, uint64_t id)
 	else
 		return NULL;
 	next_step();
-	*entry = (struct table_entry){ .obj = obj, .id = id };
+	*entry = (struct table_entry){ .handle = *handle };
 	next_step();
 	return entry;
 }
 
-/* Takes over @obj. Return: NULL if the table is full. */
-sem_t *table_open(struct syncobj *obj, uint64_t id)
+/* Takes over @handle. Return: NULL if the table is full. */
+sem_t *table_open(struct handle *handle)
 {
 	struct table_entry **link, *entry;
+	bool known;
 
-	/* Not in a constructor, since another library's may open a semaphore earlier. */
-	madvise(&guard, sizeof(guard), MADV_WIPEONFORK);
-	lock_table();
-	link = find(id);
-	if (!*link)
-		*link = new_entry(obj, id);
+	lock_process();
+	link = find(handle->id);
+	known = *link;
+	if (known)
+		handle_mend(&(*link)->handle, handle);
+	else
+		*link = new_entry(handle);
 	entry = *link;
 	if (entry)
 		entry->opens++;
-	unlock_table();
+	unlock_process();
 
-	if (!entry || entry->obj != obj)
-		syncobj_close(obj);
+	if (known || !entry)
+		handle_close(handle);
 	return entry ? &table_sems[entry - table_entries] : NULL;
 }
 
 int table_close(sem_t *sem)
 {
 	struct table_entry *entry = &table_entries[sem - table_sems];
-	struct syncobj *last = NULL;
+	struct handle last = {};
 	int err = 0;
 
-	lock_table();
+	lock_process();
 	if (!entry->opens) {
 		err = -EINVAL;
 	} else if (!--entry->opens) {
-		last = entry->obj;
+		last = entry->handle;
 		next_step();
-		*find(entry->id) = entry->next;
+		*find(last.id) = entry->next;
 		next_step();
 		*entry = (struct table_entry){ .next = free_entries };
 		next_step();
 		free_entries = entry;
 	}
-	unlock_table();
-	return err ?: syncobj_close(last);
+	unlock_process();
+	handle_close(&last);
+	return err;
 }

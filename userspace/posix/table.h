@@ -4,15 +4,15 @@
 
 #include <semaphore.h>
 #include <stdbool.h>
-#include <syncobj.h>
+
+#include "handle.h"
 
 /* Each takes a mapping, of which a process may have slightly fewer by default. */
 #define TABLE_SIZE 65536
 
 struct table_entry {
-	struct syncobj *obj; /* NULL while the entry is free */
+	struct handle handle;
 	struct table_entry *next;
-	uint64_t id;
 	uint64_t opens;
 };
 
@@ -22,7 +22,7 @@ struct table_entry {
 extern sem_t table_sems[TABLE_SIZE];
 extern struct table_entry table_entries[TABLE_SIZE];
 
-sem_t *table_open(struct syncobj *obj, uint64_t id);
+sem_t *table_open(struct handle *handle);
 int table_close(sem_t *sem);
 
 #pragma GCC visibility pop
@@ -32,10 +32,10 @@ static inline bool table_has(const sem_t *sem)
 	return (uintptr_t)sem - (uintptr_t)table_sems < sizeof(table_sems);
 }
 
-/* Takes no lock: an entry's object does not change while the program has it open. */
-static inline struct syncobj *table_object(const sem_t *sem)
+/* Takes no lock: an entry's mapping does not change while the program has it open. */
+static inline const struct handle *table_handle(const sem_t *sem)
 {
-	return table_entries[sem - table_sems].obj;
+	return &table_entries[sem - table_sems].handle;
 }
 
 #endif /* POSIX_TABLE_H */

@@ -6,59 +6,18 @@
 
 #include <linux/time_types.h>
 #include <pthread.h>
-#include <sys/ioctl.h>
 
 #include "libc.h"
 #include "table.h"
 
-#define NS_PER_S 1000000000
-
-struct acquisition {
-	struct syncobj *obj;
-	struct syncobj_acquire_args args;
-	int cancel_type;
-};
-
-static void give_back(void *arg)
-{
-	struct acquisition *cancelled = arg;
-
-	pthread_setcanceltype(cancelled->cancel_type, NULL);
-	/* Once only, even if another handler jumps out of this one. */
-	if (__atomic_exchange_n(&cancelled->args.receipt, 0, __ATOMIC_RELAXED))
-		syncobj_sem_post(cancelled->obj, 1);
-}
-
-/*
- * Only asynchronous cancellation reaches a thread inside an ioctl, and it may also
- * strike just after the grant. A cancelled wait must take nothing, so the kernel
- * leaves a receipt for the clean-up handler.
- */
-static __attribute__((noinline)) int block(struct syncobj *obj, struct syncobj_timeout timeout)
-{
-	struct acquisition acquisition = {
-		.obj = obj,
-		.args = { .timeout = timeout, .units = 1, .flags = SYNCOBJ_ACQUIRE_RECEIPT },
-	};
-	struct _pthread_cleanup_buffer cleanup;
-	int ret;
-
-	_pthread_cleanup_push(&cleanup, give_back, &acquisition);
-	pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &acquisition.cancel_type);
-	ret = ioctl(syncobj_fd(acquisition.obj), SYNCOBJ_IOC_ACQUIRE, &acquisition.args);
-	pthread_setcanceltype(acquisition.cancel_type, NULL);
-	_pthread_cleanup_pop(&cleanup, false);
-	return ret < 0 ? -errno : 0;
-}
-
 static int take(sem_t *sem, struct syncobj_timeout timeout)
 {
-	struct syncobj *obj = table_object(sem);
+	const struct handle *handle = table_handle(sem);
 	int err;
 
 	pthread_testcancel();
-	err = syncobj_sem_wait(obj, 1, 0);
-	return libc_result(err == -EAGAIN ? block(obj, timeout) : err);
+	err = handle_try(handle);
+	return libc_result(err == -EAGAIN ? handle_wait(handle, timeout) : err);
 }
 
 static int take_until(sem_t *sem, clockid_t clock, int64_t seconds, long nanoseconds)
@@ -88,7 +47,7 @@ int sem_trywait(sem_t *sem)
 {
 	if (!table_has(sem))
 		return LIBC(sem_trywait)(sem);
-	return libc_result(syncobj_sem_wait(table_object(sem), 1, 0));
+	return libc_result(handle_try(table_handle(sem)));
 }
 
 int sem_timedwait(sem_t *sem, const struct timespec *abstime)
@@ -126,7 +85,7 @@ int sem_post(sem_t *sem)
 {
 	if (!table_has(sem))
 		return LIBC(sem_post)(sem);
-	return libc_result(syncobj_sem_post(table_object(sem), 1));
+	return libc_result(handle_post(table_handle(sem)));
 }
 
 int sem_getvalue(sem_t *sem, int *sval)
@@ -135,7 +94,7 @@ int sem_getvalue(sem_t *sem, int *sval)
 
 	if (!table_has(sem))
 		return LIBC(sem_getvalue)(sem, sval);
-	value = syncobj_sem_value(table_object(sem));
+	value = handle_value(table_handle(sem));
 	if (value >= 0)
 		*sval = value;
 	return libc_result(value);
