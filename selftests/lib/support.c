@@ -11,6 +11,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "chance.h"
 #include "support.h"
 
 #define KSFT_SKIP      4
@@ -99,7 +100,7 @@ void forbid_system_calls(void)
 		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
 		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
 	};
-	struct sock_fprog program = { sizeof(filter) / sizeof(filter[0]), filter };
+	struct sock_fprog program = { COUNT_OF(filter), filter };
 
 	MUST(prctl(PR_SET_DUMPABLE, 0));
 	MUST(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
