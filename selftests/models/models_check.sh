@@ -85,6 +85,16 @@ breaks no_lost_wake_up hoare no_advertising
 breaks no_lost_wake_up hoare absent_in_line
 breaks progress hoare no_reaping
 
+holds safety mesa
+breaks no_lost_signal mesa no_routing
+breaks no_lost_signal mesa no_advertising
+breaks no_lost_signal mesa ioctl_skips_spinners
+breaks no_lost_signal mesa count_first
+breaks no_lost_signal mesa never_chosen
+breaks no_lost_signal mesa no_watch
+breaks no_lost_signal mesa dead_sleeper_absorbs
+breaks no_false_signal mesa always_chosen
+
 holds safety rwlock
 holds safety rwlock PREFER_READERS=true
 holds progress rwlock "${pair[@]}"
