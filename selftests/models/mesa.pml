@@ -408,3 +408,13 @@ reaper:
 done:
 	skip
 }
+
+/* A fourth thread, number 0 in the entry line, who only ever gives up waiting there. */
+active proctype passer_by()
+{
+	do
+	:: d_step { owner -> lock(); add(entering, 0); unlock() };
+	   d_step { lock(); drop(entering, 0); unlock() }
+	:: break
+	od
+}
