@@ -1,18 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Priority inheritance. The scheduler's own is not exported, so a boost is a change of
- * policy, to SCHED_FIFO with reset-on-fork.
+ * policy, to SCHED_RR with reset-on-fork. Under SCHED_FIFO an owner on the waiter's CPU would
+ * never let the waiter run to take the boost back, after a timeout or the owner's exec.
  *
  * A visit records what the monitor lends, and to whom. Once the spinlock is dropped, the
  * visitor sets each thread concerned to the most that any monitor lends it. Every visitor
  * does so, changed or not, since the one who made the change may have been preempted.
  *
- * Nobody walks a chain. A thread that is waiting when its priority changes is woken, and
- * passes the change on by visiting what it waits for.
+ * A thread that is waiting when its priority changes is woken, and passes the change on by
+ * visiting what it waits for.
  *
- *	so_boost_adjust()		so_sleep()
+ *	set_policy()			so_sleep()
  *	  change the priority		  lock(thread), publish the wait, unlock
  *	  lock(thread), wake its wait	  compare the priority, then sleep
+ *
+ * One that has been lowered may be starved by the very owner that it boosts, so whoever
+ * lowers it makes those visits too.
  */
 #include <linux/capability.h>
 #include <linux/cred.h>
@@ -21,6 +25,10 @@
 #include <uapi/linux/sched/types.h>
 
 #include "boost.h"
+#include "line.h"
+
+/* Bounds the recursion in adjust(). The rest of a chain is left to its own threads. */
+#define MAX_DEPTH 16
 
 /* Return: a reference to the owner, unless the word that names it may be forged. */
 static struct so_thread *get_true_owner(struct so_object *obj, u64 owner)
@@ -101,14 +109,21 @@ static struct so_policy policy_of(struct task_struct *task)
 				   data_race((bool)task->sched_reset_on_fork) };
 }
 
+static struct so_policy boost_policy(u32 priority)
+{
+	return (struct so_policy){ SCHED_RR, priority, true };
+}
+
 static bool same_policy(struct so_policy a, struct so_policy b)
 {
 	return a.policy == b.policy && a.rt_priority == b.rt_priority &&
 	       a.reset_on_fork == b.reset_on_fork;
 }
 
-static bool may_have_priority(struct task_struct *task, u32 priority)
+/* Whether the thread could have gone from its own policy to @new with no boost to start from. */
+static bool may_choose(struct so_thread *thread, struct so_policy new)
 {
+	struct task_struct *task = thread->task;
 	const struct cred *cred;
 	bool capable;
 
@@ -116,23 +131,31 @@ static bool may_have_priority(struct task_struct *task, u32 priority)
 	cred = __task_cred(task);
 	capable = cred->user_ns == &init_user_ns && cap_raised(cred->cap_effective, CAP_SYS_NICE);
 	rcu_read_unlock();
-	return capable || priority <= task_rlimit(task, RLIMIT_RTPRIO);
+	/* Clearing reset-on-fork takes privilege, whoever did it. */
+	if (capable || !new.reset_on_fork)
+		return true;
+	if (thread->own_policy.policy == SCHED_IDLE && new.policy != SCHED_IDLE &&
+	    nice_to_rlimit(task_nice(task)) > task_rlimit(task, RLIMIT_NICE))
+		return false;
+	return new.rt_priority <= thread->own_policy.rt_priority ||
+	       new.rt_priority <= task_rlimit(task, RLIMIT_RTPRIO);
 }
 
 /*
  * A policy that was chosen during a boost stays. But any thread may lower its real-time
- * priority, and must not get to keep a boost that way. Clearing reset-on-fork takes privilege.
+ * priority, and must not get to keep a part of the boost that way.
  */
 static void note_own_policy(struct so_thread *thread, struct so_policy now)
 {
-	if (thread->lent_policy.rt_priority) {
-		if (same_policy(now, thread->lent_policy))
-			return;
-		if (now.reset_on_fork && now.rt_priority > thread->own_policy.rt_priority &&
-		    !may_have_priority(thread->task, now.rt_priority))
-			return;
-	}
-	thread->own_policy = now;
+	struct so_policy *own = &thread->own_policy;
+	bool boosted = thread->lent_policy.rt_priority;
+
+	if (boosted && (same_policy(now, thread->lent_policy) || !may_choose(thread, now)))
+		return;
+	if (boosted && own->rt_priority && same_policy(now, boost_policy(now.rt_priority)))
+		own->rt_priority = now.rt_priority; /* sched_setparam() chooses no more than that */
+	else
+		*own = now;
 }
 
 static void set_policy(struct so_thread *thread, struct so_policy policy)
@@ -151,8 +174,8 @@ static void set_policy(struct so_thread *thread, struct so_policy policy)
 	raw_spin_unlock(&thread->lock);
 }
 
-/* Give a thread the priority that is lent to it, or else its own. Drops a reference to it. */
-void so_boost_adjust(struct so_thread *thread)
+/* Give a thread the priority that is lent to it, or else its own. Return: true if that is lower. */
+static bool update_policy(struct so_thread *thread)
 {
 	struct so_policy now, wanted;
 	u32 lent;
@@ -164,11 +187,51 @@ void so_boost_adjust(struct so_thread *thread)
 	wanted = thread->own_policy;
 	thread->lent_policy = (struct so_policy){};
 	if (lent > wanted.rt_priority && wanted.policy != SCHED_DEADLINE) {
-		wanted = (struct so_policy){ SCHED_FIFO, lent, true };
+		wanted = boost_policy(lent);
 		thread->lent_policy = wanted;
 	}
 	if (!same_policy(now, wanted))
 		set_policy(thread, wanted);
 	rt_mutex_unlock(&thread->policy_lock);
+	return wanted.rt_priority < now.rt_priority;
+}
+
+/* Return: a reference to an object that the thread waits for, or NULL if there are no more. */
+static struct so_object *get_awaited(struct so_thread *thread, u32 index)
+{
+	struct so_object *obj = NULL;
+
+	raw_spin_lock(&thread->lock);
+	if (thread->wait && index < thread->wait->count)
+		obj = so_object_get(thread->wait->waiters[index].obj);
+	raw_spin_unlock(&thread->lock);
+	return obj;
+}
+
+static void adjust(struct so_thread *thread, unsigned int depth)
+{
+	struct so_object *obj;
+	bool pass_on;
+
+	if (!thread)
+		return;
+	pass_on = update_policy(thread) && depth < MAX_DEPTH;
+	for (u32 i = 0; pass_on && (obj = get_awaited(thread, i)); i++) {
+		if (obj->boost) {
+			struct so_boosted boosted;
+
+			so_lock(obj);
+			boosted = so_unlock_atomic(obj);
+			adjust(boosted.now, depth + 1);
+			adjust(boosted.before, depth + 1);
+		}
+		so_object_put(obj);
+	}
 	so_thread_put(thread);
+}
+
+/* Bring a thread's priority up to date, and drop a reference to the thread. */
+void so_boost_adjust(struct so_thread *thread)
+{
+	adjust(thread, 0);
 }

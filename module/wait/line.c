@@ -362,19 +362,40 @@ void so_lock(struct so_object *obj) __acquires(&obj->lock)
 	obj->kind->shut(obj);
 }
 
-static struct so_waiter *more_urgent(struct so_waiter *best, struct so_line *line)
+/* A thread that has lost its priority since it queued may not get to run and say so. */
+static int present_prio(struct so_waiter *waiter)
+{
+	int prio = so_task_prio(waiter->wait->task);
+
+	if (prio <= waiter->prio)
+		return waiter->prio;
+	/* It may have the priority back by then, and see no change. */
+	WRITE_ONCE(waiter->wait->revisit, true);
+	return prio;
+}
+
+/* Return: the waiter that has raised @obj->rt_prio last, which may still be @best. */
+static struct so_waiter *more_urgent(struct so_object *obj, struct so_waiter *best,
+				     struct so_line *line)
 {
 	u32 left = line->nr_rt;
 	struct so_waiter *waiter;
 
 	list_for_each_entry(waiter, &line->waiters, node) {
+		int prio;
+
 		if (!left)
 			break;
 		if (waiter->prio == MAX_RT_PRIO)
 			continue;
 		left--;
-		if ((!best || waiter->prio < best->prio) && !so_waiter_gone(waiter))
+		if (waiter->prio >= obj->rt_prio || so_waiter_gone(waiter))
+			continue;
+		prio = present_prio(waiter);
+		if (prio < obj->rt_prio) {
+			obj->rt_prio = prio;
 			best = waiter;
+		}
 	}
 	return best;
 }
@@ -382,11 +403,12 @@ static struct so_waiter *more_urgent(struct so_waiter *best, struct so_line *lin
 /* A waiter leaves its line only during a visit, so @obj->rt_wait never outlasts its wait. */
 static void find_rt_sleeper(struct so_object *obj)
 {
-	struct so_waiter *top = more_urgent(NULL, &obj->observers);
+	struct so_waiter *top;
 
+	obj->rt_prio = MAX_RT_PRIO;
+	top = more_urgent(obj, NULL, &obj->observers);
 	for (int i = 0; i < SO_NR_LINES; i++)
-		top = more_urgent(top, &obj->lines[i]);
-	obj->rt_prio = top ? top->prio : MAX_RT_PRIO;
+		top = more_urgent(obj, top, &obj->lines[i]);
 	if (obj->rt_wait == (top ? top->wait : NULL))
 		return;
 	raw_spin_lock(&obj->rt_lock);

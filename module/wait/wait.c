@@ -228,7 +228,7 @@ int so_sleep(struct so_wait *wait)
 		if (err || so_wait_decided(wait))
 			break;
 
-		if (wait->prio == so_current_prio())
+		if (wait->prio == so_current_prio() && !READ_ONCE(wait->revisit))
 			so_block(wait);
 		/* Before looking at why. Pairs with so_wait_wake(). */
 		xchg(&wait->wake_pending, false);

@@ -125,9 +125,14 @@ struct so_wait {
 };
 
 /* As &task_struct.prio, but the same for every task that is not real-time. */
+static inline int so_task_prio(struct task_struct *task)
+{
+	return min(READ_ONCE(task->normal_prio), MAX_RT_PRIO);
+}
+
 static inline int so_current_prio(void)
 {
-	return min(READ_ONCE(current->normal_prio), MAX_RT_PRIO);
+	return so_task_prio(current);
 }
 
 static inline bool so_wait_decided(struct so_wait *wait)
