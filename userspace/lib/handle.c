@@ -154,13 +154,34 @@ static int attach(struct syncobj *obj, int fd)
 	return 0;
 }
 
+/* A module refuses an option that came after it as it does any unknown flag, with EINVAL. */
+static bool module_lacks_option(__u32 flags)
+{
+	static const struct {
+		__u32 option;
+		__u64 feature;
+	} additions[] = {
+		{ SYNCOBJ_PRIO_INHERIT, SYNCOBJ_FEATURE_PRIO_INHERIT },
+		{},
+	};
+	struct syncobj_version version;
+	__u64 needed = 0;
+
+	for (size_t i = 0; additions[i].option; i++) {
+		if (flags & additions[i].option)
+			needed |= additions[i].feature;
+	}
+	return needed && !so_device_ioctl(SYNCOBJ_IOC_VERSION, &version) &&
+	       (needed & ~version.features);
+}
+
 static int open_and_attach(struct syncobj *obj, struct syncobj_open_args *args)
 {
 	int fd = (int)so_device_ioctl(SYNCOBJ_IOC_OPEN, args);
 	int err;
 
 	if (fd < 0)
-		return fd;
+		return fd == -EINVAL && module_lacks_option(args->flags) ? -EOPNOTSUPP : fd;
 	fd = so_move_fd(fd);
 	err = attach(obj, fd);
 	if (err)
