@@ -63,6 +63,19 @@ test_1_chain() {
 		sh -c 'syncobj graph; syncobj show db --json'
 }
 
+test_boost() {
+	syncobj create monitor urgent --prio-inherit
+	syncobj run --lock urgent -- sleep infinity &
+	await urgent 1 0
+	same '[["prio-inherit"],null]' "$(query '[.options, .holders[0].boost]' show urgent)"
+	chrt --fifo 7 syncobj run --lock urgent -- true &
+	await urgent 1 1
+	same '[7,null]' "$(query '[.holders[0].boost, .waiters[0].boost]' show urgent)"
+	gives 0 '*monitor, conditions 1, prio-inherit*the lock, boosted to priority 7*' \
+		syncobj show urgent
+	gives 2 '*is for the kind monitor*' syncobj create rwlock other --prio-inherit
+}
+
 test_cycle_of_nested_runs() {
 	mkfifo gate
 	syncobj run --lock left -- sh -c 'read -r line <gate; exec syncobj run --lock right true' &

@@ -52,6 +52,7 @@ enum option_id {
 	OPT_FIFO,
 	OPT_FRONT,
 	OPT_HOARE,
+	OPT_PRIO_INHERIT,
 	OPT_ID,
 	OPT_INTERVAL,
 	OPT_ISOLATED,
@@ -85,7 +86,7 @@ struct command_option {
 	const char *help;
 };
 
-#define MAX_COMMAND_OPTIONS 12
+#define MAX_COMMAND_OPTIONS 16
 
 struct command {
 	const char *name;

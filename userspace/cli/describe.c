@@ -128,6 +128,8 @@ void put_role(FILE *out, const struct syncobj_party *party)
 		fprintf(out, "%s %u", what, party->detail);
 	else
 		fputs(what, out);
+	if (SYNCOBJ_PARTY_BOOST(party->flags))
+		fprintf(out, ", boosted to priority %u", SYNCOBJ_PARTY_BOOST(party->flags));
 	if (party->flags & SYNCOBJ_PARTY_ANY)
 		fputs(", or another object", out);
 	if (party->flags & SYNCOBJ_PARTY_ALL)

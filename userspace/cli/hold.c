@@ -2,8 +2,9 @@
 /* The object of "syncobj run": opening, acquiring and releasing it. */
 #include "run.h"
 
-#define SHAPE_FLAGS \
-	(SYNCOBJ_ISOLATED | SYNCOBJ_FIFO | SYNCOBJ_OWNED | SYNCOBJ_HOARE | SYNCOBJ_PREFER_READERS)
+#define SHAPE_FLAGS                                                        \
+	(SYNCOBJ_ISOLATED | SYNCOBJ_FIFO | SYNCOBJ_OWNED | SYNCOBJ_HOARE | \
+	 SYNCOBJ_PREFER_READERS | SYNCOBJ_PRIO_INHERIT)
 
 static const struct target {
 	uint32_t kind;

@@ -30,6 +30,8 @@ static void put_party(FILE *out, const struct syncobj_party *party)
 	put_string(out, "role", find_role(party->role)->name);
 	if (detail_name(party))
 		put_number(out, detail_name(party), party->detail);
+	if (SYNCOBJ_PARTY_BOOST(party->flags))
+		put_number(out, "boost", SYNCOBJ_PARTY_BOOST(party->flags));
 	if (party->flags & SYNCOBJ_PARTY_WAITING)
 		put_number(out, "waited_ns", party->waited_ns);
 	if (party->flags & (SYNCOBJ_PARTY_ANY | SYNCOBJ_PARTY_ALL))

@@ -11,6 +11,7 @@ const struct flag_name shape_options[] = {
 	{ SYNCOBJ_FIFO, "fifo" },
 	{ SYNCOBJ_ISOLATED, "isolated" },
 	{ SYNCOBJ_HOARE, "hoare" },
+	{ SYNCOBJ_PRIO_INHERIT, "prio-inherit" },
 	{ SYNCOBJ_PREFER_READERS, "prefer-readers" },
 	{ SYNCOBJ_AUTO_RESET, "auto-reset" },
 	{},

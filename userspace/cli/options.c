@@ -119,6 +119,7 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_FIFO] = { .name = "--fifo" },
 	[OPT_FRONT] = { .name = "--front" },
 	[OPT_HOARE] = { .name = "--hoare" },
+	[OPT_PRIO_INHERIT] = { .name = "--prio-inherit" },
 	[OPT_ID] = { "--id", "ID", parse_number, .min = 1, INT64_MAX },
 	[OPT_INTERVAL] = { "--interval", "TIME", parse_time, .min = 10 * NS_PER_MS },
 	[OPT_ISOLATED] = { .name = "--isolated" },

@@ -14,7 +14,7 @@ _syncobj_options() {
 	run) options='--lock --read --write --sem --permits --timeout --persist --mode' ;;
 	create)
 		options='--value --permits --conditions --hoare --prefer-readers --capacity --size'
-		options+=' --auto-reset --fifo --isolated --mode --exist-ok'
+		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --exist-ok'
 		;;
 	post) options='--count' ;;
 	wait) options='--count --timeout' ;;
