@@ -202,6 +202,7 @@ extern const struct primitive our_sem, our_isolated_sem, our_permit, our_monitor
 extern const struct primitive two_phase, block_at_once, spin_only;
 extern const struct primitive posix_sem, sysv_sem, sysv_undo, robust_mutex, pthread_reader;
 extern const struct primitive two_atomics, tas_lock, cas_lock, ticket_lock;
+extern const struct primitive our_inheriting, plain_monitor, inheriting_mutex;
 int open_object(struct run *run);
 void work_holding(struct run *run, struct worker *self);
 void work_timing_waits(struct run *run, struct worker *self);
@@ -220,6 +221,10 @@ extern const struct primitive our_barrier, pthread_barrier;
 /* sleepers.c */
 void measure_death(struct run *run, struct sample *sample);
 void measure_long_wait(struct run *run, struct sample *sample);
+
+/* inversion.c */
+int try_real_time(void);
+void measure_inversion(struct run *run, struct sample *sample);
 
 /* scale.c */
 extern const struct primitive tenth_load, full_load;

@@ -215,14 +215,39 @@ const struct primitive two_phase = MONITOR("two-phase", SYNCOBJ_TWO_PHASE);
 const struct primitive block_at_once = MONITOR("block-at-once", SYNCOBJ_BLOCK_AT_ONCE);
 const struct primitive spin_only = MONITOR("spin-only", SYNCOBJ_SPIN_ONLY);
 
-static int open_mutex(struct run *run)
+static int open_for_real_time(struct run *run)
+{
+	return try_real_time() ?: open_object(run);
+}
+
+#define REAL_TIME_MONITOR(label, options)                                                       \
+	{                                                                                       \
+		label, { .kind = SYNCOBJ_KIND_MONITOR, .flags = (options) },                    \
+			.open = open_for_real_time, .acquire = our_enter, .release = our_leave, \
+	}
+
+const struct primitive our_inheriting = REAL_TIME_MONITOR("syncobj", SYNCOBJ_PRIO_INHERIT);
+const struct primitive plain_monitor = REAL_TIME_MONITOR("plain-monitor", 0);
+
+static int init_mutex(struct run *run, int protocol)
 {
 	pthread_mutexattr_t attr;
 
 	pthread_mutexattr_init(&attr);
 	MUST(-pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED));
 	MUST(-pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST));
+	MUST(-pthread_mutexattr_setprotocol(&attr, protocol));
 	return -pthread_mutex_init(arena(run), &attr);
+}
+
+static int open_mutex(struct run *run)
+{
+	return init_mutex(run, PTHREAD_PRIO_NONE);
+}
+
+static int open_inheriting_mutex(struct run *run)
+{
+	return try_real_time() ?: init_mutex(run, PTHREAD_PRIO_INHERIT);
 }
 
 static inline int mutex_lock(struct run *run)
@@ -240,6 +265,13 @@ PAIR_LOOP(work_mutex, mutex_lock, mutex_unlock, true)
 const struct primitive robust_mutex = {
 	"robust-mutex",	       .open = open_mutex,	.work = work_mutex,
 	.acquire = mutex_lock, .release = mutex_unlock, .reports_death = true,
+};
+
+const struct primitive inheriting_mutex = {
+	"inheriting-mutex",
+	.open = open_inheriting_mutex,
+	.acquire = mutex_lock,
+	.release = mutex_unlock,
 };
 
 #define SPIN_LOCK(kind)                                                          \
