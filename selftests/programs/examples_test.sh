@@ -30,7 +30,7 @@ if [[ ! -e /dev/syncobj ]]; then
 	ktap_skip_all "no /dev/syncobj"
 	exit "$KSFT_SKIP"
 fi
-ktap_set_plan 9
+ktap_set_plan 10
 
 example allocator \
 	'allocated 100, leaving 0' \
@@ -51,6 +51,13 @@ example deque \
 	'before: one two three' \
 	'after: one two three one two three'
 example epoll_loop 'received 100 messages in order, and then the sender died'
+if chrt --fifo 4 true 2>/dev/null; then
+	example inversion \
+		'plain: middle, then low, then high' \
+		'inheriting: low, then high, then middle'
+else
+	ktap_test_skip "inversion needs real-time priorities"
+fi
 example join \
 	'the worker finished with 42' \
 	'the worker died before it finished'
