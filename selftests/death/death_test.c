@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Every kind of hold, ended by every kind of death, and by nothing else. */
 #include <pthread.h>
+#include <stdatomic.h>
+#include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
 #include "numbers.h"
+#include "realtime.h"
 #include "routed.h"
 
 struct hold {
@@ -182,6 +185,110 @@ ROUTED_TEST(exec_frees_everything)
 	expect_try_succeeds(_metadata, PEER_PROCESS, die_by_exec, 0);
 	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, echo_sockets));
 	expect_sleepers_wake(_metadata, PEER_PROCESS, die_by_exec);
+}
+
+static pid_t half_dead;
+
+/* A tracer can stop a thread at the start of its exit, while it still has its memory. */
+static void die_up_to_the_teardown(struct peer *holder)
+{
+	int status;
+
+	half_dead = peer_tid(holder);
+	MUST(ptrace(PTRACE_SEIZE, half_dead, NULL, PTRACE_O_TRACEEXIT));
+	MUST(kill(half_dead, SIGKILL));
+	CHECK(waitpid(half_dead, &status, 0) == half_dead);
+	CHECK(status >> 8 == (SIGTRAP | PTRACE_EVENT_EXIT << 8));
+}
+
+ROUTED_TEST(sleepers_wake_before_a_killed_holders_memory_is_freed)
+{
+	expect_sleepers_wake(_metadata, PEER_PROCESS, die_up_to_the_teardown);
+	errno = 0;
+	ptrace(PTRACE_PEEKDATA, half_dead, &half_dead, NULL);
+	EXPECT_EQ(0, errno);
+	EXPECT_EQ(0, ptrace(PTRACE_DETACH, half_dead, NULL, NULL));
+}
+
+/* On each CPU a real-time thread spins, and an ordinary one counts the turns that it gets. */
+static struct {
+	struct peer *peers[2 * CPU_SETSIZE];
+	int count;
+	atomic_bool on;
+	atomic_int spinning;
+	atomic_long ordinary_turns;
+} load;
+
+static long job_spin(void *unused, int64_t ordinary)
+{
+	load.spinning += !ordinary;
+	while (load.on)
+		load.ordinary_turns += ordinary;
+	return 0;
+}
+
+static void prepare_load(void)
+{
+	cpu_set_t cpus;
+
+	MUST(sched_getaffinity(0, sizeof(cpus), &cpus));
+	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+		if (!CPU_ISSET(cpu, &cpus))
+			continue;
+		load.peers[load.count++] = start_real_time(PEER_THREAD, 1);
+		load.peers[load.count++] = peer_start(PEER_THREAD);
+		pin_to_cpu(peer_tid(load.peers[load.count - 2]), cpu);
+		pin_to_cpu(peer_tid(load.peers[load.count - 1]), cpu);
+	}
+}
+
+static void start_load(void)
+{
+	load.on = true;
+	load.spinning = 0;
+	for (int i = 0; i < load.count; i++)
+		peer_begin(load.peers[i], job_spin, NULL, i % 2);
+	AWAIT(load.spinning == load.count / 2);
+}
+
+static void stop_load(void)
+{
+	load.on = false;
+	for (int i = 0; i < load.count; i++)
+		peer_result(load.peers[i]);
+}
+
+/*
+ * About once a second the kernel lets starved threads run, the module's worker among them.
+ * Return: false if it did so before the sleepers had woken, since then this shows nothing.
+ */
+static bool sleepers_wake_under_load(struct __test_metadata *_metadata)
+{
+	struct peer *holder = start_holder(PEER_PROCESS), *sleepers[HOLDS];
+	long turns;
+
+	schedule_as(peer_tid(holder), SCHED_FIFO, 2);
+	for (size_t i = 0; i < HOLDS; i++) {
+		sleepers[i] = start_real_time(PEER_THREAD, 3);
+		peer_block(sleepers[i], holds[i].succeed, objects[i], FOREVER);
+	}
+	start_load();
+	turns = load.ordinary_turns;
+	MUST(kill(peer_tid(holder), SIGKILL));
+	for (size_t i = 0; i < HOLDS; i++)
+		EXPECT_FOR(&holds[i], holds[i].result, peer_result(sleepers[i]));
+	turns -= load.ordinary_turns;
+	stop_load();
+	return !turns;
+}
+
+ROUTED_TEST(real_time_sleepers_wake_while_the_worker_is_starved)
+{
+	if (!may_use_real_time())
+		SKIP(return, "may not use real-time priorities");
+	schedule_as(0, SCHED_FIFO | SCHED_RESET_ON_FORK, 4);
+	prepare_load();
+	AWAIT(sleepers_wake_under_load(_metadata));
 }
 
 ROUTED_TEST(stopped_owner_keeps_everything)

@@ -293,7 +293,7 @@ static void run_episode(long until_kills)
 
 static void run_storm(const void *which)
 {
-	/* For twelve scenarios, that makes over 1,000, or over 100,000. */
+	/* Over all the scenarios, that makes over 1,000, or over 100,000. */
 	long per_route = scaled(10, 31, 3100);
 	int first;
 
@@ -324,6 +324,7 @@ FIXTURE_VARIANT_ADD(storm, permits) { &scenario_permits };
 FIXTURE_VARIANT_ADD(storm, mesa) { &scenario_mesa };
 FIXTURE_VARIANT_ADD(storm, buffer) { &scenario_buffer };
 FIXTURE_VARIANT_ADD(storm, hoare) { &scenario_hoare };
+FIXTURE_VARIANT_ADD(storm, inheriting) { &scenario_inheriting };
 FIXTURE_VARIANT_ADD(storm, rwlock) { &scenario_rwlock };
 FIXTURE_VARIANT_ADD(storm, auto_event) { &scenario_auto_event };
 FIXTURE_VARIANT_ADD(storm, adoption) { &scenario_adoption };

@@ -188,9 +188,22 @@ ROUTED_TEST(list_has_named_and_anonymous_objects_while_they_exist)
 	EXPECT_EQ(4, listed_value(info_of(anonymous).id));
 }
 
+ROUTED_TEST(inheritance_is_part_of_a_monitors_shape)
+{
+	unsigned int plain = route_flags(), inheriting = plain | SYNCOBJ_PRIO_INHERIT;
+	struct syncobj *mon, *other;
+
+	ASSERT_EQ(0, syncobj_monitor_open(&mon, name(), inheriting, 0600, 1));
+	EXPECT_TRUE(info_of(mon).flags & SYNCOBJ_PRIO_INHERIT);
+	EXPECT_EQ(-EPROTO, syncobj_monitor_open(&other, name(), plain, 0600, 1));
+	ASSERT_EQ(0, syncobj_close(mon));
+	ASSERT_EQ(0, syncobj_monitor_open(&mon, name(), plain, 0600, 1));
+	EXPECT_EQ(-EPROTO, syncobj_monitor_open(&other, name(), inheriting, 0600, 0));
+}
+
 TEST(asking_for_no_conditions_accepts_any_monitor)
 {
-	const unsigned int options = SYNCOBJ_HOARE | SYNCOBJ_FIFO;
+	const unsigned int options = SYNCOBJ_HOARE | SYNCOBJ_FIFO | SYNCOBJ_PRIO_INHERIT;
 	struct syncobj *made, *mon;
 
 	ASSERT_EQ(0, syncobj_monitor_open(&made, name(), SYNCOBJ_CREATE | options, 0600, 3));

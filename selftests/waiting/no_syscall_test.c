@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Uncontended operations, in a process that any system call would kill. */
+#include "realtime.h"
 #include "routed.h"
 
 #define OPERATIONS 1000000
@@ -170,6 +171,22 @@ CONFINED_TEST(mesa_monitor)
 CONFINED_TEST(fifo_hoare_monitor)
 {
 	EXPECT_EQ(0, run_confined(use_monitor, new_monitor(SYNCOBJ_FIFO | SYNCOBJ_HOARE, 1)));
+}
+
+/* A boost routes the release, which must end with the boost. */
+CONFINED_TEST(inheriting_monitor)
+{
+	struct syncobj *mon = new_monitor(SYNCOBJ_PRIO_INHERIT, 1);
+	struct peer *waiter = peer_start(PEER_THREAD);
+
+	if (may_use_real_time())
+		schedule_as(peer_tid(waiter), SCHED_FIFO, 1);
+	ASSERT_EQ(0, t_enter(mon, 0));
+	peer_block(waiter, job_enter, mon, 0);
+	ASSERT_EQ(0, t_leave(mon));
+	ASSERT_EQ(0, peer_result(waiter));
+	ASSERT_EQ(0, peer_do(waiter, job_leave, mon, 0));
+	EXPECT_EQ(0, run_confined(use_monitor, mon));
 }
 
 CONFINED_TEST(rwlock)

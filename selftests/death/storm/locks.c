@@ -4,7 +4,9 @@
  * one may find a name there only if that worker is dead and it was told so.
  */
 #include <poll.h>
+#include <unistd.h>
 
+#include "realtime.h"
 #include "storm.h"
 
 static bool is_gone(unsigned int life)
@@ -87,7 +89,8 @@ static void audit_permits(void)
 
 const struct scenario scenario_permits = { open_permits, use_permits, NULL, audit_permits };
 
-static bool hoare;
+static __thread bool scheduled;
+static bool hoare, real_time;
 
 static void open_mesa(unsigned int flags)
 {
@@ -163,6 +166,29 @@ static bool use_monitor(void)
 	return true;
 }
 
+static void open_inheriting(unsigned int flags)
+{
+	real_time = may_use_real_time();
+	open_mesa(flags | SYNCOBJ_PRIO_INHERIT);
+}
+
+/* Half of the workers are real-time, and pause to let the rest run. No boost outlasts a round. */
+static bool use_inheriting(void)
+{
+	int priority = real_time && my_life % 2 ? 1 + my_life % 3 : 0;
+	int policy = priority ? SCHED_FIFO : SCHED_OTHER;
+	bool done;
+
+	if (!scheduled)
+		schedule_as(0, policy, priority);
+	scheduled = true;
+	done = use_monitor();
+	AWAIT(sched_getscheduler(0) == policy);
+	if (priority)
+		usleep(below(1000));
+	return done;
+}
+
 static void release_monitor(void)
 {
 	struct syncobj *mon = arena->obj[0];
@@ -175,6 +201,7 @@ static void release_monitor(void)
 
 const struct scenario scenario_mesa = { open_mesa, use_monitor, release_monitor };
 const struct scenario scenario_hoare = { open_hoare, use_monitor, release_monitor };
+const struct scenario scenario_inheriting = { open_inheriting, use_inheriting, release_monitor };
 
 /*
  * A buffer of one slot, which half of the workers fill and half empty. Each side has a

@@ -58,6 +58,7 @@ void open_at_random(int slot)
 		{ .kind = SYNCOBJ_KIND_SEM, .flags = SYNCOBJ_OWNED, .count = 3 },
 		{ .kind = SYNCOBJ_KIND_MONITOR, .count = 2 },
 		{ .kind = SYNCOBJ_KIND_MONITOR, .flags = SYNCOBJ_HOARE, .count = 2 },
+		{ .kind = SYNCOBJ_KIND_MONITOR, .flags = SYNCOBJ_PRIO_INHERIT, .count = 2 },
 		{ .kind = SYNCOBJ_KIND_RWLOCK },
 		{ .kind = SYNCOBJ_KIND_RWLOCK, .flags = SYNCOBJ_PREFER_READERS },
 		{ .kind = SYNCOBJ_KIND_QUEUE, .count = 1, .msg_size = 8 },
