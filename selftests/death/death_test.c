@@ -275,8 +275,11 @@ static bool sleepers_wake_under_load(struct __test_metadata *_metadata)
 	start_load();
 	turns = load.ordinary_turns;
 	MUST(kill(peer_tid(holder), SIGKILL));
-	for (size_t i = 0; i < HOLDS; i++)
+	for (size_t i = 0; i < HOLDS; i++) {
+		/* The load may starve the harness, and its time limit. */
+		AWAIT(peer_done(sleepers[i]));
 		EXPECT_FOR(&holds[i], holds[i].result, peer_result(sleepers[i]));
+	}
 	turns -= load.ordinary_turns;
 	stop_load();
 	return !turns;
