@@ -105,8 +105,10 @@ static u32 priority_lent_to(struct so_thread *thread)
 
 static struct so_policy policy_of(struct task_struct *task)
 {
-	return (struct so_policy){ READ_ONCE(task->policy), READ_ONCE(task->rt_priority),
-				   data_race((bool)task->sched_reset_on_fork) };
+	/* A bit field, so not for READ_ONCE(). */
+	bool reset = data_race((bool)task->sched_reset_on_fork);
+
+	return (struct so_policy){ READ_ONCE(task->policy), READ_ONCE(task->rt_priority), reset };
 }
 
 static struct so_policy boost_policy(u32 priority)
