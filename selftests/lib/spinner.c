@@ -50,7 +50,7 @@ long job_spin(void *mon, int64_t cond)
 	AWAIT(swap_word(&page->spinners[begun.spinner], 0, id));
 	page->monitor.conditions |= 1ULL << cond;
 	page->monitor.nesting = 0;
-	AWAIT(swap_word(&page->monitor.owner, id, 0));
+	AWAIT(swap_word(&page->monitor.owner, id, 0) || (page->monitor.owner & SYNCOBJ_WORD_WAKE));
 	return munmap(page, sizeof(*page));
 }
 

@@ -10,7 +10,7 @@
 
 /* Make the first wait, after which the kernel lets a Mesa monitor have spinners. */
 long job_enable_spinning(void *mon, int64_t unused);
-/* Take a spinner's word, and release the monitor. The kernel does not hear of it. */
+/* Take a spinner's word, and release the monitor unless that takes the kernel. */
 long job_spin(void *mon, int64_t cond);
 /* Go on with that wait by ioctl. Return: as syncobj_monitor_wait(). */
 long job_sleep(void *mon, int64_t timeout_ns);

@@ -4,9 +4,11 @@
  * one may find a name there only if that worker is dead and it was told so.
  */
 #include <poll.h>
+#include <sched.h>
 #include <unistd.h>
 
 #include "realtime.h"
+#include "spinner.h"
 #include "storm.h"
 
 static bool is_gone(unsigned int life)
@@ -204,18 +206,34 @@ const struct scenario scenario_hoare = { open_hoare, use_monitor, release_monito
 const struct scenario scenario_inheriting = { open_inheriting, use_inheriting, release_monitor };
 
 /*
- * A buffer of one slot, which half of the workers fill and half empty. Each side has a
- * condition, and no signal is to spare, so one that is lost can stop them all.
+ * A buffer that goes round the sides, each of two workers and with a condition. No signal
+ * is to spare, so one that is lost can stop them all, and will if the side has a death.
  */
-#define SIDES 2
+#define SIDES (WORKERS / 2)
 
 static void open_buffer(unsigned int flags)
 {
 	/* A FIFO monitor has no spinners. */
 	arena->obj[0] = new_monitor(flags & ~SYNCOBJ_FIFO, SIDES);
+	MUST(job_enable_spinning(arena->obj[0], 0));
 }
 
-static void wake_both_sides(struct syncobj *mon)
+/* The library's own spins are too short and too few for a storm to hit many. */
+static int wait_for_turn(struct syncobj *mon, int side)
+{
+	int ret;
+
+	if ((route_flags() & SYNCOBJ_ISOLATED) || one_in(2))
+		return t_wait(mon, side, some_timeout());
+	MUST(job_spin(mon, side));
+	sched_yield();
+	do {
+		ret = job_sleep(mon, FOREVER);
+	} while (ret == -EINTR);
+	return ret;
+}
+
+static void wake_all_sides(struct syncobj *mon)
 {
 	for (int side = 0; side < SIDES; side++)
 		MUST(t_broadcast(mon, side));
@@ -224,26 +242,27 @@ static void wake_both_sides(struct syncobj *mon)
 static void occupy_buffer(struct syncobj *mon, int ret)
 {
 	if (ret)
-		wake_both_sides(mon);
+		wake_all_sides(mon);
 	occupy_and_repair(0, ret);
 }
 
 static bool use_buffer(void)
 {
 	struct syncobj *mon = arena->obj[0];
-	int side = my_life % SIDES, ret = t_enter(mon, some_timeout());
+	int side = my_life % SIDES, next = (side + 1) % SIDES;
+	int ret = t_enter(mon, some_timeout());
 
 	if (gave_up(ret))
 		return false;
 	occupy_buffer(mon, ret);
 	while (arena->given % SIDES != side && !arena->quit) {
 		vacate(0);
-		ret = t_wait(mon, side, some_timeout());
+		ret = wait_for_turn(mon, side);
 		occupy_buffer(mon, gave_up(ret) ? 0 : ret);
 	}
 	arena->given++;
 	vacate(0);
-	MUST(one_in(8) ? t_signal_leave(mon, !side) : t_signal(mon, !side) ?: t_leave(mon));
+	MUST(one_in(8) ? t_signal_leave(mon, next) : t_signal(mon, next) ?: t_leave(mon));
 	return true;
 }
 
@@ -255,7 +274,7 @@ static void look_into_buffer(void)
 
 	CHECK(!gave_up(ret));
 	if (ret || arena->quit)
-		wake_both_sides(mon);
+		wake_all_sides(mon);
 	MUST(t_leave(mon));
 }
 
