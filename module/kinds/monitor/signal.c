@@ -148,8 +148,7 @@ static bool awaits_signal(struct so_object *obj, u32 spinner)
 /* Return: the id of the spinner that was signalled, or 0 if there is none. */
 static u64 signal_spinner(struct so_object *obj, u32 condition, u64 state)
 {
-	for_each_bit(i, to_monitor(obj)->spinners)
-	{
+	for_each_bit(i, to_monitor(obj)->spinners) {
 		u64 *word = &page_of(obj)->spinners[i];
 		u64 id = so_word_owner(word);
 
@@ -270,7 +269,8 @@ void so_conditions_shut(struct so_object *obj)
 		if (watch_or_reap_spinner(obj, i))
 			owed_to[nr_owed++] = spinning_on(obj, i);
 	}
-	for_each_bit(condition, monitor->occupied) catch_up(obj, condition);
+	for_each_bit(condition, monitor->occupied)
+		catch_up(obj, condition);
 	while (nr_owed--)
 		so_signal_pass_on(obj, owed_to[nr_owed]);
 }
@@ -306,17 +306,16 @@ void so_conditions_open(struct so_object *obj)
 	bool visit_is_due = obj->lines[MONITOR_ENTRY].count;
 	u64 awaited = 0;
 
-	for_each_bit(condition, monitor->occupied)
-	{
+	for_each_bit(condition, monitor->occupied) {
 		if (!open_condition(obj, condition, visit_is_due))
 			monitor->occupied &= ~BIT_ULL(condition);
 	}
-	for_each_bit(i, monitor->spinners)
-	{
+	for_each_bit(i, monitor->spinners) {
 		if (awaits_signal(obj, i))
 			awaited |= BIT_ULL(spinning_on(obj, i));
 	}
 	advertise(obj, monitor->occupied | awaited);
-	for_each_bit(i, monitor->spinners) so_word_open(&page_of(obj)->spinners[i], 0);
+	for_each_bit(i, monitor->spinners)
+		so_word_open(&page_of(obj)->spinners[i], 0);
 	monitor->spinners = 0;
 }
