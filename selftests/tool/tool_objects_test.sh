@@ -50,7 +50,7 @@ test_permissions() {
 
 test_device_missing_or_forbidden() {
 	gives 6 '*/dev/syncobj is missing*not loaded*modprobe*no permission to open /dev/syncobj*' \
-		unshare --mount sh -c 'mount -t tmpfs none /dev
+		unshare --mount sh -c 'mount -t tmpfs none /dev || exit
 			syncobj ls
 			mount -t tmpfs none /sys/module
 			syncobj top
