@@ -33,6 +33,8 @@ if [[ ! -e /dev/syncobj || ! -e $here/checked-tsan-shared ]]; then
 fi
 ktap_set_plan 11
 cd "$here" || exit
+# The runner preloads a library for its buffering, and AddressSanitizer insists on coming first.
+unset LD_PRELOAD
 
 export TSAN_OPTIONS=exitcode=0:symbolize=0:suppress_equal_stacks=0:suppress_equal_addresses=0
 for tsan in tsan clang_tsan; do
