@@ -7,8 +7,8 @@
  * and leaves errno alone. -EOWNERDEAD is a warning: the call did acquire.
  *
  * Threads: a handle may be used by any thread and survives fork(). Holds belong
- * to threads, not to handles; a forked child holds nothing. No function is a
- * cancellation point. Only syncobj_sem_post() on a counting semaphore and
+ * to threads or to holders, not to handles; a forked child holds nothing. No function
+ * is a cancellation point. Only syncobj_sem_post() on a counting semaphore and
  * syncobj_event_set() are async-signal-safe.
  *
  * Time: timeout_ns is SYNCOBJ_FOREVER, 0 to try once (-EAGAIN), or a time on the
@@ -64,6 +64,24 @@ int syncobj_created(const struct syncobj *obj);
 #define SYNCOBJ_SPIN_ONLY     2
 
 int syncobj_set_waiting(struct syncobj *obj, unsigned int policy);
+
+/*
+ * Holders: owners that are not threads, for tasks, goroutines and daemons. A plain one
+ * dies when it is closed, or its process exits or calls exec. An inheritable one is a
+ * descriptor, and dies when the last copy of that is closed.
+ */
+
+struct syncobj_holder;
+
+/* @flags is 0 or SYNCOBJ_INHERITABLE. -EUSERS past the user's limit. */
+int syncobj_holder_open(struct syncobj_holder **holder, unsigned int flags);
+/* Calls that sleep for it get -ECANCELED, and later ones -EPERM. */
+int syncobj_holder_close(struct syncobj_holder *holder);
+int syncobj_holder_fd(const struct syncobj_holder *holder);
+/* On success the holder owns @fd, and closes it. */
+int syncobj_holder_from_fd(struct syncobj_holder **holder, int fd);
+/* Another handle to @obj, which must outlive it. Every call through it acts for @holder. */
+int syncobj_for_holder(struct syncobj **handle, struct syncobj *obj, struct syncobj_holder *holder);
 
 /* Inspecting. query and list return how many of @parties they filled. */
 
@@ -203,6 +221,15 @@ int syncobj_wait_any_until(const struct syncobj_wait_item *items, size_t count, 
 int syncobj_wait_all(const struct syncobj_wait_item *items, size_t count, int64_t timeout_ns);
 int syncobj_wait_all_until(const struct syncobj_wait_item *items, size_t count, clockid_t clock,
 			   int64_t deadline_ns);
+
+/*
+ * Waiting in an event loop. begin joins the item's line, and returns a descriptor that is
+ * readable once the wait is over. A lock or a permit needs a handle for a holder. end
+ * closes the descriptor and returns as the blocking call would, or -EAGAIN, having taken
+ * nothing, if it comes too soon. @permit may be NULL.
+ */
+int syncobj_wait_begin(const struct syncobj_wait_item *item);
+int syncobj_wait_end(int fd, uint32_t *permit);
 
 #pragma GCC visibility pop
 

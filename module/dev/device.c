@@ -11,6 +11,7 @@
 #include "object/registry.h"
 #include "owner/death.h"
 #include "owner/owner.h"
+#include "owner/reap.h"
 #include "query.h"
 #include "thread.h"
 #include "wait/line.h"
@@ -135,7 +136,7 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	case SYNCOBJ_IOC_USAGE:
 		return usage_ioctl(uarg);
 	default:
-		return so_thread_ioctl(NULL, cmd, uarg);
+		return so_thread_ioctl(file, cmd, uarg);
 	}
 }
 
@@ -178,11 +179,12 @@ static int __init syncobj_init(void)
 	int err;
 
 	so_owner_init();
+	so_reap_init(so_visit, so_alert_rt);
 	so_thread_ioctl_init(&so_object_fops);
 	err = so_accounts_init();
 	if (err)
 		return err;
-	err = so_death_init(so_visit, so_alert_rt);
+	err = so_death_init();
 	if (err)
 		goto no_probes;
 	err = device_init();

@@ -9,6 +9,7 @@
 #include "file.h"
 #include "object/registry.h"
 #include "owner/watch.h"
+#include "pending.h"
 #include "query.h"
 #include "thread.h"
 #include "wait/report.h"
@@ -63,6 +64,8 @@ static long object_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return -EACCES;
 	if (cmd == SYNCOBJ_IOC_ACQUIRE)
 		return acquire_ioctl(obj, uarg);
+	if (cmd == SYNCOBJ_IOC_BEGIN)
+		return so_begin_ioctl(file, uarg);
 	return obj->kind->ioctl(obj, cmd, arg);
 }
 

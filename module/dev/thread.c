@@ -8,6 +8,7 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
+#include "holder.h"
 #include "thread.h"
 #include "wait/deadlock.h"
 #include "wait/wait.h"
@@ -29,7 +30,8 @@ static long version_ioctl(struct syncobj_version __user *uversion)
 		.abi = SYNCOBJ_ABI_VERSION,
 		.kinds = GENMASK(SYNCOBJ_KIND_EVENT, SYNCOBJ_KIND_SEM),
 		.features = SYNCOBJ_FEATURE_BY_ADDRESS | SYNCOBJ_FEATURE_TRUNCATE |
-			    SYNCOBJ_FEATURE_MAPPED_CONDITIONS | SYNCOBJ_FEATURE_PRIO_INHERIT,
+			    SYNCOBJ_FEATURE_MAPPED_CONDITIONS | SYNCOBJ_FEATURE_PRIO_INHERIT |
+			    SYNCOBJ_FEATURE_HOLDERS,
 	};
 
 	return copy_to_user(uversion, &version, sizeof(version)) ? -EFAULT : 0;
@@ -39,7 +41,7 @@ static long register_ioctl(u64 __user *result)
 {
 	struct so_thread *thread = so_thread_register();
 
-	return IS_ERR(thread) ? PTR_ERR(thread) : put_user(thread->id, result);
+	return IS_ERR(thread) ? PTR_ERR(thread) : put_user(thread->owner.id, result);
 }
 
 static long cycle_ioctl(struct syncobj_cycle_args __user *uargs)
@@ -182,7 +184,7 @@ static long by_address_ioctl(struct file *own, struct syncobj_by_address_args __
 	if (args.cmd == SYNCOBJ_IOC_BY_ADDRESS ||
 	    memchr_inv(args.reserved, 0, sizeof(args.reserved)))
 		return -EINVAL;
-	file = own && !args.addr ? get_file(own) : get_mapped_file(args.addr);
+	file = own->f_op == object_fops && !args.addr ? get_file(own) : get_mapped_file(args.addr);
 	if (IS_ERR(file))
 		return PTR_ERR(file);
 	ret = file->f_op->unlocked_ioctl(file, args.cmd, args.arg);
@@ -190,7 +192,7 @@ static long by_address_ioctl(struct file *own, struct syncobj_by_address_args __
 	return ret;
 }
 
-/* @own is the file that got the ioctl, or NULL if that is the device. */
+/* @own is the file that got the ioctl. */
 long so_thread_ioctl(struct file *own, unsigned int cmd, void __user *uarg)
 {
 	switch (cmd) {
@@ -205,7 +207,7 @@ long so_thread_ioctl(struct file *own, unsigned int cmd, void __user *uarg)
 	case SYNCOBJ_IOC_BY_ADDRESS:
 		return by_address_ioctl(own, uarg);
 	default:
-		return -ENOTTY;
+		return so_holder_ioctl(own, cmd, uarg);
 	}
 }
 

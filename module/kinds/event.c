@@ -131,11 +131,11 @@ static long event_ioctl(struct so_object *obj, unsigned int cmd, unsigned long a
 	if (arg)
 		return -EINVAL;
 	if (cmd == SYNCOBJ_IOC_EVENT_ADOPT) {
-		struct so_thread *thread = so_thread_register();
+		struct so_owner *owner = so_owner_register();
 
-		if (IS_ERR(thread))
-			return PTR_ERR(thread);
-		id = thread->id;
+		if (IS_ERR(owner))
+			return PTR_ERR(owner);
+		id = owner->id;
 	}
 	so_lock(obj);
 	/* If so_lock() found the adopter dead, the sleepers must hear of it first. */

@@ -168,16 +168,15 @@ static void permits_report(struct so_object *obj, struct so_report *report)
 	}
 }
 
-/* Only the caller releases its permits, so no lock is needed to find them. */
 static u32 find_own(struct so_object *obj, struct syncobj_permit_set *set)
 {
-	struct so_thread *thread = so_thread_current();
+	u64 id = so_current_id();
 	u32 count = 0;
 
 	for_each_permit(word, obj) {
 		u32 permit = word - permit_words(obj);
 
-		if (thread && so_word_owner(word) == thread->id) {
+		if (id && so_word_owner(word) == id) {
 			set->bits[permit / 64] |= BIT_ULL(permit % 64);
 			count++;
 		}
@@ -188,35 +187,36 @@ static u32 find_own(struct so_object *obj, struct syncobj_permit_set *set)
 static int permits_post(struct so_object *obj, unsigned long units)
 {
 	struct syncobj_permit_set own = {};
+	int err;
 
 	if (!units)
 		return -EINVAL;
-	if (find_own(obj, &own) < units)
-		return -EPERM;
 	so_lock(obj);
-	for (u32 permit = 0; units; permit++) {
+	err = find_own(obj, &own) < units ? -EPERM : 0;
+	for (u32 permit = 0; units && !err; permit++) {
 		if (own.bits[permit / 64] & BIT_ULL(permit % 64)) {
 			free_permit(obj, &permit_words(obj)[permit], 0);
 			units--;
 		}
 	}
 	so_unlock(obj);
-	return 0;
+	return err;
 }
 
 static int permits_release(struct so_object *obj, unsigned long permit)
 {
 	u64 *word;
+	bool own;
 
 	if (permit >= obj->shape.count)
 		return -EINVAL;
 	word = &permit_words(obj)[array_index_nospec(permit, obj->shape.count)];
-	if (!so_owner_is_current(so_word_owner(word)))
-		return -EPERM;
 	so_lock(obj);
-	free_permit(obj, word, 0);
+	own = so_owner_is_current(so_word_owner(word));
+	if (own)
+		free_permit(obj, word, 0);
 	so_unlock(obj);
-	return 0;
+	return own ? 0 : -EPERM;
 }
 
 static int permits_held(struct so_object *obj, struct syncobj_permit_set __user *uset)

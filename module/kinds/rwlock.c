@@ -311,8 +311,9 @@ static s64 rwlock_available(struct so_waiter *waiter)
 
 	if (nesting && reading)
 		return READ_ONCE(*nesting) < SYNCOBJ_MAX_VALUE - 1 ? SO_REENTRY : -EOVERFLOW;
-	/* A wait for any of several objects may yet be satisfied by another. */
-	if ((nesting || writer_of(obj) == id) && (waiter->wait->count == 1 || waiter->wait->all))
+	/* Another object may yet satisfy a wait for any, and another thread unlock for a holder. */
+	if ((nesting || writer_of(obj) == id) && !waiter->wait->holder &&
+	    (waiter->wait->count == 1 || waiter->wait->all))
 		return -EDEADLK;
 	if (reading)
 		return may_read(obj) ? SO_UNLIMITED : 0;
@@ -474,7 +475,7 @@ static int release_hold(struct so_object *obj, unsigned int cmd, u64 id, void **
 
 static long rwlock_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
 {
-	struct so_thread *thread = so_thread_current();
+	u64 id = so_current_id();
 	void *spare = NULL;
 	int err;
 
@@ -483,7 +484,7 @@ static long rwlock_ioctl(struct so_object *obj, unsigned int cmd, unsigned long 
 		return -ENOTTY;
 	if (arg)
 		return -EINVAL;
-	if (!thread)
+	if (!id)
 		return -EPERM;
 	if (cmd == SYNCOBJ_IOC_RWLOCK_DOWNGRADE) {
 		spare = kmalloc(sizeof(struct extra_reader), GFP_KERNEL_ACCOUNT);
@@ -491,7 +492,7 @@ static long rwlock_ioctl(struct so_object *obj, unsigned int cmd, unsigned long 
 			return -ENOMEM;
 	}
 	so_lock(obj);
-	err = release_hold(obj, cmd, thread->id, &spare);
+	err = release_hold(obj, cmd, id, &spare);
 	so_unlock(obj);
 	kfree(spare);
 	return err;

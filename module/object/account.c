@@ -101,24 +101,23 @@ void so_account_put(struct so_account *account)
 
 /**
  * so_account_queue() - have a worker run a job, after the user's earlier ones
- * @account: the user
+ * @account: the user, to which @job keeps a reference until it runs
  * @job: not queued already
  * @run: may sleep, and may free @job
  *
- * Context: as so_account_put().
+ * Context: any. It takes none of the module's locks.
  */
 void so_account_queue(struct so_account *account, struct so_job *job,
 		      void (*run)(struct so_job *job))
 {
 	job->run = run;
-	/* Once the job is on the list, the caller's own reference may be gone. */
-	so_account_get(account);
-	/* Later callers count on the first one's queue_work(), so it must not be starved. */
+	/*
+	 * Whoever finds the list empty queues the work, and nothing runs the job until then.
+	 * Later callers count on that one, so it must not be starved.
+	 */
 	preempt_disable();
 	if (llist_add(&job->node, &account->jobs))
-		queue_work(jobs_wq, &account->work);
-	else
-		so_account_put(account);
+		queue_work(jobs_wq, &so_account_get(account)->work);
 	preempt_enable();
 }
 

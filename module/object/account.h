@@ -11,11 +11,12 @@
 /**
  * struct so_account - what the module keeps for one user
  * @uid: constant
- * @ref: one for each object, thread, creator and batch of jobs
+ * @ref: one for each object, owner, creator and batch of jobs
  * @node: in the table of accounts
  * @quota_lock: guards @objects and @bytes. Whoever frees one of the objects takes it.
  * @objects: how many the user has created
  * @bytes: their memory
+ * @holders: how many the user has open
  * @names_lock: guards @locked_names. Only this user takes it.
  * @locked_names: see name_lock.c
  * @name_unlocked: where creators wait for one of those
@@ -31,6 +32,7 @@ struct so_account {
 	raw_spinlock_t quota_lock; /* see above */
 	unsigned long objects;
 	unsigned long bytes;
+	atomic_long_t holders;
 
 	spinlock_t names_lock; /* see above */
 	struct list_head locked_names;

@@ -23,21 +23,21 @@
 
 struct so_boost;
 struct so_mapper;
+struct so_owner;
 struct so_space;
-struct so_thread;
 struct so_wait;
 
 /**
- * struct so_watch - asks for an object to be looked at when a thread dies
- * @node: in the thread's list; the thread's lock
- * @thread: whose list, or NULL; written under the thread's lock
+ * struct so_watch - asks for an object to be looked at when an owner dies
+ * @node: in the owner's list; the owner's lock
+ * @owner: whose list, or NULL; written under the owner's lock
  * @obj: constant; holds no reference, since the object unlinks its watches
  * @robust: it belongs in a robust list; constant
  * @rt: the object had a real-time sleeper when it was linked; the object's lock
  */
 struct so_watch {
 	struct list_head node;
-	struct so_thread __rcu *thread;
+	struct so_owner __rcu *owner;
 	struct so_object *obj;
 	bool robust;
 	bool rt;
@@ -73,7 +73,7 @@ struct so_line {
  * @gained: poll events that a release since so_lock() has renewed
  * @polled: what pollers last knew to be ready
  * @counters: contention
- * @robust: its entries in threads' robust lists, by thread
+ * @robust: its entries in owners' robust lists, by owner
  * @rt_wait: its most urgent real-time sleeper, or NULL; written under both locks
  * @rt_prio: the priority of that one, or MAX_RT_PRIO
  * @rt_lock: lets a probe read @rt_wait
@@ -87,7 +87,7 @@ struct so_line {
  * @visit_job: a visit that was left to its creator's account
  * @visit_queued: owns @visit_job; changed with xchg()
  * @mapping: lists the mappings of its files
- * @robust_died: one of those threads has died; see so_robust_test_and_clear()
+ * @robust_died: one of those owners has died; see so_robust_test_and_clear()
  * @backoff: a hint, unguarded
  * @wake_ns: typical time from a wake-up to running; likewise
  * @space: registry lock, like every later field

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* How many objects, and how much memory, each user has created. */
+/* How many objects and holders, and how much memory, each user has. */
 #include <linux/moduleparam.h>
 #include <linux/sizes.h>
 
@@ -13,6 +13,24 @@ MODULE_PARM_DESC(max_objects, "objects that one user may have created");
 static unsigned long max_bytes = SZ_1G;
 module_param(max_bytes, ulong, 0644);
 MODULE_PARM_DESC(max_bytes, "memory that one user's objects may take");
+
+static unsigned long max_holders = 131072;
+module_param(max_holders, ulong, 0644);
+MODULE_PARM_DESC(max_holders, "holders that one user may have open");
+
+/* Return: 0 or -EUSERS. */
+int so_quota_charge_holder(struct so_account *account)
+{
+	if (atomic_long_inc_return(&account->holders) <= READ_ONCE(max_holders))
+		return 0;
+	so_quota_uncharge_holder(account);
+	return -EUSERS;
+}
+
+void so_quota_uncharge_holder(struct so_account *account)
+{
+	atomic_long_dec(&account->holders);
+}
 
 /* Return: 0, -ENOSPC or -EDQUOT. */
 int so_quota_charge(struct so_account *account, size_t bytes)

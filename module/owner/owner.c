@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The table of live threads.
+ * The table of live owners: threads and holders.
  *
- * An id is never reused, and one that is not in the table is dead. So a thread
+ * An id is never reused, and one that is not in the table is dead. So an owner
  * that dies with nobody waiting needs no clean-up: the next caller finds out.
  */
 #include <linux/hashtable.h>
@@ -16,14 +16,15 @@
 
 #include "owner.h"
 
-#define TABLE_BITS   13
+#define ID_BITS	     16
+#define TASK_BITS    13
 #define ID_HALF_BITS 30
 #define ID_ROUNDS    8
 
 /* Raw, because a thread leaves the table from a tracepoint. */
 static DEFINE_RAW_SPINLOCK(table_lock);
-static DEFINE_HASHTABLE(threads_by_id, TABLE_BITS);
-static DEFINE_HASHTABLE(threads_by_task, TABLE_BITS);
+static DEFINE_HASHTABLE(owners_by_id, ID_BITS);
+static DEFINE_HASHTABLE(threads_by_task, TASK_BITS);
 
 static siphash_key_t id_key __ro_after_init;
 static atomic64_t id_serial;
@@ -62,7 +63,7 @@ struct so_thread *so_thread_current(void)
 
 	rcu_read_lock();
 	hash_for_each_possible_rcu(threads_by_task, thread, by_task, (unsigned long)current) {
-		if (thread->task == current)
+		if (thread->owner.task == current)
 			break;
 	}
 	rcu_read_unlock();
@@ -70,67 +71,73 @@ struct so_thread *so_thread_current(void)
 }
 
 /**
- * so_thread_register() - the caller's record, made if need be
+ * so_owner_add() - give an owner its id, and put it in the table
+ * @owner: zeroed, but for what tells a thread from a holder
+ * @account: the caller's; takes over a reference
+ * @free: called once the last reference is gone, after a grace period
  *
- * A record pins the module, whose probes must be there when the thread dies.
- *
- * Return: the record, or an error pointer.
+ * An owner pins the module, whose probes must be there when it dies.
  */
-struct so_thread *so_thread_register(void)
+void so_owner_add(struct so_owner *owner, struct so_account *account, rcu_callback_t free)
 {
-	struct so_thread *thread = so_thread_current();
-
-	if (likely(thread))
-		return thread;
-
-	thread = kzalloc(sizeof(*thread), GFP_KERNEL_ACCOUNT);
-	if (!thread)
-		return ERR_PTR(-ENOMEM);
-	thread->account = so_account_current();
-	if (!thread->account) {
-		kfree(thread);
-		return ERR_PTR(-ENOMEM);
-	}
-	thread->id = new_id();
-	thread->task = get_task_struct(current);
-	raw_spin_lock_init(&thread->lock);
-	INIT_LIST_HEAD(&thread->watches);
-	INIT_LIST_HEAD(&thread->rt_watches);
-	INIT_LIST_HEAD(&thread->boosts);
-	INIT_LIST_HEAD(&thread->robust);
-	rt_mutex_init(&thread->policy_lock);
-	refcount_set(&thread->ref, 1);
+	owner->id = new_id();
+	owner->account = account;
+	owner->uid = current_euid();
+	owner->free = free;
+	refcount_set(&owner->ref, 1);
+	raw_spin_lock_init(&owner->lock);
+	INIT_LIST_HEAD(&owner->watches);
+	INIT_LIST_HEAD(&owner->rt_watches);
+	INIT_LIST_HEAD(&owner->robust);
 	__module_get(THIS_MODULE);
 
 	raw_spin_lock(&table_lock);
-	hash_add_rcu(threads_by_id, &thread->by_id, thread->id);
-	hash_add_rcu(threads_by_task, &thread->by_task, (unsigned long)current);
+	hash_add_rcu(owners_by_id, &owner->by_id, owner->id);
 	raw_spin_unlock(&table_lock);
-	return thread;
+}
+
+/* Once, after so_owner_die(). The caller gets the table's reference. */
+void so_owner_del(struct so_owner *owner)
+{
+	smp_wmb(); /* its absence is a death too; pairs with so_owner_find() */
+	raw_spin_lock(&table_lock);
+	hash_del_rcu(&owner->by_id);
+	raw_spin_unlock(&table_lock);
+}
+
+/*
+ * Unloading waits for probes and jobs, and then for the RCU callback.
+ *
+ * Context: any but an interrupt, including preemption off on PREEMPT_RT.
+ */
+void so_owner_put(struct so_owner *owner)
+{
+	if (!refcount_dec_and_test(&owner->ref))
+		return;
+	so_account_put(owner->account);
+	call_rcu(&owner->rcu, owner->free);
+	module_put(THIS_MODULE);
 }
 
 /**
- * so_thread_find() - look up an id, under rcu_read_lock()
+ * so_owner_find() - look up an id, under rcu_read_lock()
  * @id: any value
  *
- * pthread_join() returns a little before the exit tracepoint fires, so a thread
- * that has begun to exit is dead already.
- *
- * Return: the thread if it is alive, else NULL.
+ * Return: the owner if it is alive, else NULL.
  */
-struct so_thread *so_thread_find(u64 id)
+struct so_owner *so_owner_find(u64 id)
 {
-	struct so_thread *thread;
+	struct so_owner *owner;
 
-	hash_for_each_possible_rcu(threads_by_id, thread, by_id, id) {
-		if (thread->id != id)
+	hash_for_each_possible_rcu(owners_by_id, owner, by_id, id) {
+		if (owner->id != id)
 			continue;
-		if (!READ_ONCE(thread->dead) && !(READ_ONCE(thread->task->flags) & PF_EXITING))
-			return thread;
+		if (!so_owner_has_died(owner))
+			return owner;
 		break;
 	}
 	/*
-	 * Whoever finds it dead goes on to read what it wrote. Pairs with so_thread_die(),
+	 * Whoever finds it dead goes on to read what it wrote. Pairs with so_owner_die(),
 	 * or with do_exit(), which drops and retakes the siglock before it sets PF_EXITING:
 	 * an unlock and then a lock keep earlier stores ahead of later ones.
 	 */
@@ -143,69 +150,87 @@ bool so_owner_alive(u64 id)
 	bool alive;
 
 	rcu_read_lock();
-	alive = so_thread_find(id);
+	alive = so_owner_find(id);
 	rcu_read_unlock();
 	return alive;
 }
 
-bool so_owner_is_current(u64 id)
+static struct so_owner *acting_owner(struct so_thread *thread)
+{
+	return thread->acting_for ? &thread->acting_for->owner : &thread->owner;
+}
+
+/* Return: the id of whoever the caller acts for, or 0 if it has not registered. */
+u64 so_current_id(void)
 {
 	struct so_thread *thread = so_thread_current();
 
-	return thread && thread->id == id;
+	return thread ? acting_owner(thread)->id : 0;
 }
 
-bool so_owner_in_process(u64 id, struct task_struct *task)
+static void thread_free(struct rcu_head *rcu)
+{
+	struct so_thread *thread = container_of(rcu, struct so_thread, owner.rcu);
+
+	put_task_struct(thread->owner.task);
+	kfree(thread->parked);
+	kvfree(thread->cycle);
+	kfree(thread);
+}
+
+/* Return: the caller's record, made if need be; or an error pointer. */
+struct so_thread *so_thread_register(void)
+{
+	struct so_thread *thread = so_thread_current();
+	struct so_account *account;
+
+	if (likely(thread))
+		return thread;
+
+	thread = kzalloc(sizeof(*thread), GFP_KERNEL_ACCOUNT);
+	account = thread ? so_account_current() : NULL;
+	if (!account) {
+		kfree(thread);
+		return ERR_PTR(-ENOMEM);
+	}
+	thread->owner.task = get_task_struct(current);
+	INIT_LIST_HEAD(&thread->boosts);
+	rt_mutex_init(&thread->policy_lock);
+	so_owner_add(&thread->owner, account, thread_free);
+
+	raw_spin_lock(&table_lock);
+	hash_add_rcu(threads_by_task, &thread->by_task, (unsigned long)current);
+	raw_spin_unlock(&table_lock);
+	return thread;
+}
+
+/* Return: whoever the caller acts for, which is valid during this ioctl; or an error pointer. */
+struct so_owner *so_owner_register(void)
+{
+	struct so_thread *thread = so_thread_register();
+
+	return IS_ERR(thread) ? ERR_CAST(thread) : acting_owner(thread);
+}
+
+/* As so_owner_del(), for the caller itself. */
+void so_thread_unregister(struct so_thread *thread)
+{
+	raw_spin_lock(&table_lock);
+	hash_del_rcu(&thread->by_task);
+	raw_spin_unlock(&table_lock);
+	so_owner_del(&thread->owner);
+}
+
+bool so_thread_in_process(u64 id, struct task_struct *task)
 {
 	struct so_thread *thread;
 	bool same;
 
 	rcu_read_lock();
 	thread = so_thread_find(id);
-	same = thread && same_thread_group(thread->task, task);
+	same = thread && same_thread_group(thread->owner.task, task);
 	rcu_read_unlock();
 	return same;
-}
-
-/* For the caller itself. Takes no lock, and may be repeated. */
-void so_thread_die(struct so_thread *thread)
-{
-	/* Its last stores come before its death. Pairs with so_thread_find(). */
-	smp_store_release(&thread->dead, true);
-}
-
-/* For the caller itself, once it is dead. Context: as so_thread_put(). */
-void so_thread_unregister(struct so_thread *thread)
-{
-	smp_wmb(); /* its absence is a death too; pairs with so_thread_find() */
-	raw_spin_lock(&table_lock);
-	hash_del_rcu(&thread->by_id);
-	hash_del_rcu(&thread->by_task);
-	raw_spin_unlock(&table_lock);
-}
-
-static void thread_free_rcu(struct rcu_head *rcu)
-{
-	struct so_thread *thread = container_of(rcu, struct so_thread, rcu);
-
-	put_task_struct(thread->task);
-	kfree(thread->parked);
-	kvfree(thread->cycle);
-	kfree(thread);
-}
-
-/*
- * Unloading waits for probes and jobs, and then for the RCU callback.
- *
- * Context: any but an interrupt, including preemption off on PREEMPT_RT.
- */
-void so_thread_put(struct so_thread *thread)
-{
-	if (!refcount_dec_and_test(&thread->ref))
-		return;
-	so_account_put(thread->account);
-	call_rcu(&thread->rcu, thread_free_rcu);
-	module_put(THIS_MODULE);
 }
 
 void __init so_owner_init(void)

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A thread's robust list: the objects that must learn of its death at once, whether
+ * An owner's robust list: the objects that must learn of its death at once, whether
  * or not they have sleepers.
  *
  * A dead owner's word stops the next caller, who then asks the kernel. A dead
- * thread's claim on a message stops nobody, so the thread puts the queue on its
- * list before its first claim. Only the thread adds to its list, whose length is
+ * owner's claim on a message stops nobody, so the owner puts the queue on its
+ * list before its first claim. Only the owner adds to its list, whose length is
  * bounded, so nobody else can lengthen its exit.
  */
 #include <linux/slab.h>
@@ -38,71 +38,86 @@ static bool id_less(struct rb_node *a, const struct rb_node *b)
 	return to_robust(a)->id < to_robust(b)->id;
 }
 
+static int link_entry(struct so_robust *entry, struct so_owner *owner)
+{
+	int err = 0;
+
+	raw_spin_lock(&owner->lock);
+	if (READ_ONCE(owner->dead)) {
+		err = -ECANCELED;
+	} else if (owner->nr_robust >= SYNCOBJ_MAX_CLAIMS) {
+		err = -ENOLCK;
+	} else {
+		list_add(&entry->watch.node, &owner->robust);
+		RCU_INIT_POINTER(entry->watch.owner, owner);
+		owner->nr_robust++;
+	}
+	raw_spin_unlock(&owner->lock);
+	return err;
+}
+
 /**
- * so_robust_add() - put an object on the caller's list until either is gone
- * @thread: the caller
+ * so_robust_add() - put an object on an owner's list until either is gone
+ * @owner: whoever the caller acts for
  * @obj: the object, whose kind calls so_robust_del_all() when it is destroyed
  *
- * Return: 0, -ENOMEM, or -ENOLCK if the list is full.
+ * Return: 0; -ENOMEM; -ENOLCK if the list is full; -ECANCELED if the holder is closed.
  */
-int so_robust_add(struct so_thread *thread, struct so_object *obj)
+int so_robust_add(struct so_owner *owner, struct so_object *obj)
 {
-	struct so_robust *entry;
-	bool listed;
+	struct so_robust *entry = kmalloc(sizeof(*entry), GFP_KERNEL_ACCOUNT);
+	int err = 0;
 
-	spin_lock(&obj->lock);
-	listed = rb_find(&thread->id, &obj->robust, compare_id);
-	spin_unlock(&obj->lock);
-	if (listed)
-		return 0;
-	if (data_race(thread->nr_robust) >= SYNCOBJ_MAX_CLAIMS)
-		return -ENOLCK;
-	entry = kmalloc(sizeof(*entry), GFP_KERNEL_ACCOUNT);
 	if (!entry)
 		return -ENOMEM;
-	*entry = (struct so_robust){ .watch = { .obj = obj, .robust = true }, .id = thread->id };
+	*entry = (struct so_robust){ .watch = { .obj = obj, .robust = true }, .id = owner->id };
 
 	spin_lock(&obj->lock);
-	rb_add(&entry->node, &obj->robust, id_less);
-	raw_spin_lock(&thread->lock);
-	list_add(&entry->watch.node, &thread->robust);
-	RCU_INIT_POINTER(entry->watch.thread, thread);
-	thread->nr_robust++;
-	raw_spin_unlock(&thread->lock);
+	if (!rb_find(&owner->id, &obj->robust, compare_id)) {
+		err = link_entry(entry, owner);
+		if (!err) {
+			rb_add(&entry->node, &obj->robust, id_less);
+			entry = NULL;
+		}
+	}
 	spin_unlock(&obj->lock);
-	return 0;
+	kfree(entry);
+	return err;
 }
 
 /*
- * Mark the objects of a dead thread, and call @alert for each. The list can only
+ * Mark the objects of a dead owner, and call @alert for each. The list can only
  * shrink now, so as many rotations as it had entries reach all that are left.
  */
-void so_robust_mark_all(struct so_thread *thread, void (*alert)(struct so_object *obj))
+void so_robust_mark_all(struct so_owner *owner, void (*alert)(struct so_object *obj))
 {
-	unsigned int left = data_race(thread->nr_robust);
+	unsigned int left;
 
+	raw_spin_lock(&owner->lock);
+	left = owner->nr_robust;
+	raw_spin_unlock(&owner->lock);
 	/* Its death comes before the marks. Pairs with so_robust_test_and_clear(). */
 	smp_mb();
 	while (left--) {
 		struct so_watch *watch;
 
-		raw_spin_lock(&thread->lock);
-		watch = list_first_entry_or_null(&thread->robust, struct so_watch, node);
+		raw_spin_lock(&owner->lock);
+		watch = list_first_entry_or_null(&owner->robust, struct so_watch, node);
 		if (watch) {
 			WRITE_ONCE(so_header(watch->obj)->recheck, 1);
 			/* Second, so that whoever clears this one clears the other too. */
 			smp_store_release(&watch->obj->robust_died, true);
 			alert(watch->obj);
-			list_rotate_left(&thread->robust);
+			list_rotate_left(&owner->robust);
 		}
-		raw_spin_unlock(&thread->lock);
+		raw_spin_unlock(&owner->lock);
 	}
 }
 
-/* Return: a reference to the next object on a dead thread's list, or NULL. */
-struct so_object *so_robust_pop(struct so_thread *thread)
+/* Return: a reference to the next object on a dead owner's list, or NULL. */
+struct so_object *so_robust_pop(struct so_owner *owner)
 {
-	struct so_watch *watch = so_watch_pop(thread, &thread->robust);
+	struct so_watch *watch = so_watch_pop(owner, &owner->robust);
 	struct so_robust *entry;
 	struct so_object *obj;
 
@@ -130,15 +145,15 @@ void so_robust_del_all(struct so_object *obj)
 }
 
 /**
- * so_robust_test_and_clear() - read and clear the mark that a thread with @obj on its list has died
+ * so_robust_test_and_clear() - read and clear the mark that an owner with @obj on its list has died
  * @obj: locked
  *
  *	so_robust_mark_all()		here, and in the caller
  *	  become dead			  clear the marks
  *	  smp_mb()			  smp_mb()
- *	  set the marks			  look for dead threads
+ *	  set the marks			  look for dead owners
  *
- * Either the caller finds the thread dead, or the marks stay set.
+ * Either the caller finds the owner dead, or the marks stay set.
  *
  * Return: whether the mark was set.
  */

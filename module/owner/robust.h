@@ -4,9 +4,9 @@
 
 #include "object/object.h"
 
-int so_robust_add(struct so_thread *thread, struct so_object *obj);
-void so_robust_mark_all(struct so_thread *thread, void (*alert)(struct so_object *obj));
-struct so_object *so_robust_pop(struct so_thread *thread);
+int so_robust_add(struct so_owner *owner, struct so_object *obj);
+void so_robust_mark_all(struct so_owner *owner, void (*alert)(struct so_object *obj));
+struct so_object *so_robust_pop(struct so_owner *owner);
 void so_robust_del_all(struct so_object *obj);
 bool so_robust_test_and_clear(struct so_object *obj);
 

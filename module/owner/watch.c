@@ -3,131 +3,130 @@
  * Watches: how an object that has sleepers learns of an owner's death.
  *
  * An object has one watch for each word that can keep a sleeper waiting, and links
- * it to the thread that the word names. After that thread's death, the object is
+ * it to the owner that the word names. After that owner's death, the object is
  * visited.
  */
-#include <linux/cred.h>
 #include <linux/slab.h>
 
 #include "owner.h"
 #include "watch.h"
 
-/* An id that may be forged must not delay those who really wait for the thread. */
-static void watch_add(struct so_watch *watch, struct so_thread *thread)
+/* An id that may be forged must not delay those who really wait for the owner. */
+static void watch_add(struct so_watch *watch, struct so_owner *owner)
 {
-	lockdep_assert_held(&thread->lock);
+	lockdep_assert_held(&owner->lock);
 	watch->rt = watch->obj->rt_wait;
-	if (so_object_trusted_by(watch->obj, task_cred_xxx(thread->task, euid)))
-		list_add(&watch->node, watch->rt ? &thread->rt_watches : &thread->watches);
+	if (so_object_trusted_by(watch->obj, so_owner_uid(owner)))
+		list_add(&watch->node, watch->rt ? &owner->rt_watches : &owner->watches);
 	else
-		list_add_tail(&watch->node, &thread->watches);
-	RCU_INIT_POINTER(watch->thread, thread);
+		list_add_tail(&watch->node, &owner->watches);
+	RCU_INIT_POINTER(watch->owner, owner);
 }
 
-static void watch_remove(struct so_watch *watch, struct so_thread *thread)
+static void watch_remove(struct so_watch *watch, struct so_owner *owner)
 {
-	lockdep_assert_held(&thread->lock);
+	lockdep_assert_held(&owner->lock);
 	list_del(&watch->node);
-	thread->nr_robust -= watch->robust;
+	owner->nr_robust -= watch->robust;
 	/* The last touch: once so_watch_unlink() sees this, the watch may be freed. */
-	smp_store_release((struct so_thread __force **)&watch->thread, NULL);
+	smp_store_release((struct so_owner __force **)&watch->owner, NULL);
 }
 
-static void unlink_from(struct so_watch *watch, struct so_thread *thread)
+static void unlink_from(struct so_watch *watch, struct so_owner *owner)
 {
-	raw_spin_lock(&thread->lock);
-	if (rcu_access_pointer(watch->thread) == thread)
-		watch_remove(watch, thread);
-	raw_spin_unlock(&thread->lock);
+	raw_spin_lock(&owner->lock);
+	if (rcu_access_pointer(watch->owner) == owner)
+		watch_remove(watch, owner);
+	raw_spin_unlock(&owner->lock);
 }
 
 /* The caller holds the object's lock, or its last reference. */
 void so_watch_unlink(struct so_watch *watch)
 {
-	struct so_thread *thread;
+	struct so_owner *owner;
 
 	rcu_read_lock();
 	/* Pairs with watch_remove(). */
-	thread = smp_load_acquire((struct so_thread __force **)&watch->thread);
-	if (thread)
-		unlink_from(watch, thread);
+	owner = smp_load_acquire((struct so_owner __force **)&watch->owner);
+	if (owner)
+		unlink_from(watch, owner);
 	rcu_read_unlock();
 }
 
 /**
- * so_watch_link() - have a watch follow a thread
+ * so_watch_link() - have a watch follow an owner
  * @watch: its object is locked
- * @id: the thread
+ * @id: the owner
  *
  * A watch stays linked after the sleepers have gone, which saves relinking it
- * and costs one needless look at the object when the thread dies.
+ * and costs one needless look at the object when the owner dies.
  *
  *	so_watch_link()			death
- *	  lock(thread)			  dead = true
- *	  if (!dead) add the watch	  lock(thread)
- *	  unlock(thread)		  pop the watches
+ *	  lock(owner)			  dead = true
+ *	  if (!dead) add the watch	  lock(owner)
+ *	  unlock(owner)		  pop the watches
  *
  * Either the watch is popped, or the caller learns that it came too late.
  *
- * Return: false if the thread is dead.
+ * Return: false if the owner is dead.
  */
 bool so_watch_link(struct so_watch *watch, u64 id)
 {
-	struct so_thread *thread;
+	struct so_owner *owner;
 	bool linked;
 
 	rcu_read_lock();
-	thread = so_thread_find(id);
-	linked = thread;
-	if (thread &&
-	    (rcu_access_pointer(watch->thread) != thread || (watch->obj->rt_wait && !watch->rt))) {
+	owner = so_owner_find(id);
+	linked = owner;
+	if (owner &&
+	    (rcu_access_pointer(watch->owner) != owner || (watch->obj->rt_wait && !watch->rt))) {
 		so_watch_unlink(watch);
-		raw_spin_lock(&thread->lock);
-		linked = !READ_ONCE(thread->dead);
+		raw_spin_lock(&owner->lock);
+		linked = !READ_ONCE(owner->dead);
 		if (linked)
-			watch_add(watch, thread);
-		raw_spin_unlock(&thread->lock);
+			watch_add(watch, owner);
+		raw_spin_unlock(&owner->lock);
 	}
 	rcu_read_unlock();
 	return linked;
 }
 
 /* Call @alert for the objects that have real-time sleepers, ahead of the visits. */
-void so_watch_alert_rt(struct so_thread *thread, void (*alert)(struct so_object *obj))
+void so_watch_alert_rt(struct so_owner *owner, void (*alert)(struct so_object *obj))
 {
 	struct so_watch *watch;
 
 	do {
-		raw_spin_lock(&thread->lock);
-		watch = list_first_entry_or_null(&thread->rt_watches, struct so_watch, node);
+		raw_spin_lock(&owner->lock);
+		watch = list_first_entry_or_null(&owner->rt_watches, struct so_watch, node);
 		if (watch) {
 			alert(watch->obj);
-			list_move(&watch->node, &thread->watches);
+			list_move(&watch->node, &owner->watches);
 		}
-		raw_spin_unlock(&thread->lock);
+		raw_spin_unlock(&owner->lock);
 	} while (watch);
 }
 
 /**
- * so_watch_pop() - unlink the next watch of a dead thread
- * @thread: the thread
+ * so_watch_pop() - unlink the next watch of a dead owner
+ * @owner: the owner
  * @list: one of its lists
  *
  * Return: the watch, with a reference to its object; or NULL.
  */
-struct so_watch *so_watch_pop(struct so_thread *thread, struct list_head *list)
+struct so_watch *so_watch_pop(struct so_owner *owner, struct list_head *list)
 {
 	for (;;) {
 		struct so_object *obj = NULL;
 		struct so_watch *watch;
 
-		raw_spin_lock(&thread->lock);
+		raw_spin_lock(&owner->lock);
 		watch = list_first_entry_or_null(list, struct so_watch, node);
 		if (watch) {
 			obj = so_object_tryget(watch->obj);
-			watch_remove(watch, thread);
+			watch_remove(watch, owner);
 		}
-		raw_spin_unlock(&thread->lock);
+		raw_spin_unlock(&owner->lock);
 		if (!watch || obj)
 			return watch;
 		cond_resched();
@@ -135,13 +134,13 @@ struct so_watch *so_watch_pop(struct so_thread *thread, struct list_head *list)
 }
 
 /* One visit takes back every permit, so the object's other watches can go too. */
-void so_watch_unlink_all(struct so_object *obj, struct so_thread *thread)
+void so_watch_unlink_all(struct so_object *obj, struct so_owner *owner)
 {
 	if (!so_object_can_watch(obj))
 		return;
 	for (u32 i = 0; i < obj->nr_watches; i++) {
-		if (rcu_access_pointer(obj->watches[i].thread) == thread)
-			unlink_from(&obj->watches[i], thread);
+		if (rcu_access_pointer(obj->watches[i].owner) == owner)
+			unlink_from(&obj->watches[i], owner);
 	}
 }
 

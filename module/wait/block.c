@@ -20,7 +20,7 @@ static bool has_news(void *arg)
 {
 	struct so_wait *wait = arg;
 
-	return READ_ONCE(wait->wake_pending) || signal_pending(current);
+	return READ_ONCE(wait->wake_pending) || signal_pending(current) || so_wait_cancelled(wait);
 }
 
 /**

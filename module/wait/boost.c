@@ -30,9 +30,9 @@ static struct so_thread *get_true_owner(struct so_object *obj, u64 owner)
 	rcu_read_lock();
 	thread = so_thread_find(owner);
 	if (thread && owner != obj->boost->granted &&
-	    !so_object_mapped_by(obj, READ_ONCE(thread->task->mm)))
+	    !so_object_mapped_by(obj, READ_ONCE(thread->owner.task->mm)))
 		thread = NULL;
-	if (thread && !refcount_inc_not_zero(&thread->ref))
+	if (thread && !refcount_inc_not_zero(&thread->owner.ref))
 		thread = NULL;
 	rcu_read_unlock();
 	return thread;
@@ -52,21 +52,21 @@ bool so_boost_lend(struct so_object *obj, u64 owner)
 
 	if (!obj->rt_wait)
 		owner = 0;
-	if (thread && thread->id != owner) {
-		raw_spin_lock(&thread->lock);
+	if (thread && thread->owner.id != owner) {
+		raw_spin_lock(&thread->owner.lock);
 		list_del(&boost->node);
-		raw_spin_unlock(&thread->lock);
+		raw_spin_unlock(&thread->owner.lock);
 		boost->before = thread;
 		boost->thread = NULL;
 	}
 	thread = boost->thread ?: owner ? get_true_owner(obj, owner) : NULL;
 	if (!thread)
 		return false;
-	raw_spin_lock(&thread->lock);
+	raw_spin_lock(&thread->owner.lock);
 	boost->prio = obj->rt_prio;
 	if (!boost->thread)
 		list_add(&boost->node, &thread->boosts);
-	raw_spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->owner.lock);
 	boost->thread = thread;
 	return true;
 }
@@ -78,7 +78,7 @@ struct so_boosted so_boost_collect(struct so_boost *boost)
 
 	boost->before = NULL;
 	if (boost->thread)
-		boosted.now = so_thread_get(boost->thread);
+		boosted.now = to_thread(so_owner_get(&boost->thread->owner));
 	return boosted;
 }
 
@@ -88,10 +88,10 @@ static u32 priority_lent_to(struct so_thread *thread)
 	struct so_boost *boost;
 	u32 priority = 0;
 
-	raw_spin_lock(&thread->lock);
+	raw_spin_lock(&thread->owner.lock);
 	list_for_each_entry(boost, &thread->boosts, node)
 		priority = max(priority, so_rt_priority(boost->prio));
-	raw_spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->owner.lock);
 	return priority;
 }
 
@@ -129,7 +129,7 @@ static void note_own_policy(struct so_thread *thread, struct so_policy now)
 		if (same_policy(now, thread->lent_policy))
 			return;
 		if (now.reset_on_fork && now.rt_priority > thread->own_policy.rt_priority &&
-		    !may_have_priority(thread->task, now.rt_priority))
+		    !may_have_priority(thread->owner.task, now.rt_priority))
 			return;
 	}
 	thread->own_policy = now;
@@ -140,15 +140,15 @@ static void set_policy(struct so_thread *thread, struct so_policy policy)
 	const struct sched_attr attr = {
 		.sched_policy = policy.policy,
 		.sched_priority = policy.rt_priority,
-		.sched_nice = task_nice(thread->task),
+		.sched_nice = task_nice(thread->owner.task),
 		.sched_flags = policy.reset_on_fork ? SCHED_FLAG_RESET_ON_FORK : 0,
 	};
 
-	sched_setattr_nocheck(thread->task, &attr);
-	raw_spin_lock(&thread->lock);
+	sched_setattr_nocheck(thread->owner.task, &attr);
+	raw_spin_lock(&thread->owner.lock);
 	if (thread->wait)
 		so_wait_wake(thread->wait);
-	raw_spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->owner.lock);
 }
 
 /* Give a thread the priority that is lent to it, or else its own. Drops a reference to it. */
@@ -159,7 +159,7 @@ void so_boost_adjust(struct so_thread *thread)
 
 	rt_mutex_lock(&thread->policy_lock);
 	lent = priority_lent_to(thread);
-	now = policy_of(thread->task);
+	now = policy_of(thread->owner.task);
 	note_own_policy(thread, now);
 	wanted = thread->own_policy;
 	thread->lent_policy = (struct so_policy){};
@@ -170,5 +170,5 @@ void so_boost_adjust(struct so_thread *thread)
 	if (!same_policy(now, wanted))
 		set_policy(thread, wanted);
 	rt_mutex_unlock(&thread->policy_lock);
-	so_thread_put(thread);
+	so_owner_put(&thread->owner);
 }

@@ -96,11 +96,11 @@ static void publish(struct so_wait *wait)
 	struct so_thread *thread = wait->thread;
 
 	if (thread->wait != wait) {
-		raw_spin_lock(&thread->lock);
+		raw_spin_lock(&thread->owner.lock);
 		thread->wait = wait;
-		thread->uid = current_euid();
+		thread->owner.uid = current_euid();
 		WRITE_ONCE(thread->wait_seq, ++thread->last_wait_seq);
-		raw_spin_unlock(&thread->lock);
+		raw_spin_unlock(&thread->owner.lock);
 	}
 	smp_mb(); /* pairs with itself: see the top of the file */
 }
@@ -112,16 +112,17 @@ void so_deadlock_unblock(struct so_wait *wait)
 
 	if (!thread || !thread->wait)
 		return;
-	raw_spin_lock(&thread->lock);
+	raw_spin_lock(&thread->owner.lock);
 	thread->wait = NULL;
 	WRITE_ONCE(thread->wait_seq, 0);
-	raw_spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->owner.lock);
 }
 
+/* Another thread might yet release for a holder, or close it, so its waits never count. */
 static bool is_blocked(struct so_thread *thread)
 {
-	lockdep_assert_held(&thread->lock);
-	return thread->wait && !so_wait_decided(thread->wait);
+	lockdep_assert_held(&thread->owner.lock);
+	return thread->wait && !thread->wait->holder && !so_wait_decided(thread->wait);
 }
 
 /* Return: the wait that blocks a thread which may really hold @obj, or 0. */
@@ -133,10 +134,10 @@ static u64 wait_seq_of(u64 id, struct so_object *obj)
 	rcu_read_lock();
 	thread = so_thread_find(id);
 	if (thread && READ_ONCE(thread->wait_seq)) {
-		raw_spin_lock(&thread->lock);
-		if (is_blocked(thread) && (!obj || so_object_trusted_by(obj, thread->uid)))
+		raw_spin_lock(&thread->owner.lock);
+		if (is_blocked(thread) && (!obj || so_object_trusted_by(obj, thread->owner.uid)))
 			wait_seq = thread->wait_seq;
-		raw_spin_unlock(&thread->lock);
+		raw_spin_unlock(&thread->owner.lock);
 	}
 	rcu_read_unlock();
 	return wait_seq;
@@ -218,7 +219,8 @@ static bool may_be_stuck(struct so_wait *wait)
 
 		if (i && interrupted(wait))
 			return false;
-		if (request_stuck(NULL, waiter->obj, &waiter->req, wait->thread->id) == wait->all)
+		if (request_stuck(NULL, waiter->obj, &waiter->req, wait->thread->owner.id) ==
+		    wait->all)
 			return wait->all;
 	}
 	return !wait->all;
@@ -231,19 +233,19 @@ static struct so_thread *lock_node(const struct vertex *node)
 
 	if (!thread)
 		return NULL;
-	raw_spin_lock(&thread->lock);
+	raw_spin_lock(&thread->owner.lock);
 	if (thread->wait_seq == node->wait_seq && is_blocked(thread)) {
-		__release(&thread->lock);
+		__release(&thread->owner.lock);
 		return thread;
 	}
-	raw_spin_unlock(&thread->lock);
+	raw_spin_unlock(&thread->owner.lock);
 	return NULL;
 }
 
 static void unlock_node(struct so_thread *thread)
 {
-	__acquire(&thread->lock);
-	raw_spin_unlock(&thread->lock);
+	__acquire(&thread->owner.lock);
+	raw_spin_unlock(&thread->owner.lock);
 }
 
 static void copy_edge(struct edge *edge, struct so_wait *wait, u32 index)
@@ -476,7 +478,8 @@ static int search_from(struct so_search *search, struct so_wait *wait)
 {
 	struct vertex *caller = &search->nodes[CALLER];
 
-	*caller = (struct vertex){ .id = wait->thread->id, .wait_seq = wait->thread->wait_seq };
+	*caller = (struct vertex){ .id = wait->thread->owner.id,
+				   .wait_seq = wait->thread->wait_seq };
 	search->wait = wait;
 	search->nr_nodes = 1;
 	search->steps = MAX_STEPS;
@@ -518,7 +521,7 @@ int so_deadlock_check(struct so_wait *wait)
 
 	WRITE_ONCE(wait->check_deadlock, false);
 	publish(wait);
-	if (READ_ONCE(wait->on_condition) || !may_be_stuck(wait))
+	if (wait->holder || READ_ONCE(wait->on_condition) || !may_be_stuck(wait))
 		return 0;
 	search = kvmalloc(sizeof(*search), GFP_KERNEL_ACCOUNT);
 	if (search)

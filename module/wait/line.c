@@ -22,7 +22,8 @@
  *    While it is on its way, the line needs no routing bit either.
  *
  * A sleeper is always inside the kernel, since a stop or a handler takes it out
- * of the line first. Condition waiters are the exception; see condition.c.
+ * of the line first. The exceptions are condition waiters (see condition.c), and the
+ * waits of event loops, which are only ever served by hand-off.
  */
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
@@ -30,6 +31,7 @@
 #include "boost.h"
 #include "line.h"
 #include "object/word.h"
+#include "owner/reap.h"
 #include "owner/watch.h"
 #include "trace.h"
 
@@ -113,9 +115,11 @@ bool so_waiter_gone(struct so_waiter *waiter)
 {
 	struct so_wait *wait = waiter->wait;
 
-	return so_wait_decided(wait) || fatal_signal_pending(wait->task) ||
-	       (READ_ONCE(wait->task->flags) & PF_EXITING) ||
-	       (wait->thread && READ_ONCE(wait->thread->dead));
+	if (so_wait_decided(wait) || so_wait_cancelled(wait))
+		return true;
+	return !wait->pollers &&
+	       (fatal_signal_pending(wait->task) || (READ_ONCE(wait->task->flags) & PF_EXITING) ||
+		(wait->thread && READ_ONCE(wait->thread->owner.dead)));
 }
 
 /*
@@ -209,6 +213,9 @@ static void wake_waiter(struct so_waiter *waiter)
 {
 	if (waiter->woken)
 		return;
+	/* Nobody would come. This is only ever asked of it to have the owners looked at again. */
+	if (unlikely(waiter->wait->pollers))
+		return so_visit_later(waiter->obj);
 	count_wake(waiter);
 	WRITE_ONCE(waiter->woken, true);
 	so_wait_wake(waiter->wait);
@@ -274,7 +281,7 @@ static u32 serve_line(struct so_object *obj, unsigned int line, struct wake_batc
 			so_hand_off(waiter, available);
 			continue;
 		}
-		if (!handoff && !nr_woken && !waiter->woken)
+		if (!handoff && !nr_woken && !waiter->woken && !waiter->wait->pollers)
 			check_handoff(waiter, available);
 		if (waiter->signalled && !waiter->woken && available && !handoff &&
 		    !obj->lines[line].nr_rt) {

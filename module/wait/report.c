@@ -3,38 +3,62 @@
 #include "line.h"
 #include "report.h"
 
-static struct syncobj_party *add_party(struct so_report *report, struct task_struct *task, u32 role,
-				       u32 detail)
+static struct syncobj_party *add_party(struct so_report *report, u32 role, u32 detail)
 {
 	struct syncobj_party *party;
 
 	if (report->nr_parties == report->max_parties)
 		return NULL;
 	party = &report->parties[report->nr_parties++];
-	party->pid = task_tgid_vnr(task);
-	party->tid = task_pid_vnr(task);
 	party->role = role;
 	party->detail = detail;
-	if (party->tid)
-		get_task_comm(party->comm, task);
 	return party;
 }
 
-/* Return: whether @id is that of a live thread. */
+static void name_task(struct syncobj_party *party, struct task_struct *task)
+{
+	party->pid = task_tgid_vnr(task);
+	party->tid = task_pid_vnr(task);
+	if (party->tid)
+		get_task_comm(party->comm, task);
+}
+
+/* The process may be gone, if the holder is inheritable. */
+static void name_holder(struct syncobj_party *party, struct so_holder *holder)
+{
+	struct task_struct *task;
+
+	rcu_read_lock();
+	raw_spin_lock(&holder->owner.lock);
+	task = pid_task(holder->tgid, PIDTYPE_TGID);
+	raw_spin_unlock(&holder->owner.lock);
+	if (task)
+		name_task(party, task);
+	rcu_read_unlock();
+	party->flags |= SYNCOBJ_PARTY_HOLDER;
+	party->tid = holder->number;
+}
+
+/* Return: whether @id is that of a live owner. */
 bool so_report_holder(struct so_report *report, u64 id, u32 role, u32 detail)
 {
-	struct so_thread *thread;
+	struct syncobj_party *party = NULL;
+	struct so_owner *owner;
 
 	if (!id)
 		return false;
 	rcu_read_lock();
-	thread = so_thread_find(id);
-	if (thread) {
+	owner = so_owner_find(id);
+	if (owner) {
 		report->state->holders++;
-		add_party(report, thread->task, role, detail);
+		party = add_party(report, role, detail);
 	}
+	if (party && owner->task)
+		name_task(party, owner->task);
+	else if (party)
+		name_holder(party, to_holder(owner));
 	rcu_read_unlock();
-	return thread;
+	return owner;
 }
 
 /* Return: how many wait in the line. */
@@ -50,10 +74,14 @@ u32 so_report_line(struct so_report *report, struct so_line *line)
 		if (so_waiter_gone(waiter))
 			continue;
 		count++;
-		party = add_party(report, wait->task, waiter->req.role, waiter->req.detail);
+		party = add_party(report, waiter->req.role, waiter->req.detail);
 		if (!party)
 			continue;
 		party->flags = SYNCOBJ_PARTY_WAITING;
+		if (wait->holder)
+			name_holder(party, wait->holder);
+		else
+			name_task(party, wait->task);
 		if (wait->count > 1)
 			party->flags |= wait->all ? SYNCOBJ_PARTY_ALL : SYNCOBJ_PARTY_ANY;
 		party->waited_ns = ktime_get() - wait->since;

@@ -20,8 +20,12 @@
 void so_wait_init(struct so_wait *wait, struct so_waiter *waiters, u32 count,
 		  struct so_timeout *timeout)
 {
+	struct so_thread *thread = so_thread_current();
+
 	*wait = (struct so_wait){
 		.task = current,
+		.thread = thread,
+		.holder = thread ? thread->acting_for : NULL,
 		.waiters = waiters,
 		.count = count,
 		.prio = so_current_prio(),
@@ -212,14 +216,19 @@ static void revisit(struct so_wait *wait)
  * so_sleep() - block until a wait is decided, or should be given up
  * @wait: its waiters are queued, and stay so whatever this returns
  *
- * Return: 0 if it is decided; or -ETIMEDOUT, -ERESTARTSYS or -ENOMEM.
+ * Return: 0 if it is decided; or -ETIMEDOUT, -ERESTARTSYS, -ECANCELED or -ENOMEM.
  */
 int so_sleep(struct so_wait *wait)
 {
+	DECLARE_WAITQUEUE(on_close, current);
 	int err = 0;
 
+	if (wait->holder)
+		add_wait_queue(&wait->holder->closed, &on_close);
 	while (!so_wait_decided(wait)) {
-		if (so_timeout_expired(wait->timeout))
+		if (so_wait_cancelled(wait))
+			err = -ECANCELED;
+		else if (so_timeout_expired(wait->timeout))
 			err = -ETIMEDOUT;
 		else if (signal_pending(current))
 			err = -ERESTARTSYS;
@@ -238,6 +247,8 @@ int so_sleep(struct so_wait *wait)
 		attempt(wait, false);
 	}
 	so_deadlock_unblock(wait);
+	if (wait->holder)
+		remove_wait_queue(&wait->holder->closed, &on_close);
 	return err;
 }
 
@@ -298,6 +309,23 @@ int so_wait(struct so_wait *wait)
 	if (ret == -EDEADLK && winner >= 0)
 		so_deadlock_alone(&wait->waiters[winner]);
 	return ret;
+}
+
+/**
+ * so_wait_begin() - start a wait that no thread sleeps for
+ * @wait: set up for one object, with no timeout; so_wait_leave() ends it
+ * @pollers: woken once it is decided
+ *
+ * It takes its place in the line like any other. It cannot try again when woken, so the
+ * object is handed to it. The caller keeps @wait->task and @wait->holder alive.
+ */
+void so_wait_begin(struct so_wait *wait, wait_queue_head_t *pollers)
+{
+	wait->pollers = pollers;
+	wait->thread = NULL;
+	wait->prio = MAX_RT_PRIO;
+	wait->waiters->handoff_set = true;
+	attempt(wait, true);
 }
 
 /* so_wait() for a single request, whose spare is consumed. */

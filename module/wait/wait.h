@@ -12,6 +12,7 @@ void so_wait_join(struct so_waiter *waiter);
 int so_sleep(struct so_wait *wait);
 int so_wait_leave(struct so_wait *wait, int err);
 int so_wait(struct so_wait *wait);
+void so_wait_begin(struct so_wait *wait, wait_queue_head_t *pollers);
 int so_wait_one(struct so_object *obj, const struct so_request *req, struct so_timeout *timeout);
 
 #endif /* SO_WAIT_H */

@@ -79,7 +79,9 @@ struct so_waiter {
 /**
  * struct so_wait - one call's wait for one or more objects
  * @task: the caller; constant, like every field down to @lock_word
- * @thread: its record, unless every object is ownerless
+ * @thread: its record; NULL if it has none and every object is ownerless
+ * @holder: whom it acts for, or NULL
+ * @pollers: if no thread sleeps for it, where to tell of its end; see so_wait_begin()
  * @waiters: one for each object
  * @lock_order: for a wait for all, its objects by rising address
  * @count: how many
@@ -103,6 +105,8 @@ struct so_waiter {
 struct so_wait {
 	struct task_struct *task;
 	struct so_thread *thread;
+	struct so_holder *holder;
+	wait_queue_head_t *pollers;
 	struct so_waiter *waiters;
 	struct so_object **lock_order;
 	u32 count;
@@ -152,12 +156,22 @@ static inline void so_wait_mark_woken(struct so_wait *wait)
 static inline void so_wait_wake(struct so_wait *wait)
 {
 	so_wait_mark_woken(wait);
-	swake_up_one(&wait->queue);
+	if (unlikely(wait->pollers))
+		wake_up_poll(wait->pollers, SO_POLL_IN);
+	else
+		swake_up_one(&wait->queue);
+}
+
+static inline bool so_wait_cancelled(const struct so_wait *wait)
+{
+	return wait->holder && so_owner_has_died(&wait->holder->owner);
 }
 
 static inline u64 so_waiter_id(const struct so_waiter *waiter)
 {
-	return waiter->wait->thread->id;
+	struct so_wait *wait = waiter->wait;
+
+	return wait->holder ? wait->holder->owner.id : wait->thread->owner.id;
 }
 
 #endif /* SO_WAITER_H */

@@ -310,18 +310,35 @@ static void announce_results(unsigned long cmd, const void *arg, long ret)
 	}
 }
 
+static long ioctl_for(const struct syncobj_holder *holder, int fd, unsigned long cmd, uintptr_t arg)
+{
+	int holder_fd = READ_ONCE(holder->fd);
+	struct syncobj_for_holder_args args = {
+		.holder = holder_fd < 0 ? holder->id : (__u64)holder_fd,
+		.arg = arg,
+		.cmd = cmd,
+		.flags = holder_fd < 0 ? 0 : SYNCOBJ_INHERITABLE,
+	};
+
+	return so_raw_ioctl(fd, SYNCOBJ_IOC_FOR_HOLDER, (uintptr_t)&args);
+}
+
 /* Valgrind warns of a command whose argument is not a structure, so wrap it in one. */
-static long quiet_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+static long quiet_ioctl(const struct syncobj_holder *holder, int fd, unsigned long cmd,
+			uintptr_t arg)
 {
 	struct syncobj_by_address_args wrapped = { .arg = arg, .cmd = cmd };
 	long ret = -ENOTTY;
 
+	if (holder)
+		return ioctl_for(holder, fd, cmd, arg);
 	if (_IOC_DIR(cmd) == _IOC_NONE)
 		ret = so_raw_ioctl(fd, SYNCOBJ_IOC_BY_ADDRESS, (uintptr_t)&wrapped);
 	return ret == -ENOTTY ? so_raw_ioctl(fd, cmd, arg) : ret;
 }
 
-static so_noinline long checked_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+static so_noinline long checked_ioctl(const struct syncobj_holder *holder, int fd,
+				      unsigned long cmd, uintptr_t arg)
 {
 	/* Beforehand, since the thread that this one wakes may close the descriptor. */
 	struct syncobj_info obj = identify(fd);
@@ -331,7 +348,7 @@ static so_noinline long checked_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 	if (cmd == SYNCOBJ_IOC_QUEUE_SEND)
 		announce_messages_read(so_pointer(arg), obj.msg_size);
 	announce_release(obj.id, cmd);
-	ret = quiet_ioctl(fd, cmd, arg);
+	ret = quiet_ioctl(holder, fd, cmd, arg);
 	if (ret < 0) {
 		announce_failure(obj.id, cmd, ret);
 	} else {
@@ -361,7 +378,14 @@ bool so_checker_present(void)
 }
 
 /* Leaves errno alone. It is async-signal-safe unless the command takes a hold. */
+long so_ioctl_for(const struct syncobj_holder *holder, int fd, unsigned long cmd, uintptr_t arg)
+{
+	if (so_checker_present())
+		return checked_ioctl(holder, fd, cmd, arg);
+	return holder ? ioctl_for(holder, fd, cmd, arg) : so_raw_ioctl(fd, cmd, arg);
+}
+
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 {
-	return so_checker_present() ? checked_ioctl(fd, cmd, arg) : so_raw_ioctl(fd, cmd, arg);
+	return so_ioctl_for(NULL, fd, cmd, arg);
 }

@@ -22,11 +22,12 @@ static __always_inline __u64 bit_of(__u32 cond)
 /*
  * After a spinner has released the monitor its ioctl may not fail, so the kernel must
  * have what it needs already. Spinning behind sleepers would be in vain, as they go first.
+ * A spinner's word names a thread, so a holder's wait goes to the kernel.
  */
 static bool may_spin(const struct syncobj *mon, __u32 cond)
 {
-	return so_monitor_is_own(mon) && cond < mon->shape_count && so_self.has_parked &&
-	       READ_ONCE(page_of(mon)->enabled) &&
+	return so_monitor_is_own(mon) && cond < mon->shape_count && !mon->holder &&
+	       so_self.has_parked && READ_ONCE(page_of(mon)->enabled) &&
 	       READ_ONCE(page_of(mon)->sleepers[cond]) < so_count_word(1) &&
 	       !(READ_ONCE(mon->monitor->owner) & SYNCOBJ_WORD_ROUTED);
 }
@@ -95,7 +96,7 @@ static long wait_by_ioctl(struct syncobj *mon, __u32 cond, struct syncobj_timeou
 {
 	struct syncobj_condition_args args = { .timeout = timeout, .condition = cond };
 
-	return so_ioctl(mon->fd, SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
+	return so_call(mon, SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
 }
 
 static int wait_for_signal(struct syncobj *mon, __u32 cond, struct syncobj_timeout timeout)
@@ -111,7 +112,7 @@ static int wait_for_signal(struct syncobj *mon, __u32 cond, struct syncobj_timeo
 	if (args.spinner == SYNCOBJ_SPINNERS)
 		ret = wait_by_ioctl(mon, cond, args.timeout);
 	else
-		ret = so_ioctl(mon->fd, SYNCOBJ_IOC_MONITOR_SLEEP, (uintptr_t)&args);
+		ret = so_call(mon, SYNCOBJ_IOC_MONITOR_SLEEP, (uintptr_t)&args);
 	if (ret >= 0 || ret == -ETIMEDOUT)
 		so_self.has_parked = true;
 	if (ret != -EINTR)

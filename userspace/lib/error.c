@@ -30,6 +30,8 @@ static const struct {
 	{ E2BIG, "more than 128 objects in one wait" },
 	{ ENOLCK, "too many claims on the queue, or queues claimed from by the thread" },
 	{ ENOSPC, "the user's limit on the number of objects is reached" },
+	{ EUSERS, "the user's limit on the number of holders is reached" },
+	{ ECANCELED, "the holder was closed" },
 	{ EDQUOT, "the user's limit on the memory of objects is reached" },
 };
 

@@ -111,7 +111,7 @@ int syncobj_event_adopt(struct syncobj *ev)
 
 		if ((word & ~(__u64)SYNCOBJ_WORD_ROUTED) == SYNCOBJ_WORD_SET)
 			return -EALREADY;
-		id = !word || word == SO_ABANDONED ? so_id(ev->fd) : 0;
+		id = !word || word == SO_ABANDONED ? so_owner(ev) : 0;
 		if (id && so_cas(ev->event, word, id))
 			return 0;
 	}
@@ -120,9 +120,9 @@ int syncobj_event_adopt(struct syncobj *ev)
 
 int syncobj_event_abandon(struct syncobj *ev)
 {
-	__u64 id = so_known_id();
+	__u64 id = ev && ev->event ? so_known_owner(ev) : 0;
 
-	if (ev && ev->event && id && so_cas(ev->event, id, SO_ABANDONED))
+	if (id && so_cas(ev->event, id, SO_ABANDONED))
 		return 0;
 	return so_command(ev, SYNCOBJ_KIND_EVENT, SYNCOBJ_IOC_EVENT_ABANDON, 0);
 }

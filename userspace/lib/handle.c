@@ -128,6 +128,9 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		obj->event = &((struct syncobj_event_page *)map)->word;
 		break;
 	}
+	obj->for_thread.permits = obj->permits;
+	obj->for_thread.monitor = obj->monitor;
+	obj->for_thread.rwlock = obj->rwlock;
 }
 
 static void *map_object(int fd, const struct syncobj_info *info)
@@ -244,11 +247,15 @@ int syncobj_close(struct syncobj *obj)
 	if (!obj)
 		return 0;
 	/* Better to leak the handle than to unmap it under a thread that is stalled. */
-	if (obj->ring.page && !so_queue_quiesce(obj))
+	if (!obj->holder && obj->ring.page && !so_queue_quiesce(obj))
 		return -EBUSY;
-	if (obj->map)
-		munmap(obj->map, obj->map_size);
-	so_close_fd(obj->fd);
+	if (obj->holder) {
+		so_holder_put(obj->holder);
+	} else {
+		if (obj->map)
+			munmap(obj->map, obj->map_size);
+		so_close_fd(obj->fd);
+	}
 	free(obj);
 	return 0;
 }

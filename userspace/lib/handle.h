@@ -51,9 +51,26 @@ static __always_inline bool so_copy_out(__u64 to, const void *from, __u32 length
 #include "internal/backoff.h"
 #include "internal/ring.h"
 
+/**
+ * struct syncobj_holder - a holder, as this process knows it
+ * @id: from the kernel, if it is a plain one
+ * @generation: of the process that may act for it through a mapping; else SO_NO_GENERATION
+ * @fd: if it is inheritable; -1 if it is plain, or closed
+ * @users: 1 until it is closed, and 1 for each handle
+ */
+struct syncobj_holder {
+	__u64 id;
+	unsigned long generation;
+	int fd;
+	unsigned int users;
+};
+
+#define SO_NO_GENERATION (~0UL)
+
 /*
  * Of the pointers into the mapping, at most one is set. So a single test tells a
- * fast path that the handle is of the right kind and is mapped. Everything but
+ * fast path that the handle is of the right kind and is mapped. @for_thread repeats
+ * them unless there is a @holder, so that it also tells whose id to use. Everything but
  * @policy, @backoff and @adopter_checked is constant.
  */
 struct syncobj {
@@ -63,23 +80,32 @@ struct syncobj {
 	struct syncobj_monitor_page *monitor;
 	struct syncobj_rwlock_page *rwlock;
 	struct ring ring;
-
 	struct syncobj_page_header *map;
 	size_t map_size;
 	int fd;
 	__u32 kind;
 	__u32 flags;
 	__u32 shape_count;
+	__u64 features; /* of the module */
+
+	/* A handle for a holder copies all that is above this. */
+	struct {
+		__u64 *permits;
+		struct syncobj_monitor_page *monitor;
+		struct syncobj_rwlock_page *rwlock;
+	} for_thread;
+	struct syncobj_holder *holder;
 	__u32 policy;
 	struct so_backoff backoff[2]; /* of waits for a lock, and for a signal */
 	__u32 adopter_checked;
-	__u64 features; /* of the module */
 };
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
 bool so_checker_present(void);
 long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+long so_ioctl_for(const struct syncobj_holder *holder, int fd, unsigned long cmd, uintptr_t arg);
+void so_holder_put(struct syncobj_holder *holder);
 void so_close_fd(int fd);
 int so_move_fd(int fd);
 int so_device_open(int flags);
@@ -92,11 +118,17 @@ static inline int so_check_kind(const struct syncobj *obj, __u32 kind)
 	return obj->kind == kind ? 0 : -EPROTOTYPE;
 }
 
+/* An ioctl for whoever the handle acts for. */
+static inline long so_call(const struct syncobj *obj, unsigned long cmd, uintptr_t arg)
+{
+	return so_ioctl_for(obj->holder, obj->fd, cmd, arg);
+}
+
 /* An ioctl that is valid for one kind. */
 static inline int so_command(const struct syncobj *obj, __u32 kind, unsigned long cmd,
 			     uintptr_t arg)
 {
-	return so_check_kind(obj, kind) ?: (int)so_ioctl(obj->fd, cmd, arg);
+	return so_check_kind(obj, kind) ?: (int)so_call(obj, cmd, arg);
 }
 
 /* What an acquiring ioctl returned, as this library returns it. */

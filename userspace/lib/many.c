@@ -35,7 +35,7 @@ static int attempt(const struct syncobj_wait_item *item)
 		return so_event_attempt(obj);
 	if (obj->ring.page)
 		return so_queue_attempt(obj, item->mode);
-	id = so_id(obj->fd);
+	id = so_owner(obj);
 	if (!id)
 		return -EAGAIN;
 	if (obj->rwlock)
@@ -111,6 +111,27 @@ static long attempt_any(const struct syncobj_wait_item *items, size_t count)
 	return -EAGAIN;
 }
 
+static bool has_owner(const struct syncobj *obj)
+{
+	return obj->kind == SYNCOBJ_KIND_MONITOR || obj->kind == SYNCOBJ_KIND_RWLOCK ||
+	       (obj->flags & SYNCOBJ_OWNED);
+}
+
+/* Return: the handle that says whom the wait acts for, or NULL if the locks disagree. */
+static struct syncobj *leading_handle(const struct syncobj_wait_item *items, size_t count)
+{
+	struct syncobj *leader = NULL;
+
+	for (size_t i = 0; i < count; i++) {
+		if (!has_owner(items[i].obj))
+			continue;
+		leader = leader ?: items[i].obj;
+		if (leader->holder != items[i].obj->holder)
+			return NULL;
+	}
+	return leader ?: items->obj;
+}
+
 static long wait_in_kernel(const struct syncobj_wait_item *items, size_t count, __u32 flags,
 			   struct syncobj_timeout timeout)
 {
@@ -121,7 +142,7 @@ static long wait_in_kernel(const struct syncobj_wait_item *items, size_t count, 
 		entries[i] = (struct syncobj_wait_entry){ items[i].obj->fd, items[i].mode,
 							  units_of(&items[i]), 0 };
 	so_apply_policy(items->obj, &args.timeout);
-	return so_ioctl(items->obj->fd, SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
+	return so_call(leading_handle(items, count), SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
 }
 
 static int check_items(const struct syncobj_wait_item *items, size_t count,
@@ -135,7 +156,7 @@ static int check_items(const struct syncobj_wait_item *items, size_t count,
 		if (!items[i].obj || items[i].mode > SYNCOBJ_WRITE)
 			return -EINVAL;
 	}
-	return 0;
+	return leading_handle(items, count) ? 0 : -EINVAL;
 }
 
 static int wait_any(const struct syncobj_wait_item *items, size_t count, size_t *index,
@@ -181,4 +202,28 @@ int syncobj_wait_all_until(const struct syncobj_wait_item *items, size_t count, 
 			   int64_t deadline_ns)
 {
 	return wait_all(items, count, so_at(clock, deadline_ns));
+}
+
+int syncobj_wait_begin(const struct syncobj_wait_item *item)
+{
+	struct syncobj_begin_args args;
+
+	if (!item || !item->obj || item->mode > SYNCOBJ_WRITE)
+		return -EINVAL;
+	if (!(item->obj->features & SYNCOBJ_FEATURE_HOLDERS))
+		return -EOPNOTSUPP;
+	args = (struct syncobj_begin_args){ item->mode, units_of(item), 0 };
+	return (int)so_call(item->obj, SYNCOBJ_IOC_BEGIN, (uintptr_t)&args);
+}
+
+int syncobj_wait_end(int fd, uint32_t *permit)
+{
+	long ret = so_ioctl(fd, SYNCOBJ_IOC_END, 0);
+
+	if (ret == -ENOTTY || ret == -EBADF)
+		return -EBADF;
+	so_close_fd(fd);
+	if (ret >= 0 && permit)
+		*permit = ret & SYNCOBJ_RESULT_INDEX;
+	return so_status(ret);
 }

@@ -42,7 +42,7 @@ static so_noinline int enter_slowly(struct syncobj *mon, struct syncobj_timeout 
 
 	if (ret)
 		return (int)ret;
-	id = mon->monitor ? so_id(mon->fd) : 0;
+	id = mon->monitor ? so_owner(mon) : 0;
 	ret = id ? so_monitor_attempt(mon, id) : -EAGAIN;
 	if (ret == -EAGAIN && id)
 		ret = spin_to_enter(mon, id, &timeout);
@@ -51,13 +51,25 @@ static so_noinline int enter_slowly(struct syncobj *mon, struct syncobj_timeout 
 	return so_status(ret);
 }
 
+static __always_inline int entry_status(const struct syncobj_monitor_page *page)
+{
+	return unlikely(READ_ONCE(page->owner_dead)) ? -EOWNERDEAD : 0;
+}
+
+static __always_inline bool enter_as(struct syncobj_monitor_page *page, __u64 id,
+				     int64_t timeout_ns)
+{
+	return likely(page && id && timeout_ns >= SYNCOBJ_FOREVER && so_cas(&page->owner, 0, id));
+}
+
 int syncobj_monitor_enter(struct syncobj *mon, int64_t timeout_ns)
 {
-	struct syncobj_monitor_page *page = mon ? mon->monitor : NULL;
-	__u64 id = so_known_id();
+	struct syncobj_monitor_page *page = mon ? mon->for_thread.monitor : NULL;
 
-	if (likely(page && id && timeout_ns >= SYNCOBJ_FOREVER && so_cas(&page->owner, 0, id)))
-		return unlikely(READ_ONCE(page->owner_dead)) ? -EOWNERDEAD : 0;
+	if (enter_as(page, so_known_id(), timeout_ns))
+		return entry_status(page);
+	if (mon && mon->holder && enter_as(mon->monitor, so_holder_id(mon->holder), timeout_ns))
+		return entry_status(mon->monitor);
 	return enter_slowly(mon, so_in(timeout_ns));
 }
 
@@ -76,12 +88,16 @@ static so_noinline int leave_slowly(struct syncobj *mon)
 	return 0;
 }
 
+static __always_inline bool leave_as(struct syncobj_monitor_page *page, __u64 id)
+{
+	return likely(page && id && !READ_ONCE(page->nesting) && so_cas(&page->owner, id, 0));
+}
+
 int syncobj_monitor_leave(struct syncobj *mon)
 {
-	struct syncobj_monitor_page *page = mon ? mon->monitor : NULL;
-	__u64 id = so_known_id();
-
-	if (likely(page && id && !READ_ONCE(page->nesting) && so_cas(&page->owner, id, 0)))
+	if (leave_as(mon ? mon->for_thread.monitor : NULL, so_known_id()))
+		return 0;
+	if (mon && mon->holder && leave_as(mon->monitor, so_holder_id(mon->holder)))
 		return 0;
 	return leave_slowly(mon);
 }

@@ -7,10 +7,9 @@
 
 static __always_inline bool so_monitor_is_own(const struct syncobj *mon)
 {
-	__u64 id = so_known_id();
+	__u64 id = mon && mon->monitor ? so_known_owner(mon) : 0;
 
-	return mon && mon->monitor && id &&
-	       (READ_ONCE(mon->monitor->owner) & SYNCOBJ_WORD_OWNER) == id;
+	return id && (READ_ONCE(mon->monitor->owner) & SYNCOBJ_WORD_OWNER) == id;
 }
 
 #endif /* SO_MONITOR_H */

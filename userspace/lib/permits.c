@@ -44,7 +44,7 @@ static int spin_for_permit(struct syncobj *sem, __u64 id, struct syncobj_timeout
 /* Only a caller who asks which permit it got is told that its last holder died. */
 int so_permits_wait(struct syncobj *sem, __u32 units, __u32 *permit, struct syncobj_timeout timeout)
 {
-	__u64 id = sem->permits && units == 1 ? so_id(sem->fd) : 0;
+	__u64 id = sem->permits && units == 1 ? so_owner(sem) : 0;
 	long ret = id ? so_permit_attempt(sem, id) : -EAGAIN;
 
 	if (ret < 0 && id)
@@ -63,14 +63,14 @@ int so_permits_wait(struct syncobj *sem, __u32 units, __u32 *permit, struct sync
 int so_permits_post(struct syncobj *sem, __u32 units)
 {
 	__u32 permit = next_permit(sem, so_self.permit);
-	__u64 id = units == 1 ? so_known_id() : 0;
+	__u64 id = units == 1 ? so_known_owner(sem) : 0;
 
 	for (__u32 left = id ? sem->shape_count : 0; left; left--) {
 		if (READ_ONCE(sem->permits[permit]) == id && so_cas(&sem->permits[permit], id, 0))
 			return 0;
 		permit = next_permit(sem, permit + 1);
 	}
-	return (int)so_ioctl(sem->fd, SYNCOBJ_IOC_SEM_POST, units);
+	return (int)so_call(sem, SYNCOBJ_IOC_SEM_POST, units);
 }
 
 static int check_owned(const struct syncobj *sem)
@@ -98,12 +98,11 @@ int syncobj_sem_acquire_until(struct syncobj *sem, uint32_t *permit, clockid_t c
 
 int syncobj_sem_release(struct syncobj *sem, uint32_t permit)
 {
-	__u64 id = so_known_id();
+	__u64 id = sem && sem->permits ? so_known_owner(sem) : 0;
 
-	if (likely(sem && sem->permits && id && permit < sem->shape_count &&
-		   so_cas(&sem->permits[permit], id, 0)))
+	if (likely(id && permit < sem->shape_count && so_cas(&sem->permits[permit], id, 0)))
 		return 0;
-	return check_owned(sem) ?: (int)so_ioctl(sem->fd, SYNCOBJ_IOC_SEM_RELEASE, permit);
+	return check_owned(sem) ?: (int)so_call(sem, SYNCOBJ_IOC_SEM_RELEASE, permit);
 }
 
 int syncobj_sem_held(struct syncobj *sem, uint32_t *permits, uint32_t max_permits)
@@ -115,9 +114,9 @@ int syncobj_sem_held(struct syncobj *sem, uint32_t *permits, uint32_t max_permit
 
 	if (err)
 		return (int)err;
-	id = sem->permits ? so_known_id() : 0;
+	id = sem->permits ? so_known_owner(sem) : 0;
 	if (!id)
-		err = so_ioctl(sem->fd, SYNCOBJ_IOC_SEM_HELD, (uintptr_t)&set);
+		err = so_call(sem, SYNCOBJ_IOC_SEM_HELD, (uintptr_t)&set);
 	if (err < 0)
 		return (int)err;
 	for (__u32 permit = 0; permit < sem->shape_count; permit++) {

@@ -70,6 +70,19 @@ static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u
 	       (!flags && (READ_ONCE(page->front.cursor) & SYNCOBJ_WORD_ROUTED));
 }
 
+/* The ends are always the thread's, but a claim is for whoever the handle acts for. */
+static __always_inline __u64 claimer_of(const struct syncobj *q, const struct ring_transfer *xfer)
+{
+	return xfer->flags & SYNCOBJ_TRANSFER_CLAIM ? so_known_owner(q) : 0;
+}
+
+static bool may_claim(const struct syncobj *q)
+{
+	__u64 id = so_known_owner(q);
+
+	return id && ring_claimer_slot(&q->ring, id, id);
+}
+
 static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer, bool sending,
 				   __u64 id)
 {
@@ -81,7 +94,7 @@ static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer
 		return END_BUSY;
 	if (likely(!is_routed(q->ring.page, xfer->flags, sending))) {
 		ret = sending ? ring_send(&q->ring, xfer, &move) :
-				ring_recv(&q->ring, xfer, id, &move);
+				ring_recv(&q->ring, xfer, claimer_of(q, xfer), &move);
 		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
 			ret = ASK_KERNEL;
 	}
@@ -138,8 +151,8 @@ static int transfer_by_ioctl(struct syncobj *q, struct ring_transfer *xfer, bool
 	long ret;
 
 	so_apply_policy(q, &args.timeout);
-	ret = so_ioctl(q->fd, sending ? SYNCOBJ_IOC_QUEUE_SEND : SYNCOBJ_IOC_QUEUE_RECV,
-		       (uintptr_t)&args);
+	ret = so_call(q, sending ? SYNCOBJ_IOC_QUEUE_SEND : SYNCOBJ_IOC_QUEUE_RECV,
+		      (uintptr_t)&args);
 	if (ret < 0 || batch)
 		return (int)ret;
 	xfer->vec->length = ret;
@@ -185,9 +198,9 @@ static so_noinline int transfer(struct syncobj *q, struct ring_transfer *xfer, b
 	if ((xfer->flags & SYNCOBJ_TRUNCATE) && !(q->features & SYNCOBJ_FEATURE_TRUNCATE))
 		return -EOPNOTSUPP;
 	id = q->ring.page ? so_id(q->fd) : 0;
-	/* The kernel deals with a bad length, and has to see a thread's first claim. */
+	/* The kernel deals with a bad length, and has to see each claimer's first claim. */
 	if (!id || (sending && xfer->vec->size > q->ring.msg_size) ||
-	    ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && !ring_claimer_slot(&q->ring, id, id)))
+	    ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && !may_claim(q)))
 		return transfer_by_ioctl(q, xfer, sending, timeout);
 	ret = attempt(q, xfer, sending, id);
 	return is_final(ret) ? ret : persist(q, xfer, sending, timeout, ret);
@@ -351,13 +364,14 @@ static bool spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
 static int end_claim(struct syncobj *q, __u64 token, bool ack)
 {
 	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
-	__u64 id = q && q->ring.page ? so_known_id() : 0;
+	__u64 claimer = q && q->ring.page ? so_known_owner(q) : 0;
+	__u64 id = claimer ? so_id(q->fd) : 0;
 
 	/* What a dead claimer held went back first, so it belongs behind this. */
 	if (id && (ack || !READ_ONCE(q->ring.page->header.recheck)) &&
 	    spin_for_ends(q, RING_FRONT, id, &timeout)) {
 		struct ring_move move = {};
-		int err = ring_end_claim(&q->ring, token, id, ack, &move);
+		int err = ring_end_claim(&q->ring, token, claimer, ack, &move);
 		bool done = err || ring_commit(&move);
 
 		unlock_ends(q, RING_FRONT, id);
@@ -394,7 +408,7 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct sync
 			return bytes;
 	}
 	so_apply_policy(q, &args.timeout);
-	return so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
+	return so_call(q, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
 }
 
 int syncobj_queue_shutdown(struct syncobj *q)

@@ -23,8 +23,7 @@ static __always_inline int entry_result(const struct syncobj_rwlock_page *page)
 
 static __always_inline int release_word(const struct syncobj *rw, __u64 *word, __u64 id)
 {
-	return likely(so_cas(word, id, 0)) ? 0 :
-					     (int)so_ioctl(rw->fd, SYNCOBJ_IOC_RWLOCK_UNLOCK, 0);
+	return likely(so_cas(word, id, 0)) ? 0 : (int)so_call(rw, SYNCOBJ_IOC_RWLOCK_UNLOCK, 0);
 }
 
 static __always_inline bool holds(const __u64 *word, __u64 id)
@@ -165,7 +164,7 @@ static so_noinline int lock(struct syncobj *rw, __u32 mode, struct syncobj_timeo
 
 	if (ret)
 		return (int)ret;
-	id = rw->rwlock ? so_id(rw->fd) : 0;
+	id = rw->rwlock ? so_owner(rw) : 0;
 	ret = id ? so_rwlock_attempt(rw, mode, id) : -EAGAIN;
 	if (ret == -EAGAIN && id)
 		ret = spin_to_lock(rw, mode, id, &timeout);
@@ -184,7 +183,7 @@ static so_noinline int read_despite_writer(struct syncobj *rw, int64_t timeout_n
 
 int syncobj_rwlock_read(struct syncobj *rw, int64_t timeout_ns)
 {
-	struct syncobj_rwlock_page *page = rw ? rw->rwlock : NULL;
+	struct syncobj_rwlock_page *page = rw ? rw->for_thread.rwlock : NULL;
 	__u64 id = so_known_id();
 
 	if (unlikely(!page || !id || timeout_ns < SYNCOBJ_FOREVER ||
@@ -227,9 +226,11 @@ static __always_inline int end_read(struct syncobj *rw, struct syncobj_reader_sl
 	return 0;
 }
 
-static so_noinline int unlock_slowly(struct syncobj *rw, __u64 id)
+static so_noinline int unlock_slowly(struct syncobj *rw)
 {
-	if (rw && rw->rwlock && id) {
+	__u64 id = rw && rw->rwlock ? so_known_owner(rw) : 0;
+
+	if (id) {
 		struct syncobj_reader_slot *slot;
 
 		if (holds(&rw->rwlock->writer, id))
@@ -243,7 +244,7 @@ static so_noinline int unlock_slowly(struct syncobj *rw, __u64 id)
 
 int syncobj_rwlock_unlock(struct syncobj *rw)
 {
-	struct syncobj_rwlock_page *page = rw ? rw->rwlock : NULL;
+	struct syncobj_rwlock_page *page = rw ? rw->for_thread.rwlock : NULL;
 	__u64 id = so_known_id();
 
 	if (likely(page && id)) {
@@ -252,15 +253,14 @@ int syncobj_rwlock_unlock(struct syncobj *rw)
 		if (likely(!READ_ONCE(slot->nesting) && so_cas(&slot->owner, id, 0)))
 			return 0;
 	}
-	return unlock_slowly(rw, id);
+	return unlock_slowly(rw);
 }
 
 int syncobj_rwlock_downgrade(struct syncobj *rw)
 {
-	__u64 id = so_known_id();
+	__u64 id = rw && rw->rwlock ? so_known_owner(rw) : 0;
 
-	if (rw && rw->rwlock && id && holds(&rw->rwlock->writer, id) &&
-	    take_any_slot(rw->rwlock, id))
+	if (id && holds(&rw->rwlock->writer, id) && take_any_slot(rw->rwlock, id))
 		return end_write(rw, id);
 	return so_command(rw, SYNCOBJ_KIND_RWLOCK, SYNCOBJ_IOC_RWLOCK_DOWNGRADE, 0);
 }

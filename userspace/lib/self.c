@@ -34,8 +34,8 @@ bool so_self_init(void)
 	return true;
 }
 
-/* After so_self_init() has succeeded. */
-void so_self_assume(__u64 id)
+/* For both, so_self_init() has succeeded. */
+unsigned long so_generation(void)
 {
 	unsigned long *shared = &so_process.generation;
 	unsigned long generation = READ_ONCE(*shared);
@@ -48,6 +48,13 @@ void so_self_assume(__u64 id)
 						__ATOMIC_SEQ_CST))
 			generation = fresh;
 	}
+	return generation;
+}
+
+void so_self_assume(__u64 id)
+{
+	unsigned long generation = so_generation();
+
 	so_self.id = id;
 	so_self.has_parked = false;
 	so_self.slot = (__u32)(id >> SYNCOBJ_WORD_SHIFT) % SYNCOBJ_READER_SLOTS;

@@ -2,7 +2,7 @@
 #ifndef SO_SELF_H
 #define SO_SELF_H
 
-#include "atomics.h"
+#include "handle.h"
 
 /**
  * struct so_self - the calling thread
@@ -38,6 +38,7 @@ struct so_process {
 extern struct so_process so_process __attribute__((visibility("hidden")));
 
 bool so_self_init(void);
+unsigned long so_generation(void);
 void so_self_assume(__u64 id);
 __u64 so_register(int fd);
 
@@ -51,6 +52,25 @@ static __always_inline __u64 so_known_id(void)
 static __always_inline __u64 so_id(int fd)
 {
 	return so_known_id() ?: so_register(fd);
+}
+
+/* 0 unless it is a plain holder of this process, and open. */
+static __always_inline __u64 so_holder_id(const struct syncobj_holder *holder)
+{
+	return likely(READ_ONCE(holder->generation) == READ_ONCE(so_process.generation)) ?
+		       holder->id :
+		       0;
+}
+
+/* As so_known_id() and so_id(), for whoever the handle acts for. */
+static __always_inline __u64 so_known_owner(const struct syncobj *obj)
+{
+	return obj->holder ? so_holder_id(obj->holder) : so_known_id();
+}
+
+static __always_inline __u64 so_owner(const struct syncobj *obj)
+{
+	return obj->holder ? so_holder_id(obj->holder) : so_id(obj->fd);
 }
 
 #endif /* SO_SELF_H */

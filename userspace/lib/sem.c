@@ -56,8 +56,8 @@ static __always_inline bool move_usual_permit(struct syncobj *sem, __u32 units, 
 	__u32 permit = so_self.permit < sem->shape_count ? so_self.permit : 0;
 	__u64 id = so_known_id();
 
-	return likely(sem->permits && units == 1 && id &&
-		      so_cas(&sem->permits[permit], taking ? 0 : id, taking ? id : 0));
+	return likely(sem->for_thread.permits && units == 1 && id &&
+		      so_cas(&sem->for_thread.permits[permit], taking ? 0 : id, taking ? id : 0));
 }
 
 int syncobj_sem_wait(struct syncobj *sem, uint32_t n, int64_t timeout_ns)

@@ -119,5 +119,5 @@ long so_acquire(struct syncobj *obj, __u32 mode, __u32 units, struct syncobj_tim
 	struct syncobj_acquire_args args = { .timeout = timeout, .mode = mode, .units = units };
 
 	so_apply_policy(obj, &args.timeout);
-	return so_ioctl(obj->fd, SYNCOBJ_IOC_ACQUIRE, (uintptr_t)&args);
+	return so_call(obj, SYNCOBJ_IOC_ACQUIRE, (uintptr_t)&args);
 }

@@ -56,6 +56,7 @@
 #define SYNCOBJ_FEATURE_TRUNCATE	  0x2
 #define SYNCOBJ_FEATURE_MAPPED_CONDITIONS 0x4
 #define SYNCOBJ_FEATURE_PRIO_INHERIT	  0x8
+#define SYNCOBJ_FEATURE_HOLDERS		  0x10
 
 /**
  * struct syncobj_version - what the loaded module offers
@@ -194,6 +195,7 @@ struct syncobj_state {
 #define SYNCOBJ_PARTY_WAITING 0x1
 #define SYNCOBJ_PARTY_ANY     0x2 /* part of a wait for any of several objects */
 #define SYNCOBJ_PARTY_ALL     0x4 /* part of a wait for all of them */
+#define SYNCOBJ_PARTY_HOLDER  0x8 /* a holder, or a wait for one; @tid is its number */
 /* The real-time priority, from 1 to 99, that this object's waiters lend its holder; or 0. */
 #define SYNCOBJ_PARTY_BOOST_SHIFT  8
 #define SYNCOBJ_PARTY_BOOST(flags) (((flags) >> SYNCOBJ_PARTY_BOOST_SHIFT) & 0x7f)
@@ -329,6 +331,45 @@ struct syncobj_by_address_args {
 	__u32 reserved[3];
 };
 
+/* The holder is a descriptor, and dies when the last copy of that is closed. */
+#define SYNCOBJ_INHERITABLE 0x1
+
+/**
+ * struct syncobj_holder_args - make a holder: an owner that is not a thread
+ * @id: result; what it stores in an owner word
+ * @flags: 0 or SYNCOBJ_INHERITABLE
+ * @reserved: zero
+ */
+struct syncobj_holder_args {
+	__aligned_u64 id;
+	__u32 flags;
+	__u32 reserved[3];
+};
+
+/**
+ * struct syncobj_for_holder_args - an ioctl that acts for a holder
+ * @holder: the id of a plain holder of the caller's process, else EPERM; or with
+ *	SYNCOBJ_INHERITABLE, a holder's descriptor, else EBADF
+ * @arg: the argument of @cmd
+ * @cmd: any ioctl of the same descriptor but this one
+ * @flags: 0 or SYNCOBJ_INHERITABLE
+ * @reserved: zero
+ */
+struct syncobj_for_holder_args {
+	__aligned_u64 holder;
+	__aligned_u64 arg;
+	__u32 cmd;
+	__u32 flags;
+	__aligned_u64 reserved;
+};
+
+/* Join an object's line without blocking. @mode and @units are those of an acquire. */
+struct syncobj_begin_args {
+	__u32 mode;
+	__u32 units;
+	__aligned_u64 reserved;
+};
+
 struct syncobj_permit_set {
 	__aligned_u64 bits[SYNCOBJ_MAX_PERMITS / 64];
 };
@@ -400,11 +441,14 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_MAGIC 0xBB
 
 /* On the device and on any object. */
-#define SYNCOBJ_IOC_VERSION    _IOR(SYNCOBJ_IOC_MAGIC, 0x80, struct syncobj_version)
-#define SYNCOBJ_IOC_REGISTER   _IOR(SYNCOBJ_IOC_MAGIC, 0x81, __u64)
-#define SYNCOBJ_IOC_WAIT       _IOWR(SYNCOBJ_IOC_MAGIC, 0x82, struct syncobj_wait_args)
-#define SYNCOBJ_IOC_CYCLE      _IOW(SYNCOBJ_IOC_MAGIC, 0x83, struct syncobj_cycle_args)
-#define SYNCOBJ_IOC_BY_ADDRESS _IOW(SYNCOBJ_IOC_MAGIC, 0x84, struct syncobj_by_address_args)
+#define SYNCOBJ_IOC_VERSION	 _IOR(SYNCOBJ_IOC_MAGIC, 0x80, struct syncobj_version)
+#define SYNCOBJ_IOC_REGISTER	 _IOR(SYNCOBJ_IOC_MAGIC, 0x81, __u64)
+#define SYNCOBJ_IOC_WAIT	 _IOWR(SYNCOBJ_IOC_MAGIC, 0x82, struct syncobj_wait_args)
+#define SYNCOBJ_IOC_CYCLE	 _IOW(SYNCOBJ_IOC_MAGIC, 0x83, struct syncobj_cycle_args)
+#define SYNCOBJ_IOC_BY_ADDRESS	 _IOW(SYNCOBJ_IOC_MAGIC, 0x84, struct syncobj_by_address_args)
+#define SYNCOBJ_IOC_HOLDER_OPEN	 _IOWR(SYNCOBJ_IOC_MAGIC, 0x85, struct syncobj_holder_args)
+#define SYNCOBJ_IOC_HOLDER_CLOSE _IOW(SYNCOBJ_IOC_MAGIC, 0x86, __u64)
+#define SYNCOBJ_IOC_FOR_HOLDER	 _IOW(SYNCOBJ_IOC_MAGIC, 0x87, struct syncobj_for_holder_args)
 /* On the device. */
 #define SYNCOBJ_IOC_OPEN   _IOW(SYNCOBJ_IOC_MAGIC, 0x88, struct syncobj_open_args)
 #define SYNCOBJ_IOC_UNLINK _IOW(SYNCOBJ_IOC_MAGIC, 0x89, struct syncobj_unlink_args)
@@ -415,6 +459,7 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_QUERY    _IOWR(SYNCOBJ_IOC_MAGIC, 0x91, struct syncobj_query_args)
 #define SYNCOBJ_IOC_ACQUIRE  _IOWR(SYNCOBJ_IOC_MAGIC, 0x92, struct syncobj_acquire_args)
 #define SYNCOBJ_IOC_REPAIRED _IO(SYNCOBJ_IOC_MAGIC, 0x93)
+#define SYNCOBJ_IOC_BEGIN    _IOW(SYNCOBJ_IOC_MAGIC, 0x94, struct syncobj_begin_args)
 
 #define SYNCOBJ_IOC_SEM_POST	_IO(SYNCOBJ_IOC_MAGIC, 0xa0) /* units */
 #define SYNCOBJ_IOC_SEM_RELEASE _IO(SYNCOBJ_IOC_MAGIC, 0xa1) /* permit */
@@ -442,6 +487,11 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_EVENT_RESET	  _IO(SYNCOBJ_IOC_MAGIC, 0xe1)
 #define SYNCOBJ_IOC_EVENT_ADOPT	  _IO(SYNCOBJ_IOC_MAGIC, 0xe2)
 #define SYNCOBJ_IOC_EVENT_ABANDON _IO(SYNCOBJ_IOC_MAGIC, 0xe3)
+
+/* On a holder's descriptor: have queries name the caller's process. */
+#define SYNCOBJ_IOC_HOLDER_ADOPT _IO(SYNCOBJ_IOC_MAGIC, 0xf0)
+/* On the descriptor that BEGIN returned. */
+#define SYNCOBJ_IOC_END _IO(SYNCOBJ_IOC_MAGIC, 0xf1)
 
 /*
  * The mapped layout.

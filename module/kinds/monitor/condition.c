@@ -25,6 +25,8 @@
 static void unpark(struct parked_wait *pw)
 {
 	pw->cmd = 0;
+	if (pw->wait.holder)
+		so_owner_put(&pw->wait.holder->owner);
 	so_object_put(pw->waiter.obj);
 }
 
@@ -81,6 +83,8 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 		return ERR_PTR(err);
 	pw->cmd = cmd;
 	so_object_get(obj);
+	if (pw->wait.holder)
+		so_owner_get(&pw->wait.holder->owner);
 	return pw;
 }
 
@@ -128,6 +132,10 @@ static long regain(struct parked_wait *pw)
 		pw->timeout.expires = KTIME_MAX;
 		step_in(pw, -ETIMEDOUT);
 	}
+	if (ret == -ECANCELED) {
+		abandon(&pw->parked);
+		return ret;
+	}
 	if (ret)
 		ret = step_out(pw);
 	/* A thread that will not live to use its signal passes it on. */
@@ -148,7 +156,8 @@ static struct parked_wait *resumable(struct so_object *obj, unsigned int cmd, u3
 	struct parked_wait *pw = own_parked_wait();
 	bool owns, granted;
 
-	if (!pw || pw->cmd != cmd || pw->waiter.obj != obj || pw->condition != condition)
+	if (!pw || pw->cmd != cmd || pw->waiter.obj != obj || pw->condition != condition ||
+	    pw->wait.holder != pw->wait.thread->acting_for)
 		return NULL;
 	spin_lock(&obj->lock);
 	owns = monitor_is_own(obj);
@@ -211,11 +220,14 @@ long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __us
 	if (IS_ERR(pw))
 		return PTR_ERR(pw);
 
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj)) {
+		unpark(pw);
+		return -EPERM;
+	}
 	so_wait_join(&pw->waiter);
 	so_condition_enqueue(pw);
 	pw->waiter.req.param = so_monitor_release_all(obj);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
 	return regain(pw);
 }
 
@@ -264,9 +276,12 @@ static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
 
 	if (IS_ERR(pw))
 		return PTR_ERR(pw);
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj)) {
+		unpark(pw);
+		return -EPERM;
+	}
 	if (!so_condition_first(obj, condition)) {
-		so_unlock(obj);
+		so_monitor_unlock_own(obj);
 		unpark(pw);
 		return 0;
 	}
@@ -281,25 +296,28 @@ static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
 	pw->waiter.req.role = SYNCOBJ_ROLE_URGENT;
 	so_wait_join(&pw->waiter);
 	so_enqueue_last(&pw->waiter, urgent);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
 	return regain(pw);
 }
 
-static void signal_and_release(struct so_object *obj, u32 condition)
+static int signal_and_release(struct so_object *obj, u32 condition)
 {
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj))
+		return -EPERM;
 	so_monitor_release_all(obj);
 	so_signal_hand_off(obj, condition);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
+	return 0;
 }
 
 static long signal_and_stay(struct so_object *obj, unsigned int cmd, u32 condition)
 {
 	if (obj->shape.flags & SYNCOBJ_HOARE)
 		return signal_hoare(obj, cmd, condition);
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj))
+		return -EPERM;
 	so_signal_mesa(obj, condition, cmd == SYNCOBJ_IOC_MONITOR_BROADCAST);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
 	return 0;
 }
 
@@ -326,19 +344,14 @@ long so_condition_signal(struct so_object *obj, unsigned int cmd, unsigned long 
 	condition = array_index_nospec(condition, obj->shape.count);
 
 	pw = resumable(obj, cmd, condition);
-	if (!pw && !monitor_is_own(obj))
-		return -EPERM;
-	if (!pw && leave && !READ_ONCE(monitor_page(obj)->nesting)) {
-		signal_and_release(obj, condition);
-		return 0;
-	}
+	if (!pw && leave && !READ_ONCE(monitor_page(obj)->nesting))
+		return signal_and_release(obj, condition);
 	if (pw)
 		step_in(pw, 0);
 	ret = pw ? regain(pw) : signal_and_stay(obj, cmd, condition);
-	if (leave && ret >= 0) {
-		so_lock(obj);
+	if (leave && ret >= 0 && so_monitor_lock_own(obj)) {
 		so_monitor_leave_once(obj);
-		so_unlock(obj);
+		so_monitor_unlock_own(obj);
 	}
 	return ret;
 }

@@ -131,14 +131,13 @@ static int monitor_release(struct so_object *obj, unsigned int cmd, unsigned lon
 {
 	if (arg)
 		return -EINVAL;
-	if (!monitor_is_own(obj))
+	if (!so_monitor_lock_own(obj))
 		return -EPERM;
-	so_lock(obj);
 	if (cmd == SYNCOBJ_IOC_REPAIRED)
 		WRITE_ONCE(monitor_page(obj)->owner_dead, 0);
 	else
 		so_monitor_leave_once(obj);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
 	return 0;
 }
 

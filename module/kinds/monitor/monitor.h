@@ -50,10 +50,27 @@ static inline struct so_line *so_condition_lines(struct so_object *obj)
 	return smp_load_acquire(&to_monitor(obj)->conditions);
 }
 
-/* Only the caller can change the answer, so no lock is needed. */
 static inline bool monitor_is_own(struct so_object *obj)
 {
 	return so_owner_is_current(so_word_owner(&monitor_page(obj)->owner));
+}
+
+/* Begin a visit if the caller owns the monitor. Other threads may act for the same holder. */
+static inline __must_check bool so_monitor_lock_own(struct so_object *obj)
+{
+	so_lock(obj);
+	if (monitor_is_own(obj)) {
+		__release(&obj->lock);
+		return true;
+	}
+	so_unlock(obj);
+	return false;
+}
+
+static inline void so_monitor_unlock_own(struct so_object *obj)
+{
+	__acquire(&obj->lock);
+	so_unlock(obj);
 }
 
 /* Release every level of a locked monitor. Return: the nesting that it had. */

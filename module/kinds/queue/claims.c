@@ -5,21 +5,21 @@
 #include "owner/robust.h"
 #include "queue.h"
 
-/* Make sure that the caller's death will be noticed, and let its library know that. */
+/* Make sure that the claimer's death will be noticed, and let its library know that. */
 int so_queue_add_claimer(struct so_queue *queue)
 {
-	struct so_thread *thread = so_thread_register();
+	struct so_owner *owner = so_owner_register();
 	u64 *slot;
 	int err;
 
-	if (IS_ERR(thread))
-		return PTR_ERR(thread);
-	if (ring_claimer_slot(&queue->ring, thread->id, thread->id))
+	if (IS_ERR(owner))
+		return PTR_ERR(owner);
+	if (ring_claimer_slot(&queue->ring, owner->id, owner->id))
 		return 0;
-	err = so_robust_add(thread, &queue->obj);
-	slot = ring_claimer_slot(&queue->ring, thread->id, 0);
+	err = so_robust_add(owner, &queue->obj);
+	slot = ring_claimer_slot(&queue->ring, owner->id, 0);
 	if (!err && slot)
-		so_cas(slot, 0, thread->id);
+		so_cas(slot, 0, owner->id);
 	return err;
 }
 

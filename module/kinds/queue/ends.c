@@ -70,13 +70,19 @@ __poll_t so_queue_poll(struct so_object *obj)
 	       (is_finished(queue, view) ? SO_POLL_IN | EPOLLHUP : 0);
 }
 
+/* An end lasts only for a call, so it is the thread's even in a call for a holder. */
+static u64 thread_of(struct so_waiter *waiter)
+{
+	return waiter->wait->thread->owner.id;
+}
+
 static bool observed(struct so_queue *queue, struct so_waiter *waiter)
 {
 	struct task_struct *task = waiter->wait->task;
 
 	if (waiter->req.mode == SYNCOBJ_QUIET)
-		return !so_owner_in_process(back_owner(queue), task) &&
-		       !so_owner_in_process(front_owner(queue), task);
+		return !so_thread_in_process(back_owner(queue), task) &&
+		       !so_thread_in_process(front_owner(queue), task);
 	return so_queue_poll(&queue->obj) & (waiter->req.mode == SYNCOBJ_READ ? EPOLLIN : EPOLLOUT);
 }
 
@@ -96,7 +102,7 @@ s64 so_queue_available(struct so_waiter *waiter)
 	    (!(req->param & QUEUE_DRAINING) || is_finished(queue, view)))
 		return -ESHUTDOWN;
 	/* A signal handler has interrupted the caller's own fast path. */
-	if (back == so_waiter_id(waiter) || front == so_waiter_id(waiter))
+	if (back == thread_of(waiter) || front == thread_of(waiter))
 		return -EDEADLK;
 	if (back || front)
 		return 0;
@@ -110,9 +116,9 @@ int so_queue_take(struct so_waiter *waiter)
 	struct syncobj_queue_page *page = waiter->obj->pages;
 
 	if (waiter->req.param & RING_BACK)
-		so_word_set(&page->back.owner, so_waiter_id(waiter));
+		so_word_set(&page->back.owner, thread_of(waiter));
 	if (waiter->req.param & RING_FRONT)
-		so_word_set(&page->front.owner, so_waiter_id(waiter));
+		so_word_set(&page->front.owner, thread_of(waiter));
 	return 0;
 }
 

@@ -90,10 +90,11 @@ static int queue_unlock(struct so_queue *queue)
 {
 	struct so_thread *thread = so_thread_current();
 
-	if (!thread || (back_owner(queue) != thread->id && front_owner(queue) != thread->id))
+	if (!thread ||
+	    (back_owner(queue) != thread->owner.id && front_owner(queue) != thread->owner.id))
 		return -EPERM;
 	so_lock(&queue->obj);
-	so_queue_drop_ends(queue, thread->id);
+	so_queue_drop_ends(queue, thread->owner.id);
 	so_unlock(&queue->obj);
 	return 0;
 }

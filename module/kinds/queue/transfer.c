@@ -28,6 +28,7 @@
 /**
  * struct call - one operation
  * @op: its need for the ends
+ * @claimer: whom it acts for
  * @prepare: with the ends held; sets up the move, and returns the call's result
  * @fault_in: after @prepare gave -EFAULT; true if it is worth starting over
  * @xfer: for sending and receiving
@@ -40,6 +41,7 @@
  */
 struct call {
 	struct so_ends op;
+	u64 claimer;
 	long (*prepare)(struct call *call, struct ring_move *move);
 	bool (*fault_in)(struct call *call);
 	union {
@@ -130,7 +132,8 @@ static long run(struct call *call)
 
 	if (IS_ERR(thread))
 		return PTR_ERR(thread);
-	call->op.id = thread->id;
+	call->op.id = thread->owner.id;
+	call->claimer = so_current_id();
 	swap(call->op.grace_ends, thread->grace_ends);
 
 	for (int round = 0; round < MAX_ROUNDS; round++) {
@@ -173,7 +176,7 @@ static bool may_get_more(struct call *call)
 	struct ring_view view = ring_view(ring);
 
 	for (u32 i = 0; i < view.claimed; i++) {
-		if (READ_ONCE(ring_claim_at(ring, view.head, i)->claimer) == call->op.id)
+		if (READ_ONCE(ring_claim_at(ring, view.head, i)->claimer) == call->claimer)
 			return false;
 	}
 	return view.claimed;
@@ -197,7 +200,8 @@ static long prepare_recv(struct call *call, struct ring_move *move)
 	int n;
 
 	call->xfer.stopped = 0;
-	n = unless_faulted(call, ring_recv(&call->op.queue->ring, &call->xfer, call->op.id, move));
+	n = unless_faulted(call,
+			   ring_recv(&call->op.queue->ring, &call->xfer, call->claimer, move));
 	if (n == -EAGAIN && shutdown) {
 		call->op.draining = may_get_more(call);
 		return call->op.draining ? -EAGAIN : -EPIPE;
@@ -232,6 +236,7 @@ static long receive(struct call *call)
 {
 	struct so_queue *queue = call->op.queue;
 	u32 flags = call->xfer.flags;
+	long ret;
 
 	if (flags & SYNCOBJ_TRANSFER_CLAIM) {
 		int err = so_queue_add_claimer(queue);
@@ -249,7 +254,14 @@ static long receive(struct call *call)
 	call->op.line = QUEUE_RECV;
 	call->op.gains = flags & SYNCOBJ_TRANSFER_CLAIM ? 0 : SO_POLL_OUT;
 	call->prepare = prepare_recv;
-	return run(call);
+	ret = run(call);
+	/* Its holder may have been closed, and reaped, before the claim was there to be found. */
+	if (ret >= 0 && (flags & SYNCOBJ_TRANSFER_CLAIM) && !so_owner_alive(call->claimer)) {
+		so_robust_suspect(&queue->obj);
+		so_visit(&queue->obj);
+		return -ECANCELED;
+	}
+	return ret;
 }
 
 static long send(struct call *call)
@@ -317,7 +329,7 @@ long so_queue_transfer(struct so_queue *queue, bool sending,
 
 static long prepare_end_claim(struct call *call, struct ring_move *move)
 {
-	return ring_end_claim(&call->op.queue->ring, call->token, call->op.id,
+	return ring_end_claim(&call->op.queue->ring, call->token, call->claimer,
 			      call->op.gains == SO_POLL_OUT, move);
 }
 

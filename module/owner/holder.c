@@ -1,0 +1,264 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Holders: owners that are not threads. They are in the same table, so words, watches and
+ * reaping work alike. Only the way in which one dies is its own.
+ *
+ * An inheritable holder dies with its file. A plain one dies when it is closed, or with its
+ * process. A process may have very many, so they all point to one flag that a probe sets,
+ * and a job closes them afterwards.
+ */
+#include <linux/hashtable.h>
+#include <linux/module.h>
+#include <linux/sched/signal.h>
+#include <linux/sched/task.h>
+#include <linux/slab.h>
+
+#include "holder.h"
+#include "object/quota.h"
+#include "reap.h"
+
+/* Above every thread id, so that a report never confuses the two. */
+#define FIRST_NUMBER BIT(30)
+
+/**
+ * struct so_process - a program, from its first plain holder until it exits or calls exec
+ * @task: any of its threads, pinned for the sake of the signal_struct that is the key
+ * @account: who runs @job; constant
+ * @ref: one while it is in the table, and one for each holder
+ * @node: in the table; its lock and RCU
+ * @dead: set once
+ * @lock: guards @holders
+ * @holders: those that are open
+ * @job: closes them
+ * @job_queued: owns @job; set with xchg()
+ * @rcu: frees the record
+ */
+struct so_process {
+	struct task_struct *task;
+	struct so_account *account;
+	refcount_t ref;
+	struct hlist_node node;
+	bool dead;
+	raw_spinlock_t lock; /* see above */
+	struct list_head holders;
+	struct so_job job;
+	int job_queued;
+	struct rcu_head rcu;
+};
+
+static DEFINE_RAW_SPINLOCK(processes_lock);
+static DEFINE_HASHTABLE(processes, 10);
+static atomic_t last_number;
+
+/* The record lasts while the caller runs its program. Under RCU or the table's lock. */
+static struct so_process *current_process(void)
+{
+	struct so_process *process;
+
+	hash_for_each_possible_rcu(processes, process, node, (unsigned long)current->signal,
+				   lockdep_is_held(&processes_lock)) {
+		if (process->task->signal == current->signal && !READ_ONCE(process->dead))
+			break;
+	}
+	return process;
+}
+
+/* Return: a reference to the caller's process, made if need be; NULL if memory is short. */
+static struct so_process *process_get(struct so_account *account)
+{
+	struct so_process *process, *fresh = NULL;
+
+	rcu_read_lock();
+	process = current_process();
+	rcu_read_unlock();
+	if (!process) {
+		fresh = kzalloc(sizeof(*fresh), GFP_KERNEL_ACCOUNT);
+		if (!fresh)
+			return NULL;
+		refcount_set(&fresh->ref, 1);
+		raw_spin_lock_init(&fresh->lock);
+		INIT_LIST_HEAD(&fresh->holders);
+
+		raw_spin_lock(&processes_lock);
+		process = current_process();
+		if (!process) {
+			fresh->task = get_task_struct(current);
+			fresh->account = so_account_get(account);
+			__module_get(THIS_MODULE);
+			hash_add_rcu(processes, &fresh->node, (unsigned long)current->signal);
+			swap(process, fresh);
+		}
+		raw_spin_unlock(&processes_lock);
+		kfree(fresh);
+	}
+	refcount_inc(&process->ref);
+	return process;
+}
+
+/* A grace period has passed since the caller last had any use for it. */
+static void process_put(struct so_process *process)
+{
+	if (!refcount_dec_and_test(&process->ref))
+		return;
+	put_task_struct(process->task);
+	kfree(process);
+}
+
+static void process_put_rcu(struct rcu_head *rcu)
+{
+	process_put(container_of(rcu, struct so_process, rcu));
+}
+
+static void holder_free(struct rcu_head *rcu)
+{
+	struct so_holder *holder = container_of(rcu, struct so_holder, owner.rcu);
+
+	if (holder->process)
+		process_put(holder->process);
+	put_pid(holder->tgid);
+	kfree(holder);
+}
+
+static struct so_holder *holder_alloc(struct so_account *account, bool inheritable)
+{
+	struct so_holder *holder = kzalloc(sizeof(*holder), GFP_KERNEL_ACCOUNT);
+
+	if (!holder)
+		return NULL;
+	if (!inheritable) {
+		holder->process = process_get(account);
+		if (!holder->process) {
+			kfree(holder);
+			return NULL;
+		}
+		holder->owner.process_dead = &holder->process->dead;
+	}
+	holder->number = FIRST_NUMBER | atomic_inc_return(&last_number) % FIRST_NUMBER;
+	holder->tgid = get_pid(task_tgid(current));
+	INIT_LIST_HEAD(&holder->in_process);
+	init_waitqueue_head(&holder->closed);
+	return holder;
+}
+
+/* Return: a new holder, with a reference for the caller; or an error pointer. */
+struct so_holder *so_holder_open(bool inheritable)
+{
+	struct so_account *account = so_account_current();
+	struct so_holder *holder = NULL;
+	int err;
+
+	if (!account)
+		return ERR_PTR(-ENOMEM);
+	err = so_quota_charge_holder(account);
+	if (!err) {
+		holder = holder_alloc(account, inheritable);
+		if (!holder)
+			so_quota_uncharge_holder(account);
+	}
+	if (!holder) {
+		so_account_put(account);
+		return ERR_PTR(err ?: -ENOMEM);
+	}
+	so_owner_add(&holder->owner, account, holder_free);
+	so_owner_get(&holder->owner);
+	if (holder->process) {
+		raw_spin_lock(&holder->process->lock);
+		list_add(&holder->in_process, &holder->process->holders);
+		raw_spin_unlock(&holder->process->lock);
+	}
+	return holder;
+}
+
+/* Return: a reference to the holder, if it is a live, plain one of the caller's process. */
+struct so_holder *so_holder_get_plain(u64 id)
+{
+	struct so_holder *holder;
+
+	rcu_read_lock();
+	holder = to_holder(so_owner_find(id));
+	if (holder && (!holder->process || holder->process->task->signal != current->signal ||
+		       !refcount_inc_not_zero(&holder->owner.ref)))
+		holder = NULL;
+	rcu_read_unlock();
+	return holder;
+}
+
+/* The caller acts for it, and may not be the process or the user that made it. */
+void so_holder_adopt(struct so_holder *holder)
+{
+	struct pid *tgid = task_tgid(current);
+
+	if (data_race(holder->tgid == tgid && uid_eq(holder->owner.uid, current_euid())))
+		return;
+	get_pid(tgid);
+	raw_spin_lock(&holder->owner.lock);
+	swap(holder->tgid, tgid);
+	holder->owner.uid = current_euid();
+	raw_spin_unlock(&holder->owner.lock);
+	put_pid(tgid);
+}
+
+/* Of all who would close a plain holder, the one who takes it off the list does. */
+static bool take_off_list(struct so_holder *holder)
+{
+	bool listed;
+
+	raw_spin_lock(&holder->process->lock);
+	listed = !list_empty(&holder->in_process);
+	list_del_init(&holder->in_process);
+	raw_spin_unlock(&holder->process->lock);
+	return listed;
+}
+
+static void holder_die(struct so_holder *holder)
+{
+	so_owner_die(&holder->owner);
+	so_owner_del(&holder->owner);
+	so_quota_uncharge_holder(holder->owner.account);
+	wake_up_all(&holder->closed);
+}
+
+/* The caller has a reference, and keeps it. Return: false if it was closed already. */
+bool so_holder_close(struct so_holder *holder)
+{
+	if (holder->process && !take_off_list(holder))
+		return false;
+	holder_die(holder);
+	so_reap(&holder->owner);
+	so_owner_put(&holder->owner);
+	return true;
+}
+
+/* No thread of the process is left to touch its list. */
+static void close_all(struct so_job *job)
+{
+	struct so_process *process = container_of(job, struct so_process, job);
+	struct so_holder *holder, *next;
+
+	raw_spin_lock(&processes_lock);
+	hash_del_rcu(&process->node);
+	raw_spin_unlock(&processes_lock);
+	list_for_each_entry_safe(holder, next, &process->holders, in_process) {
+		so_holder_close(holder);
+		cond_resched();
+	}
+	so_account_put(process->account);
+	call_rcu(&process->rcu, process_put_rcu);
+	module_put(THIS_MODULE);
+}
+
+/* No thread of the caller's will run its program again. Takes none of the module's locks. */
+void so_process_die(void)
+{
+	struct so_process *process;
+
+	rcu_read_lock();
+	process = current_process();
+	if (process) {
+		/* After the stores of all its threads. Pairs with so_owner_find(). */
+		smp_store_release(&process->dead, true);
+		if (!xchg(&process->job_queued, true))
+			so_account_queue(process->account, &process->job, close_all);
+	}
+	rcu_read_unlock();
+}

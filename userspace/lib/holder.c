@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Holders. A handle for one is a copy of another handle, and keeps the holder's record, so
+ * that a call after the holder is closed gets an error.
+ *
+ * An inheritable holder goes by ioctl only. A process can die halfway through a fast path
+ * while the holder lives on in another, and nobody would finish what it had begun.
+ */
+#include <stdlib.h>
+
+#include "self.h"
+
+static struct syncobj_holder *holder_alloc(void)
+{
+	int saved = errno;
+	struct syncobj_holder *holder = malloc(sizeof(*holder));
+
+	errno = saved;
+	if (holder)
+		*holder = (struct syncobj_holder){ .generation = SO_NO_GENERATION,
+						   .fd = -1,
+						   .users = 1 };
+	return holder;
+}
+
+void so_holder_put(struct syncobj_holder *holder)
+{
+	if (!__atomic_sub_fetch(&holder->users, 1, __ATOMIC_ACQ_REL))
+		free(holder);
+}
+
+int syncobj_holder_open(struct syncobj_holder **holder, unsigned int flags)
+{
+	struct syncobj_holder_args args = { .flags = flags };
+	int ret;
+
+	if (!holder)
+		return -EINVAL;
+	*holder = holder_alloc();
+	ret = *holder ? (int)so_device_ioctl(SYNCOBJ_IOC_HOLDER_OPEN, &args) : -ENOMEM;
+	if (ret < 0) {
+		free(*holder);
+		*holder = NULL;
+		return ret == -ENOTTY ? -EOPNOTSUPP : ret;
+	}
+	if (flags & SYNCOBJ_INHERITABLE) {
+		(*holder)->fd = so_move_fd(ret);
+		return 0;
+	}
+	(*holder)->id = args.id;
+	if (so_self_init())
+		(*holder)->generation = so_generation();
+	return 0;
+}
+
+int syncobj_holder_from_fd(struct syncobj_holder **holder, int fd)
+{
+	int err;
+
+	if (!holder)
+		return -EINVAL;
+	*holder = NULL;
+	err = (int)so_ioctl(fd, SYNCOBJ_IOC_HOLDER_ADOPT, 0);
+	if (err)
+		return -EBADF;
+	*holder = holder_alloc();
+	if (!*holder)
+		return -ENOMEM;
+	(*holder)->fd = fd;
+	return 0;
+}
+
+int syncobj_holder_fd(const struct syncobj_holder *holder)
+{
+	return holder && holder->fd >= 0 ? holder->fd : -EINVAL;
+}
+
+/* Return: 0, or an error that has left the holder open. */
+static int close_plain(struct syncobj_holder *holder)
+{
+	/* Helgrind and DRD would take a plain store for a race. */
+	unsigned long generation = __atomic_exchange_n(&holder->generation, SO_NO_GENERATION,
+						       __ATOMIC_SEQ_CST);
+	int err = (int)so_device_ioctl(SYNCOBJ_IOC_HOLDER_CLOSE, &holder->id);
+
+	/* A forked child has only its copy of the record to get rid of. */
+	if (!err || err == -EPERM)
+		return 0;
+	WRITE_ONCE(holder->generation, generation);
+	return err;
+}
+
+int syncobj_holder_close(struct syncobj_holder *holder)
+{
+	int err = 0;
+
+	if (!holder)
+		return 0;
+	if (holder->fd >= 0)
+		so_close_fd(__atomic_exchange_n(&holder->fd, -1, __ATOMIC_SEQ_CST));
+	else
+		err = close_plain(holder);
+	if (!err)
+		so_holder_put(holder);
+	return err;
+}
+
+int syncobj_for_holder(struct syncobj **handle, struct syncobj *obj, struct syncobj_holder *holder)
+{
+	int saved = errno;
+
+	if (!handle || !obj || !holder)
+		return -EINVAL;
+	*handle = malloc(sizeof(**handle));
+	errno = saved;
+	if (!*handle)
+		return -ENOMEM;
+	/* Not the whole of it: other threads may be changing its hints. */
+	**handle = (struct syncobj){ .holder = holder, .policy = READ_ONCE(obj->policy) };
+	memcpy(*handle, obj, offsetof(struct syncobj, for_thread));
+	__atomic_add_fetch(&holder->users, 1, __ATOMIC_RELAXED);
+	return 0;
+}
