@@ -97,6 +97,15 @@ static struct so_holder *get_inheritable(u64 fd)
 	return holder;
 }
 
+/* The call that would resume such a wait is refused, and the wait may owe a signal. */
+static void abandon_cancelled_wait(struct so_thread *thread)
+{
+	struct so_parked *parked = thread->parked;
+
+	if (parked && parked->holder && so_owner_has_died(&parked->holder->owner))
+		parked->abandon(parked);
+}
+
 static long for_holder_ioctl(struct file *file, struct syncobj_for_holder_args __user *uargs)
 {
 	struct syncobj_for_holder_args args;
@@ -112,8 +121,10 @@ static long for_holder_ioctl(struct file *file, struct syncobj_for_holder_args _
 	if ((args.flags & ~SYNCOBJ_INHERITABLE) || args.reserved || thread->acting_for)
 		return -EINVAL;
 	holder = args.flags ? get_inheritable(args.holder) : so_holder_get_plain(args.holder);
-	if (IS_ERR_OR_NULL(holder))
+	if (IS_ERR_OR_NULL(holder)) {
+		abandon_cancelled_wait(thread);
 		return holder ? PTR_ERR(holder) : -EPERM;
+	}
 
 	so_holder_adopt(holder);
 	thread->acting_for = holder;

@@ -90,17 +90,18 @@ static void event_report(struct so_object *obj, struct so_report *report)
 	so_report_holder(report, value & SYNCOBJ_WORD_OWNER, SYNCOBJ_ROLE_EVENT, 0);
 }
 
-static int event_adopt(struct so_object *obj, u64 value, u64 id)
+/* Another thread might yet set the event for a holder, so that is no deadlock. */
+static int event_adopt(struct so_object *obj, u64 value, struct so_owner *owner)
 {
 	if (value == SYNCOBJ_WORD_SET)
 		return -EALREADY;
 	if (value & SYNCOBJ_WORD_OWNER)
-		return value == id ? -EDEADLK : -EBUSY;
-	event_store(obj, id);
+		return value == owner->id && to_thread(owner) ? -EDEADLK : -EBUSY;
+	event_store(obj, owner->id);
 	return 0;
 }
 
-static int event_change(struct so_object *obj, unsigned int cmd, u64 id)
+static int event_change(struct so_object *obj, unsigned int cmd, struct so_owner *owner)
 {
 	u64 value = so_word_get(event_word(obj));
 
@@ -112,7 +113,7 @@ static int event_change(struct so_object *obj, unsigned int cmd, u64 id)
 		event_store(obj, value & SYNCOBJ_WORD_OWNER);
 		return 0;
 	case SYNCOBJ_IOC_EVENT_ADOPT:
-		return event_adopt(obj, value, id);
+		return event_adopt(obj, value, owner);
 	default:
 		if (!so_owner_is_current(value))
 			return -EPERM;
@@ -123,7 +124,7 @@ static int event_change(struct so_object *obj, unsigned int cmd, u64 id)
 
 static long event_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
 {
-	u64 id = 0;
+	struct so_owner *owner = NULL;
 	int err;
 
 	if (cmd < SYNCOBJ_IOC_EVENT_SET || cmd > SYNCOBJ_IOC_EVENT_ABANDON)
@@ -131,11 +132,9 @@ static long event_ioctl(struct so_object *obj, unsigned int cmd, unsigned long a
 	if (arg)
 		return -EINVAL;
 	if (cmd == SYNCOBJ_IOC_EVENT_ADOPT) {
-		struct so_owner *owner = so_owner_register();
-
+		owner = so_owner_register();
 		if (IS_ERR(owner))
 			return PTR_ERR(owner);
-		id = owner->id;
 	}
 	so_lock(obj);
 	/* If so_lock() found the adopter dead, the sleepers must hear of it first. */
@@ -143,7 +142,7 @@ static long event_ioctl(struct so_object *obj, unsigned int cmd, unsigned long a
 		so_unlock(obj);
 		so_lock(obj);
 	}
-	err = event_change(obj, cmd, id);
+	err = event_change(obj, cmd, owner);
 	so_unlock(obj);
 	return err;
 }

@@ -22,6 +22,12 @@ static void current_dies(void)
 	so_owner_put(&thread->owner);
 }
 
+static void program_ends(void)
+{
+	so_process_die();
+	so_process_announce_death();
+}
+
 /*
  * Before Linux 6.16 the exit probe runs only after the process's memory has been freed,
  * which can take seconds. A thread that is ended by a signal, or by another thread's exit
@@ -45,14 +51,14 @@ static void probe_signal(void *data, int sig, struct kernel_siginfo *info, struc
 static void probe_exit(SO_EXIT_PROBE_ARGS)
 {
 	if (!atomic_read(&current->signal->live))
-		so_process_die();
+		program_ends();
 	current_dies();
 }
 
 static void probe_exec(void *data, struct task_struct *task, pid_t old_pid,
 		       struct linux_binprm *bprm)
 {
-	so_process_die();
+	program_ends();
 	current_dies();
 }
 

@@ -5,7 +5,8 @@
  *
  * An inheritable holder dies with its file. A plain one dies when it is closed, or with its
  * process. A process may have very many, so they all point to one flag that a probe sets,
- * and a job closes them afterwards.
+ * and a job closes them afterwards. Their claims cannot wait for that job, since whoever has
+ * seen the process end must find those first. So the process has a robust list of its own.
  */
 #include <linux/hashtable.h>
 #include <linux/module.h>
@@ -22,11 +23,10 @@
 
 /**
  * struct so_process - a program, from its first plain holder until it exits or calls exec
+ * @owner: for its flag, its robust list and its account. It is not in the table of owners.
  * @task: any of its threads, pinned for the sake of the signal_struct that is the key
- * @account: who runs @job; constant
  * @ref: one while it is in the table, and one for each holder
  * @node: in the table; its lock and RCU
- * @dead: set once
  * @lock: guards @holders
  * @holders: those that are open
  * @job: closes them
@@ -34,11 +34,10 @@
  * @rcu: frees the record
  */
 struct so_process {
+	struct so_owner owner;
 	struct task_struct *task;
-	struct so_account *account;
 	refcount_t ref;
 	struct hlist_node node;
-	bool dead;
 	raw_spinlock_t lock; /* see above */
 	struct list_head holders;
 	struct so_job job;
@@ -50,14 +49,30 @@ static DEFINE_RAW_SPINLOCK(processes_lock);
 static DEFINE_HASHTABLE(processes, 10);
 static atomic_t last_number;
 
+/* After an exec there may be several, of which all but one are dead. */
+#define for_each_record_of_current(process)                                                  \
+	hash_for_each_possible_rcu(processes, process, node, (unsigned long)current->signal, \
+				   lockdep_is_held(&processes_lock))
+
+static struct so_process *process_of(struct so_holder *holder)
+{
+	struct so_owner *owner = holder->owner.process;
+
+	return owner ? container_of(owner, struct so_process, owner) : NULL;
+}
+
+static bool is_current(struct so_process *process)
+{
+	return process && process->task->signal == current->signal;
+}
+
 /* The record lasts while the caller runs its program. Under RCU or the table's lock. */
 static struct so_process *current_process(void)
 {
 	struct so_process *process;
 
-	hash_for_each_possible_rcu(processes, process, node, (unsigned long)current->signal,
-				   lockdep_is_held(&processes_lock)) {
-		if (process->task->signal == current->signal && !READ_ONCE(process->dead))
+	for_each_record_of_current(process) {
+		if (is_current(process) && !READ_ONCE(process->owner.dead))
 			break;
 	}
 	return process;
@@ -83,7 +98,7 @@ static struct so_process *process_get(struct so_account *account)
 		process = current_process();
 		if (!process) {
 			fresh->task = get_task_struct(current);
-			fresh->account = so_account_get(account);
+			so_owner_prepare(&fresh->owner, so_account_get(account));
 			__module_get(THIS_MODULE);
 			hash_add_rcu(processes, &fresh->node, (unsigned long)current->signal);
 			swap(process, fresh);
@@ -113,8 +128,8 @@ static void holder_free(struct rcu_head *rcu)
 {
 	struct so_holder *holder = container_of(rcu, struct so_holder, owner.rcu);
 
-	if (holder->process)
-		process_put(holder->process);
+	if (process_of(holder))
+		process_put(process_of(holder));
 	put_pid(holder->tgid);
 	kfree(holder);
 }
@@ -126,12 +141,13 @@ static struct so_holder *holder_alloc(struct so_account *account, bool inheritab
 	if (!holder)
 		return NULL;
 	if (!inheritable) {
-		holder->process = process_get(account);
-		if (!holder->process) {
+		struct so_process *process = process_get(account);
+
+		if (!process) {
 			kfree(holder);
 			return NULL;
 		}
-		holder->owner.process_dead = &holder->process->dead;
+		holder->owner.process = &process->owner;
 	}
 	holder->number = FIRST_NUMBER | atomic_inc_return(&last_number) % FIRST_NUMBER;
 	holder->tgid = get_pid(task_tgid(current));
@@ -145,6 +161,7 @@ struct so_holder *so_holder_open(bool inheritable)
 {
 	struct so_account *account = so_account_current();
 	struct so_holder *holder = NULL;
+	struct so_process *process;
 	int err;
 
 	if (!account)
@@ -161,10 +178,11 @@ struct so_holder *so_holder_open(bool inheritable)
 	}
 	so_owner_add(&holder->owner, account, holder_free);
 	so_owner_get(&holder->owner);
-	if (holder->process) {
-		raw_spin_lock(&holder->process->lock);
-		list_add(&holder->in_process, &holder->process->holders);
-		raw_spin_unlock(&holder->process->lock);
+	process = process_of(holder);
+	if (process) {
+		raw_spin_lock(&process->lock);
+		list_add(&holder->in_process, &process->holders);
+		raw_spin_unlock(&process->lock);
 	}
 	return holder;
 }
@@ -176,8 +194,8 @@ struct so_holder *so_holder_get_plain(u64 id)
 
 	rcu_read_lock();
 	holder = to_holder(so_owner_find(id));
-	if (holder && (!holder->process || holder->process->task->signal != current->signal ||
-		       !refcount_inc_not_zero(&holder->owner.ref)))
+	if (holder &&
+	    !(is_current(process_of(holder)) && refcount_inc_not_zero(&holder->owner.ref)))
 		holder = NULL;
 	rcu_read_unlock();
 	return holder;
@@ -201,12 +219,13 @@ void so_holder_adopt(struct so_holder *holder)
 /* Of all who would close a plain holder, the one who takes it off the list does. */
 static bool take_off_list(struct so_holder *holder)
 {
+	struct so_process *process = process_of(holder);
 	bool listed;
 
-	raw_spin_lock(&holder->process->lock);
+	raw_spin_lock(&process->lock);
 	listed = !list_empty(&holder->in_process);
 	list_del_init(&holder->in_process);
-	raw_spin_unlock(&holder->process->lock);
+	raw_spin_unlock(&process->lock);
 	return listed;
 }
 
@@ -221,7 +240,7 @@ static void holder_die(struct so_holder *holder)
 /* The caller has a reference, and keeps it. Return: false if it was closed already. */
 bool so_holder_close(struct so_holder *holder)
 {
-	if (holder->process && !take_off_list(holder))
+	if (process_of(holder) && !take_off_list(holder))
 		return false;
 	holder_die(holder);
 	so_reap(&holder->owner);
@@ -235,6 +254,8 @@ static void close_all(struct so_job *job)
 	struct so_process *process = container_of(job, struct so_process, job);
 	struct so_holder *holder, *next;
 
+	/* First, since so_process_announce_death() counts on it once the record is gone. */
+	so_reap(&process->owner);
 	raw_spin_lock(&processes_lock);
 	hash_del_rcu(&process->node);
 	raw_spin_unlock(&processes_lock);
@@ -242,7 +263,7 @@ static void close_all(struct so_job *job)
 		so_holder_close(holder);
 		cond_resched();
 	}
-	so_account_put(process->account);
+	so_account_put(process->owner.account);
 	call_rcu(&process->rcu, process_put_rcu);
 	module_put(THIS_MODULE);
 }
@@ -255,10 +276,22 @@ void so_process_die(void)
 	rcu_read_lock();
 	process = current_process();
 	if (process) {
-		/* After the stores of all its threads. Pairs with so_owner_find(). */
-		smp_store_release(&process->dead, true);
+		so_owner_die(&process->owner);
 		if (!xchg(&process->job_queued, true))
-			so_account_queue(process->account, &process->job, close_all);
+			so_account_queue(process->owner.account, &process->job, close_all);
+	}
+	rcu_read_unlock();
+}
+
+/* After so_process_die(), for a probe that may take locks. */
+void so_process_announce_death(void)
+{
+	struct so_process *process;
+
+	rcu_read_lock();
+	for_each_record_of_current(process) {
+		if (is_current(process))
+			so_announce_death(&process->owner);
 	}
 	rcu_read_unlock();
 }

@@ -70,6 +70,19 @@ struct so_thread *so_thread_current(void)
 	return thread;
 }
 
+/* Give a zeroed record its id and its lists. It takes over a reference to @account. */
+void so_owner_prepare(struct so_owner *owner, struct so_account *account)
+{
+	owner->id = new_id();
+	owner->account = account;
+	owner->uid = current_euid();
+	refcount_set(&owner->ref, 1);
+	raw_spin_lock_init(&owner->lock);
+	INIT_LIST_HEAD(&owner->watches);
+	INIT_LIST_HEAD(&owner->rt_watches);
+	INIT_LIST_HEAD(&owner->robust);
+}
+
 /**
  * so_owner_add() - give an owner its id, and put it in the table
  * @owner: zeroed, but for what tells a thread from a holder
@@ -80,15 +93,8 @@ struct so_thread *so_thread_current(void)
  */
 void so_owner_add(struct so_owner *owner, struct so_account *account, rcu_callback_t free)
 {
-	owner->id = new_id();
-	owner->account = account;
-	owner->uid = current_euid();
+	so_owner_prepare(owner, account);
 	owner->free = free;
-	refcount_set(&owner->ref, 1);
-	raw_spin_lock_init(&owner->lock);
-	INIT_LIST_HEAD(&owner->watches);
-	INIT_LIST_HEAD(&owner->rt_watches);
-	INIT_LIST_HEAD(&owner->robust);
 	__module_get(THIS_MODULE);
 
 	raw_spin_lock(&table_lock);

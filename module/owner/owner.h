@@ -13,13 +13,14 @@
 #include "object/account.h"
 
 struct so_cycle;
+struct so_holder;
 struct so_object;
-struct so_process;
 struct so_wait;
 
-/* A wait that outlasts a system call. @abandon runs if the thread dies meanwhile. */
+/* A wait that outlasts a system call. @abandon runs if the thread, or @holder, dies meanwhile. */
 struct so_parked {
 	void (*abandon)(struct so_parked *parked);
+	struct so_holder *holder; /* with a reference; or NULL */
 };
 
 /* How a thread is scheduled. */
@@ -33,7 +34,7 @@ struct so_policy {
  * struct so_owner - whoever may hold things: a thread, or a holder
  * @id: what it stores in an owner word; constant, like every field down to @account
  * @task: the thread, pinned until the record is freed; NULL for a holder
- * @process_dead: for a plain holder, set when its process dies; else NULL
+ * @process: for a plain holder, stands for its process, which it dies with; else NULL
  * @account: its user when it was made
  * @ref: one while it is in the table, and one for each job, boost or call that needs it
  * @by_id: in the live table; table lock and RCU
@@ -53,7 +54,7 @@ struct so_policy {
 struct so_owner {
 	u64 id;
 	struct task_struct *task;
-	const bool *process_dead;
+	struct so_owner *process;
 	struct so_account *account;
 	refcount_t ref;
 	struct hlist_node by_id;
@@ -111,7 +112,6 @@ struct so_thread {
  * struct so_holder - an owner that threads act for
  * @owner: the holder as an owner
  * @number: stands for a thread id in reports; constant
- * @process: of a plain holder, with a reference; NULL for an inheritable one; constant
  * @in_process: empty once it is closed; the process's lock
  * @tgid: the process that made it, or last acted for it; the owner's lock
  * @closed: calls that sleep for it
@@ -119,12 +119,12 @@ struct so_thread {
 struct so_holder {
 	struct so_owner owner;
 	u32 number;
-	struct so_process *process;
 	struct list_head in_process;
 	struct pid *tgid;
 	wait_queue_head_t closed;
 };
 
+void so_owner_prepare(struct so_owner *owner, struct so_account *account);
 void so_owner_add(struct so_owner *owner, struct so_account *account, rcu_callback_t free);
 void so_owner_del(struct so_owner *owner);
 void so_owner_put(struct so_owner *owner);
@@ -160,7 +160,7 @@ static inline bool so_owner_has_died(struct so_owner *owner)
 		return true;
 	if (owner->task)
 		return READ_ONCE(owner->task->flags) & PF_EXITING;
-	return owner->process_dead && READ_ONCE(*owner->process_dead);
+	return owner->process && READ_ONCE(owner->process->dead);
 }
 
 static inline bool so_owner_dead(u64 id)

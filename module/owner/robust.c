@@ -58,7 +58,7 @@ static int link_entry(struct so_robust *entry, struct so_owner *owner)
 
 /**
  * so_robust_add() - put an object on an owner's list until either is gone
- * @owner: whoever the caller acts for
+ * @owner: whoever the caller acts for, or its process
  * @obj: the object, whose kind calls so_robust_del_all() when it is destroyed
  *
  * Return: 0; -ENOMEM; -ENOLCK if the list is full; -ECANCELED if the holder is closed.

@@ -163,7 +163,7 @@ static void attempt_all(struct so_wait *wait)
 		else if (err && so_wait_decide(wait, i))
 			wait->result = err;
 	}
-	if (!obstacle && !fatal_signal_pending(current))
+	if (!obstacle && !fatal_signal_pending(current) && !so_wait_cancelled(wait))
 		won = so_wait_decide(wait, 0);
 
 	/* Those not yet unlocked are still shut, so nobody sees a part taken. */

@@ -71,11 +71,6 @@ static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u
 }
 
 /* The ends are always the thread's, but a claim is for whoever the handle acts for. */
-static __always_inline __u64 claimer_of(const struct syncobj *q, const struct ring_transfer *xfer)
-{
-	return xfer->flags & SYNCOBJ_TRANSFER_CLAIM ? so_known_owner(q) : 0;
-}
-
 static bool may_claim(const struct syncobj *q)
 {
 	__u64 id = so_known_owner(q);
@@ -88,13 +83,17 @@ static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer
 {
 	unsigned int ends = ends_for(xfer->flags, sending);
 	struct ring_move move = {};
+	bool claiming = xfer->flags & SYNCOBJ_TRANSFER_CLAIM;
 	int ret = ASK_KERNEL;
+	__u64 claimer;
 
 	if (unlikely(!lock_ends(q, ends, id)))
 		return END_BUSY;
-	if (likely(!is_routed(q->ring.page, xfer->flags, sending))) {
+	/* With the end held: a holder that is closed after this has its claims reaped later. */
+	claimer = claiming ? so_known_owner(q) : 0;
+	if (likely(!is_routed(q->ring.page, xfer->flags, sending) && (claimer || !claiming))) {
 		ret = sending ? ring_send(&q->ring, xfer, &move) :
-				ring_recv(&q->ring, xfer, claimer_of(q, xfer), &move);
+				ring_recv(&q->ring, xfer, claimer, &move);
 		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
 			ret = ASK_KERNEL;
 	}

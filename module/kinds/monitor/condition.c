@@ -25,8 +25,9 @@
 static void unpark(struct parked_wait *pw)
 {
 	pw->cmd = 0;
-	if (pw->wait.holder)
-		so_owner_put(&pw->wait.holder->owner);
+	if (pw->parked.holder)
+		so_owner_put(&pw->parked.holder->owner);
+	pw->parked.holder = NULL;
 	so_object_put(pw->waiter.obj);
 }
 
@@ -59,16 +60,19 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 				const struct so_timeout *timeout)
 {
 	const struct so_request req = { .mode = SYNCOBJ_TAKE, .units = 1 };
+	struct so_thread *thread = so_thread_register();
 	struct parked_wait *pw = own_parked_wait();
 	int err;
 
+	if (IS_ERR(thread))
+		return ERR_CAST(thread);
 	if (pw) {
 		abandon(&pw->parked);
 	} else {
 		pw = kmalloc(sizeof(*pw), GFP_KERNEL_ACCOUNT);
 		if (!pw)
 			return ERR_PTR(-ENOMEM);
-		so_thread_current()->parked = &pw->parked;
+		thread->parked = &pw->parked;
 	}
 	*pw = (struct parked_wait){
 		.parked.abandon = abandon,
@@ -84,7 +88,7 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 	pw->cmd = cmd;
 	so_object_get(obj);
 	if (pw->wait.holder)
-		so_owner_get(&pw->wait.holder->owner);
+		pw->parked.holder = to_holder(so_owner_get(&pw->wait.holder->owner));
 	return pw;
 }
 

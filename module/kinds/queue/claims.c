@@ -16,6 +16,9 @@ int so_queue_add_claimer(struct so_queue *queue)
 		return PTR_ERR(owner);
 	if (ring_claimer_slot(&queue->ring, owner->id, owner->id))
 		return 0;
+	/* If the process's list is full, its death is only noticed a little later. */
+	if (owner->process && so_robust_add(owner->process, &queue->obj) == -ENOMEM)
+		return -ENOMEM;
 	err = so_robust_add(owner, &queue->obj);
 	slot = ring_claimer_slot(&queue->ring, owner->id, 0);
 	if (!err && slot)
