@@ -16,17 +16,22 @@ enum {
 	RWLOCK,
 	QUEUE,
 	EVENT,
+	HOLDER,
+	PENDING,
 	TARGETS
 };
 
 #define ON(target) (1U << (target))
-#define ANYWHERE   (ON(TARGETS) - 1)
+#define ANYWHERE   (ON(HOLDER) - 1)
 #define OBJECTS	   (ANYWHERE & ~ON(DEVICE))
 
 static int fds[TARGETS];
 
 static void open_targets(void)
 {
+	struct syncobj_holder_args holder = { .flags = SYNCOBJ_INHERITABLE };
+	struct syncobj_begin_args begin = { .units = 1 };
+
 	fds[DEVICE] = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
 	fds[SEM] = syncobj_fd(new_sem(0, 1));
 	fds[PERMITS] = syncobj_fd(new_sem(SYNCOBJ_OWNED, 1));
@@ -34,6 +39,8 @@ static void open_targets(void)
 	fds[RWLOCK] = syncobj_fd(new_rwlock(0));
 	fds[QUEUE] = syncobj_fd(new_queue(0, 2, 8));
 	fds[EVENT] = syncobj_fd(new_event(0));
+	fds[HOLDER] = MUST(bare_ioctl(fds[DEVICE], SYNCOBJ_IOC_HOLDER_OPEN, (uintptr_t)&holder));
+	fds[PENDING] = MUST(bare_ioctl(fds[EVENT], SYNCOBJ_IOC_BEGIN, (uintptr_t)&begin));
 }
 
 static long call(int target, unsigned long cmd, void *arg)
@@ -61,6 +68,9 @@ static const struct command {
 	COMMAND(REGISTER, ANYWHERE),
 	COMMAND(WAIT, ANYWHERE),
 	COMMAND(CYCLE, ANYWHERE),
+	COMMAND(HOLDER_OPEN, ANYWHERE),
+	COMMAND(HOLDER_CLOSE, ANYWHERE),
+	COMMAND(FOR_HOLDER, ANYWHERE),
 	COMMAND(OPEN, ON(DEVICE)),
 	COMMAND(UNLINK, ON(DEVICE)),
 	COMMAND(LIST, ON(DEVICE)),
@@ -68,6 +78,7 @@ static const struct command {
 	COMMAND(INFO, OBJECTS),
 	COMMAND(QUERY, OBJECTS),
 	COMMAND(ACQUIRE, OBJECTS),
+	COMMAND(BEGIN, OBJECTS),
 	COMMAND(REPAIRED, ON(MONITOR) | ON(RWLOCK)),
 	COMMAND(SEM_POST, ON(SEM) | ON(PERMITS)),
 	COMMAND(SEM_RELEASE, ON(PERMITS)),
@@ -90,6 +101,8 @@ static const struct command {
 	COMMAND(EVENT_RESET, ON(EVENT)),
 	COMMAND(EVENT_ADOPT, ON(EVENT)),
 	COMMAND(EVENT_ABANDON, ON(EVENT)),
+	COMMAND(HOLDER_ADOPT, ON(HOLDER)),
+	COMMAND(END, ON(PENDING)),
 };
 
 #define for_each_command(command)                      \
@@ -218,7 +231,7 @@ TEST(open_and_unlink_check_their_arguments)
 TEST(acquire_checks_its_arguments)
 {
 	open_targets();
-	for (int target = SEM; target < TARGETS; target++) {
+	for (int target = SEM; target <= EVENT; target++) {
 		struct syncobj_acquire_args args = { .flags = SYNCOBJ_ACQUIRE_RECEIPT };
 
 		args.mode = target == RWLOCK || target == QUEUE ? SYNCOBJ_WRITE : SYNCOBJ_TAKE;
@@ -259,6 +272,72 @@ TEST(other_waits_check_their_arguments)
 
 	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_CYCLE, &cycle, cycle.reserved);
 	EXPECT_EQ(-ENOENT, call(DEVICE, SYNCOBJ_IOC_CYCLE, &cycle));
+}
+
+TEST(holder_commands_check_their_arguments)
+{
+	struct syncobj_holder_args *read_only = shared_alloc(sizeof(*read_only)), holder = {};
+	struct syncobj_acquire_args enter = { .units = 1 };
+	struct syncobj_for_holder_args args = { .arg = (uintptr_t)&enter,
+						.cmd = SYNCOBJ_IOC_ACQUIRE };
+
+	open_targets();
+	EXPECT_ONLY(SYNCOBJ_INHERITABLE, DEVICE, SYNCOBJ_IOC_HOLDER_OPEN, &holder, holder.flags);
+	EXPECT_ONLY(0, DEVICE, SYNCOBJ_IOC_HOLDER_OPEN, &holder, holder.reserved);
+	ASSERT_EQ(0, mprotect(read_only, sizeof(*read_only), PROT_READ));
+	EXPECT_EQ(-EFAULT, call(DEVICE, SYNCOBJ_IOC_HOLDER_OPEN, read_only));
+	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_HOLDER_OPEN, &holder));
+	EXPECT_EQ(holder.id, holder.id & SYNCOBJ_WORD_OWNER);
+
+	args.holder = holder.id;
+	EXPECT_ONLY(SYNCOBJ_INHERITABLE, MONITOR, SYNCOBJ_IOC_FOR_HOLDER, &args, args.flags);
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_FOR_HOLDER, &args, args.reserved);
+	EXPECT_EQ(-ENOTTY, call(DEVICE, SYNCOBJ_IOC_FOR_HOLDER, &args));
+	EXPECT_EQ(0, call(MONITOR, SYNCOBJ_IOC_FOR_HOLDER, &args));
+	args.flags = SYNCOBJ_INHERITABLE;
+	args.holder = fds[PENDING];
+	EXPECT_EQ(-EBADF, call(MONITOR, SYNCOBJ_IOC_FOR_HOLDER, &args));
+	args.holder = fds[HOLDER] + (1ULL << 32);
+	EXPECT_EQ(-EBADF, call(MONITOR, SYNCOBJ_IOC_FOR_HOLDER, &args));
+	args.holder = fds[HOLDER];
+	EXPECT_EQ(-EAGAIN, call(MONITOR, SYNCOBJ_IOC_FOR_HOLDER, &args));
+}
+
+TEST(wrappers_do_not_recurse)
+{
+	struct syncobj_for_holder_args args = { .arg = (uintptr_t)&args,
+						.cmd = SYNCOBJ_IOC_FOR_HOLDER,
+						.flags = SYNCOBJ_INHERITABLE };
+	struct syncobj_by_address_args by_address = { .arg = args.arg, .cmd = args.cmd };
+
+	open_targets();
+	args.holder = fds[HOLDER];
+	EXPECT_EQ(-EINVAL, call(SEM, SYNCOBJ_IOC_FOR_HOLDER, &args));
+	args.cmd = SYNCOBJ_IOC_BY_ADDRESS;
+	args.arg = (uintptr_t)&by_address;
+	EXPECT_EQ(-EINVAL, call(SEM, SYNCOBJ_IOC_BY_ADDRESS, &by_address));
+}
+
+TEST(begin_checks_its_arguments_and_a_wait_ends_once)
+{
+	struct syncobj_begin_args args = { .mode = SYNCOBJ_QUIET, .units = 1 };
+
+	open_targets();
+	EXPECT_EQ(-EINVAL, call(QUEUE, SYNCOBJ_IOC_BEGIN, &args));
+	args.mode = SYNCOBJ_TAKE;
+	EXPECT_ONLY(0, SEM, SYNCOBJ_IOC_BEGIN, &args, args.mode);
+	EXPECT_ONLY(0, SEM, SYNCOBJ_IOC_BEGIN, &args, args.reserved);
+	EXPECT_EQ(FD_CLOEXEC, fcntl(call(SEM, SYNCOBJ_IOC_BEGIN, &args), F_GETFD));
+	EXPECT_EQ(-EAGAIN, call(PENDING, SYNCOBJ_IOC_END, NULL));
+	EXPECT_EQ(-EALREADY, call(PENDING, SYNCOBJ_IOC_END, NULL));
+}
+
+TEST(sleep_refuses_a_thread_that_has_not_registered)
+{
+	struct syncobj_spinner_args args = { .timeout.ns = FOREVER };
+
+	EXPECT_EQ(-EPERM, bare_ioctl(syncobj_fd(new_monitor(0, 1)), SYNCOBJ_IOC_MONITOR_SLEEP,
+				     (uintptr_t)&args));
 }
 
 static long acquire_with_read_only_arguments(void *sem, int64_t timeout_ns)
@@ -356,7 +435,7 @@ TEST(version_usage_and_permits_are_written_whole)
 		  version.features);
 	EXPECT_ZERO(version.reserved);
 	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_USAGE, POISONED(usage)));
-	EXPECT_GE(usage.objects, TARGETS - 1);
+	EXPECT_GE(usage.objects, EVENT);
 	EXPECT_ZERO(usage.reserved);
 	ASSERT_EQ(0, call(PERMITS, SYNCOBJ_IOC_SEM_HELD, POISONED(permits)));
 	EXPECT_ZERO(permits);

@@ -4,78 +4,22 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
-#include "numbers.h"
-#include "routed.h"
+#include "holds.h"
+#include "routed_holders.h"
 
-struct hold {
-	const char *name;
-	struct syncobj *(*make)(void);
-	/* The argument of these jobs is the timeout. */
-	job_fn take;
-	job_fn succeed;
-	/* What the successor gets once the holder is dead. */
-	int result;
-};
-
-static struct syncobj *make_permit(void)
-{
-	return new_sem(SYNCOBJ_OWNED, 1);
-}
-
-static struct syncobj *make_monitor(void)
-{
-	return new_monitor(0, 0);
-}
-
-static struct syncobj *make_rwlock(void)
-{
-	return new_rwlock(0);
-}
-
-static struct syncobj *make_queue(void)
-{
-	return new_number_queue(1, 1);
-}
-
-static struct syncobj *make_event(void)
-{
-	return new_event(0);
-}
-
-/* Return: how often the message was delivered before. */
-static long take_claim(void *q, int64_t timeout_ns)
-{
-	struct syncobj_claim claim;
-	int number;
-	ssize_t length = t_claim(q, &number, sizeof(number), &claim, timeout_ns);
-
-	return length < 0 ? length : (long)claim.deliveries - 1;
-}
-
-static const struct hold holds[] = {
-	{ "permit", make_permit, job_acquire_for, job_acquire_for, -EOWNERDEAD },
-	{ "monitor", make_monitor, job_enter_for, job_enter_for, -EOWNERDEAD },
-	{ "read lock", make_rwlock, job_read_for, job_write_for, 0 },
-	{ "write lock", make_rwlock, job_write_for, job_read_for, -EOWNERDEAD },
-	{ "claim", make_queue, take_claim, take_claim, 1 },
-	{ "adopted event", make_event, job_adopt, job_event_wait_for, -EOWNERDEAD },
-};
-
-#define HOLDS ARRAY_SIZE(holds)
-
-/* One object for each of holds[]. */
+/* One object for each of every_hold[]. */
 static struct syncobj *objects[HOLDS];
 
 static void make_objects(void)
 {
 	for (size_t i = 0; i < HOLDS; i++)
-		objects[i] = holds[i].make();
+		objects[i] = every_hold[i].make();
 }
 
 static long job_take_all(void *unused, int64_t unused_too)
 {
 	for (size_t i = 0; i < HOLDS; i++)
-		CHECK(!holds[i].take(objects[i], 0));
+		CHECK(!every_hold[i].take(objects[i], 0));
 	return 0;
 }
 
@@ -135,8 +79,9 @@ static void expect_try_succeeds(struct __test_metadata *_metadata, enum peer_typ
 	for (size_t n = 0; n < HOLDS; n++) {
 		size_t i = (first + n) % HOLDS;
 
-		EXPECT_FOR(&holds[i], holds[i].result, holds[i].succeed(objects[i], 0));
-		EXPECT_FOR(&holds[i], 0, syncobj_close(objects[i]));
+		EXPECT_FOR(&every_hold[i], every_hold[i].result,
+			   every_hold[i].succeed(objects[i], 0));
+		EXPECT_FOR(&every_hold[i], 0, syncobj_close(objects[i]));
 	}
 }
 
@@ -147,12 +92,12 @@ static void expect_sleepers_wake(struct __test_metadata *_metadata, enum peer_ty
 
 	for (size_t i = 0; i < HOLDS; i++) {
 		sleepers[i] = peer_start(PEER_THREAD);
-		peer_block(sleepers[i], holds[i].succeed, objects[i], FOREVER);
+		peer_block(sleepers[i], every_hold[i].succeed, objects[i], FOREVER);
 	}
 	die(holder);
 	for (size_t i = 0; i < HOLDS; i++) {
-		EXPECT_FOR(&holds[i], holds[i].result, peer_result(sleepers[i]));
-		EXPECT_FOR(&holds[i], 1, state_of(objects[i]).counters.deaths);
+		EXPECT_FOR(&every_hold[i], every_hold[i].result, peer_result(sleepers[i]));
+		EXPECT_FOR(&every_hold[i], 1, state_of(objects[i]).counters.deaths);
 	}
 }
 
@@ -172,6 +117,13 @@ ROUTED_TEST(thread_exit_frees_everything)
 
 ROUTED_TEST(raw_exit_frees_everything)
 {
+	/* On that route it is pthread_exit() that closes the thread's holder. */
+	if (on_holder_route()) {
+		die_by_raw_exit(start_holder(PEER_THREAD));
+		for (size_t i = 0; i < HOLDS; i++)
+			EXPECT_FOR(&every_hold[i], -EAGAIN, every_hold[i].succeed(objects[i], 0));
+		return;
+	}
 	expect_try_succeeds(_metadata, PEER_THREAD, die_by_raw_exit, 0);
 	expect_sleepers_wake(_metadata, PEER_THREAD, die_by_raw_exit);
 }
@@ -188,9 +140,9 @@ ROUTED_TEST(stopped_owner_keeps_everything)
 {
 	peer_stop(start_holder(PEER_PROCESS));
 	for (size_t i = 0; i < HOLDS; i++) {
-		EXPECT_FOR(&holds[i], -EAGAIN, holds[i].succeed(objects[i], 0));
-		EXPECT_FOR(&holds[i], -ETIMEDOUT, holds[i].succeed(objects[i], MS));
-		EXPECT_FOR(&holds[i], 1, state_of(objects[i]).holders);
+		EXPECT_FOR(&every_hold[i], -EAGAIN, every_hold[i].succeed(objects[i], 0));
+		EXPECT_FOR(&every_hold[i], -ETIMEDOUT, every_hold[i].succeed(objects[i], MS));
+		EXPECT_FOR(&every_hold[i], 1, state_of(objects[i]).holders);
 	}
 }
 
@@ -207,7 +159,7 @@ static void check_child_owns_nothing(void)
 	CHECK(t_unlock(objects[2]) == -EPERM);
 	CHECK(t_unlock(objects[3]) == -EPERM);
 	for (size_t i = 0; i < HOLDS; i++)
-		CHECK(holds[i].succeed(objects[i], 0) == -EAGAIN);
+		CHECK(every_hold[i].succeed(objects[i], 0) == -EAGAIN);
 }
 
 ROUTED_TEST(child_owns_nothing)
@@ -228,7 +180,7 @@ ROUTED_TEST(child_owns_nothing)
 		EXPECT_EQ(0, status);
 	}
 	for (size_t i = 0; i < HOLDS; i++)
-		EXPECT_FOR(&holds[i], 1, state_of(objects[i]).holders);
+		EXPECT_FOR(&every_hold[i], 1, state_of(objects[i]).holders);
 }
 
 static void die_holding(job_fn job, struct syncobj *obj, int64_t arg)
@@ -257,8 +209,8 @@ static void expect_mark_until_repaired(struct __test_metadata *_metadata, struct
 
 ROUTED_TEST(mark_stays_until_repaired)
 {
-	expect_mark_until_repaired(_metadata, make_monitor(), job_enter_for, job_leave);
-	expect_mark_until_repaired(_metadata, make_rwlock(), job_write_for, job_unlock);
+	expect_mark_until_repaired(_metadata, new_monitor(0, 0), job_enter_for, job_leave);
+	expect_mark_until_repaired(_metadata, new_rwlock(0), job_write_for, job_unlock);
 }
 
 static long job_enter_twice(void *mon, int64_t unused)
@@ -268,7 +220,7 @@ static long job_enter_twice(void *mon, int64_t unused)
 
 ROUTED_TEST(successor_inherits_no_depth_and_is_warned_once)
 {
-	struct syncobj *mon = make_monitor();
+	struct syncobj *mon = new_monitor(0, 0);
 
 	die_holding(job_enter_twice, mon, 0);
 	ASSERT_EQ(-EOWNERDEAD, t_enter(mon, 0));
@@ -294,7 +246,7 @@ ROUTED_TEST(permits_come_back_marked_once_and_units_do_not)
 /* The kernel has to watch each new owner, whichever way it got the monitor. */
 ROUTED_TEST(line_survives_the_death_of_one_owner_after_another)
 {
-	struct syncobj *mon = make_monitor();
+	struct syncobj *mon = new_monitor(0, 0);
 	struct peer *line[4];
 
 	ASSERT_EQ(0, t_enter(mon, 0));

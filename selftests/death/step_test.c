@@ -35,6 +35,7 @@ struct trial trial;
 static struct peer *sleeper;
 /* The sleeper is there before the path begins, and so sends it into the kernel. */
 static bool sleeper_first;
+static bool for_holder;
 static long trials, sleeps;
 
 static void advance(enum phase phase)
@@ -44,6 +45,8 @@ static void advance(enum phase phase)
 
 static void prologue(void)
 {
+	if (for_holder)
+		open_victims_holder();
 	if (trial.path->prologue)
 		trial.path->prologue();
 	if (sleeper_first && trial.path->give) {
@@ -104,6 +107,7 @@ static void end_trial(int result)
 	trial.path->verify(result);
 	state = state_of(trial.obj);
 	CHECK(!state.holders && !state.waiters);
+	free_victims_holder();
 	MUST(syncobj_close(trial.obj));
 }
 
@@ -218,7 +222,7 @@ static void run_path(const void *path)
 
 /* clang-format off */
 FIXTURE(step) {};
-FIXTURE_VARIANT(step) { const struct path *path; };
+FIXTURE_VARIANT(step) { const struct path *path; bool for_holder; };
 FIXTURE_VARIANT_ADD(step, counting) { &path_counting };
 FIXTURE_VARIANT_ADD(step, permit) { &path_permit };
 FIXTURE_VARIANT_ADD(step, permit_by_post) { &path_permit_by_post };
@@ -251,12 +255,20 @@ FIXTURE_VARIANT_ADD(step, claim) { &path_claim };
 FIXTURE_VARIANT_ADD(step, ack) { &path_ack };
 FIXTURE_VARIANT_ADD(step, unclaim) { &path_unclaim };
 FIXTURE_VARIANT_ADD(step, unclaim_to_empty) { &path_unclaim_to_empty };
+FIXTURE_VARIANT_ADD(step, holder_permit) { &path_permit, true };
+FIXTURE_VARIANT_ADD(step, holder_monitor_nested) { &path_monitor_nested, true };
+FIXTURE_VARIANT_ADD(step, holder_read) { &path_read, true };
+FIXTURE_VARIANT_ADD(step, holder_downgrade) { &path_downgrade, true };
+FIXTURE_VARIANT_ADD(step, holder_adopt_and_abandon) { &path_adopt_and_abandon, true };
+FIXTURE_VARIANT_ADD(step, holder_claim) { &path_claim, true };
+FIXTURE_VARIANT_ADD(step, holder_ack) { &path_ack, true };
 FIXTURE_SETUP(step) {}
 FIXTURE_TEARDOWN(step) {}
 /* clang-format on */
 
 TEST_F_TIMEOUT(step, can_be_cut_anywhere, 3000)
 {
+	for_holder = variant->for_holder;
 	ASSERT_TRUE(runs_without_leak(run_path, variant->path));
 }
 

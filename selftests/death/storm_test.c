@@ -197,8 +197,12 @@ static void end_worker(struct seat *seat, int sig)
 	order(seat, sig);
 	AWAIT(arena->quit || has_ended(seat, sig));
 	other_deaths++;
-	await_progress();
+	/* A holder outlives a thread that ends in the middle of a call, and may hold things. */
+	if (!on_holder_route() || sig == SIG_EXEC)
+		await_progress();
 	kill_and_reap(seat);
+	if (on_holder_route())
+		await_progress();
 	hire(seat);
 }
 
@@ -284,6 +288,16 @@ static void run_episode(long until_kills)
 	munmap(arena, sizeof(*arena));
 }
 
+static void run_route(enum route route, const struct proxy *proxy, long more_kills)
+{
+	long goal = kills + more_kills;
+
+	route_select(route);
+	route_select_proxy(proxy);
+	while (kills < goal)
+		run_episode(goal - kills > KILLS_PER_EPISODE ? kills + KILLS_PER_EPISODE : goal);
+}
+
 static void run_storm(const void *which)
 {
 	/* For eleven scenarios, that makes over 1,000, or over 100,000. */
@@ -294,14 +308,11 @@ static void run_storm(const void *which)
 	chance_start();
 	install_handlers();
 	first = below(ROUTES);
-	for (int i = 0; i < scaled(1, ROUTES, ROUTES); i++) {
-		long goal = kills + per_route;
-
-		route_select((first + i) % ROUTES);
-		while (kills < goal)
-			run_episode(goal - kills > KILLS_PER_EPISODE ? kills + KILLS_PER_EPISODE :
-								       goal);
-	}
+	for (int i = 0; i < scaled(1, ROUTES, ROUTES); i++)
+		run_route((first + i) % ROUTES, NULL, per_route);
+	/* Holders are never told of a deadlock, which that scenario counts on. */
+	if (!scenario->ownerless && scenario != &scenario_deadlocks)
+		run_route(ROUTE_MIXED, &own_holder, scaled(4, per_route, per_route));
 	/* A storm that has hit no holder has shown little. */
 	while (!holds_recovered && !scenario->ownerless)
 		run_episode(kills + WORKERS);

@@ -13,6 +13,7 @@
 #include <sys/epoll.h>
 
 #include "baseline.h"
+#include "for_holder.h"
 #include "route.h"
 #include "support.h"
 #include "users.h"
@@ -351,6 +352,41 @@ static void mapped_queue(void)
 	queue();
 }
 
+static struct syncobj_holder *holder;
+
+/* From here on, the object is used for a holder. */
+static void act_for_holder(void)
+{
+	holder = open_holder(0);
+	obj = handle_for(holder, obj);
+}
+
+static void holders_rwlock(void)
+{
+	rwlock();
+	act_for_holder();
+}
+
+static void holders_queue(void)
+{
+	queue();
+	act_for_holder();
+}
+
+static void entered_for_holder(void)
+{
+	monitor();
+	act_for_holder();
+	MUST(t_enter(obj, 0));
+}
+
+static long begin_and_end(void)
+{
+	int fd = syncobj_wait_begin(&(struct syncobj_wait_item){ obj, SYNCOBJ_READ });
+
+	return fd < 0 ? fd : syncobj_wait_end(fd, NULL);
+}
+
 /* clang-format off */
 FIXTURE(fault) {};
 FIXTURE_TEARDOWN(fault) {}
@@ -426,5 +462,12 @@ FAULT(receive_batch, queue, receive_two(), 2)
 FAULT(claim, queue, claim_one(), sizeof(int))
 FAULT(claim_mapped, mapped_queue, claim_one(), sizeof(int))
 FAULT(snapshot, queue, snapshot(), (1 * 31 + 2) * 31 + 3)
+FAULT(holder_open, as_new_user, syncobj_holder_open(&holder, 0), 0)
+FAULT(holder_open_inheritable, empty_sem, syncobj_holder_open(&holder, SYNCOBJ_INHERITABLE), 0)
+FAULT(holder_close, entered_for_holder, syncobj_holder_close(holder), 0)
+FAULT(holder_read, holders_rwlock, t_read(obj, FOREVER), 0)
+FAULT(holder_condition_wait, entered_for_holder, t_wait(obj, 0, MS), -ETIMEDOUT)
+FAULT(holder_claim, holders_queue, claim_one(), sizeof(int))
+FAULT(begin, holders_rwlock, begin_and_end(), 0)
 
 TEST_HARNESS_MAIN

@@ -123,6 +123,7 @@ static void run_round(uint64_t seed)
 	scratch_init();
 	coverage_begin_thread();
 	slots_init();
+	holders_init(slot_fd(0));
 	coverage_collect();
 	for (int i = 0; i < THREADS; i++) {
 		fuzzers[i].library = i < LIBRARY_THREADS;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Claiming a message, and the three ends of a claim: acknowledgement, return and death. */
 #include "numbers.h"
-#include "routed.h"
+#include "routed_holders.h"
 
 /* The calling thread's last claim on each number. */
 static __thread struct syncobj_claim claims[8];

@@ -6,13 +6,13 @@
 #include <time.h>
 
 #include "compound.h"
-#include "routed.h"
+#include "routed_holders.h"
 
 #define WAITERS 3
 
 static long abandon(void *ev, int64_t unused)
 {
-	return syncobj_event_abandon(ev);
+	return syncobj_event_abandon(acting(ev));
 }
 
 static void start_waiters(struct peer **waiters, struct syncobj *ev)
@@ -86,12 +86,12 @@ ROUTED_TEST(event_has_one_adopter_whose_promise_ends_with_the_set)
 	struct syncobj *ev = new_event(0);
 	struct peer *other = peer_start(PEER_THREAD);
 
-	EXPECT_EQ(-EPERM, syncobj_event_abandon(ev));
+	EXPECT_EQ(-EPERM, syncobj_event_abandon(acting(ev)));
 	ASSERT_EQ(0, peer_do(other, job_adopt, ev, 0));
-	EXPECT_EQ(-EDEADLK, peer_do(other, job_adopt, ev, 0));
+	EXPECT_EQ(on_holder_route() ? -EBUSY : -EDEADLK, peer_do(other, job_adopt, ev, 0));
 	ASSERT_EQ(0, t_event_reset(ev));
 	EXPECT_EQ(-EBUSY, t_event_adopt(ev));
-	EXPECT_EQ(-EPERM, syncobj_event_abandon(ev));
+	EXPECT_EQ(-EPERM, syncobj_event_abandon(acting(ev)));
 	EXPECT_EQ(-EAGAIN, t_event_wait(ev, 0));
 
 	ASSERT_EQ(0, t_event_set(ev));
@@ -181,7 +181,7 @@ static long run_once(void *what, int64_t timeout_ns)
 {
 	struct setup *setup = what;
 
-	return syncobj_once(setup->ev, initialise, setup, timeout_ns);
+	return syncobj_once(acting(setup->ev), initialise, setup, timeout_ns);
 }
 
 ROUTED_TEST(once_runs_again_only_after_a_failure)
@@ -189,7 +189,7 @@ ROUTED_TEST(once_runs_again_only_after_a_failure)
 	struct setup *setup = new_setup(1);
 
 	EXPECT_EQ(-EINVAL, syncobj_once(new_event(SYNCOBJ_AUTO_RESET), initialise, setup, 0));
-	EXPECT_EQ(-EINVAL, syncobj_once(setup->ev, NULL, NULL, 0));
+	EXPECT_EQ(-EINVAL, syncobj_once(acting(setup->ev), NULL, NULL, 0));
 	EXPECT_EQ(-EIO, run_once(setup, FOREVER));
 	EXPECT_EQ(0, run_once(setup, FOREVER));
 	EXPECT_EQ(0, run_once(setup, FOREVER));
@@ -237,7 +237,7 @@ static void run_again(void *setup)
 static void unwind_out_of(int (*init)(void *unused), struct setup *setup)
 {
 	pthread_cleanup_push(run_again, setup);
-	syncobj_once(setup->ev, init, NULL, 0);
+	syncobj_once(acting(setup->ev), init, NULL, 0);
 	pthread_cleanup_pop(false);
 }
 

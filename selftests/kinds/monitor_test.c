@@ -2,7 +2,7 @@
 /* Monitors: re-entry, the signalling disciplines, and waiters who are disturbed. */
 #include <signal.h>
 
-#include "routed.h"
+#include "routed_holders.h"
 
 #define for_each_discipline(flags) \
 	for (unsigned int flags = 0; flags <= SYNCOBJ_HOARE; flags += SYNCOBJ_HOARE)
@@ -354,7 +354,7 @@ ROUTED_TEST(dead_owner_outranks_a_signal)
 /* Return: the result of entering, which left @depth levels held. */
 static int guarded_return(struct syncobj *mon, int64_t timeout_ns, uint32_t depth)
 {
-	SYNCOBJ_GUARD(guard, mon, timeout_ns);
+	SYNCOBJ_GUARD(guard, acting(mon), timeout_ns);
 
 	CHECK(state_of(mon).value == depth);
 	return guard.err;
@@ -366,7 +366,7 @@ ROUTED_TEST(guard_leaves_exactly_what_it_entered)
 	struct peer *peer = peer_start(PEER_PROCESS);
 
 	for (;;) {
-		SYNCOBJ_GUARD(guard, mon, 0);
+		SYNCOBJ_GUARD(guard, acting(mon), 0);
 
 		EXPECT_EQ(0, guard.err);
 		EXPECT_EQ(0, guarded_return(mon, 0, 2));

@@ -4,8 +4,9 @@
  * and never block, so each result is certain and a seed repeats a run exactly.
  */
 #include "baseline.h"
+#include "compound.h"
 #include "property/model.h"
-#include "routed.h"
+#include "routed_holders.h"
 
 #define MAX_MODELS	5
 #define TURNS_PER_WORLD 40
@@ -43,12 +44,12 @@ static void wait_for_several(int actor)
 		all = results[i] ?: all;
 	}
 	if (one_in(2)) {
-		int ret = syncobj_wait_any(items, count, &index, 0);
+		int ret = t_wait_any(items, count, &index, 0);
 
 		CHECK(index < count && (ret != -EAGAIN || !ready));
 		if (AGREE(ret, results[index]))
 			models[index]->grant(actor, &items[index]);
-	} else if (AGREE(syncobj_wait_all(items, count, 0), ready == count ? all : -EAGAIN)) {
+	} else if (AGREE(t_wait_all(items, count, 0), ready == count ? all : -EAGAIN)) {
 		for (size_t i = 0; i < count; i++)
 			models[i]->grant(actor, &items[i]);
 	}

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reader-writer locks: who gets in when, and what a death leaves behind. */
 #include "compound.h"
-#include "routed.h"
+#include "routed_holders.h"
 
 #define CACHE_LINE 64
 #define CROWD	   (SYNCOBJ_READER_SLOTS + 6)
@@ -144,6 +144,11 @@ ROUTED_TEST(waiting_for_oneself_is_refused)
 	struct syncobj_cycle_step step;
 
 	ASSERT_EQ(0, t_read(rw, 0));
+	if (on_holder_route()) {
+		EXPECT_EQ(-ETIMEDOUT, t_write(rw, MS));
+		EXPECT_EQ(-ENOENT, syncobj_deadlock_cycle(rw, &step, 1));
+		return;
+	}
 	EXPECT_EQ(-EDEADLK, t_write(rw, FOREVER));
 	ASSERT_EQ(1, syncobj_deadlock_cycle(rw, &step, 1));
 	EXPECT_EQ(gettid(), step.tid);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Counting and owned semaphores. */
-#include "routed.h"
+#include "routed_holders.h"
 
 static long job_release(void *sem, int64_t permit)
 {
@@ -109,17 +109,17 @@ ROUTED_TEST(held_lists_the_callers_permits)
 	struct syncobj *sem = new_sem(SYNCOBJ_OWNED, 70);
 	uint32_t held[3] = { 99, 99, 99 };
 
-	EXPECT_EQ(0, syncobj_sem_held(sem, held, 3));
+	EXPECT_EQ(0, syncobj_sem_held(acting(sem), held, 3));
 	ASSERT_EQ(0, t_sem_wait(sem, 70, 0));
 	for (uint32_t permit = 0; permit < 70; permit++) {
 		if (permit != 5 && permit != 66)
 			ASSERT_EQ(0, t_sem_release(sem, permit));
 	}
 	ASSERT_EQ(0, peer_do(peer_start(PEER_THREAD), job_sem_wait, sem, 10));
-	EXPECT_EQ(2, syncobj_sem_held(sem, NULL, 0));
-	EXPECT_EQ(2, syncobj_sem_held(sem, held, 1));
+	EXPECT_EQ(2, syncobj_sem_held(acting(sem), NULL, 0));
+	EXPECT_EQ(2, syncobj_sem_held(acting(sem), held, 1));
 	EXPECT_EQ(99, held[1]);
-	EXPECT_EQ(2, syncobj_sem_held(sem, held, 3));
+	EXPECT_EQ(2, syncobj_sem_held(acting(sem), held, 3));
 	EXPECT_EQ(5, held[0]);
 	EXPECT_EQ(66, held[1]);
 	EXPECT_EQ(0, t_sem_post(sem, 2));
@@ -133,7 +133,7 @@ ROUTED_TEST(counting_semaphore_has_no_permits)
 
 	EXPECT_EQ(-EPROTOTYPE, syncobj_sem_acquire(sem, &permit, 0));
 	EXPECT_EQ(-EPROTOTYPE, syncobj_sem_release(sem, 0));
-	EXPECT_EQ(-EPROTOTYPE, syncobj_sem_held(sem, &permit, 1));
+	EXPECT_EQ(-EPROTOTYPE, syncobj_sem_held(acting(sem), &permit, 1));
 	EXPECT_EQ(1, syncobj_sem_value(sem));
 }
 

@@ -24,9 +24,8 @@ static int bare_batch(struct syncobj *q, const struct syncobj_msg *msgs,
 		vec[i].addr = (uintptr_t)msgs[i].buf;
 		vec[i].size = received ? msgs[i].size : msgs[i].len;
 	}
-	moved = bare_ioctl(syncobj_fd(q),
-			   received ? SYNCOBJ_IOC_QUEUE_RECV : SYNCOBJ_IOC_QUEUE_SEND,
-			   (uintptr_t)&args);
+	moved = acting_ioctl(q, received ? SYNCOBJ_IOC_QUEUE_RECV : SYNCOBJ_IOC_QUEUE_SEND,
+			     (uintptr_t)&args);
 	for (int i = 0; received && i < moved; i++)
 		received[i].len = vec[i].length;
 	return moved;
@@ -36,14 +35,14 @@ int t_send_batch(struct syncobj *q, const struct syncobj_msg *msgs, size_t count
 		 unsigned int flags, int64_t timeout_ns)
 {
 	return go_bare() ? bare_batch(q, msgs, NULL, count, flags, timeout_ns) :
-			   syncobj_queue_send_batch(q, msgs, count, flags, timeout_ns);
+			   syncobj_queue_send_batch(acting(q), msgs, count, flags, timeout_ns);
 }
 
 int t_recv_batch(struct syncobj *q, struct syncobj_msg *msgs, size_t count, unsigned int flags,
 		 int64_t timeout_ns)
 {
 	return go_bare() ? bare_batch(q, msgs, msgs, count, flags, timeout_ns) :
-			   syncobj_queue_recv_batch(q, msgs, count, flags, timeout_ns);
+			   syncobj_queue_recv_batch(acting(q), msgs, count, flags, timeout_ns);
 }
 
 static int bare_for_each(struct syncobj *q, visit_fn visit, void *arg, int64_t timeout_ns)
@@ -58,7 +57,7 @@ static int bare_for_each(struct syncobj *q, visit_fn visit, void *arg, int64_t t
 		copy = malloc(bytes);
 		CHECK(copy);
 		args = (struct syncobj_snapshot_args){ { timeout_ns }, (uintptr_t)copy, bytes };
-		bytes = bare_ioctl(syncobj_fd(q), SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
+		bytes = acting_ioctl(q, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);
 	} while (bytes > (long)args.size);
 
 	ret = bytes < 0 ? bytes : 0;
@@ -75,7 +74,7 @@ static int bare_for_each(struct syncobj *q, visit_fn visit, void *arg, int64_t t
 int t_for_each(struct syncobj *q, visit_fn visit, void *arg, int64_t timeout_ns)
 {
 	return go_bare() ? bare_for_each(q, visit, arg, timeout_ns) :
-			   syncobj_queue_for_each(q, visit, arg, timeout_ns);
+			   syncobj_queue_for_each(acting(q), visit, arg, timeout_ns);
 }
 
 /* With no @index, wait for all. */
@@ -95,7 +94,7 @@ static int bare_wait(const struct syncobj_wait_item *items, size_t count, size_t
 	for (size_t i = 0; i < count; i++)
 		entries[i] = (struct syncobj_wait_entry){ syncobj_fd(items[i].obj), items[i].mode,
 							  items[i].units ?: 1, 0 };
-	ret = bare_ioctl(syncobj_fd(items->obj), SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
+	ret = acting_ioctl(items->obj, SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
 	if (ret < 0)
 		return ret;
 	if (index)
@@ -103,17 +102,29 @@ static int bare_wait(const struct syncobj_wait_item *items, size_t count, size_t
 	return ret & SYNCOBJ_RESULT_OWNER_DEAD ? -EOWNERDEAD : 0;
 }
 
+static struct syncobj_wait_item *acting_items(const struct syncobj_wait_item *items, size_t count)
+{
+	static __thread struct syncobj_wait_item copies[SYNCOBJ_MAX_WAIT + 1];
+
+	CHECK(count <= SYNCOBJ_MAX_WAIT + 1);
+	for (size_t i = 0; i < count; i++) {
+		copies[i] = items[i];
+		copies[i].obj = acting(items[i].obj);
+	}
+	return copies;
+}
+
 int t_wait_any(const struct syncobj_wait_item *items, size_t count, size_t *index,
 	       int64_t timeout_ns)
 {
 	return go_bare() ? bare_wait(items, count, index, timeout_ns) :
-			   syncobj_wait_any(items, count, index, timeout_ns);
+			   syncobj_wait_any(acting_items(items, count), count, index, timeout_ns);
 }
 
 int t_wait_all(const struct syncobj_wait_item *items, size_t count, int64_t timeout_ns)
 {
 	return go_bare() ? bare_wait(items, count, NULL, timeout_ns) :
-			   syncobj_wait_all(items, count, timeout_ns);
+			   syncobj_wait_all(acting_items(items, count), count, timeout_ns);
 }
 
 static size_t count_items(const struct syncobj_wait_item *items)

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The three ways to reach an object. A behavioural test is written once, with the
+ * The ways to reach an object. A behavioural test is written once, with the
  * t_ functions, and runs on each:
  *
  *	mapped		the library's fast path
  *	isolated	the library, on an object that cannot be mapped
  *	mixed		each call is either the library's or a bare ioctl
+ *	holder		as mixed, but each thread acts for a holder of its own
  *
  * The t_ functions take and return what the library's do.
  */
@@ -21,7 +22,19 @@ enum route {
 	ROUTE_MIXED
 };
 
+/* Whom calls act for, if not the thread. Tests that link to an older library name none. */
+struct proxy {
+	struct syncobj *(*handle)(struct syncobj *obj);
+	long (*ioctl)(int fd, unsigned long cmd, uintptr_t arg);
+};
+
+extern const struct proxy own_holder;
+
 void route_select(enum route route);
+void route_select_proxy(const struct proxy *proxy);
+bool on_holder_route(void);
+/* The handle to give the library on this route. It lasts for the thread's next 255 calls. */
+struct syncobj *acting(struct syncobj *obj);
 /* Give the calling thread its own sequence of choices on the mixed route. */
 void route_seed(unsigned int seed);
 /* Whether this call should be a bare ioctl. */
@@ -38,6 +51,8 @@ struct syncobj *new_event(unsigned int flags);
 
 /* An ioctl, with a negative errno for failure. */
 long bare_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+/* Likewise, for whoever the thread acts for on this route. */
+long acting_ioctl(struct syncobj *obj, unsigned long cmd, uintptr_t arg);
 
 int t_repaired(struct syncobj *obj);
 int t_sem_wait(struct syncobj *sem, uint32_t n, int64_t timeout_ns);

@@ -14,7 +14,7 @@
 
 /* clang-format off */
 FIXTURE(on) {};
-FIXTURE_VARIANT(on) { enum route route; };
+FIXTURE_VARIANT(on) { enum route route; const struct proxy *proxy; };
 FIXTURE_VARIANT_ADD(on, mapped) { ROUTE_MAPPED };
 FIXTURE_VARIANT_ADD(on, isolated) { ROUTE_ISOLATED };
 FIXTURE_VARIANT_ADD(on, mixed) { ROUTE_MIXED };
@@ -23,6 +23,7 @@ FIXTURE_VARIANT_ADD(on, mixed) { ROUTE_MIXED };
 FIXTURE_SETUP(on)
 {
 	route_select(variant->route);
+	route_select_proxy(variant->proxy);
 }
 
 /* A test's objects and peers go with its process. */

@@ -3,7 +3,7 @@
 #include <sched.h>
 #include <stdatomic.h>
 
-#include "routed.h"
+#include "routed_holders.h"
 
 #define WORKERS 4
 
@@ -25,6 +25,9 @@ static struct load *new_load(struct syncobj *obj, unsigned int flags)
 	load->obj = obj;
 	/* Hand-off makes every round a context switch. */
 	load->rounds = flags ? scaled(100, 400, 20000) : scaled(300, 3000, 200000);
+	/* Each of its calls makes a handle. */
+	if (on_holder_route())
+		load->rounds /= 2;
 	return load;
 }
 

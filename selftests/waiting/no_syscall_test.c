@@ -5,6 +5,7 @@
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
+#include "for_holder.h"
 #include "routed.h"
 
 #define OPERATIONS 1000000
@@ -245,6 +246,37 @@ CONFINED_TEST(wait_any_past_held_locks)
 	MUST(t_write(pool[2].obj, 0));
 	MUST(t_read(pool[3].obj, 0));
 	EXPECT_EQ(0, run_confined(use_last_of_the_pool, pool[4].obj));
+}
+
+static round_fn holders_round;
+
+/* The child's first round opens the holder. Every round makes a handle, and closes it. */
+static int use_for_holder(struct syncobj *obj)
+{
+	static struct syncobj_holder *holder;
+	struct syncobj *handle;
+	int done;
+
+	holder = holder ?: open_holder(0);
+	handle = handle_for(holder, obj);
+	done = holders_round(handle);
+	/* Fewer rounds will do: each has an allocation too. */
+	return syncobj_close(handle) ? 0 : 100 * done;
+}
+
+static int run_for_holder(round_fn round, struct syncobj *obj)
+{
+	holders_round = round;
+	return run_confined(use_for_holder, obj);
+}
+
+CONFINED_TEST(plain_holder)
+{
+	EXPECT_EQ(0, run_for_holder(use_permits, new_sem(SYNCOBJ_OWNED, 2)));
+	EXPECT_EQ(0, run_for_holder(use_monitor, new_monitor(0, 1)));
+	EXPECT_EQ(0, run_for_holder(use_rwlock, new_rwlock(0)));
+	EXPECT_EQ(0, run_for_holder(use_claims, new_queue(0, 3, 1)));
+	EXPECT_EQ(0, run_for_holder(use_wait_any, new_sem(0, 0)));
 }
 
 TEST_F(confined, filter_kills_the_user_of_an_isolated_object)

@@ -2,7 +2,7 @@
 /* Who is served next, who is woken for it, and for how long a sleeper can be overtaken. */
 #include <sched.h>
 
-#include "routed.h"
+#include "routed_holders.h"
 #include "wait_kinds.h"
 
 #define LINE 4

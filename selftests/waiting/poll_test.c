@@ -6,7 +6,7 @@
 #include <sys/select.h>
 
 #include "compound.h"
-#include "routed.h"
+#include "routed_holders.h"
 
 #define EVERYTHING (POLLIN | POLLOUT | POLLPRI | POLLRDHUP)
 /* Milliseconds. Unlike poll(), epoll does not look again when its time is up. */

@@ -6,7 +6,7 @@
 #include <time.h>
 
 #include "compound.h"
-#include "routed.h"
+#include "routed_holders.h"
 
 #define DINERS 5
 

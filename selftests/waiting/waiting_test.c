@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <time.h>
 
-#include "routed.h"
+#include "routed_holders.h"
 #include "wait_kinds.h"
 
 #define BRIEFLY	     (2 * MS)
@@ -32,7 +32,7 @@ static long job_wait_until(void *what, int64_t from_now)
 {
 	const struct subject *subject = what;
 	int64_t deadline = now_on(subject->clock) + from_now;
-	long ret = subject->kind->wait_until(subject->obj, subject->clock, deadline);
+	long ret = subject->kind->wait_until(acting(subject->obj), subject->clock, deadline);
 
 	CHECK(ret != -ETIMEDOUT || now_on(subject->clock) >= deadline);
 	return ret;
@@ -256,15 +256,17 @@ ROUTED_TEST(compound_calls_take_deadlines)
 	EXPECT_EQ(-EINVAL, syncobj_queue_for_each_until(q, visit_nothing, NULL, CLOCK_TAI, 0));
 
 	ASSERT_EQ(0, peer_do(adopter, job_adopt, ev, 0));
-	EXPECT_EQ(-ETIMEDOUT, syncobj_once_until(ev, initialise_nothing, NULL, CLOCK_REALTIME, 0));
+	EXPECT_EQ(-ETIMEDOUT,
+		  syncobj_once_until(acting(ev), initialise_nothing, NULL, CLOCK_REALTIME, 0));
 	peer_exit(adopter);
-	EXPECT_EQ(-ENOMSG, syncobj_once_until(ev, initialise_nothing, NULL, CLOCK_REALTIME, 0));
+	EXPECT_EQ(-ENOMSG,
+		  syncobj_once_until(acting(ev), initialise_nothing, NULL, CLOCK_REALTIME, 0));
 }
 
 /* A bare ioctl knows nothing of a handle's policy. */
 static long job_enter_by_library(void *mon, int64_t timeout_ns)
 {
-	return syncobj_monitor_enter(mon, timeout_ns);
+	return syncobj_monitor_enter(acting(mon), timeout_ns);
 }
 
 static struct syncobj *new_monitor_with_policy(unsigned int policy)

@@ -32,17 +32,17 @@ static struct syncobj *open_counting(void)
 
 static void wait_unit(void)
 {
-	MUST(syncobj_sem_wait(trial.obj, 1, FOREVER));
+	MUST(syncobj_sem_wait(own_handle(), 1, FOREVER));
 }
 
 static void post_unit(void)
 {
-	MUST(syncobj_sem_post(trial.obj, 1));
+	MUST(syncobj_sem_post(own_handle(), 1));
 }
 
 static int rival_counting(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_sem_wait(trial.obj, 1, timeout_ns));
+	int ret = entered(syncobj_sem_wait(own_handle(), 1, timeout_ns));
 
 	post_unit();
 	return ret;
@@ -87,12 +87,12 @@ static struct syncobj *open_permits(void)
 
 static void acquire_permit(void)
 {
-	MUST(syncobj_sem_acquire(trial.obj, &victim_permit, FOREVER));
+	MUST(syncobj_sem_acquire(own_handle(), &victim_permit, FOREVER));
 }
 
 static void release_permit(void)
 {
-	MUST(syncobj_sem_release(trial.obj, victim_permit));
+	MUST(syncobj_sem_release(own_handle(), victim_permit));
 }
 
 /* By ioctl, the only way to learn of a death while taking them all. */
@@ -102,7 +102,7 @@ static int rival_permits(int64_t timeout_ns)
 	size_t index;
 	int ret = entered(syncobj_wait_any(&all, 1, &index, timeout_ns));
 
-	MUST(syncobj_sem_post(trial.obj, PERMITS));
+	MUST(syncobj_sem_post(own_handle(), PERMITS));
 	return ret;
 }
 
@@ -141,7 +141,7 @@ static int marks_seen;
 static int acquire_and_count(int64_t timeout_ns)
 {
 	uint32_t permit;
-	int ret = syncobj_sem_acquire(trial.obj, &permit, timeout_ns);
+	int ret = syncobj_sem_acquire(own_handle(), &permit, timeout_ns);
 
 	CHECK(!ret || ret == -EOWNERDEAD);
 	marks_seen += !!ret;
@@ -187,12 +187,12 @@ static struct syncobj *open_monitor(void)
 
 static void enter(void)
 {
-	MUST(syncobj_monitor_enter(trial.obj, FOREVER));
+	MUST(syncobj_monitor_enter(own_handle(), FOREVER));
 }
 
 static void leave(void)
 {
-	MUST(syncobj_monitor_leave(trial.obj));
+	MUST(syncobj_monitor_leave(own_handle()));
 }
 
 static void enter_twice(void)
@@ -203,7 +203,7 @@ static void enter_twice(void)
 
 static void signal_and_leave_twice(void)
 {
-	MUST(syncobj_monitor_signal_leave(trial.obj, 0));
+	MUST(syncobj_monitor_signal_leave(own_handle(), 0));
 	leave();
 }
 
@@ -218,10 +218,10 @@ static void enter_by_wait_any(void)
 /* The second leave shows that the victim's depth has not been inherited. */
 static int rival_monitor(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_monitor_enter(trial.obj, timeout_ns));
+	int ret = entered(syncobj_monitor_enter(own_handle(), timeout_ns));
 
 	leave();
-	CHECK(syncobj_monitor_leave(trial.obj) == -EPERM);
+	CHECK(syncobj_monitor_leave(own_handle()) == -EPERM);
 	return ret;
 }
 
@@ -242,17 +242,17 @@ static struct syncobj *open_rwlock(void)
 
 static void lock_read(void)
 {
-	MUST(syncobj_rwlock_read(trial.obj, FOREVER));
+	MUST(syncobj_rwlock_read(own_handle(), FOREVER));
 }
 
 static void lock_write(void)
 {
-	MUST(syncobj_rwlock_write(trial.obj, FOREVER));
+	MUST(syncobj_rwlock_write(own_handle(), FOREVER));
 }
 
 static void unlock(void)
 {
-	MUST(syncobj_rwlock_unlock(trial.obj));
+	MUST(syncobj_rwlock_unlock(own_handle()));
 }
 
 static void read_twice(void)
@@ -269,13 +269,13 @@ static void unlock_twice(void)
 
 static void downgrade_and_unlock(void)
 {
-	MUST(syncobj_rwlock_downgrade(trial.obj));
+	MUST(syncobj_rwlock_downgrade(own_handle()));
 	unlock();
 }
 
 static int rival_writer(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_rwlock_write(trial.obj, timeout_ns));
+	int ret = entered(syncobj_rwlock_write(own_handle(), timeout_ns));
 
 	unlock();
 	return ret;
@@ -283,10 +283,10 @@ static int rival_writer(int64_t timeout_ns)
 
 static int rival_reader(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_rwlock_read(trial.obj, timeout_ns));
+	int ret = entered(syncobj_rwlock_read(own_handle(), timeout_ns));
 
 	unlock();
-	CHECK(syncobj_rwlock_unlock(trial.obj) == -EPERM);
+	CHECK(syncobj_rwlock_unlock(own_handle()) == -EPERM);
 	return ret;
 }
 
@@ -333,7 +333,7 @@ static struct syncobj *open_read_rwlock(void)
 
 static void fail_to_write(void)
 {
-	CHECK(syncobj_rwlock_write(trial.obj, 0) == -EAGAIN);
+	CHECK(syncobj_rwlock_write(own_handle(), 0) == -EAGAIN);
 }
 
 static void verify_still_read(int result)
@@ -430,12 +430,12 @@ const struct path path_reset = {
 
 static void adopt(void)
 {
-	MUST(syncobj_event_adopt(trial.obj));
+	MUST(syncobj_event_adopt(own_handle()));
 }
 
 static void abandon(void)
 {
-	MUST(syncobj_event_abandon(trial.obj));
+	MUST(syncobj_event_abandon(own_handle()));
 }
 
 static int rival_joiner(int64_t timeout_ns)

@@ -52,6 +52,12 @@ struct trial {
 
 extern struct trial trial;
 
+/* The first is for the victim to call, and the second for the test once the victim is gone. */
+void open_victims_holder(void);
+void free_victims_holder(void);
+/* The caller's handle to the object. */
+struct syncobj *own_handle(void);
+
 /* No thread has this id, so it is that of a dead one. */
 #define DEAD_ID ((__u64)1 << SYNCOBJ_WORD_SHIFT)
 

@@ -86,7 +86,7 @@ static struct syncobj *open_queue(void)
 static void claim_own(void)
 {
 	for (int i = 0; i < story()->own; i++)
-		claim_into(trial.obj, &own[i]);
+		claim_into(own_handle(), &own[i]);
 	memset(buffers[1], 'y', LENGTH);
 }
 
@@ -135,17 +135,17 @@ static void peek(void)
 
 static void claim_next(void)
 {
-	claim_into(trial.obj, &own[story()->own]);
+	claim_into(own_handle(), &own[story()->own]);
 }
 
 static void ack_first(void)
 {
-	MUST(syncobj_queue_ack(trial.obj, own[0].token));
+	MUST(syncobj_queue_ack(own_handle(), own[0].token));
 }
 
 static void unclaim_first(void)
 {
-	MUST(syncobj_queue_unclaim(trial.obj, own[0].token));
+	MUST(syncobj_queue_unclaim(own_handle(), own[0].token));
 }
 
 /* This needs a message and both ends. */

@@ -35,7 +35,7 @@ static struct {
 static char stack[256 * 1024] __attribute__((aligned(16)));
 
 /* Such a victim's search for its slot among the claimers would be longer than the trace. */
-static bool collides(__u64 id)
+bool victim_collides(__u64 id)
 {
 	return !(((id ^ victim.tracer_id) >> SYNCOBJ_WORD_SHIFT) % SYNCOBJ_CLAIMER_SLOTS);
 }
@@ -48,7 +48,7 @@ static int victim_main(void *obj)
 	kill(pid, SIG_MARK);
 	CHECK(so_register(syncobj_fd(obj)));
 	so_self.slot = 0;
-	if (!collides(so_self.id))
+	if (!victim_collides(so_self.id))
 		victim.prologue();
 	kill(pid, SIG_MARK);
 	victim.body();
@@ -94,7 +94,7 @@ void victim_start(struct syncobj *obj, void (*prologue)(void), void (*body)(void
 	victim.tracer_id = so_id(syncobj_fd(obj));
 	victim.prologue = prologue;
 	victim.body = body;
-	for (spawn(obj); collides(victim.self.id); spawn(obj))
+	for (spawn(obj); victim_collides(victim.self.id); spawn(obj))
 		victim_kill();
 	victim.at_end = false;
 }

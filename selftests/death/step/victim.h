@@ -10,6 +10,7 @@
 #include <syncobj.h>
 
 /* Register a new victim through @obj, run @prologue in it, and pause it before @body. */
+bool victim_collides(__u64 id);
 void victim_start(struct syncobj *obj, void (*prologue)(void), void (*body)(void));
 uintptr_t victim_address(void);
 /* Returns false once the victim has come to the end of its body. */

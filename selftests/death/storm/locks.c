@@ -52,7 +52,7 @@ static bool use_two_permits(struct syncobj *sem)
 
 	if (gave_up(t_sem_wait(sem, 2, some_timeout())))
 		return false;
-	CHECK(syncobj_sem_held(sem, permits, 2) == 2);
+	CHECK(syncobj_sem_held(acting(sem), permits, 2) == 2);
 	/* This call does not tell of deaths. */
 	occupy(permits[0], -EOWNERDEAD);
 	occupy(permits[1], -EOWNERDEAD);
@@ -247,7 +247,7 @@ static bool adopt_event(void)
 	MUST(ret);
 	occupy(0, -EOWNERDEAD);
 	vacate(0);
-	MUST(syncobj_event_abandon(ev));
+	MUST(syncobj_event_abandon(acting(ev)));
 	return true;
 }
 
@@ -268,7 +268,7 @@ static void open_many(unsigned int flags)
 
 static struct syncobj_wait_item item_for(int place)
 {
-	return (struct syncobj_wait_item){ arena->obj[place],
+	return (struct syncobj_wait_item){ acting(arena->obj[place]),
 					   place == RWLOCK ? SYNCOBJ_WRITE : SYNCOBJ_TAKE };
 }
 

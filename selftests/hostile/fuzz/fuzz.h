@@ -50,6 +50,12 @@ int64_t some_timeout(void);
 /* Count a result, which must be a success or an error that the manual knows. */
 long note(long ret);
 
+/* Pick whom the thread's next ioctls act for: itself, or a holder that other threads use too. */
+void choose_owner(void);
+long owner_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+void holders_init(int fd);
+void fuzz_holders(int fd, struct syncobj_begin_args *args);
+
 void open_at_random(int slot);
 void fuzz_ioctl(void);
 void fuzz_library(void);

@@ -28,7 +28,7 @@ static long call(int fd, unsigned long cmd, void *args)
 		part = below(size);
 		args = one_in(2) ? NULL : memcpy(scratch_tail(part), args, part);
 	}
-	return note(bare_ioctl(fd, cmd, (uintptr_t)args));
+	return note(owner_ioctl(fd, cmd, (uintptr_t)args));
 }
 
 static struct syncobj_timeout some_timeout_args(void)
@@ -123,10 +123,10 @@ static void use_device(int slot)
 		call(fd, SYNCOBJ_IOC_CYCLE, &cycle);
 		break;
 	case 6:
-		note(bare_ioctl(fd, ANY_OF(outputs), some_address()));
+		note(owner_ioctl(fd, ANY_OF(outputs), some_address()));
 		break;
 	default:
-		note(bare_ioctl(fd, _IO(SYNCOBJ_IOC_MAGIC, below(256)), mostly_zero()));
+		note(owner_ioctl(fd, _IO(SYNCOBJ_IOC_MAGIC, below(256)), mostly_zero()));
 	}
 }
 
@@ -213,9 +213,9 @@ static void use_queue(int fd)
 	else if (dice < 244)
 		call(fd, SYNCOBJ_IOC_QUEUE_SNAPSHOT, &snapshot);
 	else
-		note(bare_ioctl(fd,
-				dice < 254 ? SYNCOBJ_IOC_QUEUE_UNLOCK : SYNCOBJ_IOC_QUEUE_SHUTDOWN,
-				mostly_zero()));
+		note(owner_ioctl(fd,
+				 dice < 254 ? SYNCOBJ_IOC_QUEUE_UNLOCK : SYNCOBJ_IOC_QUEUE_SHUTDOWN,
+				 mostly_zero()));
 }
 
 static void use_monitor(int fd)
@@ -226,13 +226,18 @@ static void use_monitor(int fd)
 	struct syncobj_condition_args args = { some_timeout_args(),
 					       one_in(2) ? 0 : some_number(),
 					       { mostly_zero() } };
+	struct syncobj_spinner_args spinner = { args.timeout, args.condition,
+						.spinner = some_number(),
+						.nesting = mostly_zero() };
 
+	if (one_in(8))
+		call(fd, SYNCOBJ_IOC_MONITOR_SLEEP, &spinner);
 	if (one_in(3))
 		call(fd, SYNCOBJ_IOC_MONITOR_WAIT, &args);
 	if (one_in(2))
-		note(bare_ioctl(fd, ANY_OF(signals), args.condition));
-	note(bare_ioctl(fd, one_in(8) ? SYNCOBJ_IOC_REPAIRED : SYNCOBJ_IOC_MONITOR_LEAVE,
-			mostly_zero()));
+		note(owner_ioctl(fd, ANY_OF(signals), args.condition));
+	note(owner_ioctl(fd, one_in(8) ? SYNCOBJ_IOC_REPAIRED : SYNCOBJ_IOC_MONITOR_LEAVE,
+			 mostly_zero()));
 }
 
 static void use_kind(int fd, uint32_t kind)
@@ -243,23 +248,28 @@ static void use_kind(int fd, uint32_t kind)
 						SYNCOBJ_IOC_REPAIRED };
 
 	if (kind == SYNCOBJ_KIND_SEM)
-		note(bare_ioctl(fd, one_in(3) ? SYNCOBJ_IOC_SEM_RELEASE : SYNCOBJ_IOC_SEM_POST,
-				some_number()));
+		note(owner_ioctl(fd, one_in(3) ? SYNCOBJ_IOC_SEM_RELEASE : SYNCOBJ_IOC_SEM_POST,
+				 some_number()));
 	else if (kind == SYNCOBJ_KIND_MONITOR)
 		use_monitor(fd);
 	else if (kind == SYNCOBJ_KIND_RWLOCK)
-		note(bare_ioctl(fd, ANY_OF(rwlock), mostly_zero()));
+		note(owner_ioctl(fd, ANY_OF(rwlock), mostly_zero()));
 	else if (kind == SYNCOBJ_KIND_QUEUE)
 		use_queue(fd);
 	else
-		note(bare_ioctl(fd, SYNCOBJ_IOC_EVENT_SET + below(4), mostly_zero()));
+		note(owner_ioctl(fd, SYNCOBJ_IOC_EVENT_SET + below(4), mostly_zero()));
 }
 
 void fuzz_ioctl(void)
 {
 	int slot = below(SLOTS);
+	struct syncobj_begin_args begin = { some_mode(slot), some_units(slot), mostly_zero() };
 
-	switch (below(16)) {
+	choose_owner();
+	switch (below(18)) {
+	case 16 ... 17:
+		fuzz_holders(slot_fd(slot), &begin);
+		break;
 	case 0:
 		use_device(slot);
 		break;

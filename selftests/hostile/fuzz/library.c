@@ -10,14 +10,30 @@
 
 #define CAPACITY 4
 
-static __thread struct syncobj *obj;
+/* @obj is @opened, or a handle to that for @holder. */
+static __thread struct syncobj *obj, *opened;
+static __thread struct syncobj_holder *holder;
 static __thread uint32_t kind;
 static __thread struct syncobj_claim claims[4];
 
 void close_library_handle(void)
 {
-	note(syncobj_close(obj));
+	note(syncobj_holder_close(holder));
+	if (obj != opened)
+		note(syncobj_close(obj));
+	note(syncobj_close(opened));
 	obj = NULL;
+	opened = NULL;
+	holder = NULL;
+}
+
+static void choose_handle(void)
+{
+	opened = obj;
+	if (!opened || !one_in(3))
+		return;
+	MUST(syncobj_holder_open(&holder, one_in(4) ? SYNCOBJ_INHERITABLE : 0));
+	MUST(syncobj_for_holder(&obj, opened, holder));
 }
 
 /* A queue that nobody else has jammed, so that the fast path gets to read the garbage. */
@@ -169,7 +185,9 @@ void fuzz_library(void)
 		[SYNCOBJ_KIND_QUEUE] = use_queue,     [SYNCOBJ_KIND_EVENT] = use_event,
 	};
 
-	if (!obj || one_in(32))
+	if (!obj || one_in(32)) {
 		switch_handle();
+		choose_handle();
+	}
 	uses[one_in(8) ? below(COUNT_OF(uses)) : kind]();
 }

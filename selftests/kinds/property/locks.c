@@ -85,7 +85,7 @@ static void learn_permits(int actor, int change)
 	int count = owned_by(actor) + change;
 	uint32_t held[PERMITS];
 
-	AGREE(syncobj_sem_held(permits.obj, held, PERMITS), count);
+	AGREE(syncobj_sem_held(acting(permits.obj), held, PERMITS), count);
 	for (int i = 0; i < count; i++)
 		CHECK(permits.owner[held[i]] == actor || (change > 0 && !permits.owner[held[i]]));
 	for (int i = 0; change < 0 && i < PERMITS; i++)
@@ -264,7 +264,7 @@ static int rwlock_offer(int actor, struct syncobj_wait_item *item)
 
 	*item = (struct syncobj_wait_item){ rw.obj, writing ? SYNCOBJ_WRITE : SYNCOBJ_READ };
 	if (rw.writer == actor || (writing && rw.reads[actor]))
-		return -EDEADLK;
+		return on_holder_route() ? -EAGAIN : -EDEADLK;
 	return rw.writer || (writing && readers()) ? -EAGAIN : marked(rw.mark);
 }
 
@@ -367,7 +367,7 @@ static void event_grant(int actor, const struct syncobj_wait_item *item)
 static int adoption(int actor)
 {
 	if (ev.adopter)
-		return ev.adopter == actor ? -EDEADLK : -EBUSY;
+		return ev.adopter == actor && !on_holder_route() ? -EDEADLK : -EBUSY;
 	return ev.set && !ev.mark ? -EALREADY : 0;
 }
 
@@ -389,7 +389,7 @@ static void event_step(int actor)
 			event_becomes(actor, false, false);
 		break;
 	case 4:
-		if (AGREE(syncobj_event_abandon(ev.obj), ev.adopter == actor ? 0 : -EPERM))
+		if (AGREE(syncobj_event_abandon(acting(ev.obj)), ev.adopter == actor ? 0 : -EPERM))
 			event_becomes(0, true, true);
 		break;
 	default:

@@ -117,7 +117,7 @@ static void receive_some(int actor)
 	for (int i = 0; i < count; i++)
 		vec[i] = (struct syncobj_msg){ buffers[i], MSG_SIZE };
 	if (count > 1) {
-		ret = syncobj_queue_recv_batch(q.obj, vec, count, flags, 0);
+		ret = syncobj_queue_recv_batch(acting(q.obj), vec, count, flags, 0);
 	} else {
 		ret = t_recv(q.obj, vec->buf, MSG_SIZE, flags, 0);
 		vec->len = ret;
