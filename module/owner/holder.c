@@ -206,6 +206,7 @@ void so_holder_adopt(struct so_holder *holder)
 {
 	struct pid *tgid = task_tgid(current);
 
+	/* Racing callers leave the name of either, which is as good. */
 	if (data_race(holder->tgid == tgid && uid_eq(holder->owner.uid, current_euid())))
 		return;
 	get_pid(tgid);

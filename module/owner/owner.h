@@ -175,6 +175,7 @@ static inline bool so_owner_is_current(u64 id)
 
 static inline kuid_t so_owner_uid(struct so_owner *owner)
 {
+	/* For a holder that is changing hands, either user will do. */
 	return owner->task ? task_cred_xxx(owner->task, euid) : data_race(owner->uid);
 }
 
