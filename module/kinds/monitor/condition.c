@@ -26,6 +26,9 @@
 static void unpark(struct parked_wait *pw)
 {
 	pw->cmd = 0;
+	if (pw->parked.holder)
+		so_owner_put(&pw->parked.holder->owner);
+	pw->parked.holder = NULL;
 	so_object_put(pw->waiter.obj);
 }
 
@@ -58,16 +61,19 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 				const struct so_timeout *timeout)
 {
 	const struct so_request req = { .mode = SYNCOBJ_TAKE, .units = 1 };
+	struct so_thread *thread = so_thread_register();
 	struct parked_wait *pw = own_parked_wait();
 	int err;
 
+	if (IS_ERR(thread))
+		return ERR_CAST(thread);
 	if (pw) {
 		abandon(&pw->parked);
 	} else {
 		pw = kmalloc(sizeof(*pw), GFP_KERNEL_ACCOUNT);
 		if (!pw)
 			return ERR_PTR(-ENOMEM);
-		so_thread_current()->parked = &pw->parked;
+		thread->parked = &pw->parked;
 	}
 	*pw = (struct parked_wait){
 		.parked.abandon = abandon,
@@ -82,6 +88,8 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 		return ERR_PTR(err);
 	pw->cmd = cmd;
 	so_object_get(obj);
+	if (pw->wait.holder)
+		pw->parked.holder = to_holder(so_owner_get(&pw->wait.holder->owner));
 	return pw;
 }
 
@@ -140,6 +148,10 @@ static long regain(struct parked_wait *pw)
 		pw->timeout.expires = KTIME_MAX;
 		step_in(pw, -ETIMEDOUT);
 	}
+	if (ret == -ECANCELED) {
+		abandon(&pw->parked);
+		return ret;
+	}
 	if (ret)
 		ret = step_out(pw);
 	/* A thread that will not live to use its signal passes it on. */
@@ -160,7 +172,8 @@ static struct parked_wait *resumable(struct so_object *obj, unsigned int cmd, u3
 	struct parked_wait *pw = own_parked_wait();
 	bool owns, granted;
 
-	if (!pw || pw->cmd != cmd || pw->waiter.obj != obj || pw->condition != condition)
+	if (!pw || pw->cmd != cmd || pw->waiter.obj != obj || pw->condition != condition ||
+	    pw->wait.holder != pw->wait.thread->acting_for)
 		return NULL;
 	spin_lock(&obj->lock);
 	owns = monitor_is_own(obj);
@@ -223,11 +236,15 @@ long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __us
 	if (IS_ERR(pw))
 		return PTR_ERR(pw);
 
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj)) {
+		unpark(pw);
+		return -EPERM;
+	}
 	so_wait_join(&pw->waiter);
 	so_condition_enqueue(pw);
 	pw->waiter.req.param = so_monitor_release_all(obj);
-	unlock_to_sleep(pw);
+	so_deadlock_publish(&pw->wait);
+	so_monitor_unlock_own(obj);
 	return regain(pw);
 }
 
@@ -253,8 +270,6 @@ long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __use
 		step_in(pw, 0);
 		return regain(pw);
 	}
-	if (!so_thread_current())
-		return -EPERM;
 	pw = park(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition, &timeout);
 	if (IS_ERR(pw))
 		return PTR_ERR(pw);
@@ -278,9 +293,12 @@ static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
 
 	if (IS_ERR(pw))
 		return PTR_ERR(pw);
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj)) {
+		unpark(pw);
+		return -EPERM;
+	}
 	if (!so_condition_first(obj, condition)) {
-		so_unlock(obj);
+		so_monitor_unlock_own(obj);
 		unpark(pw);
 		return 0;
 	}
@@ -295,25 +313,28 @@ static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
 	pw->waiter.req.role = SYNCOBJ_ROLE_URGENT;
 	so_wait_join(&pw->waiter);
 	so_enqueue_last(&pw->waiter, urgent);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
 	return regain(pw);
 }
 
-static void signal_and_release(struct so_object *obj, u32 condition)
+static int signal_and_release(struct so_object *obj, u32 condition)
 {
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj))
+		return -EPERM;
 	so_monitor_release_all(obj);
 	so_signal_hand_off(obj, condition);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
+	return 0;
 }
 
 static long signal_and_stay(struct so_object *obj, unsigned int cmd, u32 condition)
 {
 	if (obj->shape.flags & SYNCOBJ_HOARE)
 		return signal_hoare(obj, cmd, condition);
-	so_lock(obj);
+	if (!so_monitor_lock_own(obj))
+		return -EPERM;
 	so_signal_mesa(obj, condition, cmd == SYNCOBJ_IOC_MONITOR_BROADCAST);
-	so_unlock(obj);
+	so_monitor_unlock_own(obj);
 	return 0;
 }
 
@@ -340,19 +361,14 @@ long so_condition_signal(struct so_object *obj, unsigned int cmd, unsigned long 
 	condition = array_index_nospec(condition, obj->shape.count);
 
 	pw = resumable(obj, cmd, condition);
-	if (!pw && !monitor_is_own(obj))
-		return -EPERM;
-	if (!pw && leave && !READ_ONCE(monitor_page(obj)->nesting)) {
-		signal_and_release(obj, condition);
-		return 0;
-	}
+	if (!pw && leave && !READ_ONCE(monitor_page(obj)->nesting))
+		return signal_and_release(obj, condition);
 	if (pw)
 		step_in(pw, 0);
 	ret = pw ? regain(pw) : signal_and_stay(obj, cmd, condition);
-	if (leave && ret >= 0) {
-		so_lock(obj);
+	if (leave && ret >= 0 && so_monitor_lock_own(obj)) {
 		so_monitor_leave_once(obj);
-		so_unlock(obj);
+		so_monitor_unlock_own(obj);
 	}
 	return ret;
 }
