@@ -8,6 +8,7 @@
 
 #include "holder.h"
 #include "owner/holder.h"
+#include "thread.h"
 
 static void close_and_put(struct so_holder *holder)
 {
@@ -23,6 +24,8 @@ static int holder_release(struct inode *inode, struct file *file)
 
 static long holder_file_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
+	if (cmd == SYNCOBJ_IOC_BY_ADDRESS)
+		return so_by_address_ioctl(file, (void __user *)arg);
 	if (cmd != SYNCOBJ_IOC_HOLDER_ADOPT)
 		return -ENOTTY;
 	if (arg)

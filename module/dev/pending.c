@@ -11,6 +11,7 @@
 
 #include "owner/reap.h"
 #include "pending.h"
+#include "thread.h"
 #include "wait/wait.h"
 
 /**
@@ -58,6 +59,8 @@ static long end(struct pending *pending)
 
 static long pending_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
+	if (cmd == SYNCOBJ_IOC_BY_ADDRESS)
+		return so_by_address_ioctl(file, (void __user *)arg);
 	if (cmd != SYNCOBJ_IOC_END)
 		return -ENOTTY;
 	return arg ? -EINVAL : end(file->private_data);

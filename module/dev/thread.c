@@ -172,8 +172,11 @@ static struct file *get_mapped_file(unsigned long addr)
 	return file;
 }
 
-/* A mapping keeps its file alive, so an object that is mapped needs no descriptor of its own. */
-static long by_address_ioctl(struct file *own, struct syncobj_by_address_args __user *uargs)
+/*
+ * A mapping keeps its file alive, so an object that is mapped needs no descriptor of its own.
+ * @own, unless it is NULL, is the file that address 0 stands for.
+ */
+long so_by_address_ioctl(struct file *own, struct syncobj_by_address_args __user *uargs)
 {
 	struct syncobj_by_address_args args;
 	struct file *file;
@@ -184,7 +187,7 @@ static long by_address_ioctl(struct file *own, struct syncobj_by_address_args __
 	if (args.cmd == SYNCOBJ_IOC_BY_ADDRESS ||
 	    memchr_inv(args.reserved, 0, sizeof(args.reserved)))
 		return -EINVAL;
-	file = own->f_op == object_fops && !args.addr ? get_file(own) : get_mapped_file(args.addr);
+	file = own && !args.addr ? get_file(own) : get_mapped_file(args.addr);
 	if (IS_ERR(file))
 		return PTR_ERR(file);
 	ret = file->f_op->unlocked_ioctl(file, args.cmd, args.arg);
@@ -205,7 +208,7 @@ long so_thread_ioctl(struct file *own, unsigned int cmd, void __user *uarg)
 	case SYNCOBJ_IOC_CYCLE:
 		return cycle_ioctl(uarg);
 	case SYNCOBJ_IOC_BY_ADDRESS:
-		return by_address_ioctl(own, uarg);
+		return so_by_address_ioctl(own->f_op == object_fops ? own : NULL, uarg);
 	default:
 		return so_holder_ioctl(own, cmd, uarg);
 	}

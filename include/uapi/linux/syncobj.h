@@ -318,8 +318,8 @@ struct syncobj_cycle_args {
 
 /**
  * struct syncobj_by_address_args - an ioctl on an object that is named by its mapping
- * @addr: anywhere in the caller's mapping of the object, or 0 for the object
- *	whose descriptor gets this ioctl; else EBADF
+ * @addr: anywhere in the caller's mapping of the object, or 0 for the object, holder or
+ *	wait whose descriptor gets this ioctl; else EBADF
  * @arg: the argument of @cmd
  * @cmd: any ioctl of an object but this one
  * @reserved: zero
