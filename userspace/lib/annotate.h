@@ -36,7 +36,15 @@ static inline bool under_helgrind_or_drd(void)
 		return false;
 	return !VALGRIND_HG_GET_ABITS(NULL, NULL, 0) || DRD_GET_DRD_THREADID;
 }
+
+/* The library's own memory, which threads share in ways that these tools cannot follow. */
+static inline void annotate_unchecked(void *addr, size_t size)
+{
+	VALGRIND_HG_DISABLE_CHECKING(addr, size);
+	ANNOTATE_BENIGN_RACE_SIZED(addr, size, "");
+}
 #else
+#define annotate_unchecked(addr, size)			     ((void)(addr), (void)(size))
 #define under_memcheck()				     false
 #define under_helgrind_or_drd()				     false
 #define ANNOTATE_HAPPENS_BEFORE(addr)			     ((void)(addr))

@@ -26,19 +26,37 @@ enum side {
 };
 
 /*
- * A thread that ends gives up its holds without an ioctl, so it keeps a list of them.
- * Entries are reused and never unlinked: a signal handler may be walking the list.
+ * A thread that ends, or a holder that is closed, gives up its holds without a call on the
+ * objects, so they are listed. So is each wait that has begun, since the descriptor that
+ * ends it does not tell its object. A lock on the list would order the threads, so entries
+ * are claimed by compare-and-swap, and are never unlinked.
  */
 struct hold {
 	struct hold *next;
+	uintptr_t owner; /* 0 if the entry is unused */
 	__u64 id;
 	__u32 count;
 	enum side side;
 };
 
-static __thread struct hold *holds __attribute__((tls_model("initial-exec")));
+/* No object has this id. Its clock leads from closing a holder to the calls that fail for it. */
+#define CLOSED_HOLDERS 0
+
+static struct hold *holds;
+static __thread int this_thread __attribute__((tls_model("initial-exec")));
 static pthread_key_t exit_key;
 static bool has_exit_key;
+
+static uintptr_t owner_for(const struct syncobj_holder *holder)
+{
+	return holder ? (uintptr_t)holder : (uintptr_t)&this_thread;
+}
+
+/* Odd, unlike those addresses. */
+static uintptr_t owner_of_wait(long fd)
+{
+	return 2 * (uintptr_t)fd + 1;
+}
 
 /* Objects whose ids are 2^15 apart share their clocks, which again can only hide a race. */
 static void release(__u64 id, enum side side)
@@ -51,36 +69,56 @@ static void acquire(__u64 id, enum side side)
 	annotate_acquire(2 * id + side);
 }
 
-static struct hold *find_hold(__u64 id)
+/* The next of @owner's entries after @hold, or with NULL its first. */
+static struct hold *next_hold(uintptr_t owner, struct hold *hold)
 {
-	struct hold *hold = holds;
-
-	while (hold && !(hold->count && hold->id == id))
+	hold = hold ? hold->next : READ_ONCE(holds);
+	while (hold && READ_ONCE(hold->owner) != owner)
 		hold = hold->next;
 	return hold;
 }
 
-static struct hold *unused_hold(void)
+static struct hold *find_hold(uintptr_t owner, __u64 id)
 {
-	struct hold *hold;
+	struct hold *hold = NULL;
 
-	for (hold = holds; hold; hold = hold->next) {
-		if (!hold->count)
-			return hold;
-	}
-	hold = has_exit_key ? calloc(1, sizeof(*hold)) : NULL;
-	if (hold) {
-		hold->next = holds;
-		__atomic_signal_fence(__ATOMIC_SEQ_CST);
-		holds = hold;
-		pthread_setspecific(exit_key, hold);
-	}
+	do
+		hold = next_hold(owner, hold);
+	while (hold && !(hold->count && hold->id == id));
 	return hold;
 }
 
-static void add_holds(__u64 id, enum side side, __u32 count)
+static bool pass_entry(struct hold *hold, uintptr_t from, uintptr_t to)
 {
-	struct hold *hold = find_hold(id) ?: unused_hold();
+	return __sync_bool_compare_and_swap(&hold->owner, from, to);
+}
+
+static struct hold *new_hold(uintptr_t owner)
+{
+	struct hold *hold = NULL;
+
+	if (!has_exit_key)
+		return NULL;
+	if (owner == owner_for(NULL))
+		pthread_setspecific(exit_key, &this_thread);
+	while ((hold = next_hold(0, hold))) {
+		if (pass_entry(hold, 0, owner))
+			return hold;
+	}
+	hold = calloc(1, sizeof(*hold));
+	if (!hold)
+		return NULL;
+	annotate_unchecked(hold, sizeof(*hold));
+	hold->owner = owner;
+	do
+		hold->next = READ_ONCE(holds);
+	while (!__sync_bool_compare_and_swap(&holds, hold->next, hold));
+	return hold;
+}
+
+static void add_holds(uintptr_t owner, __u64 id, enum side side, __u32 count)
+{
+	struct hold *hold = find_hold(owner, id) ?: count ? new_hold(owner) : NULL;
 
 	if (hold) {
 		hold->id = id;
@@ -89,30 +127,46 @@ static void add_holds(__u64 id, enum side side, __u32 count)
 	}
 }
 
-static void drop_holds(__u64 id, __u32 count)
+static void forget(uintptr_t owner, struct hold *hold)
 {
-	struct hold *hold = find_hold(id);
+	hold->count = 0;
+	pass_entry(hold, owner, 0);
+}
 
-	if (hold)
-		hold->count -= ring_min(count, hold->count);
+static void drop_holds(uintptr_t owner, __u64 id, __u32 count)
+{
+	struct hold *hold = find_hold(owner, id);
+
+	if (hold && hold->count > count)
+		hold->count -= count;
+	else if (hold)
+		forget(owner, hold);
+}
+
+static void release_all(uintptr_t owner)
+{
+	for (struct hold *hold = NULL; (hold = next_hold(owner, hold));) {
+		release(hold->id, hold->side);
+		forget(owner, hold);
+	}
 }
 
 /* Acts in the second round of destructors, since the program's own may use what is held. */
 static void release_all_at_exit(void *value)
 {
-	if (value != &exit_key) {
+	if (value != &exit_key)
 		pthread_setspecific(exit_key, &exit_key);
-		return;
-	}
-	while (holds) {
-		struct hold *hold = holds;
+	else
+		release_all(owner_for(NULL));
+}
 
-		if (hold->count)
-			release(hold->id, hold->side);
-		holds = hold->next;
-		__atomic_signal_fence(__ATOMIC_SEQ_CST);
-		free(hold);
-	}
+/* Before the holder is closed. */
+void so_announce_close(const struct syncobj_holder *holder)
+{
+	if (!so_checker_present())
+		return;
+	release_all(owner_for(holder));
+	release(CLOSED_HOLDERS, WRITERS);
 }
 
 /* Not by pthread_once(), which would itself order the threads that call it. */
@@ -136,18 +190,23 @@ static struct syncobj_info identify(int fd)
 	return info;
 }
 
-static void took(const struct syncobj_info *obj, __u32 mode, __u32 units)
+static void note_hold(uintptr_t owner, const struct syncobj_info *obj, __u32 mode, __u32 units)
+{
+	if (obj->kind == SYNCOBJ_KIND_MONITOR || obj->kind == SYNCOBJ_KIND_RWLOCK ||
+	    (obj->flags & SYNCOBJ_OWNED))
+		add_holds(owner, obj->id, mode == SYNCOBJ_READ ? READERS : WRITERS, units);
+}
+
+static void took(uintptr_t owner, const struct syncobj_info *obj, __u32 mode, __u32 units)
 {
 	if (mode == SYNCOBJ_WRITE)
 		acquire(obj->id, READERS);
 	if (mode != SYNCOBJ_WRITE || obj->kind != SYNCOBJ_KIND_QUEUE)
 		acquire(obj->id, WRITERS);
-	if (obj->kind == SYNCOBJ_KIND_MONITOR || obj->kind == SYNCOBJ_KIND_RWLOCK ||
-	    (obj->flags & SYNCOBJ_OWNED))
-		add_holds(obj->id, mode == SYNCOBJ_READ ? READERS : WRITERS, units);
+	note_hold(owner, obj, mode, units);
 }
 
-static void took_entries(const struct syncobj_wait_args *args, long ret)
+static void took_entries(uintptr_t owner, const struct syncobj_wait_args *args, long ret)
 {
 	const struct syncobj_wait_entry *entries = so_pointer(args->entries);
 
@@ -155,12 +214,37 @@ static void took_entries(const struct syncobj_wait_args *args, long ret)
 		if ((args->flags & SYNCOBJ_WAIT_ALL) || i == (ret & SYNCOBJ_RESULT_INDEX)) {
 			struct syncobj_info obj = identify(entries[i].fd);
 
-			took(&obj, entries[i].mode, entries[i].units);
+			took(owner, &obj, entries[i].mode, entries[i].units);
 		}
 	}
 }
 
-static void announce_release(__u64 id, unsigned long cmd)
+/* The hold counts from now, since the object may be handed over at any time. */
+static void began(uintptr_t owner, const struct syncobj_info *obj,
+		  const struct syncobj_begin_args *args, long fd)
+{
+	struct hold *abandoned = next_hold(owner_of_wait(fd), NULL);
+
+	if (abandoned)
+		forget(owner_of_wait(fd), abandoned);
+	add_holds(owner_of_wait(fd), obj->id, args->mode == SYNCOBJ_WRITE ? WRITERS : READERS, 1);
+	note_hold(owner, obj, args->mode, args->units);
+}
+
+static void ended(int fd, long ret)
+{
+	struct hold *wait = next_hold(owner_of_wait(fd), NULL);
+
+	if (!wait)
+		return;
+	if (ret >= 0)
+		acquire(wait->id, WRITERS);
+	if (ret >= 0 && wait->side == WRITERS)
+		acquire(wait->id, READERS);
+	forget(owner_of_wait(fd), wait);
+}
+
+static void announce_release(uintptr_t owner, __u64 id, unsigned long cmd)
 {
 	struct hold *hold;
 
@@ -185,7 +269,7 @@ static void announce_release(__u64 id, unsigned long cmd)
 		release(id, READERS);
 		break;
 	case SYNCOBJ_IOC_RWLOCK_UNLOCK:
-		hold = find_hold(id);
+		hold = find_hold(owner, id);
 		release(id, hold ? hold->side : WRITERS);
 		break;
 	}
@@ -194,24 +278,29 @@ static void announce_release(__u64 id, unsigned long cmd)
 /* Some failures also tell the caller what another thread has done. */
 static void announce_failure(__u64 id, unsigned long cmd, long err)
 {
+	if (err == -ECANCELED || err == -EPERM)
+		acquire(CLOSED_HOLDERS, WRITERS);
 	if (err == -EPIPE)
 		acquire(id, READERS);
 	if (err == -EPIPE || err == -EALREADY || cmd == SYNCOBJ_IOC_MONITOR_WAIT)
 		acquire(id, WRITERS);
 }
 
-static void announce_success(const struct syncobj_info *obj, unsigned long cmd, uintptr_t arg,
-			     long ret)
+static void announce_success(uintptr_t owner, const struct syncobj_info *obj, unsigned long cmd,
+			     uintptr_t arg, long ret)
 {
 	const struct syncobj_acquire_args *request = so_pointer(arg);
 	const struct syncobj_transfer_args *transfer = so_pointer(arg);
 
 	switch (cmd) {
 	case SYNCOBJ_IOC_ACQUIRE:
-		took(obj, request->mode, request->units);
+		took(owner, obj, request->mode, request->units);
+		break;
+	case SYNCOBJ_IOC_BEGIN:
+		began(owner, obj, so_pointer(arg), ret);
 		break;
 	case SYNCOBJ_IOC_WAIT:
-		took_entries(so_pointer(arg), ret);
+		took_entries(owner, so_pointer(arg), ret);
 		break;
 	case SYNCOBJ_IOC_QUERY:
 		/* This is syncobj_sem_value(). The checkers treat sem_getvalue() likewise. */
@@ -225,12 +314,12 @@ static void announce_success(const struct syncobj_info *obj, unsigned long cmd, 
 		acquire(obj->id, WRITERS);
 		break;
 	case SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE:
-		drop_holds(obj->id, 1);
-		if (find_hold(obj->id))
+		drop_holds(owner, obj->id, 1);
+		if (find_hold(owner, obj->id))
 			acquire(obj->id, WRITERS);
 		break;
 	case SYNCOBJ_IOC_RWLOCK_DOWNGRADE:
-		add_holds(obj->id, READERS, 0);
+		add_holds(owner, obj->id, READERS, 0);
 		break;
 	case SYNCOBJ_IOC_QUEUE_SEND:
 		acquire(obj->id, READERS);
@@ -238,14 +327,14 @@ static void announce_success(const struct syncobj_info *obj, unsigned long cmd, 
 	case SYNCOBJ_IOC_QUEUE_RECV:
 		acquire(obj->id, WRITERS);
 		if (transfer->flags & SYNCOBJ_TRANSFER_CLAIM)
-			add_holds(obj->id, WRITERS, 1);
+			add_holds(owner, obj->id, WRITERS, 1);
 		break;
 	case SYNCOBJ_IOC_EVENT_ADOPT:
 		acquire(obj->id, WRITERS);
-		add_holds(obj->id, WRITERS, 1);
+		add_holds(owner, obj->id, WRITERS, 1);
 		break;
 	case SYNCOBJ_IOC_SEM_POST:
-		drop_holds(obj->id, arg);
+		drop_holds(owner, obj->id, arg);
 		break;
 	case SYNCOBJ_IOC_SEM_RELEASE:
 	case SYNCOBJ_IOC_MONITOR_LEAVE:
@@ -254,7 +343,7 @@ static void announce_success(const struct syncobj_info *obj, unsigned long cmd, 
 	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
 	case SYNCOBJ_IOC_EVENT_SET:
 	case SYNCOBJ_IOC_EVENT_ABANDON:
-		drop_holds(obj->id, 1);
+		drop_holds(owner, obj->id, 1);
 		break;
 	}
 }
@@ -342,17 +431,23 @@ static so_noinline long checked_ioctl(const struct syncobj_holder *holder, int f
 {
 	/* Beforehand, since the thread that this one wakes may close the descriptor. */
 	struct syncobj_info obj = identify(fd);
+	uintptr_t owner = owner_for(holder);
 	int saved = errno;
 	long ret;
 
 	if (cmd == SYNCOBJ_IOC_QUEUE_SEND)
 		announce_messages_read(so_pointer(arg), obj.msg_size);
-	announce_release(obj.id, cmd);
+	announce_release(owner, obj.id, cmd);
 	ret = quiet_ioctl(holder, fd, cmd, arg);
+	/* Valgrind saw only the wrapper's argument. */
+	if (holder && ret >= 0 && (_IOC_DIR(cmd) & _IOC_READ))
+		annotate_written(so_pointer(arg), _IOC_SIZE(cmd));
+	if (cmd == SYNCOBJ_IOC_END)
+		ended(fd, ret);
 	if (ret < 0) {
 		announce_failure(obj.id, cmd, ret);
 	} else {
-		announce_success(&obj, cmd, arg, ret);
+		announce_success(owner, &obj, cmd, arg, ret);
 		announce_results(cmd, so_pointer(arg), ret);
 	}
 	errno = saved;

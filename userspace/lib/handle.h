@@ -102,6 +102,7 @@ struct syncobj {
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
 bool so_checker_present(void);
+void so_announce_close(const struct syncobj_holder *holder);
 long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl_for(const struct syncobj_holder *holder, int fd, unsigned long cmd, uintptr_t arg);

@@ -96,6 +96,7 @@ int syncobj_holder_close(struct syncobj_holder *holder)
 
 	if (!holder)
 		return 0;
+	so_announce_close(holder);
 	if (holder->fd >= 0)
 		so_close_fd(__atomic_exchange_n(&holder->fd, -1, __ATOMIC_SEQ_CST));
 	else
