@@ -14,12 +14,28 @@
 #include <unistd.h>
 
 static struct syncobj *last;
+static struct syncobj_holder *holder;
+
+/* Later locks are for a new holder, which is "plain" or "inheritable". */
+static int open_holder(const char *sort)
+{
+	return syncobj_holder_open(&holder, strcmp(sort, "plain") ? SYNCOBJ_INHERITABLE : 0);
+}
+
+/* The process ends, and a child takes the remaining steps. */
+static int detach(const char *unused)
+{
+	return daemon(1, 1) ? -errno : 0;
+}
 
 /* An empty name makes it anonymous. */
 static int lock(const char *name)
 {
-	return syncobj_monitor_open(&last, *name ? name : NULL, SYNCOBJ_CREATE, 0600, 4) ?:
-		       syncobj_monitor_enter(last, SYNCOBJ_FOREVER);
+	int err = syncobj_monitor_open(&last, *name ? name : NULL, SYNCOBJ_CREATE, 0600, 4);
+
+	if (!err && holder)
+		err = syncobj_for_holder(&last, last, holder);
+	return err ?: syncobj_monitor_enter(last, SYNCOBJ_FOREVER);
 }
 
 static int await_condition(const char *number)
@@ -83,6 +99,8 @@ static const struct {
 	const char *name;
 	int (*take)(const char *argument);
 } steps[] = {
+	{ "holder", open_holder },
+	{ "detach", detach },
 	{ "lock", lock },
 	{ "condition", await_condition },
 	{ "adopt", adopt },

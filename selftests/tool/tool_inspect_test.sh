@@ -120,6 +120,31 @@ test_conditions_and_several_objects() {
 	gives 0 '*for condition 3*' syncobj graph
 }
 
+test_holders_that_are_not_threads() {
+	local task orphan number
+
+	actor holder inheritable lock outer detach '' gate "$never"
+	actor comm task holder plain lock inner lock outer &
+	task=$!
+	await outer 1 1
+	actor comm thread lock inner &
+	await inner 1 1
+	orphan=$(query '.holders[0].tid' show outer)
+	number=$(query '.waiters[0].tid' show outer)
+
+	same "[[null,null,true],[$task,\"task\",true]]" \
+		"$(query '.holders + .waiters | map([.pid, .command, .holder])' show outer)"
+	same "[$number,false]" "$(query '[.holders[0].tid, (.waiters[0] | has("holder"))]' show inner)"
+	gives 0 "* - * holder $orphan  - *the lock*$task * holder $number  task *" syncobj show outer
+	gives_line "*inner *task\[$task/holder $number\] *outer * \[holder $orphan\] *"
+	gives 0 "*task\[$task/holder $number\]*" syncobj top --count 1
+	matches "*monitor outer: locked, held by \[holder $orphan\]
+\`- task\[$task/holder $number\] has waited T for the lock
+   \`- monitor inner: locked, held by task\[$task/holder $number\]
+      \`- thread has waited T for the lock*" "$(plain_graph)"
+	gives 0 "*t$orphan \[label=\"\[holder $orphan\]\"*" syncobj graph --dot
+}
+
 test_more_parties_than_the_first_guess() {
 	syncobj create sem crowd
 	for _ in {1..17}; do syncobj wait crowd & done

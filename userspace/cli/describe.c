@@ -80,7 +80,11 @@ void put_state(FILE *out, const struct object *obj)
 
 void put_thread_id(FILE *out, const struct syncobj_party *party)
 {
-	if (!party->tid)
+	if (is_holder(party) && party->pid)
+		fprintf(out, "[%u/holder %u]", party->pid, party->tid);
+	else if (is_holder(party))
+		fprintf(out, "[holder %u]", party->tid);
+	else if (!party->tid)
 		fputs("[other PID namespace]", out);
 	else if (party->tid == party->pid)
 		fprintf(out, "[%u]", party->pid);

@@ -21,9 +21,11 @@ static void put_bool(FILE *out, const char *key, bool value)
 
 static void put_party(FILE *out, const struct syncobj_party *party)
 {
-	if (party->tid) {
+	if (party->pid) {
 		fprintf(out, "{\"pid\":%u,\"tid\":%u", party->pid, party->tid);
 		put_string(out, "command", party->comm);
+	} else if (is_holder(party)) {
+		fprintf(out, "{\"pid\":null,\"tid\":%u,\"command\":null", party->tid);
 	} else {
 		fputs("{\"pid\":null,\"tid\":null,\"command\":null", out);
 	}
@@ -34,6 +36,8 @@ static void put_party(FILE *out, const struct syncobj_party *party)
 		put_number(out, "waited_ns", party->waited_ns);
 	if (party->flags & (SYNCOBJ_PARTY_ANY | SYNCOBJ_PARTY_ALL))
 		put_string(out, "several", party->flags & SYNCOBJ_PARTY_ANY ? "any" : "all");
+	if (is_holder(party))
+		put_bool(out, "holder", true);
 	fputc('}', out);
 }
 

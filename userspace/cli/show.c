@@ -73,9 +73,13 @@ static void put_summary(const struct object *obj)
 
 static void put_party(FILE *row, const struct syncobj_party *party)
 {
-	if (party->tid) {
-		fprintf(row, "  %u\t%u\t", party->pid, party->tid);
+	const char *mark = is_holder(party) ? "holder " : "";
+
+	if (party->pid) {
+		fprintf(row, "  %u\t%s%u\t", party->pid, mark, party->tid);
 		put_text(row, party->comm);
+	} else if (is_holder(party)) {
+		fprintf(row, "  -\t%s%u\t-", mark, party->tid);
 	} else {
 		fputs("  -\t-\t(other PID namespace)", row);
 	}
