@@ -199,7 +199,7 @@ void record_wait(struct worker *self, uint64_t ns);
 
 /* locks.c */
 extern const struct primitive our_sem, our_isolated_sem, our_permit, our_monitor, our_reader;
-extern const struct primitive two_phase, block_at_once, spin_only;
+extern const struct primitive for_holder, for_thread, two_phase, block_at_once, spin_only;
 extern const struct primitive posix_sem, sysv_sem, sysv_undo, robust_mutex, pthread_reader;
 extern const struct primitive two_atomics, tas_lock, cas_lock, ticket_lock;
 int open_object(struct run *run);

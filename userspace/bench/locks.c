@@ -211,9 +211,27 @@ PAIR_LOOP(work_our_monitor, our_enter, our_leave, true)
 	}
 
 const struct primitive our_monitor = MONITOR("syncobj", SYNCOBJ_TWO_PHASE);
+const struct primitive for_thread = MONITOR("thread", SYNCOBJ_TWO_PHASE);
 const struct primitive two_phase = MONITOR("two-phase", SYNCOBJ_TWO_PHASE);
 const struct primitive block_at_once = MONITOR("block-at-once", SYNCOBJ_BLOCK_AT_ONCE);
 const struct primitive spin_only = MONITOR("spin-only", SYNCOBJ_SPIN_ONLY);
+
+/* A plain holder belongs to one process, so the worker makes it. The loop is the thread's. */
+static void work_for_holder(struct run *run, struct worker *self)
+{
+	struct syncobj_holder *holder;
+
+	MUST(object_holder(&holder));
+	MUST(syncobj_for_holder(&run->objects[0], run->objects[0], holder));
+	work_our_monitor(run, self);
+}
+
+const struct primitive for_holder = {
+	"holder",
+	{ .kind = SYNCOBJ_KIND_MONITOR, .count = 1 },
+	.open = open_object,
+	.work = work_for_holder,
+};
 
 static int open_mutex(struct run *run)
 {

@@ -31,6 +31,11 @@ void object_close(struct syncobj *obj)
 	MUST(syncobj_close(obj));
 }
 
+int object_holder(struct syncobj_holder **holder)
+{
+	return syncobj_holder_open(holder, 0);
+}
+
 /* The library registers a thread when it first holds something. */
 void objects_join(void)
 {

@@ -387,7 +387,7 @@ def fill(page: str, name: str, content: str) -> str:
 
 def render(module: Results, native: Results, page: str) -> dict[str, str]:
     """The content of each file, by its path under docs/."""
-    main = module.pick("sem", "monitor", "read", "permit", "queue", *CONTENDED)
+    main = module.pick("sem", "monitor", "holder", "read", "permit", "queue", *CONTENDED)
     main += module.under("conditions/")
     main += module.under("isolated/")
     crowded = module.pick(*(name + suffix for name in CONTENDED for suffix in VARIANTS))

@@ -15,6 +15,9 @@ static const struct row uncontended[] = {
 	  .sides = { { &our_sem, 0 }, { &posix_sem, 1 }, { &two_atomics, 0 } } },
 	{ "monitor", "monitor enter + leave", .processes = 1, .fast_path = true,
 	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 1.5 }, { &two_atomics, 0 } } },
+	/* To cost at most 1.15 times as much is to be 0.87 times as fast. */
+	{ "holder", "monitor enter + leave, for a holder", .processes = 1, .fast_path = true,
+	  .sides = { { &for_holder, 0 }, { &for_thread, 0.87 } } },
 	{ "read", "read lock + unlock", .processes = 1, .fast_path = true,
 	  .sides = { { &our_reader, 0 }, { &pthread_reader, 1 }, { &two_atomics, 0 } } },
 	{ "permit", "owned permit, take + return", .processes = 1, .fast_path = true,

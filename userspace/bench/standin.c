@@ -51,6 +51,21 @@ void object_close(struct syncobj *obj)
 	syncobj_close(obj);
 }
 
+/* Its id is above those that objects_join() gives to threads. */
+int object_holder(struct syncobj_holder **holder)
+{
+	*holder = so_self_init() ? malloc(sizeof(**holder)) : NULL;
+	if (!*holder)
+		return -ENOMEM;
+	**holder = (struct syncobj_holder){
+		.id = ((1ULL << 32) + getpid()) << SYNCOBJ_WORD_SHIFT,
+		.generation = so_generation(),
+		.fd = -1,
+		.users = 1,
+	};
+	return 0;
+}
+
 void objects_join(void)
 {
 	if (so_self_init())
