@@ -37,6 +37,7 @@ all: userspace
 		the same as selftests and the multilib package of gcc)
 	+@$(call optional,arm64,$(call have,arm64), \
 		gcc-aarch64-linux-gnu and libc6-dev-arm64-cross)
+	+@$(call optional,go-example,$(call have,go),golang-go)
 
 include userspace/rules.mk
 include $(sort $(wildcard userspace/*/build.mk))
@@ -78,9 +79,9 @@ test:
 	@$(SCRIPTS)/run-suite test
 
 test-all:
-	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged \
+	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged go \
 		cpython tool
-	@$(MAKE) $(JOBS) userspace selftests selftests-32 \
+	@$(MAKE) $(JOBS) userspace go-example selftests selftests-32 \
 		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
 	@$(SCRIPTS)/run-suite test rest
 
@@ -105,7 +106,7 @@ bench-docs:
 	@userspace/bench/page.py $(BUILD)/bench/results
 
 lint:
-	@$(SCRIPTS)/packages build vm arm64 lint
+	@$(SCRIPTS)/packages build vm arm64 lint go
 	@.ci/lint
 
 abi:

@@ -30,7 +30,7 @@ if [[ ! -e /dev/syncobj ]]; then
 	ktap_skip_all "no /dev/syncobj"
 	exit "$KSFT_SKIP"
 fi
-ktap_set_plan 9
+ktap_set_plan 10
 
 example allocator \
 	'allocated 100, leaving 0' \
@@ -42,6 +42,12 @@ example bare_ioctl \
 example bounded_buffer \
 	'Mesa: the items consumed add up to 40200' \
 	'Hoare: the items consumed add up to 40200'
+example daemon \
+	'started as process ([0-9]+)' \
+	'already running as process \1' \
+	'the last instance crashed' \
+	'started as process [0-9]+' \
+	'stopped'
 example deadlock \
 	'deadlock:' \
 	'  process ([0-9]+) waits for (printer|scanner)\.[0-9]+, held by process ([0-9]+)' \
