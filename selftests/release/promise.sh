@@ -23,4 +23,4 @@ old_tests=(
 
 # Today's tests that also run on each release's module; the others stay off it. The test
 # of an addition belongs here if it expects EOPNOTSUPP wherever its feature bit is clear.
-new_tests=(posix_test "holder_test -t feature_bit_tells_whether_there_are_holders")
+new_tests=(truncate_test posix_test "holder_test -t feature_bit_tells_whether_there_are_holders")
