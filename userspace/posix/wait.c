@@ -8,6 +8,7 @@
 #include <pthread.h>
 #include <sys/ioctl.h>
 
+#include "../lib/handle.h"
 #include "libc.h"
 #include "table.h"
 
@@ -48,6 +49,9 @@ static __attribute__((noinline)) int block(struct syncobj *obj, struct syncobj_t
 	ret = ioctl(syncobj_fd(acquisition.obj), SYNCOBJ_IOC_ACQUIRE, &acquisition.args);
 	pthread_setcanceltype(acquisition.cancel_type, NULL);
 	_pthread_cleanup_pop(&cleanup, false);
+	/* A race checker has not seen that ioctl. This tells it the same. */
+	if (ret >= 0 && so_checker_present())
+		syncobj_sem_value(obj);
 	return ret < 0 ? -errno : 0;
 }
 
