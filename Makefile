@@ -49,7 +49,7 @@ $(BUILD)/obj/%.o: %.c
 module:
 	@$(SCRIPTS)/build-module $(KDIR) $(BUILD)/module/host
 
-selftests: $(BUILD)/libsyncobj.a
+selftests: lib
 	@$(MAKE) -C selftests CC='$(CC)' BUILD=$(abspath $(BUILD)) tree
 
 # Without gcc-multilib's /usr/include/asm link, -m32 must be told where asm/ is.
@@ -80,7 +80,7 @@ test:
 
 test-all:
 	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged go \
-		cpython tool
+		checkers cpython tool
 	@$(MAKE) $(JOBS) userspace go-example selftests selftests-32 \
 		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
 	@$(SCRIPTS)/run-suite test rest
