@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Each way in which an object orders two threads, and the nearest ways in which it does not. */
 #include <fcntl.h>
+#include <poll.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "checked.h"
@@ -241,6 +243,127 @@ static void visit_another_monitor(struct syncobj *unused)
 	MUST(syncobj_close(other));
 }
 
+/* A thread's holder, and its handle for the story's object. */
+static __thread struct task {
+	struct syncobj_holder *holder;
+	struct syncobj *obj;
+} task;
+
+static void open_task(struct syncobj *obj, unsigned int flags)
+{
+	MUST(syncobj_holder_open(&task.holder, flags));
+	MUST(syncobj_for_holder(&task.obj, obj, task.holder));
+}
+
+static void start_task(struct syncobj *obj)
+{
+	open_task(obj, 0);
+}
+
+static void start_inheritable_task(struct syncobj *obj)
+{
+	struct syncobj_holder *copy;
+
+	open_task(obj, SYNCOBJ_INHERITABLE);
+	MUST(syncobj_holder_from_fd(&copy, dup(syncobj_holder_fd(task.holder))));
+	MUST(syncobj_holder_close(copy));
+}
+
+static void end_task(struct syncobj *unused)
+{
+	MUST(syncobj_close(task.obj));
+	MUST(syncobj_holder_close(task.holder));
+}
+
+/* On a new stack: glibc passes cached stacks between threads under a lock that Helgrind misses. */
+static void run_thread(void *(*start)(void *), void *arg)
+{
+	const size_t size = 2 << 20;
+	void *stack = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	pthread_attr_t attr;
+	pthread_t thread;
+
+	CHECK(stack != MAP_FAILED && !pthread_attr_init(&attr));
+	CHECK(!pthread_attr_setstack(&attr, stack, size));
+	CHECK(!pthread_create(&thread, &attr, start, arg) && !pthread_join(thread, NULL));
+	CHECK(!pthread_attr_destroy(&attr) && !munmap(stack, size));
+}
+
+/* The task takes these steps on a thread of its own, which then exits. */
+#define TASK_STEPS(name, ...)                        \
+	STEPS(name##_steps, __VA_ARGS__)             \
+	static void *name##_thread(void *obj)        \
+	{                                            \
+		name##_steps(obj);                   \
+		return NULL;                         \
+	}                                            \
+	static void name(struct syncobj *unused)     \
+	{                                            \
+		run_thread(name##_thread, task.obj); \
+	}
+
+static void wait_in_line(struct syncobj *obj, uint32_t mode)
+{
+	struct syncobj_wait_item item = { obj, mode };
+	struct pollfd wait = { MUST(syncobj_wait_begin(&item)), POLLIN };
+
+	CHECK(poll(&wait, 1, -1) == 1);
+	MUST(syncobj_wait_end(wait.fd, NULL));
+}
+
+static void line_up(struct syncobj *obj)
+{
+	wait_in_line(obj, SYNCOBJ_TAKE);
+}
+
+/* On this thread, since Valgrind sees a lock in pthread_create() that would hide the race. */
+static void line_up_to_read_here(struct syncobj *unused)
+{
+	wait_in_line(task.obj, SYNCOBJ_READ);
+}
+
+static void line_up_to_write(struct syncobj *obj)
+{
+	wait_in_line(obj, SYNCOBJ_WRITE);
+}
+
+TASK_STEPS(enter_away, enter)
+TASK_STEPS(leave_away, leave)
+TASK_STEPS(read_away, lock_read)
+TASK_STEPS(unlock_away, unlock)
+TASK_STEPS(line_up_away, line_up)
+TASK_STEPS(line_up_to_write_away, line_up_to_write)
+TASK_STEPS(read_to_write_away, unlock, lock_write)
+STEP(read_here, 0, syncobj_rwlock_read(task.obj, FOREVER))
+STEP(unlock_here, 0, syncobj_rwlock_unlock(task.obj))
+STEPS(task_enters, start_task, enter_away)
+STEPS(inheritable_task_enters, start_inheritable_task, enter_away)
+STEPS(task_visits, task_enters, leave_away)
+STEPS(task_leaves, leave_away, end_task)
+STEPS(task_reads, start_task, read_away)
+STEPS(task_unlocks, unlock_away, end_task)
+STEPS(task_reads_then_writes, start_task, read_here, read_to_write_away)
+STEPS(task_unlocks_here, unlock_here, end_task)
+STEPS(task_lines_up, start_task, line_up_away)
+STEPS(task_lines_up_to_read, start_task, line_up_to_read_here)
+STEPS(task_lines_up_to_write, start_task, line_up_to_write_away)
+
+/* The second thread's holder, which the first closes. */
+static struct syncobj_holder *doomed;
+
+static struct syncobj *sem_with_doomed_task(unsigned int flags)
+{
+	struct syncobj *obj = sem(flags);
+
+	start_task(obj);
+	doomed = task.holder;
+	return obj;
+}
+
+STEP(cancel, 0, syncobj_holder_close(doomed))
+STEP(find_cancelled, -ECANCELED, syncobj_sem_wait(task.obj, 1, FOREVER))
+STEP(close_task_handle, 0, syncobj_close(task.obj))
+
 const struct story correct_stories[] = {
 	{ "post", sem, EITHER, NULL, post, take },
 	{ "value", sem, AFTERWARDS, NULL, post, see_a_unit },
@@ -289,6 +412,21 @@ const struct story correct_stories[] = {
 	{ "death: reader", rwlock, EITHER, lock_read, NULL, lock_write, unlock },
 	{ "death: claimer", queue, EITHER, send_and_claim, NULL, claim, ack },
 	{ "death: adopter", event, EITHER, adopt, NULL, find_abandoned },
+	{ "holders", mesa, EITHER, task_enters, task_leaves, task_enters, task_leaves },
+	{ "holder: write after read", rwlock, EITHER, task_reads_then_writes, task_unlocks_here,
+	  lock_read, unlock },
+	{ "holder closed: monitor", mesa, EITHER, task_enters, end_task, inherit_monitor, leave },
+	{ "holder closed: inheritable", mesa, EITHER, inheritable_task_enters, end_task,
+	  inherit_monitor, leave },
+	{ "holder closed: reader", rwlock, EITHER, task_reads, end_task, lock_write, unlock },
+	{ "holder closed: after a hand-off", mesa, EITHER, task_lines_up, end_task, inherit_monitor,
+	  leave },
+	{ "holder closed: its own call", sem_with_doomed_task, ASLEEP, NULL, cancel, find_cancelled,
+	  close_task_handle },
+	{ "in line: semaphore", sem, EITHER, NULL, post, line_up },
+	{ "in line: monitor", mesa, EITHER, enter, leave, task_lines_up, task_leaves },
+	{ "in line: writer", rwlock, EITHER, lock_read, unlock, task_lines_up_to_write,
+	  task_unlocks },
 	{}
 };
 
@@ -306,6 +444,9 @@ const struct story racy_stories[] = {
 	{ "the item not taken", sem, AFTERWARDS, NULL, post, take_something_else },
 	{ "two senders", long_queue, AFTERWARDS, NULL, send_one, send_one },
 	{ "two receivers", long_queue, AFTERWARDS, send_two, receive, receive },
+	{ "two holders reading", rwlock, AFTERWARDS, task_reads, task_unlocks,
+	  task_lines_up_to_read, task_unlocks },
+	{ "after a holder has left", mesa, AFTERWARDS, task_visits, end_task, enter, leave },
 	{}
 };
 
