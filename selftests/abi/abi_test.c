@@ -679,7 +679,7 @@ TEST(the_msync_mapping_is_whole_and_only_a_counting_semaphores)
 	ASSERT_EQ(0, syncobj_sem_open(&sem, name, SYNCOBJ_CREATE, 0600, 7));
 	ASSERT_EQ(0, syncobj_open(&view, name, SYNCOBJ_INSPECT));
 	fd = syncobj_fd(sem);
-	for (int target = PERMITS; target < TARGETS; target++)
+	for (int target = PERMITS; target < HOLDER; target++)
 		EXPECT_EQ(EINVAL, map_error(fds[target], size, MAP_SHARED, SYNCOBJ_MSYNC_OFFSET));
 	EXPECT_EQ(EACCES, map_error(syncobj_fd(view), size, MAP_SHARED, SYNCOBJ_MSYNC_OFFSET));
 	EXPECT_EQ(EINVAL, map_error(fd, size, MAP_PRIVATE, SYNCOBJ_MSYNC_OFFSET));

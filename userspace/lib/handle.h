@@ -104,6 +104,7 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 bool so_checker_present(void);
 void so_announce_post(__u64 id);
 void so_announce_taken(__u64 id);
+void so_announce_close(const struct syncobj_holder *holder);
 long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl_for(const struct syncobj_holder *holder, int fd, unsigned long cmd, uintptr_t arg);
