@@ -218,12 +218,12 @@ static void open_buffer(unsigned int flags)
 	MUST(job_enable_spinning(arena->obj[0], 0));
 }
 
-/* The library's own spins are too short and too few for a storm to hit many. */
+/* The library's own spins are too short and too few for a storm to hit many. Holders make none. */
 static int wait_for_turn(struct syncobj *mon, int side)
 {
 	int ret;
 
-	if ((route_flags() & SYNCOBJ_ISOLATED) || one_in(2))
+	if ((route_flags() & SYNCOBJ_ISOLATED) || on_holder_route() || one_in(2))
 		return t_wait(mon, side, some_timeout());
 	MUST(job_spin(mon, side));
 	sched_yield();
