@@ -116,7 +116,7 @@ static int step_out(struct parked_wait *pw)
  * A sleeper does not hear of a signal made in the mapping, and so would not search for the
  * deadlock that its signaller may close next. The signaller's search must be able to find it.
  */
-static void unlock_to_sleep(struct parked_wait *pw)
+static void unlock_to_sleep(struct parked_wait *pw) __releases(&pw->waiter.obj->lock)
 {
 	if (pw->wait.on_condition)
 		so_deadlock_publish(&pw->wait);
@@ -243,7 +243,7 @@ long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __us
 	so_wait_join(&pw->waiter);
 	so_condition_enqueue(pw);
 	pw->waiter.req.param = so_monitor_release_all(obj);
-	so_deadlock_publish(&pw->wait);
+	so_deadlock_publish(&pw->wait); /* as in unlock_to_sleep() */
 	so_monitor_unlock_own(obj);
 	return regain(pw);
 }
