@@ -189,7 +189,8 @@ static bool has_ended(pid_t pid, int *status)
 
 static void run_campaign(const void *unused)
 {
-	long goal = scaled(10000, 30000, 20000000);
+	/* Fewer calls would leave the coverage to chance. */
+	long goal = scaled(on_debug_kernel() ? 30000 : 10000, 30000, 20000000);
 	struct canaries canaries;
 
 	chance_start();

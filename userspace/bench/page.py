@@ -214,8 +214,7 @@ def waits(results: Results) -> str:
 def sleepers(results: Results) -> str:
     rows = [(row, "death_ns") for row in results.under("death/")]
     rows.append((results.rows["long-wait"], "cpu_ns"))
-    if "inversion" in results.rows:
-        rows.append((results.rows["inversion"], "ns"))
+    rows.append((results.rows["inversion"], "ns"))
     return table(
         ("Row", "What", f"syncobj, {results.execution}", "Peer", f"Peer, {results.execution}",
          "Ratio", "Target"),
