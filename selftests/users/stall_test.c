@@ -208,6 +208,8 @@ static bool starve_repeatedly(struct peer *alice, struct peer *bob, const struct
 		finished = finishes(bob);
 		CHECK(task_state(peer_tid(alice)) != 'Z');
 	}
+	/* Reaping her spins in /proc until her own threads have left it, so they must get to run. */
+	schedule_as(SCHED_OTHER, 0);
 	peer_kill(alice);
 	peer_kill(bob);
 	return finished;
