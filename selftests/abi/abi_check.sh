@@ -43,7 +43,8 @@ check "the library's ABI is unchanged" \
 check "the baseline has no absolute path" equal "" "$(grep "='/" "$recorded/libsyncobj.abi")"
 check "the library exports what its header declares" \
 	diff -u <(declared) <(exported "$build/abi/libsyncobj.so")
-check "the POSIX library exports only what it replaces" \
-	equal "$(echo sem_{clockwait,close,getvalue,open,post,timedwait,trywait,unlink,wait})" \
+check "the POSIX library exports only what it replaces, and what lets ASan start" \
+	equal "$(echo __asan_default_options \
+		sem_{clockwait,close,getvalue,open,post,timedwait,trywait,unlink,wait})" \
 	"$(exported "$build/libsyncobj-posix.so" | xargs)"
 finish
