@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Learning that a thread, or a whole process, has been killed, has exited or has called exec. */
 #include <linux/binfmts.h>
+#include <linux/ptrace.h>
 #include <linux/sched/signal.h>
 #include <linux/tracepoint.h>
 
@@ -32,12 +33,15 @@ static void program_ends(void)
  * Before Linux 6.16 the exit probe runs only after the process's memory has been freed,
  * which can take seconds. A thread that is ended by a signal, or by another thread's exit
  * or exec, gets SIGKILL here first. The siglock is held, so this can take none of our locks.
+ *
+ * A tracer that stops the thread at its exit finds it still holding everything, as it would a
+ * robust futex. "syncobj run" counts on that to kill its command before the lock is released.
  */
 static void probe_signal(void *data, int sig, struct kernel_siginfo *info, struct k_sigaction *ka)
 {
 	struct so_thread *thread;
 
-	if (sig != SIGKILL)
+	if (sig != SIGKILL || (current->ptrace & PT_TRACE_EXIT))
 		return;
 	if (atomic_read(&current->signal->live) == 1)
 		so_process_die();

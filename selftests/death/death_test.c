@@ -139,27 +139,27 @@ ROUTED_TEST(exec_frees_everything)
 	expect_sleepers_wake(_metadata, PEER_PROCESS, die_by_exec);
 }
 
-static pid_t half_dead;
-
-/* A tracer can stop a thread at the start of its exit, while it still has its memory. */
-static void die_up_to_the_teardown(struct peer *holder)
+/* "syncobj run" kills its command during such a stop. */
+static void die_after_a_stop_at_exit(struct peer *holder)
 {
+	pid_t pid = peer_tid(holder);
 	int status;
 
-	half_dead = peer_tid(holder);
-	MUST(ptrace(PTRACE_SEIZE, half_dead, NULL, PTRACE_O_TRACEEXIT));
-	MUST(kill(half_dead, SIGKILL));
-	CHECK(waitpid(half_dead, &status, 0) == half_dead);
+	MUST(ptrace(PTRACE_SEIZE, pid, NULL, PTRACE_O_TRACEEXIT));
+	MUST(kill(pid, SIGKILL));
+	CHECK(waitpid(pid, &status, 0) == pid);
 	CHECK(status >> 8 == (SIGTRAP | PTRACE_EVENT_EXIT << 8));
+	for (size_t i = 0; i < HOLDS; i++) {
+		struct syncobj_state state = state_of(objects[i]);
+
+		CHECK(state.waiters == 1 && !state.counters.deaths);
+	}
+	MUST(ptrace(PTRACE_DETACH, pid, NULL, NULL));
 }
 
-ROUTED_TEST(sleepers_wake_before_a_killed_holders_memory_is_freed)
+ROUTED_TEST(killed_holder_keeps_everything_while_a_tracer_stops_its_exit)
 {
-	expect_sleepers_wake(_metadata, PEER_PROCESS, die_up_to_the_teardown);
-	errno = 0;
-	ptrace(PTRACE_PEEKDATA, half_dead, &half_dead, NULL);
-	EXPECT_EQ(0, errno);
-	EXPECT_EQ(0, ptrace(PTRACE_DETACH, half_dead, NULL, NULL));
+	expect_sleepers_wake(_metadata, PEER_PROCESS, die_after_a_stop_at_exit);
 }
 
 /* On each CPU a real-time thread spins, and an ordinary one counts the turns that it gets. */
