@@ -1,18 +1,24 @@
 // SPDX-License-Identifier: MIT
 /*
  * Two-phase waiting: spin on the mapping for as long as the kernel says a sleep
- * and a wake-up cost, and then make the ioctl.
+ * and a wake-up cost, and then make the ioctl. On one CPU nothing can change during a
+ * spin, so there the first phase is to let the other threads run, once.
  *
  * A spinner has no place in line, so a FIFO object is not spun on here; the kernel
  * spins once the caller has queued. A spin-only caller also goes on to spin in the
  * kernel, which is where deaths, deadlocks and signals are noticed.
  */
+#include <sched.h>
 #include <syncobj_spin.h>
 
 #include "wait.h"
 
 #define NS_PER_S     1000000000
 #define SPIN_ONLY_NS 1000000
+
+/* Less than the scheduler's shortest time slice. */
+#define SLOW_YIELD_NS	  500000
+#define SLOW_YIELD_MISSES 5
 
 /* Most spins end before the clock is read at all. */
 #define LOOKS_PER_CLOCK 8
@@ -50,6 +56,16 @@ void so_apply_policy(const struct syncobj *obj, struct syncobj_timeout *timeout)
 				 SYNCOBJ_TIMEOUT_SPIN_ONLY;
 }
 
+/*
+ * No timer ends a yield, so it could overrun a timeout. A real-time thread must not stand
+ * back, and a deadline thread would give up the rest of its period.
+ */
+static bool may_yield(const struct so_spin *spin)
+{
+	return so_is_forever(spin->timeout) && so_backoff_may_spin(spin->backoff) &&
+	       (sched_getscheduler(0) & ~SCHED_RESET_ON_FORK) == SCHED_OTHER;
+}
+
 void so_spin_begin(struct so_spin *spin, struct syncobj *obj, struct syncobj_timeout *timeout,
 		   unsigned int max_pause)
 {
@@ -58,10 +74,11 @@ void so_spin_begin(struct so_spin *spin, struct syncobj *obj, struct syncobj_tim
 
 	*spin = (struct so_spin){ obj, timeout, &obj->backoff[max_pause == SO_PAUSE_SIGNAL],
 				  max_pause, .pause = 1 };
-	if (!cost || so_is_try(timeout) || policy == SYNCOBJ_BLOCK_AT_ONCE ||
-	    (obj->flags & SYNCOBJ_FIFO))
+	if (so_is_try(timeout) || policy == SYNCOBJ_BLOCK_AT_ONCE || (obj->flags & SYNCOBJ_FIFO))
 		return;
-	if (policy == SYNCOBJ_SPIN_ONLY)
+	if (!cost)
+		spin->budget = spin->yields = may_yield(spin);
+	else if (policy == SYNCOBJ_SPIN_ONLY)
 		spin->budget = SPIN_ONLY_NS;
 	else if (so_backoff_may_spin(spin->backoff))
 		spin->budget = cost;
@@ -87,6 +104,28 @@ static bool time_is_up(struct so_spin *spin)
 	return (timeout->flags & SYNCOBJ_TIMEOUT_ABSOLUTE) && now >= timeout->ns;
 }
 
+/*
+ * A busy stranger on the same CPU keeps it for a whole time slice, which a wake-up would
+ * have cut short. So a slow yield counts as several misses, even if it ends the wait.
+ */
+static bool yield_once(struct so_spin *spin)
+{
+	int64_t start;
+
+	if (spin->looks++) {
+		so_backoff_miss(spin->backoff);
+		spin->budget = 0;
+		return false;
+	}
+	start = now_on(CLOCK_MONOTONIC);
+	sched_yield();
+	if (now_on(CLOCK_MONOTONIC) - start > SLOW_YIELD_NS) {
+		for (int i = 0; i < SLOW_YIELD_MISSES; i++)
+			so_backoff_miss(spin->backoff);
+	}
+	return true;
+}
+
 /**
  * so_spin() - pause before another look
  * @spin: from so_spin_begin()
@@ -99,6 +138,8 @@ bool so_spin(struct so_spin *spin, __u64 word)
 {
 	if (!spin->budget || (word & SYNCOBJ_WORD_ROUTED) == SYNCOBJ_WORD_ROUTED)
 		return false;
+	if (spin->yields)
+		return yield_once(spin);
 	if (++spin->looks % LOOKS_PER_CLOCK == 0 || spin->pause >= LOOKS_PER_CLOCK) {
 		if (time_is_up(spin)) {
 			spin->budget = 0;

@@ -14,6 +14,7 @@
  * @max_pause: the gap between looks doubles up to this many pause instructions
  * @pause: the present gap
  * @looks: made so far
+ * @yields: there is one CPU, so it yields instead of spinning
  * @budget: nanoseconds; 0 once spinning is over
  * @end: when it will be; 0 until the clock has been read
  */
@@ -24,6 +25,7 @@ struct so_spin {
 	unsigned int max_pause;
 	unsigned int pause;
 	unsigned int looks;
+	bool yields;
 	__u32 budget;
 	int64_t end;
 };
@@ -75,6 +77,11 @@ static inline bool so_timeout_valid(const struct syncobj_timeout *timeout)
 static inline bool so_is_try(const struct syncobj_timeout *timeout)
 {
 	return !timeout->ns && !(timeout->flags & SYNCOBJ_TIMEOUT_ABSOLUTE);
+}
+
+static inline bool so_is_forever(const struct syncobj_timeout *timeout)
+{
+	return timeout->ns == SYNCOBJ_FOREVER && !(timeout->flags & SYNCOBJ_TIMEOUT_ABSOLUTE);
 }
 
 /* What every call that may wait checks first. */
