@@ -64,24 +64,33 @@ static void spin_on(struct so_wait *wait)
 	}
 }
 
-/* A slow wake-up mostly measures the run queue, so the estimate rises slowly. */
-static void time_wake_up(struct so_wait *wait)
+static bool woken_on_only_cpu(struct so_wait *wait)
 {
-	struct so_object *obj = wait->waiters[0].obj;
-	u32 sample = clamp_t(s64, ktime_get() - READ_ONCE(wait->woken_at), MIN_WAKE_NS,
-			     MAX_WAKE_NS);
+	return num_online_cpus() == 1 || (current->nr_cpus_allowed == 1 &&
+					  READ_ONCE(wait->woken_from) == raw_smp_processor_id());
+}
+
+/* A slow wake-up mostly measures the run queue, so the estimate rises slowly. */
+static u32 time_wake_up(struct so_object *obj, ktime_t woken_at)
+{
+	u32 sample = clamp_t(s64, ktime_get() - woken_at, MIN_WAKE_NS, MAX_WAKE_NS);
 	u32 cost = READ_ONCE(obj->wake_ns);
-	bool one_cpu = num_online_cpus() == 1 ||
-		       (current->nr_cpus_allowed == 1 &&
-			READ_ONCE(wait->woken_from) == raw_smp_processor_id());
 
 	if (sample < cost)
 		cost -= (cost - sample) / 4;
 	else
 		cost += (sample - cost) / 16;
 	WRITE_ONCE(obj->wake_ns, cost);
-	/* Going to sleep costs about as much again. */
-	WRITE_ONCE(so_header(obj)->spin_ns, one_cpu ? 0 : 2 * cost);
+	return cost;
+}
+
+/* Going to sleep costs about as much as being woken. */
+static void publish_cost(struct so_wait *wait)
+{
+	struct so_object *obj = wait->waiters[0].obj;
+
+	WRITE_ONCE(so_header(obj)->spin_ns,
+		   woken_on_only_cpu(wait) ? 0 : 2 * time_wake_up(obj, READ_ONCE(wait->woken_at)));
 }
 
 static void sleep(struct so_wait *wait)
@@ -99,7 +108,7 @@ static void sleep(struct so_wait *wait)
 					       HRTIMER_MODE_ABS, timeout->clock);
 	finish_swait(&wait->queue, &entry);
 	if (sleeping && READ_ONCE(wait->wake_pending))
-		time_wake_up(wait);
+		publish_cost(wait);
 }
 
 /*

@@ -48,10 +48,8 @@ static void abandon(struct so_parked *parked)
 	unpark(pw);
 }
 
-static struct parked_wait *own_parked_wait(void)
+static struct parked_wait *parked_wait_of(struct so_thread *thread)
 {
-	struct so_thread *thread = so_thread_current();
-
 	return thread && thread->parked ? container_of(thread->parked, struct parked_wait, parked) :
 					  NULL;
 }
@@ -62,11 +60,12 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 {
 	const struct so_request req = { .mode = SYNCOBJ_TAKE, .units = 1 };
 	struct so_thread *thread = so_thread_register();
-	struct parked_wait *pw = own_parked_wait();
+	struct parked_wait *pw;
 	int err;
 
 	if (IS_ERR(thread))
 		return ERR_CAST(thread);
+	pw = parked_wait_of(thread);
 	if (pw) {
 		abandon(&pw->parked);
 	} else {
@@ -169,7 +168,7 @@ static long regain(struct parked_wait *pw)
 /* Return: the caller's wait, if this call repeats the one that parked it. */
 static struct parked_wait *resumable(struct so_object *obj, unsigned int cmd, u32 condition)
 {
-	struct parked_wait *pw = own_parked_wait();
+	struct parked_wait *pw = parked_wait_of(so_thread_current());
 	bool owns, granted;
 
 	if (!pw || pw->cmd != cmd || pw->waiter.obj != obj || pw->condition != condition ||
@@ -182,15 +181,31 @@ static struct parked_wait *resumable(struct so_object *obj, unsigned int cmd, u3
 	return owns == granted ? pw : NULL;
 }
 
+static bool owns_monitor(struct parked_wait *pw)
+{
+	return so_word_owner(pw->wait.lock_word) == so_waiter_id(&pw->waiter);
+}
+
+/* Another thread may have left the monitor for the same holder. */
+static int begin_wait(struct parked_wait *pw)
+{
+	if (!owns_monitor(pw))
+		return -EPERM;
+	so_wait_join(&pw->waiter);
+	so_condition_enqueue(pw);
+	pw->waiter.req.param = so_monitor_release_all(pw->waiter.obj);
+	return 0;
+}
+
 /* A spinner may not have released the monitor yet, or may have it back already. */
-static int continue_wait(struct parked_wait *pw, u32 spinner, u32 nesting)
+static int continue_wait(struct parked_wait *pw, const struct syncobj_spinner_args *args)
 {
 	struct so_waiter *waiter = &pw->waiter;
-	bool owns = monitor_is_own(waiter->obj);
+	bool owns = owns_monitor(pw);
 
-	if (!so_condition_take_over(pw, spinner))
+	if (!so_condition_take_over(pw, array_index_nospec(args->spinner, SYNCOBJ_SPINNERS)))
 		return -EPERM;
-	waiter->req.param = nesting;
+	waiter->req.param = args->nesting;
 	if (owns)
 		so_monitor_release_all(waiter->obj);
 	if (!pw->wait.on_condition && (owns || !so_may_take(waiter)))
@@ -198,6 +213,39 @@ static int continue_wait(struct parked_wait *pw, u32 spinner, u32 nesting)
 	else
 		so_wait_join(waiter);
 	return 0;
+}
+
+/* @spinner is NULL unless the wait began in the library. */
+static long wait_for_signal(struct so_object *obj, u32 condition, const struct so_timeout *timeout,
+			    const struct syncobj_spinner_args *spinner)
+{
+	struct parked_wait *pw;
+	int err;
+
+	if (condition >= obj->shape.count)
+		return -EINVAL;
+	condition = array_index_nospec(condition, obj->shape.count);
+
+	pw = resumable(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition);
+	if (pw) {
+		step_in(pw, timeout->try ? -EAGAIN : 0);
+		return regain(pw);
+	}
+	if (!spinner && !monitor_is_own(obj))
+		return -EPERM;
+	if (timeout->try)
+		return -EAGAIN;
+	pw = park(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition, timeout);
+	if (IS_ERR(pw))
+		return PTR_ERR(pw);
+
+	so_lock(obj);
+	err = spinner ? continue_wait(pw, spinner) : begin_wait(pw);
+	unlock_to_sleep(pw);
+	if (!err)
+		return regain(pw);
+	unpark(pw);
+	return err;
 }
 
 /**
@@ -213,39 +261,13 @@ long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __us
 {
 	struct syncobj_condition_args args;
 	struct so_timeout timeout;
-	struct parked_wait *pw;
-	u32 condition;
 
 	if (copy_from_user(&args, uargs, sizeof(args)))
 		return -EFAULT;
-	if (args.condition >= obj->shape.count || so_timeout_init(&timeout, &args.timeout) ||
+	if (so_timeout_init(&timeout, &args.timeout) ||
 	    (args.reserved[0] | args.reserved[1] | args.reserved[2]))
 		return -EINVAL;
-	condition = array_index_nospec(args.condition, obj->shape.count);
-
-	pw = resumable(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition);
-	if (pw) {
-		step_in(pw, timeout.try ? -EAGAIN : 0);
-		return regain(pw);
-	}
-	if (!monitor_is_own(obj))
-		return -EPERM;
-	if (timeout.try)
-		return -EAGAIN;
-	pw = park(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition, &timeout);
-	if (IS_ERR(pw))
-		return PTR_ERR(pw);
-
-	if (!so_monitor_lock_own(obj)) {
-		unpark(pw);
-		return -EPERM;
-	}
-	so_wait_join(&pw->waiter);
-	so_condition_enqueue(pw);
-	pw->waiter.req.param = so_monitor_release_all(obj);
-	so_deadlock_publish(&pw->wait); /* as in unlock_to_sleep() */
-	so_monitor_unlock_own(obj);
-	return regain(pw);
+	return wait_for_signal(obj, args.condition, &timeout, NULL);
 }
 
 /* SYNCOBJ_IOC_MONITOR_SLEEP. From here on the wait is one of so_condition_wait()'s. */
@@ -253,34 +275,13 @@ long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __use
 {
 	struct syncobj_spinner_args args;
 	struct so_timeout timeout;
-	struct parked_wait *pw;
-	u32 condition;
-	int err;
 
 	if (copy_from_user(&args, uargs, sizeof(args)))
 		return -EFAULT;
-	if (args.condition >= obj->shape.count || args.spinner >= SYNCOBJ_SPINNERS ||
-	    args.nesting >= SYNCOBJ_MAX_VALUE || args.reserved ||
-	    so_timeout_init(&timeout, &args.timeout) || timeout.try)
+	if (args.spinner >= SYNCOBJ_SPINNERS || args.nesting >= SYNCOBJ_MAX_VALUE ||
+	    args.reserved || so_timeout_init(&timeout, &args.timeout) || timeout.try)
 		return -EINVAL;
-	condition = array_index_nospec(args.condition, obj->shape.count);
-
-	pw = resumable(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition);
-	if (pw) {
-		step_in(pw, 0);
-		return regain(pw);
-	}
-	pw = park(obj, SYNCOBJ_IOC_MONITOR_WAIT, condition, &timeout);
-	if (IS_ERR(pw))
-		return PTR_ERR(pw);
-
-	so_lock(obj);
-	err = continue_wait(pw, array_index_nospec(args.spinner, SYNCOBJ_SPINNERS), args.nesting);
-	unlock_to_sleep(pw);
-	if (!err)
-		return regain(pw);
-	unpark(pw);
-	return err;
+	return wait_for_signal(obj, args.condition, &timeout, &args);
 }
 
 /* Those signalled get the monitor in turn, and then the caller has it back. */
