@@ -112,14 +112,65 @@ static bool signals_without_system_call(struct peer *owner, bool broadcast)
 MESA_TEST(signal_to_a_spinner_makes_no_system_call)
 {
 	for (int broadcast = 0; broadcast < 2; broadcast++) {
-		struct peer *elsewhere = start_spinner(1);
-		struct peer *first = start_spinner(0), *second = start_spinner(0);
+		struct peer *elsewhere = start_spinner(1), *spinner = start_spinner(0);
 
 		ASSERT_TRUE(signals_without_system_call(start_owner(), broadcast));
 		EXPECT_FALSE(was_signalled(elsewhere));
-		EXPECT_TRUE(was_signalled(first));
-		EXPECT_EQ(broadcast, was_signalled(second));
+		EXPECT_TRUE(was_signalled(spinner));
 	}
+}
+
+/* The broadcaster dies at its first system call. */
+MESA_TEST(broadcast_reaches_all_or_none)
+{
+	struct peer *spinner = start_spinner(0), *owner, *entrant;
+
+	start_sleeper();
+	owner = start_owner();
+	entrant = start_entrant();
+	peer_begin(owner, job_signal_and_exit, NULL, true);
+	ASSERT_FALSE(child_succeeded(peer_tid(owner)));
+	EXPECT_EQ(0, peer_result(entrant));
+	EXPECT_EQ(1, state_of(mon).condition_waiters);
+	EXPECT_FALSE(was_signalled(spinner));
+}
+
+static long job_wait_without_kernel(void *unused, int64_t ignored)
+{
+	forbid_system_calls();
+	_exit(t_wait(mon, 0, FOREVER));
+}
+
+/* Or else it could be given the signal of a spinner that was dead when that was made. */
+MESA_TEST(nobody_spins_behind_a_spinner)
+{
+	for (int signalled = 0; signalled < 2; signalled++) {
+		struct peer *spinner = start_spinner(0), *next = peer_start(PEER_PROCESS);
+
+		if (signalled)
+			signal_from_outside();
+		MUST(peer_do(next, job_enable_spinning, mon, 0) ?:
+								  peer_do(next, job_enter, mon, 0));
+		peer_begin(next, job_wait_without_kernel, NULL, 0);
+		ASSERT_FALSE(child_succeeded(peer_tid(next)));
+		EXPECT_EQ(0, conditions_page(mon).spinners[1]);
+		ASSERT_EQ(0, job_pass_through(NULL, 0));
+		EXPECT_EQ(signalled, was_signalled(spinner));
+	}
+}
+
+/* It could be killed and waited for while it is still in the count. */
+MESA_TEST(stopped_sleeper_is_signalled_by_the_kernel)
+{
+	struct peer *sleeper = start_sleeper();
+
+	ASSERT_EQ(0, t_enter(mon, 0));
+	start_entrant();
+	EXPECT_FALSE(conditions_page(mon).sleepers[0] & SYNCOBJ_WORD_WAKE);
+	peer_stop(sleeper);
+	EXPECT_TRUE(conditions_page(mon).sleepers[0] & SYNCOBJ_WORD_WAKE);
+	peer_continue(sleeper);
+	AWAIT(!(conditions_page(mon).sleepers[0] & SYNCOBJ_WORD_ROUTED));
 }
 
 MESA_TEST(signal_behind_an_entrant_makes_no_system_call)

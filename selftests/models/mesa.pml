@@ -11,7 +11,7 @@
  * or real-time waiter. BUG and ONLY are as in line.pml.
  */
 #define THREADS 3
-#define WORDS	2
+#define WORDS	2 /* only the bug second_spinner uses both */
 
 /* Bit N lets thread N die. */
 #ifndef MORTALS
@@ -21,7 +21,7 @@
 #define BUG none
 #endif
 
-mtype = { none, no_routing, no_advertising, no_watch, never_chosen, always_chosen };
+mtype = { none, no_routing, no_advertising, no_watch, second_spinner };
 mtype = { dead_sleeper_absorbs, count_first, ioctl_skips_spinners };
 #define broken(name) (BUG == name)
 
@@ -273,7 +273,7 @@ inline wait()
 		may_die();
 		word = (spinner[0] -> 1 : 0);
 		if
-		:: !spinner[word] -> spinner[word] = me; add(waiting, me)
+		:: !spinner[word] && (!word || broken(second_spinner)) -> spinner[word] = me; add(waiting, me)
 		:: else -> goto sleep
 		fi
 	};
@@ -297,13 +297,11 @@ woken:
 	skip
 }
 
-#define dead_among_spinners (awaits(0) && awaits(1) && dead & (1 << spinner[0] | 1 << spinner[1]))
-
-/* A dead waiter can be signalled until a visit finds it. Only a lone spinner passes nothing on. */
+/* A killed sleeper can be signalled until it has left the line, which it does before it exits. */
 inline note_signal()
 {
 	entitled = waiting;
-	bequeathed = bequeathed || (dead & parked) || dead_among_spinners;
+	bequeathed = bequeathed || (dead & parked);
 	due_to = waiting;
 	due = due + (due < ones(waiting))
 }
@@ -347,8 +345,7 @@ inline signal_in_mapping()
 		:: counted && counted == count && !count_routed -> note_signal(); count--
 		:: !counted && seen && awaits(word) ->
 			note_signal();
-			state[word] = ((seen == 3 && !broken(never_chosen)) || broken(always_chosen) ->
-				       CHOSEN : SOLE)
+			state[word] = (seen == 3 -> CHOSEN : SOLE)
 		:: else -> signal_by_ioctl()
 		fi;
 		word = 0;

@@ -90,10 +90,9 @@ breaks no_lost_signal mesa no_routing
 breaks no_lost_signal mesa no_advertising
 breaks no_lost_signal mesa ioctl_skips_spinners
 breaks no_lost_signal mesa count_first
-breaks no_lost_signal mesa never_chosen
 breaks no_lost_signal mesa no_watch
 breaks no_lost_signal mesa dead_sleeper_absorbs
-breaks no_false_signal mesa always_chosen
+breaks no_false_signal mesa second_spinner
 
 holds safety rwlock
 holds safety rwlock PREFER_READERS=true

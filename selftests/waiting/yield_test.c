@@ -44,11 +44,12 @@ static int yields_before_sleep(struct peer *peer, struct syncobj *sem, int64_t t
 	return yields;
 }
 
-FIXTURE(one_cpu)
-{
+/* clang-format off */
+FIXTURE(one_cpu) {
 	struct syncobj *sem;
 	struct peer *peer;
 };
+/* clang-format on */
 
 /* The module learns from a wake-up that both threads have the same single CPU. */
 FIXTURE_SETUP(one_cpu)

@@ -19,15 +19,32 @@ static __always_inline __u64 bit_of(__u32 cond)
 	return (__u64)1 << cond;
 }
 
+/* Return: bit N is set if spinner N waits on @cond, and its word has no bit of @unless. */
+static __u32 find_spinners(const struct syncobj_conditions_page *page, __u32 cond, __u64 unless)
+{
+	__u32 found = 0;
+
+	for (__u32 i = 0; i < SYNCOBJ_SPINNERS; i++) {
+		/* Before the count of sleepers. Pairs with so_condition_take_over(). */
+		__u64 word = so_load_acquire(&page->spinners[i]);
+
+		if ((word & SYNCOBJ_WORD_OWNER) && !(word & unless) &&
+		    READ_ONCE(page->spinning_on[i]) == cond)
+			found |= 1U << i;
+	}
+	return found;
+}
+
 /*
  * After a spinner has released the monitor its ioctl may not fail, so the kernel must
- * have what it needs already. Spinning behind sleepers would be in vain, as they go first.
- * A spinner's word names a thread, so a holder's wait goes to the kernel.
+ * have what it needs already. A spinner's word names a thread, so a holder's wait goes
+ * to the kernel. So does a wait behind any other.
  */
 static bool may_spin(const struct syncobj *mon, __u32 cond)
 {
 	return so_monitor_is_own(mon) && cond < mon->shape_count && !mon->holder &&
 	       so_self.has_parked && READ_ONCE(page_of(mon)->enabled) &&
+	       !find_spinners(page_of(mon), cond, 0) &&
 	       READ_ONCE(page_of(mon)->sleepers[cond]) < so_count_word(1) &&
 	       !(READ_ONCE(mon->monitor->owner) & SYNCOBJ_WORD_ROUTED);
 }
@@ -134,22 +151,6 @@ int syncobj_monitor_wait_until(struct syncobj *mon, uint32_t cond, clockid_t clo
 	return wait_for_signal(mon, cond, so_at(clock, deadline_ns));
 }
 
-/* Return: bit N is set if spinner N waits for a signal on @cond. */
-static __u32 find_spinners(const struct syncobj_conditions_page *page, __u32 cond)
-{
-	__u32 found = 0;
-
-	for (__u32 i = 0; i < SYNCOBJ_SPINNERS; i++) {
-		/* Before the count of sleepers. Pairs with so_condition_take_over(). */
-		__u64 word = so_load_acquire(&page->spinners[i]);
-
-		if ((word & SYNCOBJ_WORD_OWNER) && !(word & SYNCOBJ_SPINNER_SIGNALLED) &&
-		    READ_ONCE(page->spinning_on[i]) == cond)
-			found |= 1U << i;
-	}
-	return found;
-}
-
 static bool signal_spinner(struct syncobj_conditions_page *page, __u32 spinners, __u64 state)
 {
 	__u64 *word = &page->spinners[__builtin_ctz(spinners)];
@@ -158,13 +159,17 @@ static bool signal_spinner(struct syncobj_conditions_page *page, __u32 spinners,
 	return id && so_cas(word, id, id | state);
 }
 
-/* Return: true if there is nothing left for the ioctl to do. */
+/*
+ * One compare-and-swap must do it all, so that the caller cannot die half way.
+ *
+ * Return: true if there is nothing left for the ioctl to do.
+ */
 static so_noinline bool signal_in_mapping(struct syncobj_conditions_page *page, __u32 cond,
 					  unsigned long cmd)
 {
-	__u32 spinners = find_spinners(page, cond);
+	__u32 spinners = find_spinners(page, cond, SYNCOBJ_SPINNER_SIGNALLED);
 	__u64 sleepers = READ_ONCE(page->sleepers[cond]);
-	bool asleep = sleepers >= so_count_word(1);
+	bool asleep = sleepers >= so_count_word(1), all = cmd == SYNCOBJ_IOC_MONITOR_BROADCAST;
 
 	if (!READ_ONCE(page->enabled) || (sleepers & SYNCOBJ_WORD_ROUTED))
 		return false;
@@ -173,19 +178,14 @@ static so_noinline bool signal_in_mapping(struct syncobj_conditions_page *page, 
 			   READ_ONCE(page->monitor.conditions) & ~bit_of(cond));
 		return true;
 	}
-	if (cmd == SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE)
+	if (cmd == SYNCOBJ_IOC_MONITOR_SIGNAL_LEAVE || (spinners & (spinners - 1)))
 		return false;
-	if (cmd == SYNCOBJ_IOC_MONITOR_SIGNAL && asleep)
-		return so_cas(&page->sleepers[cond], sleepers, sleepers - so_count_word(1));
-	if (cmd == SYNCOBJ_IOC_MONITOR_SIGNAL)
+	if (!asleep)
 		return signal_spinner(page, spinners,
-				      spinners & (spinners - 1) ? SYNCOBJ_SPINNER_CHOSEN :
-								  SYNCOBJ_SPINNER_SOLE);
-	for (; spinners; spinners &= spinners - 1) {
-		if (!signal_spinner(page, spinners, SYNCOBJ_SPINNER_BROADCAST))
-			return false;
-	}
-	return !asleep || so_cas(&page->sleepers[cond], sleepers, SYNCOBJ_WORD_SET);
+				      all ? SYNCOBJ_SPINNER_BROADCAST : SYNCOBJ_SPINNER_SOLE);
+	if (!all)
+		return so_cas(&page->sleepers[cond], sleepers, sleepers - so_count_word(1));
+	return !spinners && so_cas(&page->sleepers[cond], sleepers, SYNCOBJ_WORD_SET);
 }
 
 static __always_inline bool needs_no_ioctl(struct syncobj *mon, __u32 cond, unsigned long cmd)

@@ -32,6 +32,12 @@ static void unpark(struct parked_wait *pw)
 	so_object_put(pw->waiter.obj);
 }
 
+static void set_absent(struct parked_wait *pw, bool absent)
+{
+	to_monitor(pw->waiter.obj)->nr_absent += absent - pw->absent;
+	pw->absent = absent;
+}
+
 /* The thread is dead, or has jumped out of a handler and begun another wait. */
 static void abandon(struct so_parked *parked)
 {
@@ -41,6 +47,7 @@ static void abandon(struct so_parked *parked)
 	if (!pw->cmd)
 		return;
 	so_lock(obj);
+	set_absent(pw, false);
 	so_dequeue(&pw->waiter);
 	if (pw->owes_signal)
 		so_signal_pass_on(obj, pw->condition);
@@ -102,7 +109,7 @@ static int step_out(struct parked_wait *pw)
 	if (!so_wait_decided(&pw->wait)) {
 		/* Only the wait on the condition may end in EINTR. */
 		err = pw->wait.on_condition ? -ERESTARTSYS : -ERESTARTNOINTR;
-		pw->absent = true;
+		set_absent(pw, true);
 		if (waiter->line == &waiter->obj->lines[MONITOR_ENTRY])
 			so_dequeue(waiter);
 		WRITE_ONCE(waiter->woken, false);
@@ -128,7 +135,7 @@ static void step_in(struct parked_wait *pw, int outcome)
 	struct so_waiter *waiter = &pw->waiter;
 
 	so_lock(waiter->obj);
-	pw->absent = false;
+	set_absent(pw, false);
 	WRITE_ONCE(pw->wait.check_deadlock, true);
 	if (pw->wait.on_condition && outcome) {
 		waiter->obj->counters.timeouts += outcome == -ETIMEDOUT;

@@ -22,6 +22,7 @@ enum {
  * @conditions: a line for each; allocated by the first to wait on one, with cmpxchg()
  * @boost: in use with SYNCOBJ_PRIO_INHERIT
  * @occupied: bit N is set if line N may have waiters
+ * @nr_absent: parked waits whose threads have left the kernel
  * @spinners: bit N is set if this visit has shut spinner word N
  * @was_vacant: the monitor has had no owner at some point of this visit
  */
@@ -30,6 +31,7 @@ struct so_monitor {
 	struct so_line *conditions;
 	struct so_boost boost;
 	u64 occupied;
+	u32 nr_absent;
 	u8 spinners;
 	bool was_vacant;
 };

@@ -11,7 +11,8 @@
  * those who were waiting when they were made. The word is routed unless the monitor has
  * a waiter to enter: that one guarantees a visit by the time the signaller has left or
  * died, and the signalled would have had to queue behind it anyway. A real-time sleeper
- * might not have, so it always routes the word.
+ * might not have, so it always routes the word. So does a sleeper that has left the kernel,
+ * because it can be dead and gone before it is taken out of the count.
  *
  * A spinner becomes a sleeper while a signaller may be looking:
  *
@@ -22,9 +23,9 @@
  * The library sees the waiter in at least one place, and can signal it only where the
  * word is not shut.
  *
- * The library cannot tell that a spinner is dead. So each visit watches the spinners,
- * and passes on the signal of a dead one. Whoever should have had that signal was a
- * spinner too, or came later, and so makes a visit before it sleeps.
+ * The library cannot tell that a spinner is dead. So a thread spins only on a condition
+ * that has no other waiter, and whoever comes next makes a visit. That visit forgets a
+ * dead spinner and watches a live one, whose death then passes its signal on.
  */
 #include <linux/slab.h>
 
@@ -276,13 +277,13 @@ void so_conditions_shut(struct so_object *obj)
 }
 
 /* Return: false if the condition has no sleeper. */
-static bool open_condition(struct so_object *obj, u32 condition, bool visit_is_due)
+static bool open_condition(struct so_object *obj, u32 condition, bool may_count)
 {
 	struct so_line *line = &so_condition_lines(obj)[condition];
 	u64 *word = &page_of(obj)->sleepers[condition];
 
 	so_word_set(word, so_count_word(line->count));
-	so_word_open(word, line->nr_rt || (line->count && !visit_is_due) ? SYNCOBJ_WORD_WAKE : 0);
+	so_word_open(word, line->nr_rt || (line->count && !may_count) ? SYNCOBJ_WORD_WAKE : 0);
 	return line->count;
 }
 
@@ -303,11 +304,11 @@ static void advertise(struct so_object *obj, u64 conditions)
 void so_conditions_open(struct so_object *obj)
 {
 	struct so_monitor *monitor = to_monitor(obj);
-	bool visit_is_due = obj->lines[MONITOR_ENTRY].count;
+	bool may_count = obj->lines[MONITOR_ENTRY].count && !monitor->nr_absent;
 	u64 awaited = 0;
 
 	for_each_bit(condition, monitor->occupied) {
-		if (!open_condition(obj, condition, visit_is_due))
+		if (!open_condition(obj, condition, may_count))
 			monitor->occupied &= ~BIT_ULL(condition);
 	}
 	for_each_bit(i, monitor->spinners) {

@@ -177,4 +177,4 @@ static void verify_all_signalled(int result)
 
 const struct path path_signal_spinner = SIGNAL_PATH(syncobj_monitor_signal, 1, 0);
 const struct path path_signal_sleeper = SIGNAL_PATH(syncobj_monitor_signal, 0, 1);
-const struct path path_broadcast = SIGNAL_PATH(syncobj_monitor_broadcast, 2, 2);
+const struct path path_broadcast = SIGNAL_PATH(syncobj_monitor_broadcast, 0, 2);
