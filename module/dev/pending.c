@@ -81,12 +81,22 @@ static void pending_free(struct pending *pending)
 	kfree(pending);
 }
 
+/* Nobody will hear of these units, and no holder's death would bring them back. */
+static void return_units(const struct so_waiter *waiter)
+{
+	struct so_object *obj = waiter->obj;
+
+	if (obj->kind->kind == SYNCOBJ_KIND_SEM && obj->kind->ownerless)
+		obj->kind->ioctl(obj, SYNCOBJ_IOC_SEM_POST, waiter->req.units);
+}
+
 static int pending_release(struct inode *inode, struct file *file)
 {
 	struct pending *pending = file->private_data;
 	struct so_holder *holder = pending->wait.holder;
 
-	end(pending);
+	if (end(pending) >= 0)
+		return_units(&pending->waiter);
 	if (holder) {
 		remove_wait_queue(&holder->closed, &pending->on_close);
 		so_owner_put(&holder->owner);

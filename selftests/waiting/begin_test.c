@@ -147,6 +147,23 @@ ROUTED_TEST(ending_early_takes_nothing_and_lets_others_by)
 	}
 }
 
+ROUTED_TEST(units_that_nobody_collects_go_to_the_next_waiter)
+{
+	struct syncobj *sem = new_sem(0, 0);
+	struct peer *loop = peer_start(PEER_PROCESS);
+	int behind;
+
+	peer_do(loop, begin, sem, SYNCOBJ_TAKE);
+	behind = MUST(syncobj_wait_begin(ITEMS({ sem, SYNCOBJ_TAKE, 2 })));
+	ASSERT_EQ(0, t_sem_post(sem, 2));
+	EXPECT_FALSE(is_over(behind));
+	peer_kill(loop);
+	AWAIT(is_over(behind));
+	EXPECT_EQ(0, syncobj_sem_value(sem));
+	ASSERT_EQ(0, close(behind));
+	EXPECT_EQ(2, syncobj_sem_value(sem));
+}
+
 ROUTED_TEST(owners_death_ends_it)
 {
 	for_each_hold(hold) {
