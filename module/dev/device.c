@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The module, and /dev/syncobj: where objects are opened, unlinked and listed. */
 #include <linux/cdev.h>
+#include <linux/cred.h>
 #include <linux/major.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
@@ -75,7 +76,7 @@ static bool open_args_valid(const struct syncobj_open_args *args)
 	return create || !(args->flags & SYNCOBJ_EXCL);
 }
 
-static long open_ioctl(struct syncobj_open_args __user *uargs)
+static long open_ioctl(struct syncobj_open_args __user *uargs, kgid_t gid)
 {
 	struct syncobj_open_args args;
 	char buffer[NAME_BUFFER];
@@ -91,6 +92,7 @@ static long open_ioctl(struct syncobj_open_args __user *uargs)
 		.name = args.name ? read_name(buffer, args.name) : "",
 		.flags = (args.flags & OPEN_FLAGS) | (args.name ? 0 : SYNCOBJ_CREATE),
 		.mode = args.mode,
+		.gid = gid,
 	};
 	if (IS_ERR(open.name))
 		return PTR_ERR(open.name);
@@ -98,6 +100,37 @@ static long open_ioctl(struct syncobj_open_args __user *uargs)
 	if (!open.kind && args.kind != SYNCOBJ_KIND_ANY)
 		return -EINVAL;
 	return so_file_open(&open);
+}
+
+static long open_in_group_ioctl(struct syncobj_group_args __user *uargs)
+{
+	struct syncobj_group_args args;
+	kgid_t gid;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	gid = make_kgid(current_user_ns(), args.gid);
+	if (!gid_valid(gid) || memchr_inv(args.reserved, 0, sizeof(args.reserved)))
+		return -EINVAL;
+	return open_ioctl(&uargs->open, gid);
+}
+
+/* It gives no handle, so the messages of a queue without a name stay private. */
+static long shutdown_by_id_ioctl(const u64 __user *uid)
+{
+	struct so_object *obj;
+	long ret = -EPROTOTYPE;
+	u64 id;
+
+	if (get_user(id, uid))
+		return -EFAULT;
+	obj = so_registry_get_own(id);
+	if (IS_ERR(obj))
+		return PTR_ERR(obj);
+	if (obj->shape.kind == SYNCOBJ_KIND_QUEUE)
+		ret = obj->kind->ioctl(obj, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
+	so_object_put(obj);
+	return ret;
 }
 
 static long unlink_ioctl(struct syncobj_unlink_args __user *uargs)
@@ -128,7 +161,11 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 
 	switch (cmd) {
 	case SYNCOBJ_IOC_OPEN:
-		return open_ioctl(uarg);
+		return open_ioctl(uarg, INVALID_GID);
+	case SYNCOBJ_IOC_OPEN_IN_GROUP:
+		return open_in_group_ioctl(uarg);
+	case SYNCOBJ_IOC_SHUTDOWN_BY_ID:
+		return shutdown_by_id_ioctl(uarg);
 	case SYNCOBJ_IOC_UNLINK:
 		return unlink_ioctl(uarg);
 	case SYNCOBJ_IOC_LIST:

@@ -310,6 +310,8 @@ static int check_existing(struct so_object *obj, const struct so_open *open, boo
 		return -EACCES;
 	if ((open->flags & SYNCOBJ_CREATE) && is_squatter(obj, open->mode))
 		return -EACCES;
+	if (gid_valid(open->gid) && !gid_eq(open->gid, obj->gid))
+		return -EPROTO;
 	if (!open->kind)
 		return 0;
 	if (open->shape.kind != obj->shape.kind)
@@ -368,6 +370,8 @@ static struct so_object *create(const struct so_open *open, struct so_account *a
 		return ERR_PTR(-ENOMEM);
 	obj = so_object_create(account, open->kind, &open->shape, open->name, open->mode);
 	if (!IS_ERR(obj)) {
+		if (gid_valid(open->gid))
+			obj->gid = open->gid;
 		obj->mapping.host = file_inode(open->file);
 		obj->mapping.a_ops = open->file->f_mapping->a_ops;
 		puts.obj = obj;
@@ -403,9 +407,12 @@ static struct so_object *create_named(const struct so_open *open, struct so_acco
  */
 struct so_object *so_registry_open(const struct so_open *open)
 {
-	struct so_object *obj = *open->name ? attach(open, NULL) : ERR_PTR(-ENOENT);
 	struct so_account *account;
+	struct so_object *obj;
 
+	if (gid_valid(open->gid) && !in_group_p(open->gid) && !is_privileged())
+		return ERR_PTR(-EPERM);
+	obj = *open->name ? attach(open, NULL) : ERR_PTR(-ENOENT);
 	if (obj != ERR_PTR(-ENOENT) || !(open->flags & SYNCOBJ_CREATE))
 		return obj;
 	account = so_account_current();
@@ -491,6 +498,23 @@ struct so_object *so_registry_next(u64 after)
 		cond_resched();
 	}
 	return obj;
+}
+
+/* Return: a reference to the listed object with that id, if the caller could unlink it. */
+struct so_object *so_registry_get_own(u64 id)
+{
+	struct so_object *obj = so_registry_next(id - 1);
+	int err = -ENOENT;
+
+	if (IS_ERR(obj))
+		return obj;
+	if (obj->id == id) {
+		if (is_owner(obj) || is_privileged())
+			return obj;
+		err = -EPERM;
+	}
+	so_object_put(obj);
+	return ERR_PTR(err);
 }
 
 /* Return: the registry's part of &syncobj_info.flags; @file may be NULL. */

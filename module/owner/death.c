@@ -35,7 +35,7 @@ static void program_ends(void)
  * or exec, gets SIGKILL here first. The siglock is held, so this can take none of our locks.
  *
  * A tracer that stops the thread at its exit finds it still holding everything, as it would a
- * robust futex. "syncobj run" counts on that to kill its command before the lock is released.
+ * robust futex. Version 1.0 of "syncobj run" counts on that to kill its command in time.
  */
 static void probe_signal(void *data, int sig, struct kernel_siginfo *info, struct k_sigaction *ka)
 {

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who may open, map, list and unlink another user's objects. */
+#include <fcntl.h>
 #include <grp.h>
 #include <kselftest_harness.h>
 #include <linux/capability.h>
+#include <sys/ioctl.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -134,6 +136,84 @@ USERS_TEST(the_first_class_that_matches_decides)
 		EXPECT_EQ(cases[i].others, rights_of(self->bob));
 		ASSERT_EQ(0, AS(alice, job_unlink, 0));
 	}
+}
+
+/* A descriptor that the command returns stays open. */
+static long on_device(unsigned long cmd, void *args)
+{
+	int device = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
+	long ret = ioctl(device, cmd, args) < 0 ? -errno : 0;
+
+	close(device);
+	return ret;
+}
+
+static long job_create_in_group(void *unused, int64_t gid)
+{
+	struct syncobj_group_args args = {
+		.open = { (uintptr_t)name, SYNCOBJ_KIND_SEM, SYNCOBJ_CREATE, 0660 },
+		.gid = gid,
+	};
+
+	return on_device(SYNCOBJ_IOC_OPEN_IN_GROUP, &args);
+}
+
+USERS_TEST(a_new_object_takes_any_group_of_its_creator)
+{
+	struct syncobj_group_args odd = { .open.name = (uintptr_t)name, .reserved[2] = 1 };
+
+	EXPECT_EQ(-EINVAL, on_device(SYNCOBJ_IOC_OPEN_IN_GROUP, &odd));
+	EXPECT_EQ(-EFAULT, on_device(SYNCOBJ_IOC_OPEN_IN_GROUP, NULL));
+	EXPECT_EQ(-EINVAL, AS(root, job_create_in_group, -1));
+	EXPECT_EQ(-EPERM, AS(bob, job_create_in_group, ALICE));
+	ASSERT_EQ(0, AS(member, job_create_in_group, ALICE));
+	EXPECT_EQ(06, rights_of(self->alice));
+	EXPECT_EQ(0, rights_of(self->bob));
+	EXPECT_EQ(0, AS(alice, job_create_in_group, ALICE));
+	EXPECT_EQ(-EPROTO, AS(member, job_create_in_group, CAROL));
+	ASSERT_EQ(0, AS(member, job_unlink, 0));
+	ASSERT_EQ(0, AS(root, job_create_in_group, BOB));
+	EXPECT_EQ(06, rights_of(self->bob));
+}
+
+static long id_of_handle(void)
+{
+	struct syncobj_info info;
+
+	MUST(syncobj_get_info(handle, &info));
+	return info.id;
+}
+
+static long job_create_anonymous_queue(void *unused, int64_t mode)
+{
+	return syncobj_queue_open(&handle, NULL, 0, mode, 1, 1) ?: id_of_handle();
+}
+
+static long job_try_to_receive(void *unused, int64_t unused_too)
+{
+	return syncobj_queue_recv(handle, NULL, 0, 0, 0);
+}
+
+static long job_shut_down(void *unused, int64_t id)
+{
+	return on_device(SYNCOBJ_IOC_SHUTDOWN_BY_ID, &id);
+}
+
+USERS_TEST(only_its_owner_shuts_a_queue_down_by_id)
+{
+	long hidden = MUST(AS(alice, job_create_anonymous_queue, 0600));
+	long shared = MUST(AS(alice, job_create_anonymous_queue, 0666));
+
+	EXPECT_EQ(-EFAULT, on_device(SYNCOBJ_IOC_SHUTDOWN_BY_ID, NULL));
+	EXPECT_EQ(-ENOENT, AS(root, job_shut_down, 0));
+	EXPECT_EQ(-ENOENT, AS(bob, job_shut_down, hidden));
+	EXPECT_EQ(-EPERM, AS(bob, job_shut_down, shared));
+	EXPECT_EQ(0, AS(root, job_shut_down, hidden));
+	EXPECT_EQ(-EAGAIN, AS(alice, job_try_to_receive, 0));
+	EXPECT_EQ(0, AS(alice, job_shut_down, shared));
+	EXPECT_EQ(-EPIPE, AS(alice, job_try_to_receive, 0));
+	ASSERT_EQ(0, job_create(NULL, 0600));
+	EXPECT_EQ(-EPROTOTYPE, AS(root, job_shut_down, id_of_handle()));
 }
 
 USERS_TEST(owner_and_mode_are_reported_without_umask)

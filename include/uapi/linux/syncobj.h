@@ -57,6 +57,7 @@
 #define SYNCOBJ_FEATURE_MAPPED_CONDITIONS 0x4
 #define SYNCOBJ_FEATURE_PRIO_INHERIT	  0x8
 #define SYNCOBJ_FEATURE_HOLDERS		  0x10
+#define SYNCOBJ_FEATURE_ADMIN		  0x400 /* OPEN_IN_GROUP and SHUTDOWN_BY_ID */
 
 /**
  * struct syncobj_version - what the loaded module offers
@@ -106,6 +107,19 @@ struct syncobj_open_args {
 	__u32 count;
 	__u32 msg_size;
 	__u32 reserved[5];
+};
+
+/**
+ * struct syncobj_group_args - create or open an object that has a given group
+ * @open: as for SYNCOBJ_IOC_OPEN
+ * @gid: one of the caller's groups, or any with CAP_IPC_OWNER; else EPERM. An
+ *	existing object of another group gives EPROTO.
+ * @reserved: zero
+ */
+struct syncobj_group_args {
+	struct syncobj_open_args open;
+	__u32 gid;
+	__u32 reserved[3];
 };
 
 struct syncobj_unlink_args {
@@ -454,6 +468,9 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_UNLINK _IOW(SYNCOBJ_IOC_MAGIC, 0x89, struct syncobj_unlink_args)
 #define SYNCOBJ_IOC_LIST   _IOWR(SYNCOBJ_IOC_MAGIC, 0x8a, struct syncobj_query_args)
 #define SYNCOBJ_IOC_USAGE  _IOR(SYNCOBJ_IOC_MAGIC, 0x8b, struct syncobj_usage)
+/* On the device, with SYNCOBJ_FEATURE_ADMIN. */
+#define SYNCOBJ_IOC_OPEN_IN_GROUP  _IOW(SYNCOBJ_IOC_MAGIC, 0x8c, struct syncobj_group_args)
+#define SYNCOBJ_IOC_SHUTDOWN_BY_ID _IOW(SYNCOBJ_IOC_MAGIC, 0x8d, __u64)
 /* On an object. An _IO() takes the value noted beside it, or else 0. */
 #define SYNCOBJ_IOC_INFO     _IOR(SYNCOBJ_IOC_MAGIC, 0x90, struct syncobj_info)
 #define SYNCOBJ_IOC_QUERY    _IOWR(SYNCOBJ_IOC_MAGIC, 0x91, struct syncobj_query_args)

@@ -69,6 +69,7 @@ void open_at_random(int slot)
 	};
 	static const uint32_t options[] = { SYNCOBJ_EXCL, SYNCOBJ_PERSIST, SYNCOBJ_ISOLATED,
 					    SYNCOBJ_FIFO };
+	struct syncobj_group_args in_group = { .gid = mostly_zero(), .reserved[0] = mostly_zero() };
 	struct syncobj_open_args args = ANY_OF(shapes);
 	long fd;
 
@@ -83,7 +84,9 @@ void open_at_random(int slot)
 	args.count = one_in(8) ? some_number() : args.count;
 	args.msg_size = one_in(16) ? some_number() : args.msg_size;
 	args.reserved[below(5)] = mostly_zero();
-	fd = call(device(), SYNCOBJ_IOC_OPEN, &args);
+	in_group.open = args;
+	fd = one_in(8) ? call(device(), SYNCOBJ_IOC_OPEN_IN_GROUP, &in_group) :
+			 call(device(), SYNCOBJ_IOC_OPEN, &args);
 	if (fd >= 0)
 		slot_fill(slot, fd);
 }
@@ -96,6 +99,15 @@ static void query(int fd, unsigned long cmd)
 					   .reserved = { mostly_zero() } };
 
 	call(fd, cmd, &args);
+}
+
+/* Never the id of another program's object. */
+static void shut_down_by_id(int slot)
+{
+	struct syncobj_info info = {};
+
+	if (!owner_ioctl(slot_fd(slot), SYNCOBJ_IOC_INFO, (uintptr_t)&info))
+		call(device(), SYNCOBJ_IOC_SHUTDOWN_BY_ID, &info.id);
 }
 
 static void use_device(int slot)
@@ -113,6 +125,8 @@ static void use_device(int slot)
 		break;
 	case 1:
 		call(device(), SYNCOBJ_IOC_UNLINK, &unlink);
+		if (one_in(16))
+			shut_down_by_id(slot);
 		break;
 	case 2:
 		query(device(), SYNCOBJ_IOC_LIST);
