@@ -44,7 +44,7 @@ completions() {
 agrees() {
 	local help
 
-	help=$("$tool" "$1" --help) || return
+	help=$("$tool" "$1" --help) && equal "$help" "$("$tool" help "$1")" || return
 	[[ $help == *$'Example:\n'*"syncobj $1"*'Exit status:'* ]] || { echo "$help" && return 1; }
 	equal "$(in_help "$1")" "$(in_page "$1")" && equal "$(in_help "$1")" "$(in_completion "$1")"
 }
@@ -79,14 +79,27 @@ while IFS='|' read -r status pattern arguments; do
 	check "refuses: syncobj $arguments" refuses "$status" "$pattern" $arguments
 done <<'END'
 2|Usage|
-2|no command 'list'|list
-2|no option '--js'|ls --js
+2|no command 'list'; did you mean 'ls'|list
+2|did you mean 'shutdown'|shutdwon a
+2|did you mean 'graph'|help grpah
+2|no command 'frobnicate'?Try|frobnicate
+2|no option '--js'; did you mean '--json'|ls --js
+2|did you mean '--timeout'|wait a --timout=1
+2|did you mean '--json'|ls -json
+2|no option '--frobnicate'?Try|ls --frobnicate
+2|send reads standard input|send a hello
+2|too few|rm
+2|either a NAME or --id|shutdown a --id 1
+2|no group 'no-such'|create sem a --group=no-such
+2|such as 512, 4k or 1MiB|create queue a --size 4kx
+2|such as 512, 4k or 1MiB|create queue a --size 1.5M
+7|limit of 16777216|create queue a --size 1GiB
 2|takes no value|ls --json=yes
 2|one of --json and --names|ls --json --names
 2|too many: 'b'|post a b
 2|too few|create sem
 2|either a NAME or --id|show
-2|no kind 'lock'|create lock a
+2|no kind 'lock'*did you mean 'monitor'|create lock a
 2|--size is for the kind queue|create sem a --size 1
 2|choose --value|create sem a --value 1 --permits 1
 2|whole number|create sem a --value -1

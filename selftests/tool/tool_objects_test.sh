@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck disable=SC2016 # the commands' own shells expand these
 #
-# syncobj create, rm, post, wait, send, recv and shutdown, and their errors.
+# syncobj create, rm, post, wait, reset, send, recv and shutdown, and their errors.
 
 # shellcheck source=selftests/tool/tool.sh
 . ./tool.sh
@@ -14,8 +14,52 @@ test_create_and_rm() {
 	gives 0 '' syncobj create queue /made --capacity 3 --size 2K --fifo --exist-ok
 	gives 4 '*other sizes*' syncobj create queue made --exist-ok
 	gives 4 '*it is a queue*' syncobj create event made --exist-ok
-	gives 3 '*absent: no such object*' syncobj rm absent made
+	gives 3 '*absent: no such object*lists them' syncobj rm absent made
+	gives 0 '' syncobj rm -f absent made
+	gives 0 '' syncobj rm -f
 	gives 3 '*made: no such object*syncobj create*' syncobj post made
+}
+
+test_sizes() {
+	local size
+
+	for size in 4k:4096 1MiB:1048576 2KB:2048 1m:1048576 7B:7; do
+		syncobj create queue "$size" --capacity 1 --size "${size%:*}"
+		reports "$size" "\"size\":${size#*:},"
+	done
+	syncobj create queue deep --capacity 2k --size 1
+	reports deep '"capacity":2048,'
+}
+
+test_rm_warns_of_a_lock_in_use() {
+	actor lock busy gate "$never" &
+	await busy 1 0
+	gives 0 '*busy was in use (holders: 1, waiters: 0)*overlap*show --id [1-9]*' syncobj rm -f busy
+}
+
+test_shutdown_by_id_frees_the_waiters_of_a_removed_queue() {
+	local id
+
+	syncobj create queue removed --mode 666
+	syncobj recv removed &
+	await removed 0 1
+	[[ $(syncobj rm removed 2>&1) =~ waiters:\ 1.*shutdown\ --id\ ([0-9]+) ]]
+	id=${BASH_REMATCH[1]}
+	gives 5 '*only its owner*' as_nobody syncobj shutdown --id "$id"
+	gives 0 '' syncobj shutdown --id "$id"
+	ends 0 $!
+	gives 3 '*has id*' syncobj shutdown --id "$id"
+}
+
+test_group() {
+	local member=(setpriv --reuid 64901 --regid 64901 --groups 65534)
+
+	"${member[@]}" syncobj create event team --group "$(id -gn 65534)"
+	reports team '"uid":64901,*"gid":65534,*"mode":"0660"'
+	gives 0 '' as_nobody syncobj post team
+	gives 4 '*exists with --group*' "${member[@]}" syncobj create event team --group 64901 --exist-ok
+	gives 5 '*not in the group root' as_nobody syncobj create queue theirs --group root
+	syncobj rm team
 }
 
 test_bad_names_and_limits() {
@@ -62,7 +106,7 @@ test_device_missing_or_forbidden() {
 
 test_semaphore() {
 	syncobj create sem units --value 1
-	gives 124 '*timed out*' syncobj wait units --count 2 --timeout 20ms
+	gives 124 '*timed out*too few units*' syncobj wait units --count 2 --timeout 20ms
 	syncobj wait units --count 3 &
 	await units 0 1
 	syncobj post units --count 4
@@ -77,10 +121,14 @@ test_event() {
 	syncobj create event once --auto-reset
 	syncobj post once
 	gives 0 '' syncobj wait once
-	gives 124 '*' syncobj wait once --timeout 0
+	gives 124 '*event is not set*' syncobj wait once --timeout 0
 	syncobj create event promised
 	actor adopt promised
 	gives 9 '*died or gave up' syncobj wait promised
+	syncobj reset promised
+	gives 124 '*' syncobj wait promised --timeout 0
+	syncobj create sem no-event
+	gives 4 '*takes an event' syncobj reset no-event
 }
 
 test_lines_pass_unchanged() {
@@ -94,6 +142,54 @@ test_lines_pass_unchanged() {
 	cmp in out
 	gives 8 '*line 1 *shut down*' syncobj send lines <in
 	gives 8 '' syncobj recv lines --count 1
+}
+
+# passes WARNING FORMAT: printf's bytes come out as they went in, and with --text as "clean" does.
+passes() {
+	# shellcheck disable=SC2059 # a format
+	printf "$2" >in
+	syncobj send text <in 2>warning
+	matches "$1" "$(<warning)"
+	same 1 "$(wc -l <warning)"
+	syncobj recv text --timeout 0 >out 2>/dev/null || true
+	cmp -n "$(wc -c <in)" in out
+	gives 0 '' syncobj send text --text <in
+	syncobj recv text --timeout 0 >out 2>/dev/null || true
+	cmp clean out
+}
+
+test_text() {
+	printf 'a b\n\n\xc3\xa9\xf0\x9f\x98\x80\n' >clean
+	syncobj create queue text --size 64
+	passes '*line 1 has a Windows line end*--text*' 'a b\r\n\r\né😀\r\n'
+	passes '*line 2 has a carriage return*' 'a b\n\r\r\né😀'
+	passes '*line 1 has a carriage return*' 'a b\r\ré😀\r'
+	passes '*byte-order mark and a Windows*' '\xef\xbb\xbfa b\r\n\n\xef\xbb\xbfé😀\n'
+	passes '*UTF-16*' '\xff\xfea\0 \0b\0\r\0\n\0\n\0\xe9\0\x3d\xd8\0\xde'
+	passes '*UTF-16*' '\0a\0 \0b\0\n\0\n\0\xe9\xd8\x3d\xde\0\0\n'
+	passes '*UTF-32*' 'a\0\0\0\x20\0\0\0b\0\0\0\r\0\0\0\r\0\0\0\xe9\0\0\0\0\xf6\x01\0\n\0\0\0'
+}
+
+test_what_is_not_text() {
+	syncobj create queue strict --size 16
+	printf './a\0./b\0./and a long one\0' >names
+	gives 7 '*line 1 holds a NUL*-0*longer than*' syncobj send strict <names
+	gives 1 '*line 1 *NUL*-0' syncobj send strict --text <names
+	gives 1 '*line 2 *not UTF-8*0xe9*iconv*' syncobj send strict --text <<<$'ok\ncaf\xe9'
+	printf '\xff\xfea\0b' >short
+	gives 1 '*line 1 *cut short*UTF-16' syncobj send strict --text <short
+	printf 'a\0b\0c\0d\0' >letters
+	gives 0 '' syncobj send strict -0 --text <letters
+	gives 124 $'ok\na\nb\nc\nd\nsyncobj*' syncobj recv strict --timeout 0
+}
+
+test_text_is_sent_as_it_comes() {
+	local writer
+
+	syncobj create queue live
+	exec {writer}> >(syncobj send live --text)
+	printf 'a\r' >&"$writer"
+	gives 0 a syncobj recv live --count 1 --timeout 30
 }
 
 test_null_front_and_count() {

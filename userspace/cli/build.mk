@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 
-$(BUILD)/obj/userspace/cli/main.o: DIR_CFLAGS := -DVERSION='"$(VERSION)"'
+# As in the kernel, an initializer may leave out fields that are zero.
+$(BUILD)/obj/userspace/cli/%.o: DIR_CFLAGS := -DVERSION='"$(VERSION)"' \
+	-Wno-missing-field-initializers
 
 $(BUILD)/syncobj: $(call objects,userspace/cli) $(BUILD)/libsyncobj.a
 	$(LINK)

@@ -3,10 +3,10 @@
  * What every command of the tool shares. Calls go down this list:
  *
  *	main.c, and the commands' own files
- *	options.c, open.c, snapshot.c, describe.c, json.c, table.c
+ *	options.c, open.c, input.c, snapshot.c, describe.c, json.c, table.c
  *	explain.c
  *	die.c
- *	labels.c, text.c, proc.c
+ *	labels.c, guess.c, text.c, proc.c
  */
 #ifndef CLI_H
 #define CLI_H
@@ -20,7 +20,7 @@
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define NS_PER_MS	  1000000LL
 #define NS_PER_S	  1000000000LL
-#define DEFAULT_MODE	  0600
+#define ANY_GROUP	  UINT32_MAX
 
 /* Scripts depend on these; syncobj(1) lists them. */
 enum status {
@@ -50,7 +50,9 @@ enum option_id {
 	OPT_DOT,
 	OPT_EXIST_OK,
 	OPT_FIFO,
+	OPT_FORCE,
 	OPT_FRONT,
+	OPT_GROUP,
 	OPT_HOARE,
 	OPT_PRIO_INHERIT,
 	OPT_ID,
@@ -68,25 +70,34 @@ enum option_id {
 	OPT_READ,
 	OPT_SEM,
 	OPT_SIZE,
+	OPT_TEXT,
 	OPT_TIMEOUT,
 	OPT_VALUE,
 	OPT_WRITE,
 	NR_OPTIONS
 };
 
+struct given_option {
+	enum option_id id;
+	const char *text;
+	int64_t value;
+};
+
 struct args {
-	const char *given[NR_OPTIONS]; /* as typed, or NULL */
+	const char *given[NR_OPTIONS]; /* as typed, or NULL; the last, if it may be repeated */
 	int64_t value[NR_OPTIONS];
-	char **operands; /* ends with NULL */
+	struct given_option *sequence; /* those that have a value, in order; ends with OPT_END */
+	char **operands;	       /* ends with NULL */
 	int nr_operands;
 };
 
 struct command_option {
 	enum option_id id;
 	const char *help;
+	bool repeats;
 };
 
-#define MAX_COMMAND_OPTIONS 16
+#define MAX_COMMAND_OPTIONS 24
 
 struct command {
 	const char *name;
@@ -98,17 +109,19 @@ struct command {
 	struct command_option options[MAX_COMMAND_OPTIONS + 1];
 	int min_operands;
 	int max_operands;
-	/* The first operand ends the options, and the exit status is another program's. */
-	bool wraps;
+	const char *surplus_hint; /* for whoever gives more than that */
+	bool takes_command;	  /* which starts at operand @min_operands, and ends the options */
+	bool wraps;		  /* the exit status is that command's */
 	int (*run)(const struct args *args);
 };
 
 extern const struct command ls_command, show_command, top_command, graph_command, run_command,
-	create_command, rm_command, post_command, wait_command, shutdown_command, send_command,
-	recv_command;
+	create_command, rm_command, post_command, wait_command, reset_command, shutdown_command,
+	send_command, recv_command;
 
 /* options.c */
 void parse_args(const struct command *command, char **argv, struct args *args);
+noreturn void exit_with_help(const struct command *command);
 const char *option_name(enum option_id id);
 uint32_t parse_kind(const char *word);
 
@@ -124,10 +137,16 @@ static inline int64_t timeout_of(const struct args *args)
 
 /* open.c */
 struct syncobj *open_existing(const char *name, struct syncobj_info *info);
-/* By the kind, flags, mode, count and msg_size of @shape. */
+struct syncobj *open_queue(const char *name, struct syncobj_info *info);
+/* The mode and the gid, from --mode and --group. */
+void set_access(struct syncobj_info *shape, const struct args *args);
+/* By the kind, flags, mode, gid, count and msg_size of @shape. */
 int open_shape(struct syncobj **obj, const char *name, const struct syncobj_info *shape);
+/* For the commands of SYNCOBJ_FEATURE_ADMIN, which the library lacks. */
+int admin_ioctl(unsigned long cmd, const void *arg);
 
 /* explain.c */
+bool look_up(const char *name, struct syncobj_info *info);
 enum status explain(const char *name, int err);
 noreturn void die_explaining(const char *name, int err);
 noreturn void die_wrong_kind(const char *name, const char *wanted);

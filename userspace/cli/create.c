@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* syncobj create, syncobj rm */
-#include <limits.h>
-
+/* syncobj create */
 #include "cli.h"
 #include "labels.h"
 
@@ -46,12 +44,12 @@ static int create(const struct args *args)
 	const char *name = args->operands[1];
 	struct syncobj_info shape = {
 		.kind = parse_kind(args->operands[0]),
-		.mode = value_or(args, OPT_MODE, DEFAULT_MODE),
 		.msg_size = value_or(args, OPT_SIZE, DEFAULT_SIZE),
 	};
 	struct syncobj *obj;
 	int err;
 
+	set_access(&shape, args);
 	shape.flags = flags_of(args, shape.kind);
 	if (args->given[OPT_VALUE] && args->given[OPT_PERMITS])
 		die_usage("choose --value for a counting semaphore, or --permits for an owned one");
@@ -91,39 +89,11 @@ const struct command create_command = {
 		{ OPT_AUTO_RESET, "event: each post releases one waiter" },
 		{ OPT_FIFO, "never let a newcomer overtake a waiter" },
 		{ OPT_ISOLATED, "share no memory, for users who distrust each other" },
-		{ OPT_MODE, "permissions, in octal (default 600)" },
+		{ OPT_MODE, "permissions, in octal (default 600, or 660 with --group)" },
+		{ OPT_GROUP, "its group, which may be any of yours" },
 		{ OPT_EXIST_OK, "keep an existing object of the same kind and shape" },
 	},
 	.min_operands = 2,
 	.max_operands = 2,
 	.run = create,
-};
-
-static int rm(const struct args *args)
-{
-	enum status first = STATUS_OK;
-
-	for (char **name = args->operands; *name; name++) {
-		int err = syncobj_unlink(*name);
-		enum status status = err ? explain(*name, err) : STATUS_OK;
-
-		if (!first)
-			first = status;
-		if (status == STATUS_NO_MODULE)
-			break;
-	}
-	return first;
-}
-
-const struct command rm_command = {
-	.name = "rm",
-	.summary = "remove names",
-	.synopsis = "NAME...",
-	.description = "Remove each name. Whoever has the object open keeps it, and goes on\n"
-		       "waiting; whoever creates the name next gets a different object.\n",
-	.example = "syncobj rm jobs results",
-	.statuses = "3 no such object; 7 past a limit",
-	.min_operands = 1,
-	.max_operands = INT_MAX,
-	.run = rm,
 };

@@ -7,7 +7,7 @@
 
 #define PARAMETERS "/sys/module/syncobj/parameters"
 
-static bool look_up(const char *name, struct syncobj_info *info)
+bool look_up(const char *name, struct syncobj_info *info)
 {
 	struct syncobj *obj;
 	int err = syncobj_open(&obj, name, SYNCOBJ_INSPECT);
@@ -28,7 +28,8 @@ static void explain_denial(const char *name)
 		say("no permission to open %s; ask root to give you read and write access to it",
 		    SYNCOBJ_DEVICE);
 	else if (!look_up(name, &info))
-		say("%s: no permission; its owner can create it with a wider --mode", name);
+		say("%s: no permission; its owner can create it with a --group or a wider --mode",
+		    name);
 	else
 		say("%s: no permission: it has user %s and mode %03o; %s", name,
 		    user_name(info.uid), info.mode,
@@ -63,7 +64,7 @@ static const struct {
 } outcomes[] = {
 	{ EAGAIN, STATUS_TIMEOUT, "'syncobj show' tells who has it" },
 	{ ETIMEDOUT, STATUS_TIMEOUT, "'syncobj show' tells who has it" },
-	{ ENOENT, STATUS_MISSING, "'syncobj ls' lists them, and 'syncobj create' makes one" },
+	{ ENOENT, STATUS_MISSING, "'syncobj ls' lists them" },
 	{ EEXIST, STATUS_MISMATCH, "use --exist-ok to keep it, or 'syncobj rm' it first" },
 	{ EPROTO, STATUS_MISMATCH, "'syncobj show' tells which" },
 	{ EPROTOTYPE, STATUS_MISMATCH, "choose another name" },
@@ -72,6 +73,8 @@ static const struct {
 	{ EOVERFLOW, STATUS_LIMIT, "nothing was added" },
 	{ EFBIG, STATUS_LIMIT, "lower --capacity or --size" },
 	{ ENOLCK, STATUS_LIMIT, "run fewer receivers" },
+	{ EUSERS, STATUS_LIMIT, "run fewer commands, or raise " PARAMETERS "/max_holders" },
+	{ EOPNOTSUPP, STATUS_FAILED, "load the module that came with this tool" },
 };
 
 /* Say what the library's @err means for the object @name. Return: the exit status. */

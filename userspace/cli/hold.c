@@ -61,12 +61,12 @@ static int try_open(struct hold *hold, const struct args *args)
 	struct syncobj_info shape = {
 		.kind = targets[hold->how].kind,
 		.flags = targets[hold->how].flags | SYNCOBJ_CREATE,
-		.mode = value_or(args, OPT_MODE, DEFAULT_MODE),
 		.count = value_or(args, OPT_PERMITS, 1),
 	};
 	int err = syncobj_open(&hold->obj, hold->name, 0);
 	struct syncobj *found = hold->obj;
 
+	set_access(&shape, args);
 	if (err && err != -ENOENT)
 		return err;
 	if (found)

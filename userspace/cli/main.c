@@ -2,14 +2,19 @@
 /* syncobj(1): choosing the command. */
 #include <fcntl.h>
 #include <locale.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "cli.h"
+#include "guess.h"
+
+static const struct command help_command;
 
 static const struct command *const commands[] = {
-	&ls_command, &show_command, &top_command,  &graph_command, &run_command,  &create_command,
-	&rm_command, &post_command, &wait_command, &send_command,  &recv_command, &shutdown_command,
+	&ls_command,	 &show_command, &top_command,	   &graph_command, &run_command,
+	&create_command, &rm_command,	&post_command,	   &wait_command,  &reset_command,
+	&send_command,	 &recv_command, &shutdown_command, &help_command,
 };
 
 static void print_overview(FILE *out)
@@ -42,12 +47,55 @@ static void print_version(void)
 
 static const struct command *find_command(const char *name)
 {
+	static const struct synonym synonyms[] = {
+		{ "list", "ls" },
+		{ "status", "show" },
+		{ "info", "show" },
+		{ "lock", "run" },
+		{ "exec", "run" },
+		{ "new", "create" },
+		{ "make", "create" },
+		{ "remove", "rm" },
+		{ "delete", "rm" },
+		{ "unlink", "rm" },
+		{ "set", "post" },
+		{ "signal", "post" },
+		{ "clear", "reset" },
+		{ "push", "send" },
+		{ "receive", "recv" },
+		{ "pop", "recv" },
+		{ "close", "shutdown" },
+		{ "version", "--version" },
+		{},
+	};
+	struct guess guess = { .typed = name, .length = strlen(name) };
+
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
 		if (!strcmp(name, commands[i]->name))
 			return commands[i];
+		consider(&guess, commands[i]->name);
 	}
-	die_usage("there is no command '%s'", name);
+	consider_synonyms(&guess, synonyms);
+	die_usage("there is no command '%s'%s", name, suggestion(&guess));
 }
+
+static int help(const struct args *args)
+{
+	if (args->nr_operands)
+		exit_with_help(find_command(args->operands[0]));
+	print_overview(stdout);
+	return STATUS_OK;
+}
+
+static const struct command help_command = {
+	.name = "help",
+	.summary = "describe a command",
+	.synopsis = "[COMMAND]",
+	.description = "Describe a command, or list them all.\n",
+	.example = "syncobj help run",
+	.max_operands = 1,
+	.run = help,
+};
 
 /*
  * An object must not get the number of a closed standard stream. The stand-in
@@ -84,6 +132,7 @@ int main(int argc, char **argv)
 		reserve_standard_streams();
 		parse_args(command, argv + 2, &args);
 		status = command->run(&args);
+		free(args.sequence);
 	}
 	flush_output();
 	return status;

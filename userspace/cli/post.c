@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* syncobj post, syncobj wait */
+/* syncobj post, syncobj wait, syncobj reset */
 #include "cli.h"
 
 /* Return: whether it is an event. */
@@ -45,6 +45,7 @@ const struct command post_command = {
 	.options = { { OPT_COUNT, "the units to add (default 1)" } },
 	.min_operands = 1,
 	.max_operands = 1,
+	.surplus_hint = "give the units with --count",
 	.run = post,
 };
 
@@ -52,14 +53,19 @@ static int wait_for(const struct args *args)
 {
 	const char *name = args->operands[0];
 	struct syncobj *obj;
+	bool is_event = open_sem_or_event(args, &obj);
 	int err;
 
-	if (open_sem_or_event(args, &obj))
+	if (is_event)
 		err = syncobj_event_wait(obj, timeout_of(args));
 	else
 		err = syncobj_sem_wait(obj, value_or(args, OPT_COUNT, 1), timeout_of(args));
 	if (err == -EOWNERDEAD)
-		die(STATUS_ABANDONED, "%s: the thread that was to set it died or gave up", name);
+		die(STATUS_ABANDONED, "%s: whoever was to set it died or gave up", name);
+	if (err == -EAGAIN || err == -ETIMEDOUT)
+		die(STATUS_TIMEOUT, "%s: timed out, as %s", name,
+		    is_event ? "the event is not set; 'syncobj post' sets it" :
+			       "the semaphore has too few units; 'syncobj post' adds some");
 	if (err)
 		die_explaining(name, err);
 	syncobj_close(obj);
@@ -81,4 +87,33 @@ const struct command wait_command = {
 	.min_operands = 1,
 	.max_operands = 1,
 	.run = wait_for,
+};
+
+static int reset(const struct args *args)
+{
+	const char *name = args->operands[0];
+	struct syncobj_info info;
+	struct syncobj *event = open_existing(name, &info);
+	int err;
+
+	if (info.kind != SYNCOBJ_KIND_EVENT)
+		die_wrong_kind(name, "an event");
+	err = syncobj_event_reset(event);
+	if (err)
+		die_explaining(name, err);
+	syncobj_close(event);
+	return STATUS_OK;
+}
+
+const struct command reset_command = {
+	.name = "reset",
+	.summary = "make an event not set",
+	.synopsis = "NAME",
+	.description =
+		"Reset an event that is set or abandoned, so that waits for it block again.\n",
+	.example = "syncobj reset ready",
+	.statuses = "3 no such object; 4 wrong kind; 7 past a limit",
+	.min_operands = 1,
+	.max_operands = 1,
+	.run = reset,
 };

@@ -6,7 +6,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "input.h"
+#include "labels.h"
+#include "snapshot.h"
 
 struct stream {
 	const char *name;
@@ -16,15 +18,6 @@ struct stream {
 	char delimiter;
 };
 
-static struct syncobj *open_queue(const char *name, struct syncobj_info *info)
-{
-	struct syncobj *queue = open_existing(name, info);
-
-	if (info->kind != SYNCOBJ_KIND_QUEUE)
-		die_wrong_kind(name, "a queue");
-	return queue;
-}
-
 static void open_stream(struct stream *stream, const struct args *args)
 {
 	struct syncobj_info info;
@@ -32,7 +25,7 @@ static void open_stream(struct stream *stream, const struct args *args)
 	stream->name = args->operands[0];
 	stream->queue = open_queue(stream->name, &info);
 	stream->size = info.msg_size;
-	stream->buffer = resize(NULL, stream->size + 1, 1);
+	stream->buffer = resize(NULL, stream->size + LINE_SLACK, 1);
 	stream->delimiter = args->given[OPT_NULL] ? '\0' : '\n';
 }
 
@@ -42,49 +35,14 @@ static void close_stream(struct stream *stream)
 	syncobj_close(stream->queue);
 }
 
-/* Another process may have left a shared pipe or terminal non-blocking. */
-static bool worth_retrying(int fd, short events)
-{
-	struct pollfd ready = { .fd = fd, .events = events };
-
-	return errno == EINTR || (errno == EAGAIN && poll(&ready, 1, -1) > 0);
-}
-
-static int next_byte(void)
-{
-	int byte;
-
-	while ((byte = getchar_unlocked()) == EOF && ferror(stdin)) {
-		if (!worth_retrying(STDIN_FILENO, POLLIN))
-			die_errno("standard input");
-		clearerr(stdin);
-	}
-	return byte;
-}
-
-/* Return: its length, but at most one more than fits; -1 at the end of the input. */
-static ssize_t read_line(const struct stream *stream)
-{
-	size_t length = 0;
-
-	while (length <= stream->size) {
-		int byte = next_byte();
-
-		if (byte == EOF && !length)
-			return -1;
-		if (byte == EOF || byte == stream->delimiter)
-			break;
-		stream->buffer[length++] = (char)byte;
-	}
-	return (ssize_t)length;
-}
-
-static noreturn void die_unsent(const struct stream *stream, unsigned long long line, int err)
+static noreturn void die_unsent(const struct stream *stream, const struct input *input, int err)
 {
 	char where[SYNCOBJ_MAX_NAME + 96];
 
 	snprintf(where, sizeof(where), "%s: %s %llu and the rest were not sent", stream->name,
-		 stream->delimiter ? "line" : "record", line);
+		 stream->delimiter ? "line" : "record", input->line);
+	if (input->fault[0])
+		die(STATUS_FAILED, "%s: %s", where, input->fault);
 	if (err == -EMSGSIZE)
 		die(STATUS_LIMIT, "%s: it is longer than the queue's limit of %zu bytes; %s", where,
 		    stream->size, "create the queue with a larger --size");
@@ -99,16 +57,22 @@ static noreturn void die_unsent(const struct stream *stream, unsigned long long 
 static int send_lines(const struct args *args)
 {
 	unsigned int flags = args->given[OPT_FRONT] ? SYNCOBJ_FRONT : 0;
+	struct input input = { .as_text = args->given[OPT_TEXT] };
 	struct stream stream;
 	ssize_t length;
 
 	open_stream(&stream, args);
-	for (unsigned long long line = 1; (length = read_line(&stream)) >= 0; line++) {
-		int err = syncobj_queue_send(stream.queue, stream.buffer, length, flags,
-					     timeout_of(args));
+	input.delimiter = stream.delimiter;
+	if (isatty(STDIN_FILENO))
+		say("sending each line that you type; Ctrl-D ends");
+	while ((length = read_line(&input, stream.buffer, stream.size)) >= 0) {
+		int err = -EILSEQ;
 
+		if (!input.fault[0])
+			err = syncobj_queue_send(stream.queue, stream.buffer, length, flags,
+						 timeout_of(args));
 		if (err)
-			die_unsent(&stream, line, err);
+			die_unsent(&stream, &input, err);
 	}
 	close_stream(&stream);
 	return STATUS_OK;
@@ -117,18 +81,20 @@ static int send_lines(const struct args *args)
 const struct command send_command = {
 	.name = "send",
 	.summary = "send each line of input to a queue",
-	.synopsis = "NAME [-0] [--front] [--timeout TIME]",
+	.synopsis = "NAME [OPTION]... <INPUT",
 	.description = "Send each line of standard input, without its newline, as one message.\n"
 		       "Stop at the first that cannot be sent, and give its number.\n",
 	.example = "find . -name '*.png' -print0 | syncobj send jobs -0",
 	.statuses = "3 no such object; 4 wrong kind; 7 line too long; 8 shut down; 124 timed out",
 	.options = {
 		{ OPT_NULL, "messages end in NUL, not newline" },
+		{ OPT_TEXT, "turn CRLF, byte-order marks and UTF-16 into plain UTF-8" },
 		{ OPT_FRONT, "put each message ahead of those queued" },
 		{ OPT_TIMEOUT, "give up if the queue stays full this long" },
 	},
 	.min_operands = 1,
 	.max_operands = 1,
+	.surplus_hint = "send reads standard input, as in: echo MESSAGE | syncobj send NAME",
 	.run = send_lines,
 };
 
@@ -207,26 +173,58 @@ const struct command recv_command = {
 	.run = receive_lines,
 };
 
-static int shut_down(const struct args *args)
+static void shut_down_by_name(const char *name)
 {
 	struct syncobj_info info;
-	struct syncobj *queue = open_queue(args->operands[0], &info);
+	struct syncobj *queue = open_queue(name, &info);
 	int err = syncobj_queue_shutdown(queue);
 
 	if (err)
-		die_explaining(args->operands[0], err);
+		die_explaining(name, err);
 	syncobj_close(queue);
+}
+
+static void shut_down_by_id(uint64_t id)
+{
+	struct snapshot snapshot;
+	const struct object *obj;
+	char name[32];
+	int err;
+
+	take_snapshot(&snapshot);
+	obj = choose_by_id(&snapshot, id);
+	if (obj->info.kind != SYNCOBJ_KIND_QUEUE)
+		die(STATUS_MISMATCH, "id %llu: wrong kind: it is %s, and this takes a queue",
+		    obj->info.id, kind_phrase(&obj->info));
+	snprintf(name, sizeof(name), "id %llu", obj->info.id);
+	err = admin_ioctl(SYNCOBJ_IOC_SHUTDOWN_BY_ID, &id);
+	if (err == -EPERM)
+		die(STATUS_DENIED, "%s: no permission: only its owner or root may %s", name,
+		    why_nameless(obj) ? "shut it down" : "do that by id; give its name");
+	if (err)
+		die_explaining(name, err);
+	free_snapshot(&snapshot);
+}
+
+static int shut_down(const struct args *args)
+{
+	if (!args->given[OPT_ID] == !args->nr_operands)
+		die_usage("give either a NAME or --id");
+	if (args->nr_operands)
+		shut_down_by_name(args->operands[0]);
+	else
+		shut_down_by_id(args->value[OPT_ID]);
 	return STATUS_OK;
 }
 
 const struct command shutdown_command = {
 	.name = "shutdown",
 	.summary = "end a queue's input",
-	.synopsis = "NAME",
+	.synopsis = "(NAME | --id ID)",
 	.description = "Shut a queue down for good. Senders fail; receivers drain it and finish.\n",
 	.example = "syncobj send jobs <list && syncobj shutdown jobs",
 	.statuses = "3 no such object; 4 wrong kind; 7 past a limit",
-	.min_operands = 1,
+	.options = { { OPT_ID, "choose by the ID in 'syncobj ls', if it has no name" } },
 	.max_operands = 1,
 	.run = shut_down,
 };

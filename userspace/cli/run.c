@@ -206,6 +206,7 @@ const struct command run_command = {
 	},
 	.min_operands = 1,
 	.max_operands = INT_MAX,
+	.takes_command = true,
 	.wraps = true,
 	.run = run,
 };

@@ -116,11 +116,8 @@ static int show(const struct args *args)
 	if (!id == !args->nr_operands)
 		die_usage("give either a NAME or --id");
 	take_snapshot(&snapshot);
-	obj = id ? find_by_id(&snapshot, args->value[OPT_ID]) :
+	obj = id ? choose_by_id(&snapshot, args->value[OPT_ID]) :
 		   find_by_name(&snapshot, args->operands[0]);
-	if (!obj)
-		die(STATUS_MISSING, "no object that you may inspect has id %s; see 'syncobj ls'",
-		    id);
 	if (args->given[OPT_JSON]) {
 		put_json_object(stdout, obj);
 		putchar('\n');

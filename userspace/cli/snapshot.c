@@ -67,3 +67,13 @@ const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id)
 {
 	return bsearch(&id, snapshot->objects, snapshot->count, sizeof(struct object), compare_id);
 }
+
+const struct object *choose_by_id(const struct snapshot *snapshot, uint64_t id)
+{
+	const struct object *obj = find_by_id(snapshot, id);
+
+	if (!obj)
+		die(STATUS_MISSING, "no object that you may inspect has id %llu; see 'syncobj ls'",
+		    (unsigned long long)id);
+	return obj;
+}

@@ -28,6 +28,8 @@ struct snapshot {
 void take_snapshot(struct snapshot *snapshot);
 void free_snapshot(struct snapshot *snapshot);
 const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id);
+/* The same for an id that the user gave, which must be there. */
+const struct object *choose_by_id(const struct snapshot *snapshot, uint64_t id);
 
 static inline bool is_anonymous(const struct object *obj)
 {

@@ -14,11 +14,13 @@ _syncobj_options() {
 	run) options='--lock --read --write --sem --permits --timeout --persist --mode' ;;
 	create)
 		options='--value --permits --conditions --hoare --prefer-readers --capacity --size'
-		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --exist-ok'
+		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --group --exist-ok'
 		;;
+	rm) options='--force' ;;
+	shutdown) options='--id' ;;
 	post) options='--count' ;;
 	wait) options='--count --timeout' ;;
-	send) options='--null --front --timeout' ;;
+	send) options='--null --text --front --timeout' ;;
 	recv) options='--null --count --timeout' ;;
 	esac
 	options+=' --help'
@@ -27,7 +29,7 @@ _syncobj_options() {
 _syncobj_takes_value() {
 	case $1 in
 	--capacity | --conditions | --count | --id | --interval | --kind | --lock | --mode) ;;
-	--permits | --read | --sem | --size | --timeout | --value | --write) ;;
+	--group | --permits | --read | --sem | --size | --timeout | --value | --write) ;;
 	*) return 1 ;;
 	esac
 }
@@ -89,6 +91,7 @@ _syncobj_split() {
 _syncobj_value() {
 	case $1 in
 	--kind) _syncobj_words "$kinds" ;;
+	--group) _syncobj_offer < <(compgen -g) ;;
 	--lock) _syncobj_names monitor ;;
 	--read | --write) _syncobj_names rwlock ;;
 	--sem) _syncobj_names sem ;;
@@ -101,6 +104,8 @@ _syncobj_operand() {
 	create,0) _syncobj_words "$kinds" ;;
 	show,0 | rm,*) _syncobj_names ;;
 	post,0 | wait,0) _syncobj_names sem event ;;
+	reset,0) _syncobj_names event ;;
+	help,0) _syncobj_words "$commands" ;;
 	send,0 | recv,0 | shutdown,0) _syncobj_names queue ;;
 	run,0) _syncobj_offer < <(compgen -c -- "$typed") ;;
 	run,*) compopt -o default 2>/dev/null ;;
@@ -109,6 +114,7 @@ _syncobj_operand() {
 
 _syncobj() {
 	local program=$1 tail=$2 kinds='sem monitor rwlock queue event'
+	local commands='ls show top graph run create rm post wait reset send recv shutdown help'
 	local words quote typed options='' command option='' ended='' operands=0 word
 
 	COMPREPLY=()
@@ -119,7 +125,7 @@ _syncobj() {
 	((${#tail} <= ${#typed})) || return 0
 	if ((${#words[@]} <= 2)); then
 		_syncobj_options ''
-		_syncobj_words "ls show top graph run create rm post wait send recv shutdown $options"
+		_syncobj_words "$commands $options"
 		return 0
 	fi
 

@@ -46,6 +46,19 @@ static size_t decode(const char *bytes, uint32_t *code)
 	return length;
 }
 
+const char *find_non_utf8(const char *bytes)
+{
+	while (*bytes) {
+		uint32_t code;
+		size_t length = decode(bytes, &code);
+
+		if (code == NOT_UTF8)
+			return bytes;
+		bytes += length;
+	}
+	return NULL;
+}
+
 static bool is_plain(uint32_t code)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(deceptive); i++) {

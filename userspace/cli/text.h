@@ -7,6 +7,8 @@
 #include <stdio.h>
 
 bool locale_is_utf8(void);
+/* Return: the first byte that is not part of a character, or NULL. */
+const char *find_non_utf8(const char *bytes);
 
 /* For a terminal, in the escapes of the shell's $'...'. */
 void put_text(FILE *out, const char *bytes);

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: MIT */
+/* Cutting standard input into messages: byte for byte, or as text in any Unicode encoding. */
+#ifndef CLI_INPUT_H
+#define CLI_INPUT_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <sys/types.h>
+
+struct encoding;
+
+struct input {
+	char delimiter;
+	bool as_text;
+	unsigned long long line; /* the number of the one that was read last */
+	char fault[160];	 /* why that line is not text, or empty */
+
+	/* The rest is private, and starts as zeros. */
+	const struct encoding *encoding;
+	unsigned char bytes[BUFSIZ];
+	size_t next, end;
+	bool ended;
+	size_t returns;	    /* CRs since the last other character */
+	size_t blank_lines; /* to give before @held */
+	int32_t held;
+	bool holds;
+	bool warned_of_text, warned_of_nul;
+};
+
+/*
+ * Return: the line's length, or more than @size if it is longer; -1 at the end of the input.
+ * @line has room for @size + LINE_SLACK bytes.
+ */
+#define LINE_SLACK 8
+ssize_t read_line(struct input *input, char *line, size_t size);
+
+/* After a read or write of @fd has failed: wait for @events if that is all it takes. */
+bool worth_retrying(int fd, short events);
+
+#endif /* CLI_INPUT_H */
