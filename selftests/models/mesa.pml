@@ -58,6 +58,7 @@ byte dead, watched, parked, entering, signalled;
 /*
  * Not in the code. A signal is due to the threads that are waiting when it is made. It is
  * settled when a wait returns with a signal, or when too few of those threads still wait.
+ * A signal that dies with its waiter is due to those who are waiting then.
  * A wait may return with a signal if one was made meanwhile, or a dead thread left one.
  */
 byte waiting, due_to, due, entitled;
@@ -148,6 +149,8 @@ inline unlock()
 	owner_routed = owner && entering
 }
 
+#define has_signal (among(signalled, me) || (spinner[word] == me && state[word]))
+
 /* Begins every step in user space. */
 inline may_die()
 {
@@ -156,6 +159,10 @@ inline may_die()
 		add(dead, me);
 		bequeathed = bequeathed || among(entitled, me);
 		stop_waiting();
+		if
+		:: has_signal && !due && waiting -> due_to = waiting; due = 1
+		:: else
+		fi;
 		word = 0;
 		seen = 0;
 		counted = 0;
