@@ -103,6 +103,21 @@ const char *syncobj_strerror(int err);
 /* The holder of a monitor or a write lock clears a dead owner's mark. */
 int syncobj_repaired(struct syncobj *obj);
 
+/*
+ * Guarded data: shared memory that a monitor or a reader-writer lock carries. With
+ * SYNCOBJ_ROLLBACK, giving up the lock commits, and the owner's death puts back what it saved.
+ */
+
+/*
+ * Map it, zero-filled at first, until the handle is closed. The first caller sets the size;
+ * after that 0 accepts any, and another gives -EPROTO. Returns the size.
+ */
+ssize_t syncobj_data(struct syncobj *lock, void **data, size_t size);
+/* Note these bytes of the data before changing them. -ENOBUFS if the log is full. */
+int syncobj_save(struct syncobj *lock, const void *addr, size_t len);
+/* Put back what has been saved, and go on holding the lock. */
+int syncobj_rollback(struct syncobj *lock);
+
 /* Semaphores. */
 
 int syncobj_sem_wait(struct syncobj *sem, uint32_t n, int64_t timeout_ns);
@@ -258,6 +273,20 @@ static inline struct syncobj_guard syncobj_guard_enter(struct syncobj *mon, int6
 #define SYNCOBJ_GUARD(name, mon, timeout_ns)                                            \
 	const struct syncobj_guard name __attribute__((cleanup(syncobj_guard_leave))) = \
 		syncobj_guard_enter(mon, timeout_ns)
+
+/*
+ * SYNCOBJ_SET(lock, field, value) saves @field, which is in @lock's data, and then assigns
+ * @value to it. It evaluates each argument once. It gives the result of saving, and after an
+ * error has not assigned.
+ */
+#define SYNCOBJ_SET(lock, field, value)                                                   \
+	__extension__({                                                                   \
+		__typeof__(field) *syncobj_to_ = &(field), syncobj_new_ = (value);        \
+		int syncobj_err_ = syncobj_save(lock, syncobj_to_, sizeof(syncobj_new_)); \
+		if (!syncobj_err_)                                                        \
+			*syncobj_to_ = syncobj_new_;                                      \
+		syncobj_err_;                                                             \
+	})
 
 #ifdef __cplusplus
 }

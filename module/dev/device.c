@@ -16,6 +16,7 @@
 #include "query.h"
 #include "thread.h"
 #include "wait/line.h"
+#include "wait/undo.h"
 
 #define OPEN_FLAGS (SYNCOBJ_CREATE | SYNCOBJ_EXCL | SYNCOBJ_PERSIST | SYNCOBJ_INSPECT)
 
@@ -216,7 +217,7 @@ static int __init syncobj_init(void)
 	int err;
 
 	so_owner_init();
-	so_reap_init(so_visit, so_alert_rt);
+	so_reap_init(so_recover, so_alert_rt);
 	so_thread_ioctl_init(&so_object_fops);
 	err = so_accounts_init();
 	if (err)

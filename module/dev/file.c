@@ -6,6 +6,7 @@
 #include <linux/seq_file.h>
 
 #include "compat.h"
+#include "data.h"
 #include "file.h"
 #include "msync.h"
 #include "object/registry.h"
@@ -67,6 +68,8 @@ static long object_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return acquire_ioctl(obj, uarg);
 	if (cmd == SYNCOBJ_IOC_BEGIN)
 		return so_begin_ioctl(file, uarg);
+	if (cmd == SYNCOBJ_IOC_DATA || cmd == SYNCOBJ_IOC_SAVE || cmd == SYNCOBJ_IOC_ROLLBACK)
+		return so_data_ioctl(obj, cmd, arg);
 	return obj->kind->ioctl(obj, cmd, arg);
 }
 
@@ -121,6 +124,8 @@ static int object_mmap(struct file *file, struct vm_area_struct *vma)
 		return -EACCES;
 	if (vma->vm_pgoff == SO_MSYNC_PGOFF)
 		return so_msync_mmap(file, vma);
+	if (vma->vm_pgoff >= SO_DATA_PGOFF)
+		return so_data_mmap(obj, vma);
 	if (obj->shape.flags & SYNCOBJ_ISOLATED)
 		return -EPERM;
 	if (!(vma->vm_flags & VM_SHARED) || vma->vm_pgoff ||

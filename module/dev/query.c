@@ -4,6 +4,7 @@
 #include <linux/fs.h>
 #include <linux/slab.h>
 
+#include "object/data.h"
 #include "object/registry.h"
 #include "query.h"
 #include "wait/report.h"
@@ -26,8 +27,10 @@ void so_query_info(struct so_object *obj, struct file *file, struct syncobj_info
 	};
 	if (file && !(file->f_mode & FMODE_WRITE))
 		info->flags |= SYNCOBJ_INSPECT;
-	if (!(info->flags & (SYNCOBJ_INSPECT | SYNCOBJ_ISOLATED)))
+	if (!(info->flags & (SYNCOBJ_INSPECT | SYNCOBJ_ISOLATED | SYNCOBJ_ROLLBACK)))
 		info->map_size = obj->bytes;
+	if (so_data(obj))
+		info->data_size = so_data(obj)->bytes.size;
 	strscpy(info->name, obj->name, sizeof(info->name));
 }
 

@@ -31,7 +31,8 @@ static long version_ioctl(struct syncobj_version __user *uversion)
 		.kinds = GENMASK(SYNCOBJ_KIND_EVENT, SYNCOBJ_KIND_SEM),
 		.features = SYNCOBJ_FEATURE_BY_ADDRESS | SYNCOBJ_FEATURE_TRUNCATE |
 			    SYNCOBJ_FEATURE_MAPPED_CONDITIONS | SYNCOBJ_FEATURE_PRIO_INHERIT |
-			    SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_ADMIN,
+			    SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_DATA |
+			    SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_ADMIN,
 	};
 
 	return copy_to_user(uversion, &version, sizeof(version)) ? -EFAULT : 0;

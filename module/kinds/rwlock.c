@@ -30,6 +30,7 @@
 #include "wait/deadlock.h"
 #include "wait/line.h"
 #include "wait/report.h"
+#include "wait/undo.h"
 
 enum {
 	READERS,
@@ -50,6 +51,7 @@ struct extra_reader {
 /**
  * struct so_rwlock - all under the object's lock
  * @obj: the object
+ * @undo: in use with SYNCOBJ_ROLLBACK
  * @extra: readers without a slot, by id
  * @routed: the slot that carries a routing bit, or NULL
  * @readers_turn: a write has ended during this visit
@@ -58,6 +60,7 @@ struct extra_reader {
  */
 struct so_rwlock {
 	struct so_object obj;
+	struct so_undo undo;
 	struct rb_root extra;
 	struct syncobj_reader_slot *routed;
 	bool readers_turn;
@@ -236,6 +239,7 @@ static void begin_read(struct so_object *obj, u64 id, void **spare)
 
 static void end_write(struct so_object *obj)
 {
+	so_undo_commit(obj);
 	WRITE_ONCE(rwlock_page(obj)->writing, 0);
 	so_word_set(&rwlock_page(obj)->writer, 0);
 	to_rwlock(obj)->readers_turn = true;
@@ -246,6 +250,13 @@ static int rwlock_measure(const struct so_shape *shape, struct so_needs *needs)
 {
 	*needs = (struct so_needs){ sizeof(struct syncobj_rwlock_page), NR_WATCHES };
 	return shape->count || shape->msg_size ? -EINVAL : 0;
+}
+
+static void rwlock_setup(struct so_object *obj, u32 count)
+{
+	struct syncobj_rwlock_page *page = rwlock_page(obj);
+
+	so_undo_init(obj, &to_rwlock(obj)->undo, &page->writer, &page->logged, &page->owner_dead);
 }
 
 static void rwlock_destroy(struct so_object *obj)
@@ -276,13 +287,10 @@ static void rwlock_shut(struct so_object *obj)
 	struct syncobj_rwlock_page *page = rwlock_page(obj);
 
 	so_word_shut(obj, &page->writer);
-	if (!so_owner_dead(writer_of(obj)))
+	if (!so_owner_dead(writer_of(obj)) || so_undo_is_due(obj))
 		return;
-	if (READ_ONCE(page->writing)) {
-		WRITE_ONCE(page->owner_dead, 1);
-		so_count_death(obj, SYNCOBJ_ROLE_WRITE);
-	}
-	end_write(obj);
+	if (!READ_ONCE(page->writing) || so_owner_died(obj, SYNCOBJ_ROLE_WRITE, &page->owner_dead))
+		end_write(obj);
 }
 
 static bool readers_yield(struct so_object *obj)
@@ -501,10 +509,12 @@ static long rwlock_ioctl(struct so_object *obj, unsigned int cmd, unsigned long 
 const struct so_kind so_rwlock_kind = {
 	.name = "rwlock",
 	.kind = SYNCOBJ_KIND_RWLOCK,
-	.options = SYNCOBJ_PREFER_READERS,
+	.options = SYNCOBJ_PREFER_READERS | SYNCOBJ_ROLLBACK,
 	.size = sizeof(struct so_rwlock),
+	.carries_data = true,
 	.handoff_lines = BIT(READERS),
 	.measure = rwlock_measure,
+	.init = rwlock_setup,
 	.destroy = rwlock_destroy,
 	.prepare = rwlock_prepare,
 	.ioctl = rwlock_ioctl,

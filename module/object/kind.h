@@ -38,6 +38,7 @@ struct so_needs {
  * @size: of its structure, which begins with struct so_object
  * @count_is_value: the count is an initial value, and no part of the shape
  * @ownerless: waiting does not need the caller to be registered
+ * @carries_data: it may be given data
  * @handoff_lines: bit N is set if line N is always served by hand-off
  * @measure: check a shape and say what it needs
  * @init: optional; set up the zeroed structure and pages
@@ -58,6 +59,8 @@ struct so_needs {
  * @stuck: optional; whether only stuck threads could satisfy the waiter. It asks
  *	so_stuck() about each, and so_search_step() in any loop that the shape does not
  *	bound. The fast path may be open.
+ * @rt_bystander: optional; a real-time thread that sleeps in none of the object's lines,
+ *	but that the owner's death would wake; or NULL
  * @poll: what is ready
  * @report: add the value and the holders
  */
@@ -69,6 +72,7 @@ struct so_kind {
 	size_t size;
 	bool count_is_value;
 	bool ownerless;
+	bool carries_data;
 	u32 handoff_lines;
 
 	int (*measure)(const struct so_shape *shape, struct so_needs *needs);
@@ -84,6 +88,7 @@ struct so_kind {
 	bool (*open)(struct so_object *obj, const u32 *routing);
 	bool (*stuck)(struct so_object *obj, const struct so_request *req, u64 id,
 		      struct so_search *search);
+	struct so_waiter *(*rt_bystander)(struct so_object *obj);
 	__poll_t (*poll)(struct so_object *obj);
 	void (*report)(struct so_object *obj, struct so_report *report);
 };

@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "data.h"
 #include "object.h"
 #include "quota.h"
 
@@ -51,7 +52,7 @@ static size_t charged_bytes(struct so_object *obj)
 static void object_free(struct so_object *obj)
 {
 	if (obj->account) {
-		so_quota_uncharge(obj->account, charged_bytes(obj));
+		so_quota_uncharge(obj->account, 1, charged_bytes(obj));
 		so_account_put(obj->account);
 	}
 	pages_free(obj->pages, obj->bytes);
@@ -115,7 +116,7 @@ struct so_object *so_object_create(struct so_account *account, const struct so_k
 	obj->bytes = PAGE_ALIGN(needs.bytes);
 	obj->nr_watches = needs.watches;
 
-	err = so_quota_charge(account, charged_bytes(obj));
+	err = so_quota_charge(account, 1, charged_bytes(obj));
 	if (err)
 		goto fail;
 	obj->account = so_account_get(account);
@@ -141,6 +142,7 @@ static void object_release(struct kref *ref)
 		obj->unwatch(obj);
 	if (obj->kind->destroy)
 		obj->kind->destroy(obj);
+	so_data_free(obj);
 	object_free(obj);
 }
 

@@ -22,9 +22,11 @@
 #define SO_POLL_OUT (EPOLLOUT | EPOLLWRNORM)
 
 struct so_boost;
+struct so_data;
 struct so_mapper;
 struct so_owner;
 struct so_space;
+struct so_undo;
 struct so_wait;
 
 /**
@@ -63,6 +65,7 @@ struct so_line {
  * @gid: group
  * @mode: permission bits
  * @nr_watches: length of @watches
+ * @undo: how it recovers from a death, if it has SYNCOBJ_ROLLBACK; else NULL
  * @account: who pays for it
  * @ref: one for each handle, the name if persistent, and passing visitors
  * @lock: guards the words in @pages while they are shut, and all down to @users
@@ -74,11 +77,13 @@ struct so_line {
  * @polled: what pollers last knew to be ready
  * @counters: contention
  * @robust: its entries in owners' robust lists, by owner
- * @rt_wait: its most urgent real-time sleeper, or NULL; written under both locks
- * @rt_prio: the priority of that one, or MAX_RT_PRIO
+ * @rt_wait: its most urgent real-time sleeper, or else a bystander, or NULL; written under
+ *	both locks
+ * @rt_prio: the priority of that sleeper, or MAX_RT_PRIO
  * @rt_lock: lets a probe read @rt_wait
  * @boost: what it lends its owner, if it is a monitor that does; constant
  * @mappers: if so, the address spaces that map it
+ * @data: what a lock carries, or NULL; set once, and read with so_data()
  * @nr_users: also read without the lock
  * @users: who has used the object, and so trusts what its words say
  * @watches: allocated by the first sleeper, with cmpxchg()
@@ -108,6 +113,7 @@ struct so_object {
 	kgid_t gid;
 	umode_t mode;
 	u32 nr_watches;
+	struct so_undo *undo;
 	struct so_account *account;
 
 	struct kref ref;
@@ -125,6 +131,7 @@ struct so_object {
 	raw_spinlock_t rt_lock; /* see above */
 	struct so_boost *boost;
 	struct list_head mappers;
+	struct so_data *data;
 	u32 nr_users;
 	kuid_t users[SO_MAX_USERS];
 

@@ -33,27 +33,27 @@ void so_quota_uncharge_holder(struct so_account *account)
 }
 
 /* Return: 0, -ENOSPC or -EDQUOT. */
-int so_quota_charge(struct so_account *account, size_t bytes)
+int so_quota_charge(struct so_account *account, unsigned int objects, size_t bytes)
 {
 	int err = 0;
 
 	raw_spin_lock(&account->quota_lock);
-	if (account->objects >= READ_ONCE(max_objects)) {
+	if (objects && account->objects + objects > READ_ONCE(max_objects)) {
 		err = -ENOSPC;
 	} else if (account->bytes + bytes > READ_ONCE(max_bytes)) {
 		err = -EDQUOT;
 	} else {
-		account->objects++;
+		account->objects += objects;
 		account->bytes += bytes;
 	}
 	raw_spin_unlock(&account->quota_lock);
 	return err;
 }
 
-void so_quota_uncharge(struct so_account *account, size_t bytes)
+void so_quota_uncharge(struct so_account *account, unsigned int objects, size_t bytes)
 {
 	raw_spin_lock(&account->quota_lock);
-	account->objects--;
+	account->objects -= objects;
 	account->bytes -= bytes;
 	raw_spin_unlock(&account->quota_lock);
 }

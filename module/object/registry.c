@@ -292,6 +292,9 @@ static bool shape_agrees(struct so_object *obj, const struct so_open *open)
 {
 	const struct so_shape *shape = &open->shape;
 
+	/* Whoever does not expect a rollback counts on being told of a death. */
+	if ((shape->flags ^ obj->shape.flags) & SYNCOBJ_ROLLBACK)
+		return false;
 	/* A caller who asks for no conditions wants only the lock, and every monitor has that. */
 	if (shape->kind == SYNCOBJ_KIND_MONITOR && (open->flags & SYNCOBJ_CREATE) && !shape->count)
 		return !(shape->flags & ~obj->shape.flags) && !shape->msg_size;

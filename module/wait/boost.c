@@ -58,7 +58,7 @@ bool so_boost_lend(struct so_object *obj, u64 owner)
 	struct so_boost *boost = obj->boost;
 	struct so_thread *thread = boost->thread;
 
-	if (!obj->rt_wait)
+	if (obj->rt_prio == MAX_RT_PRIO)
 		owner = 0;
 	if (thread && thread->owner.id != owner) {
 		raw_spin_lock(&thread->owner.lock);

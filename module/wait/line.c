@@ -34,6 +34,7 @@
 #include "owner/reap.h"
 #include "owner/watch.h"
 #include "trace.h"
+#include "undo.h"
 
 /* How long running threads may overtake the head of a line. */
 #define HANDOFF_TIMEOUT_NS NSEC_PER_MSEC
@@ -416,6 +417,8 @@ static void find_rt_sleeper(struct so_object *obj)
 	top = more_urgent(obj, NULL, &obj->observers);
 	for (int i = 0; i < SO_NR_LINES; i++)
 		top = more_urgent(obj, top, &obj->lines[i]);
+	if (!top && obj->kind->rt_bystander)
+		top = obj->kind->rt_bystander(obj);
 	if (obj->rt_wait == (top ? top->wait : NULL))
 		return;
 	raw_spin_lock(&obj->rt_lock);
@@ -491,8 +494,15 @@ void so_visit(struct so_object *obj)
 bool so_open_owner_word(struct so_object *obj, u32 watch, u64 *word, u32 routing)
 {
 	u64 owner = so_word_owner(word);
-	bool watched = !owner || !routing || so_watch_link(&obj->watches[watch], owner);
+	bool watched;
 
+	/* The rollback ends in a visit. A real-time sleeper does not leave it to a worker. */
+	if (unlikely(so_undo_is_due(obj))) {
+		so_word_open(word, SYNCOBJ_WORD_ROUTED);
+		so_alert_rt(obj);
+		return true;
+	}
+	watched = !owner || !routing || so_watch_link(&obj->watches[watch], owner);
 	so_word_open(word, routing);
 	return watched;
 }

@@ -2,6 +2,7 @@
 /* Collecting the state of an object, and who holds it or waits for it. */
 #include "line.h"
 #include "report.h"
+#include "undo.h"
 
 static struct syncobj_party *add_party(struct so_report *report, u32 role, u32 detail)
 {
@@ -98,6 +99,8 @@ void so_report(struct so_object *obj, struct so_report *report)
 		so_report_line(report, &obj->lines[i]);
 	so_report_line(report, &obj->observers);
 	so_report_line(report, &obj->blocked_elsewhere);
+	if (so_undo_is_due(obj))
+		report->state->flags |= SYNCOBJ_STATE_ROLLING_BACK;
 	report->state->counters = obj->counters;
 	so_unlock(obj);
 }

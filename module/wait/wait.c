@@ -15,6 +15,7 @@
 #include "deadlock.h"
 #include "owner/watch.h"
 #include "trace.h"
+#include "undo.h"
 #include "wait.h"
 
 void so_wait_init(struct so_wait *wait, struct so_waiter *waiters, u32 count,
@@ -96,6 +97,7 @@ static void attempt_one(struct so_waiter *waiter, bool arriving)
 
 	so_lock(obj);
 	WRITE_ONCE(waiter->woken, false);
+	waiter->met_rollback = so_undo_is_due(obj);
 	/* A dying thread would only mark what it took as a dead owner's. */
 	err = !arriving && so_waiter_gone(waiter) ? -EAGAIN : so_may_take(waiter);
 	if (err != -EAGAIN) {
@@ -158,6 +160,7 @@ static void attempt_all(struct so_wait *wait)
 		struct so_waiter *waiter = &wait->waiters[i];
 		int err = so_may_take(waiter);
 
+		waiter->met_rollback = so_undo_is_due(waiter->obj);
 		if (err == -EAGAIN)
 			obstacle = obstacle ?: waiter;
 		else if (err && so_wait_decide(wait, i))
@@ -212,6 +215,18 @@ static void revisit(struct so_wait *wait)
 	}
 }
 
+/* Return: true if one of the objects is rolling back, and the caller has tried to take a step. */
+static bool help_roll_back(struct so_wait *wait)
+{
+	for (u32 i = 0; i < wait->count; i++) {
+		if (unlikely(so_undo_is_due(wait->waiters[i].obj))) {
+			so_undo_step(wait->waiters[i].obj);
+			return true;
+		}
+	}
+	return false;
+}
+
 /**
  * so_sleep() - block until a wait is decided, or should be given up
  * @wait: its waiters are queued, and stay so whatever this returns
@@ -237,7 +252,8 @@ int so_sleep(struct so_wait *wait)
 		if (err || so_wait_decided(wait))
 			break;
 
-		if (wait->prio == so_current_prio() && !READ_ONCE(wait->revisit))
+		if (!help_roll_back(wait) && wait->prio == so_current_prio() &&
+		    !READ_ONCE(wait->revisit))
 			so_block(wait);
 		/* Before looking at why. Pairs with so_wait_wake(). */
 		xchg(&wait->wake_pending, false);
@@ -289,6 +305,25 @@ int so_wait_leave(struct so_wait *wait, int err)
 	return err ?: wait->result;
 }
 
+/*
+ * A dead owner must not make a try fail, so a try sees the rollback through. Any other wait
+ * takes one step, which is all that most rollbacks need, before it looks at its timeout.
+ */
+static void attempt_after_rollbacks(struct so_wait *wait)
+{
+	bool try = wait->timeout->try;
+
+	for (u32 i = 0; i < wait->count && !so_wait_decided(wait); i++) {
+		if (likely(!wait->waiters[i].met_rollback))
+			continue;
+		while (so_undo_step(wait->waiters[i].obj) && try)
+			;
+		if (fatal_signal_pending(current))
+			break;
+		attempt(wait, try);
+	}
+}
+
 /**
  * so_wait() - acquire any or all of the objects of a wait
  * @wait: set up by so_wait_init() and so_wait_add()
@@ -301,6 +336,7 @@ int so_wait(struct so_wait *wait)
 	int ret = -EAGAIN, winner;
 
 	attempt(wait, true);
+	attempt_after_rollbacks(wait);
 	if (!so_wait_decided(wait) && !wait->timeout->try)
 		ret = so_sleep(wait);
 	ret = so_wait_leave(wait, ret);

@@ -47,6 +47,7 @@ struct so_boosted {
  * @wait: constant
  * @obj: constant
  * @joined: a waker may know of it, so leaving takes the lock; the caller's own
+ * @met_rollback: its last attempt found the object rolling back; likewise
  * @req: the object's lock once @joined, like every later field
  * @line: where it is queued, or NULL
  * @node: in @line
@@ -63,6 +64,7 @@ struct so_waiter {
 	struct so_wait *wait;
 	struct so_object *obj;
 	bool joined;
+	bool met_rollback;
 	struct so_request req;
 	struct so_line *line;
 	struct list_head node;

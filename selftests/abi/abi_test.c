@@ -82,6 +82,10 @@ static const struct command {
 	COMMAND(ACQUIRE, OBJECTS),
 	COMMAND(BEGIN, OBJECTS),
 	COMMAND(REPAIRED, ON(MONITOR) | ON(RWLOCK)),
+	COMMAND(DATA, ON(MONITOR) | ON(RWLOCK)),
+	COMMAND(SAVE, ON(MONITOR) | ON(RWLOCK)),
+	COMMAND(ROLLBACK, ON(MONITOR) | ON(RWLOCK)),
+	COMMAND(WATCH, ON(MONITOR)),
 	COMMAND(SEM_POST, ON(SEM) | ON(PERMITS)),
 	COMMAND(SEM_RELEASE, ON(PERMITS)),
 	COMMAND(SEM_HELD, ON(PERMITS)),
@@ -219,7 +223,7 @@ TEST(open_and_unlink_check_their_arguments)
 		    DEVICE, SYNCOBJ_IOC_OPEN, &args, args.flags);
 	args.kind = SYNCOBJ_KIND_MONITOR;
 	EXPECT_ONLY(SYNCOBJ_CREATE | SYNCOBJ_EXCL | SYNCOBJ_ISOLATED | SYNCOBJ_FIFO |
-			    SYNCOBJ_HOARE | SYNCOBJ_PRIO_INHERIT,
+			    SYNCOBJ_HOARE | SYNCOBJ_PRIO_INHERIT | SYNCOBJ_ROLLBACK,
 		    DEVICE, SYNCOBJ_IOC_OPEN, &args, args.flags);
 	args.flags = SYNCOBJ_CREATE;
 	args.name = bad_address();
@@ -309,6 +313,32 @@ TEST(sleep_checks_its_arguments_and_its_word)
 	args.timeout.ns = 1;
 	EXPECT_EQ(-ETIMEDOUT, call(MONITOR, cmd, &args));
 	EXPECT_EQ(-EPERM, call(MONITOR, cmd, &args));
+	EXPECT_EQ(1, state_of(mon).value);
+}
+
+TEST(data_commands_check_their_arguments)
+{
+	struct syncobj *mon = new_monitor(SYNCOBJ_ROLLBACK, 0);
+	struct syncobj_data_args data = { .size = (1ULL << 32) + 9 };
+	struct syncobj_save_args save = { .length = 9 };
+
+	fds[MONITOR] = syncobj_fd(mon);
+	EXPECT_EQ(-EFBIG, call(MONITOR, SYNCOBJ_IOC_DATA, &data));
+	data.size = 9;
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_DATA, &data, data.log_size);
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_DATA, &data, data.reserved);
+	ASSERT_EQ(0, call(MONITOR, SYNCOBJ_IOC_DATA, &data));
+	EXPECT_EQ(2 * 16 + 65536, data.log_size);
+
+	EXPECT_EQ(-EPERM, call(MONITOR, SYNCOBJ_IOC_WATCH, NULL));
+	ASSERT_EQ(0, t_enter(mon, 0));
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_SAVE, &save, save.offset);
+	EXPECT_ONLY(9, MONITOR, SYNCOBJ_IOC_SAVE, &save, save.length);
+	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_SAVE, &save, save.reserved);
+	EXPECT_EQ(0, call(MONITOR, SYNCOBJ_IOC_SAVE, &save));
+	EXPECT_EQ(-EINVAL, bare_ioctl(fds[MONITOR], SYNCOBJ_IOC_ROLLBACK, 1));
+	EXPECT_EQ(0, call(MONITOR, SYNCOBJ_IOC_ROLLBACK, NULL));
+	EXPECT_EQ(0, call(MONITOR, SYNCOBJ_IOC_WATCH, NULL));
 	EXPECT_EQ(1, state_of(mon).value);
 }
 
@@ -461,7 +491,8 @@ TEST(version_usage_and_permits_are_written_whole)
 	EXPECT_EQ((2 << SYNCOBJ_KIND_EVENT) - (1 << SYNCOBJ_KIND_SEM), version.kinds);
 	EXPECT_EQ(SYNCOBJ_FEATURE_BY_ADDRESS | SYNCOBJ_FEATURE_TRUNCATE |
 			  SYNCOBJ_FEATURE_MAPPED_CONDITIONS | SYNCOBJ_FEATURE_PRIO_INHERIT |
-			  SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_ADMIN,
+			  SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_DATA |
+			  SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_ADMIN,
 		  version.features);
 	EXPECT_ZERO(version.reserved);
 	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_USAGE, POISONED(usage)));

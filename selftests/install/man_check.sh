@@ -78,7 +78,7 @@ check "that includes all that the library exports" \
 check "each page is named for its functions" names_match_synopsis
 check "references lead to a page" \
 	missing "$(sed -n 's/^\.Xr \(syncobj_[^ ]*\) 3.*/\1/p' ./*.[1-8])" "$(names_in ./*.3)"
-check "constants exist" missing "$(grep -ohE '\bSYNCOBJ_\w+' <(grep -v '^\.Dt' -h ./*.[347]))" \
+check "constants exist" missing "$(grep -ohE '\bSYNCOBJ_\w+' <(grep -vE '^\.(Dt|It Ev) ' -h ./*.[347]))" \
 	"$(grep -ohE '\bSYNCOBJ_\w+' "$uapi" "${headers[@]}")"
 check "syncobj(4) has every ioctl, with its argument" diff -u <(declared_ioctls) <(documented_ioctls)
 check "docs/abi.md has every ioctl" diff -u <(declared_ioctls | cut -d ' ' -f 1) <(tabulated_ioctls)

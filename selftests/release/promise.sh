@@ -24,4 +24,5 @@ old_tests=(
 # Today's tests that also run on each release's module; the others stay off it. The test
 # of an addition belongs here if it expects EOPNOTSUPP wherever its feature bit is clear.
 new_tests=(truncate_test posix_test "inherit_test -t option_is_there_or_is_refused_as_too_new"
-	"holder_test -t feature_bit_tells_whether_there_are_holders")
+	"holder_test -t feature_bit_tells_whether_there_are_holders"
+	"data_test -t feature_bits_tell_what_there_is")

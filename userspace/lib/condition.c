@@ -9,11 +9,6 @@
 
 #include "internal/count.h"
 
-static __always_inline struct syncobj_conditions_page *page_of(const struct syncobj *mon)
-{
-	return (struct syncobj_conditions_page *)mon->monitor;
-}
-
 static __always_inline __u64 bit_of(__u32 cond)
 {
 	return (__u64)1 << cond;
@@ -93,6 +88,7 @@ static bool spin_for_signal(struct syncobj *mon, struct syncobj_spinner_args *ar
 	word = &page->spinners[args->spinner];
 	args->nesting = READ_ONCE(page->monitor.nesting);
 	WRITE_ONCE(page->monitor.nesting, 0);
+	so_commit(&page->logged);
 	if (!so_cas(&page->monitor.owner, id, 0))
 		return false;
 
@@ -102,7 +98,7 @@ static bool spin_for_signal(struct syncobj *mon, struct syncobj_spinner_args *ar
 	}
 	so_spin_won(&spin);
 	/* The word goes last: until then, the caller's death passes the signal on. */
-	if (!spin_to_regain(&spin, &page->monitor.owner, id) ||
+	if (!spin_to_regain(&spin, &page->monitor.owner, id) || so_monitor_needs_watch(mon, id) ||
 	    !so_cas(word, id | (READ_ONCE(*word) & SYNCOBJ_SPINNER_SIGNALLED), 0))
 		return false;
 	WRITE_ONCE(page->monitor.nesting, args->nesting);

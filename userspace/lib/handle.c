@@ -9,6 +9,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "audit.h"
 #include "handle.h"
 #include "self.h"
 
@@ -105,6 +106,7 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		.kind = info->kind,
 		.flags = info->flags,
 		.shape_count = info->count,
+		.data = &obj->own_data,
 	};
 	if (!map || so_checker_present())
 		return;
@@ -117,9 +119,13 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		break;
 	case SYNCOBJ_KIND_MONITOR:
 		obj->monitor = map;
+		obj->writer = &obj->monitor->owner;
+		obj->logged = &((struct syncobj_conditions_page *)map)->logged;
 		break;
 	case SYNCOBJ_KIND_RWLOCK:
 		obj->rwlock = map;
+		obj->writer = &obj->rwlock->writer;
+		obj->logged = &obj->rwlock->logged;
 		break;
 	case SYNCOBJ_KIND_QUEUE:
 		ring_init(&obj->ring, map, info->count, info->msg_size);
@@ -143,16 +149,34 @@ static void *map_object(int fd, const struct syncobj_info *info)
 	return map == MAP_FAILED ? NULL : map;
 }
 
+/* The kernel does not offer this page, for fear of a library that would not commit. */
+static size_t rollback_map_size(const struct syncobj_info *info)
+{
+	if (info->flags & (SYNCOBJ_ISOLATED | SYNCOBJ_INSPECT))
+		return 0;
+	return info->kind == SYNCOBJ_KIND_MONITOR ? sizeof(struct syncobj_conditions_page) :
+						    sizeof(struct syncobj_rwlock_page);
+}
+
 static int attach(struct syncobj *obj, int fd)
 {
 	struct syncobj_version version;
+	struct so_audit *audit = NULL;
 	struct syncobj_info info;
 	long err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info) ?:
 			   so_ioctl(fd, SYNCOBJ_IOC_VERSION, (uintptr_t)&version);
 
 	if (err)
 		return err == -ENOTTY ? -EBADF : (int)err;
+	if (info.flags & SYNCOBJ_ROLLBACK) {
+		err = so_audit_get(&audit, &info);
+		if (err)
+			return (int)err;
+		if (!audit)
+			info.map_size = rollback_map_size(&info);
+	}
 	so_handle_init(obj, fd, &info, map_object(fd, &info));
+	obj->audit = audit;
 	obj->features = version.features;
 	return 0;
 }
@@ -165,6 +189,7 @@ static bool module_lacks_option(__u32 flags)
 		__u64 feature;
 	} additions[] = {
 		{ SYNCOBJ_PRIO_INHERIT, SYNCOBJ_FEATURE_PRIO_INHERIT },
+		{ SYNCOBJ_ROLLBACK, SYNCOBJ_FEATURE_ROLLBACK },
 		{},
 	};
 	struct syncobj_version version;
@@ -275,6 +300,8 @@ int syncobj_close(struct syncobj *obj)
 	} else {
 		if (obj->map)
 			munmap(obj->map, obj->map_size);
+		so_data_unmap(obj->data);
+		so_audit_put(obj->audit);
 		so_close_fd(obj->fd);
 	}
 	free(obj);

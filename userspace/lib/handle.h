@@ -67,11 +67,30 @@ struct syncobj_holder {
 
 #define SO_NO_GENERATION (~0UL)
 
+/**
+ * struct so_data - a lock's data, as one handle has mapped it. Each field is set once.
+ * @log: set last; NULL if saving takes the ioctl
+ * @bytes: set after the sizes; NULL until then
+ * @size: of @bytes
+ * @capacity: of @log, in elements
+ */
+struct so_data {
+	struct syncobj_saved *log;
+	char *bytes;
+	__u32 size;
+	__u32 capacity;
+};
+
+struct so_audit;
+
 /*
  * Of the pointers into the mapping, at most one is set. So a single test tells a
  * fast path that the handle is of the right kind and is mapped. @for_thread repeats
  * them unless there is a @holder, so that it also tells whose id to use. Everything but
- * @policy, @backoff and @adopter_checked is constant.
+ * @policy, @backoff, @adopter_checked and @own_data is constant.
+ *
+ * @writer and @logged are in the page of a lock. @data is the @own_data of the
+ * handle that was opened. @audit is set if saves are being checked.
  */
 struct syncobj {
 	__u64 *count;
@@ -87,6 +106,10 @@ struct syncobj {
 	__u32 flags;
 	__u32 shape_count;
 	__u64 features; /* of the module */
+	__u64 *writer;
+	__u32 *logged;
+	struct so_data *data;
+	struct so_audit *audit;
 
 	/* A handle for a holder copies all that is above this. */
 	struct {
@@ -98,6 +121,7 @@ struct syncobj {
 	__u32 policy;
 	struct so_backoff backoff[2]; /* of waits for a lock, and for a signal */
 	__u32 adopter_checked;
+	struct so_data own_data;
 };
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
@@ -113,6 +137,8 @@ void so_close_fd(int fd);
 int so_move_fd(int fd);
 int so_device_open(int flags);
 long so_device_ioctl(unsigned long cmd, void *arg);
+void so_data_unmap(const struct so_data *data);
+long so_audited_call(const struct syncobj *lock, unsigned long cmd, uintptr_t arg);
 
 static inline int so_check_kind(const struct syncobj *obj, __u32 kind)
 {
@@ -124,7 +150,17 @@ static inline int so_check_kind(const struct syncobj *obj, __u32 kind)
 /* An ioctl for whoever the handle acts for. */
 static inline long so_call(const struct syncobj *obj, unsigned long cmd, uintptr_t arg)
 {
+	if (unlikely(obj->audit))
+		return so_audited_call(obj, cmd, arg);
 	return so_ioctl_for(obj->holder, obj->fd, cmd, arg);
+}
+
+/* By the owner of a lock, before it releases the word. A death from here on undoes nothing. */
+static __always_inline void so_commit(__u32 *logged)
+{
+	/* After the owner's stores, as seen by the kernel if this thread dies. */
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	WRITE_ONCE(*logged, 0);
 }
 
 /* An ioctl that is valid for one kind. */

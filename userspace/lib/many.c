@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Waiting for any or all of several objects. Taking all at once needs the kernel. */
+#include "audit.h"
 #include "self.h"
 #include "wait.h"
 
@@ -137,12 +138,18 @@ static long wait_in_kernel(const struct syncobj_wait_item *items, size_t count, 
 {
 	struct syncobj_wait_entry entries[SYNCOBJ_MAX_WAIT];
 	struct syncobj_wait_args args = { timeout, (uintptr_t)entries, count, flags, 0 };
+	long ret;
 
 	for (size_t i = 0; i < count; i++)
 		entries[i] = (struct syncobj_wait_entry){ items[i].obj->fd, items[i].mode,
 							  units_of(&items[i]), 0 };
 	so_apply_policy(items->obj, &args.timeout);
-	return so_call(leading_handle(items, count), SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
+	ret = so_call(leading_handle(items, count), SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
+	for (size_t i = 0; ret >= 0 && i < count; i++) {
+		if (items[i].obj->audit && (flags || i == (size_t)(ret & SYNCOBJ_RESULT_INDEX)))
+			so_audit_acquired(items[i].obj, items[i].mode);
+	}
+	return ret;
 }
 
 static int check_items(const struct syncobj_wait_item *items, size_t count,
@@ -222,6 +229,7 @@ int syncobj_wait_end(int fd, uint32_t *permit)
 
 	if (ret == -ENOTTY || ret == -EBADF)
 		return -EBADF;
+	so_audit_wait_ended(fd, ret >= 0);
 	so_close_fd(fd);
 	if (ret >= 0 && permit)
 		*permit = ret & SYNCOBJ_RESULT_INDEX;

@@ -5,6 +5,21 @@
  */
 #include "monitor.h"
 
+/* The caller has just taken the word. Return: as the ioctl would have. */
+static so_noinline int finish_entry(struct syncobj *mon, __u64 id)
+{
+	if (READ_ONCE(mon->monitor->conditions) && so_monitor_needs_watch(mon, id))
+		so_call(mon, SYNCOBJ_IOC_WATCH, 0);
+	return READ_ONCE(mon->monitor->owner_dead) ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
+}
+
+static __always_inline bool entry_is_plain(const struct syncobj *mon,
+					   const struct syncobj_monitor_page *page)
+{
+	return likely(!READ_ONCE(page->owner_dead) &&
+		      !((mon->flags & SYNCOBJ_ROLLBACK) && READ_ONCE(page->conditions)));
+}
+
 int so_monitor_attempt(struct syncobj *mon, __u64 id)
 {
 	struct syncobj_monitor_page *page = mon->monitor;
@@ -12,7 +27,7 @@ int so_monitor_attempt(struct syncobj *mon, __u64 id)
 	__u32 nesting;
 
 	if (!word && so_cas(&page->owner, 0, id))
-		return READ_ONCE(page->owner_dead) ? SYNCOBJ_RESULT_OWNER_DEAD : 0;
+		return entry_is_plain(mon, page) ? 0 : finish_entry(mon, id);
 	if ((word & SYNCOBJ_WORD_OWNER) != id)
 		return -EAGAIN;
 	nesting = READ_ONCE(page->nesting);
@@ -51,9 +66,9 @@ static so_noinline int enter_slowly(struct syncobj *mon, struct syncobj_timeout 
 	return so_status(ret);
 }
 
-static __always_inline int entry_status(const struct syncobj_monitor_page *page)
+static so_noinline int entry_status(struct syncobj *mon)
 {
-	return unlikely(READ_ONCE(page->owner_dead)) ? -EOWNERDEAD : 0;
+	return so_status(finish_entry(mon, so_known_owner(mon)));
 }
 
 static __always_inline bool enter_as(struct syncobj_monitor_page *page, __u64 id,
@@ -67,9 +82,9 @@ int syncobj_monitor_enter(struct syncobj *mon, int64_t timeout_ns)
 	struct syncobj_monitor_page *page = mon ? mon->for_thread.monitor : NULL;
 
 	if (enter_as(page, so_known_id(), timeout_ns))
-		return entry_status(page);
+		return entry_is_plain(mon, page) ? 0 : entry_status(mon);
 	if (mon && mon->holder && enter_as(mon->monitor, so_holder_id(mon->holder), timeout_ns))
-		return entry_status(mon->monitor);
+		return entry_is_plain(mon, mon->monitor) ? 0 : entry_status(mon);
 	return enter_slowly(mon, so_in(timeout_ns));
 }
 
@@ -90,7 +105,17 @@ static so_noinline int leave_slowly(struct syncobj *mon)
 
 static __always_inline bool leave_as(struct syncobj_monitor_page *page, __u64 id)
 {
-	return likely(page && id && !READ_ONCE(page->nesting) && so_cas(&page->owner, id, 0));
+	__u32 *logged;
+
+	if (unlikely(!page || !id || READ_ONCE(page->nesting)))
+		return false;
+	logged = &((struct syncobj_conditions_page *)page)->logged;
+	if (READ_ONCE(*logged)) {
+		if (unlikely(READ_ONCE(page->owner) != id))
+			return false;
+		so_commit(logged);
+	}
+	return likely(so_cas(&page->owner, id, 0));
 }
 
 int syncobj_monitor_leave(struct syncobj *mon)

@@ -211,6 +211,7 @@ int syncobj_rwlock_write_until(struct syncobj *rw, clockid_t clock, int64_t dead
 
 static int end_write(struct syncobj *rw, __u64 id)
 {
+	so_commit(&rw->rwlock->logged);
 	/* After the caller's stores: a death from here on leaves nothing to repair. */
 	__atomic_store_n(&rw->rwlock->writing, 0, __ATOMIC_RELEASE);
 	return release_word(rw, &rw->rwlock->writer, id);

@@ -23,6 +23,7 @@
 #define SYNCOBJ_MAX_MSG_SIZE	0x1000000  /* EMSGSIZE */
 #define SYNCOBJ_MAX_QUEUE_BYTES 0x10000000 /* EFBIG */
 #define SYNCOBJ_MAX_CLAIMS	1024	   /* ENOLCK; per queue, and queues per thread */
+#define SYNCOBJ_MAX_DATA	0x7fffffff /* EFBIG */
 #define SYNCOBJ_MAX_BATCH	128	   /* E2BIG */
 #define SYNCOBJ_MAX_WAIT	128	   /* E2BIG */
 #define SYNCOBJ_MAX_CYCLE	256	   /* longer cycles are not detected */
@@ -47,6 +48,7 @@
 #define SYNCOBJ_PREFER_READERS 0x1000 /* reader-writer locks */
 #define SYNCOBJ_AUTO_RESET     0x2000 /* events */
 #define SYNCOBJ_PRIO_INHERIT   0x4000 /* monitors */
+#define SYNCOBJ_ROLLBACK       0x8000 /* Mesa monitors and reader-writer locks */
 /* Reported only. */
 #define SYNCOBJ_CREATED	 0x1000000 /* opening this descriptor created the object */
 #define SYNCOBJ_UNLINKED 0x2000000 /* the name no longer leads here */
@@ -57,6 +59,8 @@
 #define SYNCOBJ_FEATURE_MAPPED_CONDITIONS 0x4
 #define SYNCOBJ_FEATURE_PRIO_INHERIT	  0x8
 #define SYNCOBJ_FEATURE_HOLDERS		  0x10
+#define SYNCOBJ_FEATURE_DATA		  0x20
+#define SYNCOBJ_FEATURE_ROLLBACK	  0x40
 #define SYNCOBJ_FEATURE_ADMIN		  0x400 /* OPEN_IN_GROUP and SHUTDOWN_BY_ID */
 
 /**
@@ -130,7 +134,8 @@ struct syncobj_unlink_args {
 /**
  * struct syncobj_info - identity and shape of an object
  * @id: unique while the module is loaded; rises in order of creation
- * @map_size: length to pass to mmap(), or 0 if it cannot be mapped
+ * @map_size: length to pass to mmap(), or 0 if it cannot be mapped. It is also 0 with
+ *	SYNCOBJ_ROLLBACK, so that only a program that knows to commit maps the page.
  * @kind: SYNCOBJ_KIND_*
  * @flags: the shape, and PERSIST, INSPECT, CREATED and UNLINKED
  * @mode: permission bits
@@ -138,6 +143,7 @@ struct syncobj_unlink_args {
  * @gid: group, likewise
  * @count: permits, conditions or capacity; otherwise 0
  * @msg_size: longest message of a queue
+ * @data_size: bytes of data that a lock carries, or 0
  * @reserved: zero
  * @name: NUL-terminated; empty if anonymous
  */
@@ -151,7 +157,8 @@ struct syncobj_info {
 	__u32 gid;
 	__u32 count;
 	__u32 msg_size;
-	__u32 reserved[5];
+	__u32 data_size;
+	__u32 reserved[4];
 	char name[SYNCOBJ_MAX_NAME + 1];
 };
 
@@ -164,12 +171,14 @@ struct syncobj_counters {
 	__aligned_u64 timeouts;
 	__aligned_u64 deaths; /* holds taken back from dead threads */
 	__aligned_u64 deadlocks;
-	__aligned_u64 reserved[3];
+	__aligned_u64 rollbacks; /* updates that a death has left to be undone */
+	__aligned_u64 reserved[2];
 };
 
 #define SYNCOBJ_STATE_OWNER_DEAD   0x1
 #define SYNCOBJ_STATE_SHUTDOWN	   0x2
 #define SYNCOBJ_STATE_WRITE_LOCKED 0x4
+#define SYNCOBJ_STATE_ROLLING_BACK 0x8
 
 /**
  * struct syncobj_state - an object at one moment
@@ -384,6 +393,25 @@ struct syncobj_begin_args {
 	__aligned_u64 reserved;
 };
 
+/**
+ * struct syncobj_data_args - give a lock its data, or learn of the data that it has
+ * @size: the first caller sets it; after that, 0 or the same, else EPROTO. On return, the size.
+ * @log_size: zero. On return, the bytes of the log; 0 without SYNCOBJ_ROLLBACK.
+ * @reserved: zero
+ */
+struct syncobj_data_args {
+	__aligned_u64 size;
+	__aligned_u64 log_size;
+	__aligned_u64 reserved[2];
+};
+
+/* Bytes of a lock's data that are about to change. */
+struct syncobj_save_args {
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__aligned_u64 reserved;
+};
+
 struct syncobj_permit_set {
 	__aligned_u64 bits[SYNCOBJ_MAX_PERMITS / 64];
 };
@@ -477,6 +505,10 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_ACQUIRE  _IOWR(SYNCOBJ_IOC_MAGIC, 0x92, struct syncobj_acquire_args)
 #define SYNCOBJ_IOC_REPAIRED _IO(SYNCOBJ_IOC_MAGIC, 0x93)
 #define SYNCOBJ_IOC_BEGIN    _IOW(SYNCOBJ_IOC_MAGIC, 0x94, struct syncobj_begin_args)
+#define SYNCOBJ_IOC_DATA     _IOWR(SYNCOBJ_IOC_MAGIC, 0x95, struct syncobj_data_args)
+#define SYNCOBJ_IOC_SAVE     _IOW(SYNCOBJ_IOC_MAGIC, 0x96, struct syncobj_save_args)
+#define SYNCOBJ_IOC_ROLLBACK _IO(SYNCOBJ_IOC_MAGIC, 0x97)
+#define SYNCOBJ_IOC_WATCH    _IO(SYNCOBJ_IOC_MAGIC, 0x98)
 
 #define SYNCOBJ_IOC_SEM_POST	_IO(SYNCOBJ_IOC_MAGIC, 0xa0) /* units */
 #define SYNCOBJ_IOC_SEM_RELEASE _IO(SYNCOBJ_IOC_MAGIC, 0xa1) /* permit */
@@ -528,6 +560,20 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_MSYNC_SHORT_NS (1 << 20)
 #define SYNCOBJ_MSYNC_LONG_NS  (1 << 27)
 
+/* Where to map a lock's data and its log. A 32-bit program needs mmap64(). */
+#define SYNCOBJ_DATA_OFFSET 0x100000000ULL
+#define SYNCOBJ_LOG_OFFSET  0x200000000ULL
+
+/*
+ * A log is an array of these. An entry is the saved bytes, padded to fill whole elements,
+ * and then one element that says where they belong. The lock's page has "logged", which
+ * counts the elements in use.
+ */
+struct syncobj_saved {
+	__u32 offset;
+	__u32 length; /* not 0 */
+};
+
 /*
  * The mapped layout.
  *
@@ -569,7 +615,8 @@ struct syncobj_monitor_page {
 	__aligned_u64 conditions; /* bit N is set while condition N has waiters */
 };
 
-#define SYNCOBJ_SPINNERS 7
+#define SYNCOBJ_SPINNERS      7
+#define SYNCOBJ_WATCHED_SLOTS 64
 
 /* A spinner's word holds its id and one of these, or neither until it is signalled. */
 #define SYNCOBJ_SPINNER_SOLE	  0x4 /* signalled while nobody else was waiting */
@@ -582,21 +629,26 @@ struct syncobj_monitor_page {
  * @monitor: the lock
  * @enabled: set by the kernel once the later fields may be used; never on a Hoare,
  *	FIFO or priority-inheriting monitor
+ * @logged: see struct syncobj_saved
  * @reserved0: zero
  * @spinners: owner words of the threads that wait on a condition outside the kernel
  * @spinning_on: the condition of each
  * @reserved1: zero
  * @sleepers: for each condition, a word that counts its waiters in the kernel. To
  *	signal is to lower the count, and to broadcast is to replace it with SET.
+ * @watched: with SYNCOBJ_ROLLBACK, owners whose death is sure to wake the conditions'
+ *	waiters; only the kernel writes it
  */
 struct syncobj_conditions_page {
 	struct syncobj_monitor_page monitor;
 	__u32 enabled;
-	__u32 reserved0[25];
+	__u32 logged;
+	__u32 reserved0[24];
 	__aligned_u64 spinners[SYNCOBJ_SPINNERS];
 	__u8 spinning_on[SYNCOBJ_SPINNERS];
 	__u8 reserved1[65];
 	__aligned_u64 sleepers[SYNCOBJ_MAX_CONDITIONS];
+	__aligned_u64 watched[SYNCOBJ_WATCHED_SLOTS];
 };
 
 #define SYNCOBJ_READER_SLOTS	 60
@@ -614,7 +666,8 @@ struct syncobj_rwlock_page {
 	__aligned_u64 used; /* bit N is set before slot N is taken; or OVERFLOW */
 	__u32 writing;	    /* the writer has seen the readers gone */
 	__u32 owner_dead;
-	__u32 reserved[26];
+	__u32 logged; /* see struct syncobj_saved */
+	__u32 reserved[25];
 	struct syncobj_reader_slot slots[SYNCOBJ_READER_SLOTS];
 };
 

@@ -21,17 +21,26 @@ static u64 monitor_owner(struct so_object *obj)
 
 static int monitor_measure(const struct so_shape *shape, struct so_needs *needs)
 {
-	if (shape->msg_size)
+	bool rollback = shape->flags & SYNCOBJ_ROLLBACK;
+
+	/* A death wakes every waiter, which a Hoare monitor's waiters do not expect. */
+	if (shape->msg_size || (rollback && (shape->flags & SYNCOBJ_HOARE)))
 		return -EINVAL;
 	needs->bytes = sizeof(struct syncobj_conditions_page);
 	needs->watches = WATCH_SPINNERS + (shape->count ? SYNCOBJ_SPINNERS : 0);
+	if (shape->count && rollback)
+		needs->watches += SYNCOBJ_WATCHED_SLOTS;
 	return shape->count > SYNCOBJ_MAX_CONDITIONS ? -ERANGE : 0;
 }
 
 static void monitor_init(struct so_object *obj, u32 count)
 {
+	struct syncobj_conditions_page *page = obj->pages;
+
 	if (obj->shape.flags & SYNCOBJ_PRIO_INHERIT)
 		obj->boost = &to_monitor(obj)->boost;
+	so_undo_init(obj, &to_monitor(obj)->undo, &page->monitor.owner, &page->logged,
+		     &page->monitor.owner_dead);
 }
 
 static void monitor_destroy(struct so_object *obj)
@@ -48,14 +57,17 @@ static int monitor_prepare(struct so_object *obj, struct so_request *req)
 
 static void monitor_shut(struct so_object *obj)
 {
+	bool died;
+
 	so_word_shut(obj, &monitor_page(obj)->owner);
 	to_monitor(obj)->was_vacant = !monitor_owner(obj);
-	if (so_owner_dead(monitor_owner(obj))) {
-		WRITE_ONCE(monitor_page(obj)->owner_dead, 1);
+	died = so_owner_dead(monitor_owner(obj));
+	if (died && so_owner_died(obj, SYNCOBJ_ROLE_LOCK, &monitor_page(obj)->owner_dead))
 		so_monitor_release_all(obj);
-		so_count_death(obj, SYNCOBJ_ROLE_LOCK);
-	}
 	so_conditions_shut(obj);
+	/* The owner may have used up a signal, and nobody will be told to make up for that. */
+	for (u32 i = 0; died && obj->undo && i < obj->shape.count; i++)
+		so_signal_mesa(obj, i, true);
 }
 
 static s64 monitor_available(struct so_waiter *waiter)
@@ -93,6 +105,8 @@ static bool monitor_open(struct so_object *obj, const u32 *routing)
 	if (obj->boost && so_boost_lend(obj, monitor_owner(obj)))
 		bits |= SYNCOBJ_WORD_WAKE;
 	so_conditions_open(obj);
+	if (obj->undo)
+		so_monitor_watch_owner(obj);
 	return so_open_owner_word(obj, WATCH_OWNER, &monitor_page(obj)->owner, bits);
 }
 
@@ -127,7 +141,7 @@ static void monitor_report(struct so_object *obj, struct so_report *report)
 		state->condition_waiters += so_report_line(report, &conditions[i]);
 }
 
-static int monitor_release(struct so_object *obj, unsigned int cmd, unsigned long arg)
+static int owner_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
 {
 	if (arg)
 		return -EINVAL;
@@ -135,7 +149,7 @@ static int monitor_release(struct so_object *obj, unsigned int cmd, unsigned lon
 		return -EPERM;
 	if (cmd == SYNCOBJ_IOC_REPAIRED)
 		WRITE_ONCE(monitor_page(obj)->owner_dead, 0);
-	else
+	else if (cmd == SYNCOBJ_IOC_MONITOR_LEAVE)
 		so_monitor_leave_once(obj);
 	so_monitor_unlock_own(obj);
 	return 0;
@@ -146,7 +160,8 @@ static long monitor_ioctl(struct so_object *obj, unsigned int cmd, unsigned long
 	switch (cmd) {
 	case SYNCOBJ_IOC_MONITOR_LEAVE:
 	case SYNCOBJ_IOC_REPAIRED:
-		return monitor_release(obj, cmd, arg);
+	case SYNCOBJ_IOC_WATCH: /* which any visit does */
+		return owner_ioctl(obj, cmd, arg);
 	case SYNCOBJ_IOC_MONITOR_WAIT:
 		return so_condition_wait(obj, (void __user *)arg);
 	case SYNCOBJ_IOC_MONITOR_SLEEP:
@@ -163,8 +178,9 @@ static long monitor_ioctl(struct so_object *obj, unsigned int cmd, unsigned long
 const struct so_kind so_monitor_kind = {
 	.name = "monitor",
 	.kind = SYNCOBJ_KIND_MONITOR,
-	.options = SYNCOBJ_HOARE | SYNCOBJ_PRIO_INHERIT,
+	.options = SYNCOBJ_HOARE | SYNCOBJ_PRIO_INHERIT | SYNCOBJ_ROLLBACK,
 	.size = sizeof(struct so_monitor),
+	.carries_data = true,
 	.handoff_lines = BIT(MONITOR_URGENT),
 	.measure = monitor_measure,
 	.init = monitor_init,
@@ -176,6 +192,7 @@ const struct so_kind so_monitor_kind = {
 	.take = monitor_take,
 	.open = monitor_open,
 	.stuck = monitor_stuck,
+	.rt_bystander = so_monitor_rt_bystander,
 	.poll = monitor_poll,
 	.report = monitor_report,
 };

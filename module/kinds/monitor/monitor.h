@@ -5,6 +5,7 @@
 #include "object/word.h"
 #include "wait/boost.h"
 #include "wait/line.h"
+#include "wait/undo.h"
 
 enum {
 	MONITOR_URGENT,
@@ -13,7 +14,8 @@ enum {
 
 enum {
 	WATCH_OWNER,
-	WATCH_SPINNERS
+	WATCH_SPINNERS,
+	WATCH_LISTED = WATCH_SPINNERS + SYNCOBJ_SPINNERS
 };
 
 /**
@@ -21,19 +23,23 @@ enum {
  * @obj: the object
  * @conditions: a line for each; allocated by the first to wait on one, with cmpxchg()
  * @boost: in use with SYNCOBJ_PRIO_INHERIT
+ * @undo: in use with SYNCOBJ_ROLLBACK
  * @occupied: bit N is set if line N may have waiters
  * @nr_absent: parked waits whose threads have left the kernel
  * @spinners: bit N is set if this visit has shut spinner word N
  * @was_vacant: the monitor has had no owner at some point of this visit
+ * @listed_rt: the death of any owner in the page's list would alert a real-time thread
  */
 struct so_monitor {
 	struct so_object obj;
 	struct so_line *conditions;
 	struct so_boost boost;
+	struct so_undo undo;
 	u64 occupied;
 	u32 nr_absent;
 	u8 spinners;
 	bool was_vacant;
+	bool listed_rt;
 };
 
 static inline struct so_monitor *to_monitor(struct so_object *obj)
@@ -81,6 +87,7 @@ static inline u32 so_monitor_release_all(struct so_object *obj)
 	struct syncobj_monitor_page *page = monitor_page(obj);
 	u32 nesting = READ_ONCE(page->nesting);
 
+	so_undo_commit(obj);
 	WRITE_ONCE(page->nesting, 0);
 	so_word_set(&page->owner, 0);
 	to_monitor(obj)->was_vacant = true;
@@ -98,6 +105,9 @@ static inline void so_monitor_leave_once(struct so_object *obj)
 	else
 		so_monitor_release_all(obj);
 }
+
+void so_monitor_watch_owner(struct so_object *obj);
+struct so_waiter *so_monitor_rt_bystander(struct so_object *obj);
 
 long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __user *uargs);
 long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __user *uargs);

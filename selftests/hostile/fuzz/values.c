@@ -79,12 +79,12 @@ int64_t some_timeout(void)
 
 long note(long ret)
 {
-	static const int known[] = { E2BIG,	 EACCES,    EAGAIN,	  EALREADY, EBADF,
-				     EBUSY,	 EDEADLK,   EDQUOT,	  EEXIST,   EFAULT,
-				     EFBIG,	 EINTR,	    EINVAL,	  EIO,	    EMSGSIZE,
-				     ENOENT,	 ENOLCK,    ENOMEM,	  ENOTTY,   EOVERFLOW,
-				     EOWNERDEAD, EPERM,	    EPIPE,	  EPROTO,   EPROTOTYPE,
-				     ERANGE,	 ETIMEDOUT, ENAMETOOLONG, ECANCELED };
+	static const int known[] = {
+		E2BIG,	    EACCES, EAGAIN,    EALREADY,     EBADF,	 EBUSY,	  EDEADLK,  EDQUOT,
+		EEXIST,	    EFAULT, EFBIG,     EINTR,	     EINVAL,	 EIO,	  EMSGSIZE, ENOENT,
+		ENOLCK,	    ENOMEM, ENOTTY,    EOVERFLOW,    EOWNERDEAD, EPERM,	  EPIPE,    EPROTO,
+		EPROTOTYPE, ERANGE, ETIMEDOUT, ENAMETOOLONG, ECANCELED,	 ENODATA, ENOBUFS
+	};
 
 	campaign->calls++;
 	campaign->successes += ret >= 0;

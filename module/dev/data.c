@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The ioctls and the mappings of a lock's data. The caller's descriptor is not for inspecting. */
+#include <linux/uaccess.h>
+
+#include "compat.h"
+#include "data.h"
+#include "object/data.h"
+#include "wait/undo.h"
+
+static long size_ioctl(struct so_object *obj, struct syncobj_data_args __user *uargs)
+{
+	struct so_data *data = so_data(obj);
+	struct syncobj_data_args args;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	if (args.log_size || memchr_inv(args.reserved, 0, sizeof(args.reserved)))
+		return -EINVAL;
+	if (!data)
+		data = args.size ? so_data_create(obj, args.size) : ERR_PTR(-ENODATA);
+	if (IS_ERR(data))
+		return PTR_ERR(data);
+	if (args.size && args.size != data->bytes.size)
+		return -EPROTO;
+	args.size = data->bytes.size;
+	args.log_size = data->log.size;
+	return copy_to_user(uargs, &args, sizeof(args)) ? -EFAULT : 0;
+}
+
+static long save_ioctl(struct so_object *obj, struct syncobj_save_args __user *uargs)
+{
+	struct syncobj_save_args args;
+
+	if (copy_from_user(&args, uargs, sizeof(args)))
+		return -EFAULT;
+	if (args.reserved || !obj->undo)
+		return -EINVAL;
+	return so_undo_save(obj, args.offset, args.length);
+}
+
+/* SYNCOBJ_IOC_DATA, SAVE or ROLLBACK. */
+long so_data_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+{
+	if (!obj->kind->carries_data)
+		return -ENOTTY;
+	if (cmd == SYNCOBJ_IOC_DATA)
+		return size_ioctl(obj, (void __user *)arg);
+	if (cmd == SYNCOBJ_IOC_SAVE)
+		return save_ioctl(obj, (void __user *)arg);
+	return arg || !obj->undo ? -EINVAL : so_undo_own(obj);
+}
+
+/* Return: the area in which an offset of the file lies. *@index becomes a page of that area. */
+static struct so_area *find_area(struct so_data *data, pgoff_t *index)
+{
+	bool log = *index >= SO_LOG_PGOFF;
+
+	*index -= log ? SO_LOG_PGOFF : SO_DATA_PGOFF;
+	return log ? &data->log : &data->bytes;
+}
+
+static vm_fault_t data_fault(struct vm_fault *vmf)
+{
+	pgoff_t index = vmf->pgoff;
+	struct so_area *area = find_area(so_data(vmf->vma->vm_file->private_data), &index);
+
+	if (index >= so_area_pages(area))
+		return VM_FAULT_SIGBUS;
+	vmf->page = so_area_touch(area, index);
+	if (!vmf->page)
+		return VM_FAULT_OOM;
+	get_page(vmf->page);
+	return 0;
+}
+
+static const struct vm_operations_struct data_vm_ops = {
+	.fault = data_fault,
+};
+
+/* A mapping may reach one page past the end, so that an overrun faults. */
+int so_data_mmap(struct so_object *obj, struct vm_area_struct *vma)
+{
+	struct so_data *data = so_data(obj);
+	pgoff_t index = vma->vm_pgoff;
+	struct so_area *area;
+
+	if (!data)
+		return -EINVAL;
+	area = find_area(data, &index);
+	if (area == &data->log && (obj->shape.flags & SYNCOBJ_ISOLATED))
+		return -EPERM;
+	if (!(vma->vm_flags & VM_SHARED) || index >= so_area_pages(area) ||
+	    vma_pages(vma) > so_area_pages(area) - index + 1)
+		return -EINVAL;
+	/* A core dump would touch every page. */
+	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
+	vma->vm_ops = &data_vm_ops;
+	return 0;
+}

@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: MIT
+/* A lock's data, and the owner's side of its log. The kernel's wait/undo.c has the protocol. */
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "audit.h"
+#include "self.h"
+
+#include "internal/log.h"
+
+static int check_lock(const struct syncobj *lock, __u64 feature)
+{
+	if (!lock)
+		return -EINVAL;
+	if (lock->kind != SYNCOBJ_KIND_MONITOR && lock->kind != SYNCOBJ_KIND_RWLOCK)
+		return -EPROTOTYPE;
+	if (!(lock->features & feature))
+		return -EOPNOTSUPP;
+	return lock->flags & SYNCOBJ_INSPECT ? -EACCES : 0;
+}
+
+/* The page past the end faults, so that an overrun does not reach the mapping next to it. */
+static size_t with_guard(__u32 size)
+{
+	return (size_t)size + sysconf(_SC_PAGESIZE);
+}
+
+/* Return: NULL, with errno set, on failure. */
+static void *map_area(int fd, __u64 offset, size_t length)
+{
+	void *map = mmap64(NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, fd, (off64_t)offset);
+
+	return map == MAP_FAILED ? NULL : map;
+}
+
+/* Several threads may map at once. The first to store its mapping wins. */
+static int map_bytes(struct syncobj *lock, const struct syncobj_data_args *args)
+{
+	char *bytes = map_area(lock->fd, SYNCOBJ_DATA_OFFSET, with_guard(args->size));
+	struct so_data *data = lock->data;
+
+	if (!bytes)
+		return -errno;
+	/* Helgrind and DRD would take a plain store for a race. */
+	(void)__atomic_exchange_n(&data->size, args->size, __ATOMIC_SEQ_CST);
+	(void)__atomic_exchange_n(&data->capacity, args->log_size / SO_LOG_UNIT, __ATOMIC_SEQ_CST);
+	if (!__sync_bool_compare_and_swap(&data->bytes, NULL, bytes))
+		munmap(bytes, with_guard(args->size));
+	return 0;
+}
+
+/* If a 32-bit process has no room for the log, it saves by ioctl. */
+static void map_log(struct syncobj *lock, __u64 size)
+{
+	struct syncobj_saved *log = NULL;
+
+	if (lock->logged && size && size == (size_t)size)
+		log = map_area(lock->fd, SYNCOBJ_LOG_OFFSET, size);
+	if (log && !__sync_bool_compare_and_swap(&lock->data->log, NULL, log))
+		munmap(log, size);
+}
+
+static char *bytes_of(const struct so_data *data)
+{
+	/* Before the sizes. Pairs with map_bytes(). */
+	return __atomic_load_n(&data->bytes, __ATOMIC_ACQUIRE);
+}
+
+static int map_data(struct syncobj *lock, size_t size)
+{
+	struct syncobj_data_args args = { .size = size };
+	int saved = errno;
+	int err = (int)so_ioctl(lock->fd, SYNCOBJ_IOC_DATA, (uintptr_t)&args);
+
+	if (!err && lock->audit)
+		err = so_audit_data(lock, args.size);
+	if (!err)
+		err = map_bytes(lock, &args);
+	if (!err)
+		map_log(lock, args.log_size);
+	errno = saved;
+	return err;
+}
+
+ssize_t syncobj_data(struct syncobj *lock, void **data, size_t size)
+{
+	int err = data ? check_lock(lock, SYNCOBJ_FEATURE_DATA) : -EINVAL;
+
+	if (data)
+		*data = NULL;
+	if (!err && !bytes_of(lock->data))
+		err = map_data(lock, size);
+	if (err)
+		return err;
+	if (size && size != READ_ONCE(lock->data->size))
+		return -EPROTO;
+	*data = bytes_of(lock->data);
+	return (ssize_t)READ_ONCE(lock->data->size);
+}
+
+void so_data_unmap(const struct so_data *data)
+{
+	if (data->log)
+		munmap(data->log, data->capacity * SO_LOG_UNIT);
+	if (data->bytes)
+		munmap(data->bytes, with_guard(data->size));
+}
+
+/* Return: the log, if it is mapped and the caller may write to it. */
+static __always_inline struct syncobj_saved *own_log(const struct syncobj *lock)
+{
+	/* Before the other fields. Pairs with map_log(). */
+	struct syncobj_saved *log = __atomic_load_n(&lock->data->log, __ATOMIC_ACQUIRE);
+	__u64 id = so_known_owner(lock);
+
+	return likely(log && id && (READ_ONCE(*lock->writer) & SYNCOBJ_WORD_OWNER) == id) ? log :
+											    NULL;
+}
+
+static __always_inline uintptr_t offset_of(const struct so_data *data, const void *addr)
+{
+	return (uintptr_t)addr - (uintptr_t)READ_ONCE(data->bytes);
+}
+
+/* @len is not 0. Return: false if the ioctl has to do it, or to say what is wrong. */
+static __always_inline bool save_in_mapping(const struct syncobj *lock, const void *addr,
+					    size_t len)
+{
+	struct syncobj_saved *log = own_log(lock);
+	const struct so_data *data = lock->data;
+	uintptr_t offset = offset_of(data, addr);
+	__u32 logged;
+
+	if (unlikely(!log || !so_within(offset, len, READ_ONCE(data->size))))
+		return false;
+	logged = READ_ONCE(*lock->logged);
+	if (unlikely(!so_log_has_room(logged, len, READ_ONCE(data->capacity))))
+		return false;
+	memcpy(&log[logged], addr, len);
+	logged += so_log_cost(len);
+	log[logged - 1] = (struct syncobj_saved){ offset, len };
+	/* The entry, the count, the caller's store: in that order, as seen after a death. */
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	WRITE_ONCE(*lock->logged, logged);
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	return true;
+}
+
+static so_noinline int save_any(struct syncobj *lock, const void *addr, size_t len)
+{
+	struct syncobj_save_args args = { .length = len };
+	int err;
+
+	if (lock && len && save_in_mapping(lock, addr, len))
+		return 0;
+	err = check_lock(lock, SYNCOBJ_FEATURE_ROLLBACK);
+	if (err)
+		return err;
+	if (!bytes_of(lock->data))
+		return -EINVAL;
+	args.offset = offset_of(lock->data, addr);
+	if (!len && own_log(lock) && args.offset <= READ_ONCE(lock->data->size))
+		return 0;
+	return (int)so_call(lock, SYNCOBJ_IOC_SAVE, (uintptr_t)&args);
+}
+
+int syncobj_save(struct syncobj *lock, const void *addr, size_t len)
+{
+	/* With a constant length the copy is one move. */
+	if (likely(lock && len == sizeof(__u64)) && save_in_mapping(lock, addr, sizeof(__u64)))
+		return 0;
+	return save_any(lock, addr, len);
+}
+
+/* The count stays until the end, so a death in between has it all done again. */
+static int put_back(const struct so_data *data, const struct syncobj_saved *log, __u32 logged)
+{
+	struct syncobj_saved entry;
+
+	while (logged) {
+		if (logged > READ_ONCE(data->capacity) ||
+		    !so_log_pop(&logged, &log[logged - 1], READ_ONCE(data->size), &entry))
+			return -EIO;
+		memcpy(READ_ONCE(data->bytes) + entry.offset, &log[logged], entry.length);
+	}
+	return 0;
+}
+
+int syncobj_rollback(struct syncobj *lock)
+{
+	struct syncobj_saved *log = lock ? own_log(lock) : NULL;
+	int err;
+
+	if (!log)
+		return check_lock(lock, SYNCOBJ_FEATURE_ROLLBACK) ?:
+			       (int)so_call(lock, SYNCOBJ_IOC_ROLLBACK, 0);
+	err = put_back(lock->data, log, READ_ONCE(*lock->logged));
+	so_commit(lock->logged);
+	return err;
+}
