@@ -13,6 +13,10 @@ top=$(realpath "$(dirname "$0")/../..")
 
 examples=$build/docs
 warning='*previous holder died*'
+# For a stub: kill the nearest process called syncobj among its ancestors.
+kill_tool='tool=$$
+	until [ "$(cat /proc/$tool/comm)" = syncobj ]; do read -r _ _ _ tool _ </proc/$tool/stat; done
+	kill -KILL $tool; exec sleep 999'
 
 # example NAME
 example() {
@@ -36,7 +40,7 @@ crash_in() {
 
 # Hide what differs from run to run: ids, PIDs, times, and so the widths of columns.
 masked() {
-	sed -E 's/^ *([0-9]+|ID) //; s/\[[0-9]+\]/[PID]/g; s/[0-9.]+[mu]?s\b/TIME/g; s/  +/ /g; s/^ //' "$1"
+	sed -E 's/^ *([0-9]+|ID) //; s/\[[0-9]+\]/[PID]/g; s/PID [0-9]+/PID/; s/[0-9.]+[mu]?s\b/TIME/g; s/  +/ /g; s/^ //' "$1"
 }
 
 # shows NAME: the file "output" has what that console block shows.
@@ -95,9 +99,9 @@ case_who_blocks_whom() {
 
 	mkfifo staged
 	stub ... 'read -r _ <staged'
-	stub backup 'exec sleep 999'
+	stub backup 'sleep 999'
 	stub encode 'exec sleep 999'
-	stub deploy 'exec syncobj run --lock db -- ./migrate'
+	stub deploy 'syncobj run --lock db -- ./migrate'
 	stub migrate :
 	stub report :
 	example who_blocks_whom >output &
@@ -112,6 +116,7 @@ case_who_blocks_whom() {
 	syncobj run --read config -- ./report &
 	await config 1 1
 	await gpus 1 0
+	eventually reports db '"args":?"/bin/sh"'
 	echo >staged
 	ends 0 $shell
 	kill "$(holder_of gpus)" "$(holder_of db)"
@@ -163,6 +168,21 @@ case_take_turns__while_a_backup_runs() {
 	skips_a_second_backup take_turns
 }
 
+case_take_turns__after_a_killed_backup() {
+	stub backup 'sleep 999 & echo $$ $! >pids; '"$kill_tool"
+	gives 137 '*' example take_turns
+	gives 0 '*' syncobj run --lock backup -- true
+	same '' "$(sh -c "$census")"
+}
+
+case_two_gpus() {
+	stub train 'echo "$CUDA_VISIBLE_DEVICES"; eval "$THEN"'
+	syncobj create sem gpus --permits 4
+	gives 0 1,2 syncobj run --sem gpus -- sh -e "$examples/two_gpus.sh"
+	THEN='kill -KILL $$' gives 137 '0,1*' example two_gpus
+	reports gpus '"value":4,"owner_died":true'
+}
+
 # $REBUILD and $UPDATE are what each step does once it has begun.
 stub_index() {
 	stub rebuild-index 'echo rebuild; eval "$REBUILD"'
@@ -183,47 +203,108 @@ case_recover__from_a_killed_update() {
 }
 
 case_recover__from_a_killed_tool() {
-	local kill_tool='read -r _ _ _ tool _ </proc/$PPID/stat; kill -KILL $tool; exec sleep 999'
-
 	stub_index
 	UPDATE=$kill_tool gives 137 'update*' example recover
 	next_run_rebuilds
 }
 
-case_recover__has_the_limits_that_the_page_gives() {
+case_recover__from_a_killed_child_of_the_update() {
 	stub_index
 	UPDATE='sh -c "kill -KILL \$\$"' gives 137 'update*' example recover
-	gives 0 update example recover
-	crash_in --lock index
-	gives 0 "$warning"$'\n0' syncobj run --lock index -- \
-		syncobj run --lock inner -- printenv SYNCOBJ_OWNER_DIED
+	next_run_rebuilds
+}
+
+case_recover__from_the_mark_of_an_enclosing_run() {
+	stub_index
+	crash_in --lock site
+	gives 0 "$warning"$'\nrebuild\nupdate' syncobj run --lock site -- sh -e "$examples/recover.sh"
 }
 
 case_share_work() {
-	touch {a,b,'c d',e}.log
+	touch {a,b,'c d'}.log $'e\nf.log'
 	gives 0 '' example share_work
-	same 'a.log.gz b.log.gz c d.log.gz e.log.gz' "$(echo *.log*)"
-	gives 3 '*no such object*' syncobj show jobs
+	same $'a.log.gz b.log.gz c d.log.gz e\nf.log.gz' "$(echo *.log*)"
+	gives 0 '' example list_rejects
+	gives 0 '' syncobj ls --names
 }
 
-case_share_work__loses_only_a_killed_workers_job() {
+# The command gets the job after "-f --".
+case_share_work__after_killed_commands() {
+	touch {a,once,always}.log
+	stub gzip 'case $3$SYNCOBJ_ATTEMPT in ./once.log1 | ./always*) kill -KILL $$ ;; esac; rm "$3"'
+	gives 0 '*always.log*moved to rejects*status 10' example share_work
+	same always.log "$(echo *.log)"
+	gives 0 ./always.log example list_rejects
+}
+
+case_share_work__after_a_killed_worker() {
 	touch {a,b,c,d}.log
-	stub gzip 'if [ "$1" = ./b.log ]; then kill -KILL $PPID; else rm "$1"; fi'
-	example share_work
-	same b.log "$(echo *.log)"
+	stub gzip '[ $3$SYNCOBJ_ATTEMPT = ./b.log1 ] || exec rm -f "$3"; '"$kill_tool"
+	gives 0 '*status 137' example share_work
+	test -e b.log
+	gives 0 '' syncobj work jobs -- ./gzip -f --
+	same '*.log' "$(echo *.log)"
+}
+
+case_list_rejects() {
+	syncobj create queue jobs
+	syncobj create queue rejects
+	syncobj send rejects <<<$'a\nb'
+	gives 0 $'a\nb' example list_rejects
+}
+
+case_send_text() {
+	syncobj create queue jobs
+	printf '\xff\xfea\0\r\0\n\0\xe9\0\r\0\n\0' >list.txt
+	gives 0 '' example send_text
+	gives 0 $'a\né' syncobj recv jobs --count 2
 }
 
 case_wait_until_ready() {
 	stub prepare 'touch prepared'
 	gives 0 '' example wait_until_ready
+	rm prepared
+	gives 0 '' example wait_until_ready
 	test -e prepared
 }
 
-case_wait_until_ready__times_out_after_a_crash() {
-	stub prepare 'kill -KILL $$'
-	sed 's/--timeout 30s/--timeout 0.5s/' "$examples/wait_until_ready.sh" >impatient.sh
-	examples=$PWD gives 124 '*' example impatient
-	syncobj rm ready
+case_wait_until_ready__fails_after_a_crash() {
+	local crash
+
+	for crash in 'exit 1' 'kill -KILL $$' "$kill_tool"; do
+		stub prepare "$crash"
+		gives 9 '*died or gave up*' example wait_until_ready
+	done
+}
+
+case_wait_until_ready__for_a_server() {
+	stub prepare 'syncobj post ready; exec sleep 999'
+	sed '$a kill $!; wait $! || [ $? = 143 ]' "$examples/wait_until_ready.sh" >and_stop.sh
+	examples=$PWD example and_stop
+}
+
+case_find_hang() {
+	local command
+
+	stub backup 'echo $$ >pid; kill -STOP $$'
+	stub migrate :
+	syncobj run --lock db -- ./backup --full &
+	eventually test -s pid
+	command=$(<pid)
+	eventually in_state T "$command"
+	syncobj run --lock db -- ./migrate --to 7 2>errors &
+	await db 1 1
+	example find_hang >output
+	kill -KILL "$command"
+	ends 0 $!
+	matches "$warning" "$(<errors)"
+	shows find_hang
+}
+
+case_share_with_group() {
+	gives 0 '' example share_with_group
+	gives 0 '' setpriv --reuid 65534 --regid 65534 --groups staff syncobj run --lock deploy true
+	gives 125 '*no permission*' as_nobody syncobj run --lock deploy true
 }
 
 # docs/posix.md and docs/abi.md
@@ -253,6 +334,14 @@ case_skip_backup() {
 case_share_devices() {
 	stub train 'echo "$@"'
 	matches '--device [0-3]' "$(example share_devices)"
+}
+
+case_work_on_stdin() {
+	syncobj create queue mail
+	syncobj send mail <<<letter
+	syncobj shutdown mail
+	stub deliver '[ $SYNCOBJ_ATTEMPT = 5 ] || kill -KILL $$; cat'
+	gives 0 '*attempt 4 of 5*letter' example work_on_stdin
 }
 
 case_list_objects() {

@@ -19,10 +19,13 @@ old_tests=(
 	"abi_test -t mapping_is_shared_from_the_start_and_no_longer_than_the_object"
 	"tool_objects_test.sh test_semaphore test_null_front_and_count"
 	"tool_inspect_test.sh test_death_and_counters"
+	"tool_run_test.sh test_holder_killed"
 )
 
 # Today's tests that also run on each release's module; the others stay off it. The test
 # of an addition belongs here if it expects EOPNOTSUPP wherever its feature bit is clear.
 new_tests=(truncate_test posix_test "inherit_test -t option_is_there_or_is_refused_as_too_new"
 	"holder_test -t feature_bit_tells_whether_there_are_holders"
-	"data_test -t feature_bits_tell_what_there_is")
+	"data_test -t feature_bits_tell_what_there_is"
+	"tool_run_test.sh test_tool_killed test_several_objects_at_once_or_none"
+	"tool_work_test.sh test_worker_killed")

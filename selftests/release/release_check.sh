@@ -65,7 +65,8 @@ kdir=$("$top/selftests/vm/get-kernel" "$kernel")/kbuild
 recipe=$({ names "${old_tests[@]}" && declare -f build_release install_programs; } | cksum)
 built=()
 
-build_in "$top" BUILD="$build" TESTS="$(names compat "${new_tests[@]}")" lib selftests
+build_in "$top" BUILD="$build" TESTS="$(names compat "${new_tests[@]}")" lib selftests \
+	"$build/syncobj"
 for commit in "${releases[@]}"; do
 	release=$(cached "$commit-${recipe%% *}" build_release "$commit")
 	build_in "$release/source" BUILD="$release/out" KDIR="$kdir" module

@@ -38,6 +38,12 @@ static int lock(const char *name)
 	return err ?: syncobj_monitor_enter(last, SYNCOBJ_FOREVER);
 }
 
+/* The monitor exists, with any options. */
+static int enter(const char *name)
+{
+	return syncobj_open(&last, name, 0) ?: syncobj_monitor_enter(last, SYNCOBJ_FOREVER);
+}
+
 static int await_condition(const char *number)
 {
 	return syncobj_monitor_wait(last, strtoul(number, NULL, 10), SYNCOBJ_FOREVER);
@@ -73,26 +79,44 @@ static int gate(const char *fifo)
 	return open(fifo, O_RDONLY) < 0 ? -errno : 0;
 }
 
-/* Write a line for each SIGINT, up to the first SIGUSR1. */
-static int log_interrupts(const char *path)
+static void log_signal(FILE *log, const siginfo_t *info)
 {
+	int sig = info->si_signo;
+
+	if (info->si_code == SI_QUEUE)
+		fprintf(log, "RTMIN+%d=%d\n", sig - SIGRTMIN, info->si_value.sival_int);
+	else
+		fprintf(log, "%s\n", sig == SIGRTMIN ? "RTMIN" : sigabbrev_np(sig));
+}
+
+/* Write a line for each of the signals that the tests send, up to the first SIGRTMAX. */
+static int log_signals(const char *path)
+{
+	const int signals[] = { SIGINT, SIGTERM, SIGRTMIN, SIGRTMIN + 1, SIGRTMAX };
+	siginfo_t info = {};
 	sigset_t set;
 	FILE *log;
 
 	sigemptyset(&set);
-	sigaddset(&set, SIGINT);
-	sigaddset(&set, SIGUSR1);
+	for (size_t i = 0; i < sizeof(signals) / sizeof(*signals); i++)
+		sigaddset(&set, signals[i]);
 	sigprocmask(SIG_BLOCK, &set, NULL);
 	log = fopen(path, "w");
 	if (!log)
 		return -errno;
 	setlinebuf(log);
-	for (int sig = 0; sig != SIGUSR1;) {
-		sig = sigwaitinfo(&set, NULL);
-		if (sig == SIGINT)
-			fputs("interrupt\n", log);
+	while (info.si_signo != SIGRTMAX) {
+		if (sigwaitinfo(&set, &info) > 0 && info.si_signo != SIGRTMAX)
+			log_signal(log, &info);
 	}
 	return fclose(log) ? -errno : 0;
+}
+
+static int queue_signal(const char *pid)
+{
+	const union sigval value = { .sival_int = 42 };
+
+	return sigqueue(strtol(pid, NULL, 10), SIGRTMIN + 1, value) ? -errno : 0;
 }
 
 static const struct {
@@ -102,6 +126,7 @@ static const struct {
 	{ "holder", open_holder },
 	{ "detach", detach },
 	{ "lock", lock },
+	{ "enter", enter },
 	{ "condition", await_condition },
 	{ "adopt", adopt },
 	{ "open", open_only },
@@ -109,7 +134,8 @@ static const struct {
 	{ "unlink", syncobj_unlink },
 	{ "comm", rename_self },
 	{ "gate", gate },
-	{ "interrupts", log_interrupts },
+	{ "signals", log_signals },
+	{ "sigqueue", queue_signal },
 };
 
 static int take_step(const char *name, const char *argument)

@@ -32,6 +32,14 @@ never=$scratch/never
 mkfifo "$never" "$scratch/idle"
 exec {idle}<>"$scratch/idle"
 
+# shellcheck disable=SC2016,SC2034 # for the tests to give to a shell
+{
+	# A command with a child, and an orphan in a session of its own.
+	family='(setsid sleep 999 & echo $! >orphan); sleep 999 & echo $$ $! $(cat orphan) >pids; wait'
+	# A command that prints those of them that still run.
+	census='for pid in $(cat pids); do grep -s "^State:.[^Z]" /proc/$pid/status; done; true'
+}
+
 fail() {
 	echo "$*" >&2
 	return 1

@@ -118,7 +118,15 @@ done <<'END'
 7|292 years|wait a --timeout 9999999h
 125|too few|run --lock a
 125|needs its NAME|run --lock -- true
-125|given twice|run --lock a --lock b true
+125|at least one of|run a -- true
+125|'/a' is given twice|run --lock a --read /a true
+125|use --take|run --sem a --sem a true
+125|--timeout is given twice|run --lock a --timeout 1 --timeout 2 true
+125|--take is given twice for 'b'|run --sem a --sem b --take 1 --take 2 true
+125|more than --permits 2|run --sem a --permits 2 --take 3 true
+125|both set SYNCOBJ_PERMITS_a_b|run --sem a-b --sem a.b true
+2|too few|work a
+7|limit of 256|work a --jobs 257 true
 125|goes with --sem|run --lock a --permits 2 true
 END
 finish

@@ -16,7 +16,13 @@ query() {
 
 # Times vary, and so do PIDs.
 plain_graph() {
-	LC_ALL=C syncobj graph | sed -E 's/\[[0-9]+\]//g; s/waited [0-9][^ ]*/waited T/'
+	LC_ALL=C syncobj graph |
+		sed -E 's/\[[0-9]+\]//g; s/PID [0-9]+/PID/; s/(waited|held for) [0-9][^ :,]*/\1 T/'
+}
+
+# The tree alone, without the commands.
+bare_graph() {
+	plain_graph | sed -E '/^[ |]*PID/d; s/( has waited [^:]*):.*/\1/'
 }
 
 # Cases run in order of name. The first two expect to see no objects but their own.
@@ -40,10 +46,12 @@ test_1_chain() {
 	await config 1 2
 
 	same "monitor db: locked, held by first
-\`- second has waited T for the lock
+|  PID: actor comm first lock db lock db gate $never
+\`- second has waited T for the lock: actor comm second lock db
    \`- rwlock config: writing, held by run:actor
-      |- run:true has waited T for a read lock
-      \`- run:false has waited T for the write lock" "$(plain_graph)"
+      |  PID, held for T: actor comm second lock db
+      |- run:true has waited T for a read lock: true
+      \`- run:false has waited T for the write lock: false" "$(plain_graph)"
 	gives 0 "ID*KIND*NAME*USER*MODE*STATE*HOLDERS*WAITERS
 * rwlock   config  root  600   writing  run:actor\[*\]  2
 * monitor  db      root  600   locked   first\[$holder\] * 1" syncobj ls
@@ -52,7 +60,7 @@ test_1_chain() {
 		(.waiters[] | .command, .waited_ns > 0), .counters.waits]' show db)"
 	[[ $(<answer) =~ \"waiters\":\[\{\"pid\":([0-9]+) ]]
 	waiter=${BASH_REMATCH[1]}
-	gives 0 "*$holder * first * the lock, 2 deep*$waiter * second *s * the lock" syncobj show db
+	gives 0 "*$holder * first * the lock, 2 deep*$waiter * second *s * the lock*PID $waiter: actor*" syncobj show db
 
 	needs dot
 	syncobj graph --dot | dot -Tplain >layout
@@ -63,9 +71,53 @@ test_1_chain() {
 		sh -c 'syncobj graph; syncobj show db --json'
 }
 
+test_2_top_at_80_columns() {
+	local name=production-database-migration-shard-07 frame
+
+	syncobj run --lock "$name" -- actor gate "$never" &
+	await "$name" 1 0
+	frame=$(COLUMNS=80 syncobj top --count 1)
+	matches "*LOAD*WAITERS*NAME*HOLDERS*STATE*production*+*shard-07  run:actor\[$(holder_of "$name")\]  locked*" \
+		"$frame"
+	(($(wc -L <<<"$frame") <= 80))
+}
+
+test_the_command_behind_a_run() {
+	local command child
+
+	syncobj run --lock hung -- sh -c 'sleep 999 & echo $$ $! >pids; wait' $'\e[2J\n"\xff' '' &
+	eventually test -s pids
+	read -r command child <pids
+	syncobj run --lock hung -- echo 'a b' &
+	await hung 1 1
+	same "[$command,true,false,[\"\\u001b[2J\\n\\\"�\",\"\"],true,null,[\"echo\",\"a b\"]]" \
+		"$(query '[(.holders[0] | .command_pid, .held_ns > 0, .stopped, .args[3:],
+			.pid == .tid, .holder), .waiters[0].args]' show hung)"
+	gives 0 "*PID $command, held for *s: sh -c 'sleep*' '?x1b?2J?x0a\"?xff' ''*will run: echo 'a b'" \
+		syncobj show hung
+	kill -STOP "$child"
+	eventually reports hung '"stopped":true'
+	gives 0 "*PID $command, held for *, its descendant $child is stopped: sh*" syncobj graph
+	kill -STOP "$command"
+	eventually in_state T "$command"
+	gives 0 "*PID $command, held for *s, stopped: sh*" syncobj graph
+	[[ $(syncobj graph --dot) != *$'\e'* ]]
+}
+
+test_partial_view() {
+	syncobj create sem secret
+	syncobj wait secret &
+	await secret 0 1
+	gives 0 'Nobody is waiting for an object that you may read.*partial*' as_nobody syncobj graph
+	gives 0 'ID*partial*' as_nobody syncobj ls
+	gives 0 '*partial*' as_nobody syncobj top --count 1
+	gives 0 '*partial*' unshare --map-root-user syncobj graph
+	[[ $(syncobj graph && syncobj ls 2>&1) != *partial* ]]
+}
+
 test_boost() {
 	syncobj create monitor urgent --prio-inherit
-	syncobj run --lock urgent -- sleep infinity &
+	actor enter urgent gate "$never" &
 	await urgent 1 0
 	same '[["prio-inherit"],null]' "$(query '[.options, .holders[0].boost]' show urgent)"
 	chrt --fifo 7 syncobj run --lock urgent -- true &
@@ -88,7 +140,7 @@ test_cycle_of_nested_runs() {
 `- run:true has waited T for the lock
    `- monitor right: locked, held by run:syncobj
       `- run:true has waited T for the lock
-         `- monitor left: locked, held by run:sh (cycle)*' "$(plain_graph)"
+         `- monitor left: locked, held by run:sh (cycle)*' "$(bare_graph)"
 }
 
 test_anonymous_and_unlinked() {
@@ -154,7 +206,7 @@ test_holders_that_are_not_threads() {
 	matches "*monitor outer: locked, held by \[holder $orphan\]
 \`- task\[$task/holder $number\] has waited T for the lock
    \`- monitor inner: locked, held by task\[$task/holder $number\]
-      \`- thread has waited T for the lock*" "$(plain_graph)"
+      \`- thread has waited T for the lock*" "$(bare_graph)"
 	gives 0 "*t$orphan \[label=\"\[holder $orphan\]\"*" syncobj graph --dot
 }
 

@@ -7,10 +7,6 @@
 # shellcheck source=selftests/tool/tool.sh
 . ./tool.sh
 
-# A command with a child, and an orphan in a session of its own.
-family='(setsid sleep 999 & echo $! >orphan); sleep 999 & echo $$ $! $(cat orphan) >pids; wait'
-# A command that prints those of them that still run.
-census='for pid in $(cat pids); do grep -s "^State:.[^Z]" /proc/$pid/status; done; true'
 told='echo $SYNCOBJ_OWNER_DIED'
 warning='*previous holder died*'
 
@@ -37,7 +33,7 @@ test_statuses() {
 	gives 139 '' syncobj run --lock statuses -- sh -c 'ulimit -c 0; kill -SEGV $$'
 	gives 126 '*Permission denied' syncobj run --lock statuses -- /dev/null
 	gives 127 "*cannot run './absent'*" syncobj run --lock statuses -- ./absent
-	gives 125 '*exactly one of*' syncobj run --lock a --read b -- true
+	gives 127 "*'ls | wc'*sh -c*" syncobj run --lock statuses -- 'ls | wc'
 	gives 3 '*no such object*' syncobj show statuses
 }
 
@@ -80,6 +76,76 @@ test_permits() {
 	gives 125 '*exists with --permits 2*' syncobj run --sem permits --permits 3 -- true
 }
 
+test_several_objects_at_once_or_none() {
+	local tell='echo $SYNCOBJ_PERMIT $SYNCOBJ_PERMITS $SYNCOBJ_PERMITS_gpus $SYNCOBJ_PERMITS_net_a'
+	local blocker
+
+	syncobj run --permits 3 --sem gpus --lock data -- sleep 999 &
+	blocker=$!
+	await data 1 0
+	gives 124 '*gpus, data: timed out*' syncobj run --sem gpus --take 2 --lock data --timeout 10ms true
+	gives 0 '1 1,2 1,2 0' \
+		syncobj run --sem gpus --take 2 --sem net-a --permits 5 --read site -- sh -c "$tell"
+	gives 125 '*too few for --take 4' syncobj run --sem gpus --take 4 true
+	syncobj run --sem gpus --take 3 --lock data -- sh -c 'echo $SYNCOBJ_PERMITS $SYNCOBJ_MARKED' >told &
+	await data 1 1
+	reports gpus '"value":2,'
+	kill -KILL "$blocker"
+	ends 0 $!
+	same '0,1,2 gpus data' "$(<told)"
+}
+
+test_only_the_marked_are_named() {
+	gives 137 '' syncobj run --write hurt --persist -- sh -c 'kill -KILL $$'
+	gives 0 $'syncobj: hurt: the previous holder died*inconsistent\nhurt' \
+		syncobj run --sem whole --write hurt --lock sound -- printenv SYNCOBJ_MARKED
+}
+
+test_nested_run_passes_the_mark_on() {
+	gives 137 '' syncobj run --lock outer --persist -- sh -c 'kill -KILL $$'
+	gives 1 "$warning"$'\n1 outer' syncobj run --lock outer -- \
+		syncobj run --lock inner -- sh -c "$told"' $SYNCOBJ_MARKED; false'
+	gives 0 "$warning"$'\n1' syncobj run --lock outer -- \
+		unshare --pid --fork --mount-proc syncobj run --lock inner -- sh -c "$told"
+	SYNCOBJ_OWNER_DIED=1 gives 0 0 syncobj run --lock inner -- sh -c "$told"
+}
+
+test_waiting_for_an_enclosing_run() {
+	local enclosing='*waiting for the enclosing run*'
+
+	syncobj run --lock nest -- sh -c 'syncobj run --lock nest -- touch ran 2>said &
+		until [ -s said ]; do sleep 0.05; done'
+	matches "$enclosing" "$(<said)"
+	eventually test -e ran
+	gives 124 "$enclosing" syncobj run --read rw-nest syncobj run --write rw-nest --timeout 0 true
+	gives 124 "$enclosing" syncobj run --write rw-nest syncobj run --read rw-nest --timeout 0 true
+	gives 0 '' syncobj run --read rw-nest syncobj run --read rw-nest true
+	gives 124 "$enclosing" syncobj run --sem two --permits 2 \
+		syncobj run --sem two --take 2 --timeout 0 true
+	gives 0 '' syncobj run --sem two --permits 2 syncobj run --sem two true
+}
+
+test_adopt() {
+	local adopter
+
+	gives 3 '' syncobj run --adopt ready -- sh -c 'exit 3'
+	gives 9 '*' syncobj wait ready
+	syncobj run --adopt ready -- sleep 999 &
+	adopter=$!
+	await ready 1 0
+	gives 125 '*adopted already*' syncobj run --adopt ready true
+	syncobj wait ready &
+	await ready 1 1
+	kill -KILL "$adopter"
+	ends 9 $!
+	gives 0 '' syncobj run --adopt ready --lock meanwhile true
+	gives 0 '' syncobj wait ready --timeout 0
+	gives 125 '*set already*syncobj reset*' syncobj run --adopt ready true
+	syncobj create event single --auto-reset
+	syncobj run --adopt single -- sh -c 'syncobj post single && syncobj wait single'
+	gives 124 '*' syncobj wait single --timeout 0
+}
+
 test_takes_any_shape_of_the_right_kind() {
 	syncobj create monitor odd --conditions 7 --hoare --fifo --isolated --mode 666
 	syncobj create rwlock odd-rw --prefer-readers
@@ -95,6 +161,63 @@ test_root_uses_anothers_lock_unless_it_asks_for_a_private_one() {
 	as_nobody syncobj create monitor theirs
 	gives 0 '' syncobj run --lock theirs -- true
 	gives 125 '*no permission*' syncobj run --lock theirs --mode 600 -- true
+}
+
+test_group() {
+	syncobj run --lock grouped --group 65534 --persist -- true
+	gives 0 '' as_nobody syncobj run --lock grouped -- true
+	gives 125 '*exists with --group*' syncobj run --lock grouped --group 0 -- true
+}
+
+# log_signals NAME [WRAPPER]...: sets $front, which leads a process group.
+log_signals() {
+	setsid syncobj run --lock "$1" -- "${@:2}" actor signals log &
+	front=$!
+	eventually test -e log
+}
+
+log_has() {
+	(($(wc -l <log) >= $1))
+}
+
+# SIGRTMAX is passed on after whatever else is.
+logged() {
+	kill -RTMAX "$front"
+	ends 0 "$front"
+	same "$1" "$(xargs <log)"
+}
+
+# Real-time signals do not merge, so each copy counts.
+test_signal_to_the_group_arrives_once() {
+	log_signals to-group
+	kill -RTMIN -- "-$front"
+	kill -RTMIN -- "-$front"
+	eventually log_has 2
+	kill -TERM -- "-$front"
+	eventually log_has 3
+	actor sigqueue "$front"
+	logged 'RTMIN RTMIN TERM RTMIN+1=42'
+}
+
+test_signal_to_the_group_of_nested_runs_arrives_once() {
+	log_signals around syncobj run --lock within --
+	kill -RTMIN -- "-$front"
+	logged RTMIN
+}
+
+# As a service manager does. Stopping the front keeps the test from depending on time.
+test_signal_to_every_process_arrives_once() {
+	local keeper
+
+	log_signals sweep
+	keeper=$(holder_of sweep)
+	kill -STOP "$front"
+	eventually in_state T "$front"
+	# shellcheck disable=SC2046 # a list
+	kill -RTMIN "$front" "$keeper" $(<"/proc/$keeper/task/$keeper/children")
+	eventually grep -qE '^ShdPnd:\s0+$' "/proc/$keeper/status"
+	kill -CONT "$front"
+	logged RTMIN
 }
 
 test_forwards_signals() {
@@ -125,6 +248,7 @@ test_signal_ends_the_wait() {
 test_leaves_daemons_alone() {
 	syncobj run --lock daemons -- sh -c 'sleep 999 & echo $! >pid'
 	eventually in_state S "$(<pid)"
+	gives 0 '' syncobj run --lock daemons --timeout 0 -- true
 }
 
 test_tool_killed() {
@@ -153,62 +277,96 @@ test_orphans_that_ignore_sigterm() {
 	next_finds_nobody
 }
 
-# Stopping the front holds open the moment between the holder's death and the command's.
-test_holder_killed() {
-	local holder
+# Stopping the front holds open the moment between the keeper's death and the command's.
+test_keeper_killed() {
+	local keeper
 
-	[[ $(</proc/self/status) == *$'Seccomp:\t0'* ]] || exit "$KSFT_SKIP"
-	start_family holder
-	holder=$(holder_of holder)
+	start_family keeper
+	keeper=$(holder_of keeper)
 	kill -STOP "$front"
 	eventually in_state T "$front"
-	kill -KILL "$holder"
-	eventually in_state '[tZ]' "$holder"
-	reports holder "\"holders\":?{\"pid\":$holder,"
+	kill -KILL "$keeper"
+	eventually in_state Z "$keeper"
+	eventually dead "$command"
+	reports keeper "\"holders\":?{\"pid\":$keeper,\"tid\":$keeper,"
 	kill -CONT "$front"
 	next_finds_nobody
 	ends 137 "$front"
 }
 
 # A tracer that follows forks leaves no room for another.
-test_holder_killed_where_it_cannot_be_traced() {
-	local pid
-
+test_keeper_killed_under_a_tracer() {
 	needs strace
-	start_family untraced strace -f -e trace=none -o /dev/null
-	kill -KILL "$(holder_of untraced)"
-	for pid in $(<pids); do eventually dead "$pid"; done
+	start_family traced strace -f -e trace=none -o /dev/null
+	kill -KILL "$(holder_of traced)"
+	next_finds_nobody
 	ends 137 "$front"
+}
+
+test_keeper_killed_spares_children_from_before_an_exec() {
+	start_family elder sh -c 'sleep 999 & echo $! >elder; exec "$@"' -
+	kill -KILL "$(holder_of elder)"
+	next_finds_nobody
+	in_state S "$(<elder)"
+}
+
+test_outer_run_killed_leaves_the_inner_lock_until_last() {
+	start_family within-killed syncobj run --lock around-killed --
+	kill -KILL "$front"
+	next_finds_nobody
+}
+
+# kill_both NAME
+kill_both() {
+	local keeper
+
+	keeper=$(holder_of "$1")
+	kill -STOP "$front"
+	eventually in_state T "$front"
+	kill -KILL "$keeper" "$front"
+	ends 137 "$front"
+	eventually dead "$keeper"
 }
 
 test_both_killed() {
-	local front
-
-	syncobj run --lock both -- sh -c 'echo $$ >pid; exec sleep 999' &
+	syncobj run --lock both --persist -- sh -c 'echo $$ >pids; exec sleep 999' &
 	front=$!
-	eventually test -s pid
-	kill -STOP "$front"
-	eventually in_state T "$front"
-	kill -KILL "$(holder_of both)" "$front"
-	eventually dead "$(<pid)"
+	eventually test -s pids
+	kill_both both
+	gives 0 "$warning" syncobj run --lock both -- sh -c "$census"
 }
 
 # Like sudo, this command becomes a user that the tool may not signal.
-test_command_that_cannot_be_killed_stays_protected() {
-	local front holder
-
+start_unkillable() {
 	mkfifo -m 666 gate
-	setpriv --bounding-set -kill --inh-caps -kill syncobj run --lock other -- \
+	setpriv --bounding-set -kill --inh-caps -kill syncobj run --lock "$1" --persist -- \
 		setpriv --reuid 65534 sh -c 'echo $$; read -r line <gate' >pid &
 	front=$!
 	eventually test -s pid
-	holder=$(holder_of other)
+}
+
+# held_until_it_exits NAME
+held_until_it_exits() {
+	gives 124 '*' syncobj run --lock "$1" --timeout 0 -- true
+	echo >gate
+	gives 0 "$warning" syncobj run --lock "$1" --timeout 60 -- true
+}
+
+test_command_that_cannot_be_killed_stays_protected() {
+	local keeper
+
+	start_unkillable other
+	keeper=$(holder_of other)
 	kill -KILL "$front"
 	ends 137 "$front"
-	eventually waits_for_children "$holder"
-	gives 124 '*' syncobj run --lock other --timeout 0 -- true
-	echo >gate
-	eventually dead "$holder"
+	eventually waits_for_children "$keeper"
+	held_until_it_exits other
+}
+
+test_command_that_outlives_both_stays_protected() {
+	start_unkillable survivor
+	kill_both survivor
+	held_until_it_exits survivor
 }
 
 waits_for_children() {
@@ -230,6 +388,14 @@ test_mark_on_a_lock() {
 
 test_mark_on_a_permit() {
 	mark_lasts_until_success --sem marked-permit
+}
+
+test_mark_on_failure() {
+	gives 3 '' syncobj run --lock strict --sem strict-sem --mark-on-failure -- \
+		sh -c 'sleep 999 & echo $! >pids; exit 3'
+	gives 0 "$warning"$'\n1' syncobj run --lock strict --mark-on-failure -- sh -c "$census; $told"
+	gives 0 0 syncobj run --lock strict --mark-on-failure -- sh -c "$told"
+	reports strict-sem '"owner_died":true'
 }
 
 test_readers_neither_leave_nor_clear_a_mark() {

@@ -73,9 +73,9 @@ test_0_top() {
 	syncobj rm quiet
 	sees 'objects: 2,*mild * value 0'
 
-	# Four columns are left for the name: too few for a second wide character and the plus.
-	tell_tmux "resize-window -x 42 -y 4"
-	sees $'objects: 2*\nLOAD*NAME\n2.0 * 日+'
+	# The name gets six columns, and a second wide character would not leave room for its end.
+	tell_tmux "resize-window -x 20 -y 4"
+	sees $'objects: 2*\nLOAD  NAME    HOL*\n2.0   日+usy  -'
 	tell_tmux "resize-window -x 100 -y 20"
 	press q
 	at_prompt
@@ -98,25 +98,25 @@ test_top_gives_the_screen_back() {
 	sees 'ready> syncobj top*status 130*'
 }
 
-# The SIGUSR1 takes the path of a forwarded SIGINT, and so comes after it.
+# The SIGRTMAX takes the path of a forwarded SIGINT, and so comes after it.
 test_ctrl_c_arrives_once() {
-	local front holder
+	local front keeper
 
 	open_terminal
-	enter 'syncobj run --lock once -- actor interrupts log'
+	enter 'syncobj run --lock once -- actor signals log'
 	eventually test -e log
-	holder=$(holder_of once)
-	read -r _ _ _ front _ <"/proc/$holder/stat"
+	keeper=$(holder_of once)
+	read -r _ _ _ front _ <"/proc/$keeper/stat"
 	press C-c
 	eventually test -s log
-	kill -USR1 "$front"
+	kill -RTMAX "$front"
 	at_prompt
-	same interrupt "$(<log)"
+	same INT "$(<log)"
 }
 
 test_ctrl_c_reaches_a_command_that_left_the_group() {
 	open_terminal
-	enter 'syncobj run --lock away -- setsid actor interrupts log'
+	enter 'syncobj run --lock away -- setsid actor signals log'
 	eventually test -e log
 	press C-c
 	eventually test -s log
@@ -151,6 +151,25 @@ test_job_control() {
 	sees '*status 0*'
 }
 
+test_work_under_job_control() {
+	syncobj create queue chores
+	syncobj create sem go
+	open_terminal
+	enter 'syncobj work chores --jobs 2 -- syncobj wait'
+	await chores 0 2
+	syncobj send chores <<<go
+	await go 0 1
+	press C-z
+	sees $'*Stopped*\nready>'
+	await chores 1 0
+	enter fg
+	await go 0 1
+	press C-c
+	sees $'*back in the queue*\nready>'
+	gives 0 go syncobj recv chores --count 1 --timeout 0
+	syncobj rm chores
+}
+
 test_hangup_reaches_the_command_of_a_session_leader() {
 	tell_tmux "new-window -c $PWD 'exec env --default-signal PATH=\"$PATH\"" \
 		"syncobj run --lock hangup --persist -- sh -c \": >started; exec sleep 999\"'"
@@ -177,6 +196,7 @@ test_completion() {
 	completes 'syncobj run --lock in' 'syncobj run --lock index'
 	completes 'syncobj run --lock=in' 'syncobj run --lock=index'
 	completes 'syncobj run --lock x -- setpri' 'syncobj run --lock x -- setpriv'
+	completes 'syncobj work q --jobs 2 setpri' 'syncobj work q --jobs 2 setpriv'
 	completes 'syncobj recv --count 1 in' 'syncobj recv --count 1 in:box*expanded??'
 	completes 'syncobj rm in:box\ ' 'syncobj rm in:box*expanded??'
 	press Enter

@@ -3,10 +3,12 @@
  * What every command of the tool shares. Calls go down this list:
  *
  *	main.c, and the commands' own files
+ *	hold.c, nesting.c, export.c; attempt.c
+ *	front.c, keeper.c, relay.c, orphans.c
  *	options.c, open.c, input.c, snapshot.c, describe.c, json.c, table.c
- *	explain.c
+ *	explain.c, program.c, proc.c
  *	die.c
- *	labels.c, guess.c, text.c, proc.c
+ *	labels.c, guess.c, text.c
  */
 #ifndef CLI_H
 #define CLI_H
@@ -16,11 +18,14 @@
 #include <stdio.h>
 #include <stdnoreturn.h>
 #include <syncobj.h>
+#include <time.h>
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define NS_PER_MS	  1000000LL
 #define NS_PER_S	  1000000000LL
 #define ANY_GROUP	  UINT32_MAX
+/* Each takes three descriptors, of the usual 1024. */
+#define MAX_JOBS 256
 
 /* Scripts depend on these; syncobj(1) lists them. */
 enum status {
@@ -34,6 +39,7 @@ enum status {
 	STATUS_LIMIT = 7,
 	STATUS_SHUT_DOWN = 8,
 	STATUS_ABANDONED = 9,
+	STATUS_JOB_FAILED = 10,
 	STATUS_TIMEOUT = 124,
 	STATUS_RUN_FAILED = 125,
 	STATUS_CANNOT_EXECUTE = 126,
@@ -43,12 +49,15 @@ enum status {
 
 enum option_id {
 	OPT_END,
+	OPT_ADOPT,
+	OPT_ATTEMPTS,
 	OPT_AUTO_RESET,
 	OPT_CAPACITY,
 	OPT_CONDITIONS,
 	OPT_COUNT,
 	OPT_DOT,
 	OPT_EXIST_OK,
+	OPT_FAILED,
 	OPT_FIFO,
 	OPT_FORCE,
 	OPT_FRONT,
@@ -58,9 +67,11 @@ enum option_id {
 	OPT_ID,
 	OPT_INTERVAL,
 	OPT_ISOLATED,
+	OPT_JOBS,
 	OPT_JSON,
 	OPT_KIND,
 	OPT_LOCK,
+	OPT_MARK_ON_FAILURE,
 	OPT_MODE,
 	OPT_NAMES,
 	OPT_NULL,
@@ -70,6 +81,8 @@ enum option_id {
 	OPT_READ,
 	OPT_SEM,
 	OPT_SIZE,
+	OPT_STDIN,
+	OPT_TAKE,
 	OPT_TEXT,
 	OPT_TIMEOUT,
 	OPT_VALUE,
@@ -117,7 +130,7 @@ struct command {
 
 extern const struct command ls_command, show_command, top_command, graph_command, run_command,
 	create_command, rm_command, post_command, wait_command, reset_command, shutdown_command,
-	send_command, recv_command;
+	send_command, recv_command, work_command;
 
 /* options.c */
 void parse_args(const struct command *command, char **argv, struct args *args);
@@ -135,6 +148,14 @@ static inline int64_t timeout_of(const struct args *args)
 	return value_or(args, OPT_TIMEOUT, SYNCOBJ_FOREVER);
 }
 
+static inline int64_t now(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return time.tv_sec * NS_PER_S + time.tv_nsec;
+}
+
 /* open.c */
 struct syncobj *open_existing(const char *name, struct syncobj_info *info);
 struct syncobj *open_queue(const char *name, struct syncobj_info *info);
@@ -150,6 +171,12 @@ bool look_up(const char *name, struct syncobj_info *info);
 enum status explain(const char *name, int err);
 noreturn void die_explaining(const char *name, int err);
 noreturn void die_wrong_kind(const char *name, const char *wanted);
+void explain_exec(const char *program, int error);
+
+static inline enum status status_of_exec(int error)
+{
+	return error == ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_EXECUTE;
+}
 
 /* die.c. Messages are escaped as a whole, so names may go into them raw. */
 #define PRINTF_LIKE(n) __attribute__((format(printf, n, (n) + 1)))

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: MIT
+#include <string.h>
+#include <sys/param.h>
+
 #include "describe.h"
 #include "text.h"
 
@@ -106,7 +109,7 @@ void put_threads(FILE *out, const struct syncobj_party *parties, size_t count, s
 	if (!total)
 		fputc('-', out);
 	for (i = 0; i < count; i++) {
-		if (i && parties[i].tid && parties[i].tid == parties[i - 1].tid)
+		if (i && is_same_party(&parties[i], &parties[i - 1]))
 			continue;
 		if (!shown--)
 			break;
@@ -138,4 +141,43 @@ void put_role(FILE *out, const struct syncobj_party *party)
 		fputs(", or another object", out);
 	if (party->flags & SYNCOBJ_PARTY_ALL)
 		fputs(", and other objects", out);
+}
+
+/* Quotes only show where an argument begins and ends. */
+void put_arguments(FILE *out, const struct program *program, size_t limit, put_fn *put)
+{
+	char text[sizeof(program->arguments)];
+
+	for_each_argument(argument, program) {
+		size_t offset = argument - program->arguments;
+		const char *quote = !*argument || strpbrk(argument, " \t\n") ? "'" : "";
+
+		if (offset >= limit)
+			break;
+		snprintf(text, MIN(limit - offset + 1, sizeof(text)), "%s", argument);
+		fprintf(out, "%s%s", offset ? " " : "", quote);
+		put(out, text);
+		fputs(quote, out);
+	}
+	if (program->cut || program->length > limit + 1)
+		fputs("...", out);
+}
+
+/* What the process chose comes last, where it cannot pass for anything else. */
+void put_program(FILE *out, const struct program *program, size_t limit, put_fn *put)
+{
+	if (program->pid)
+		fprintf(out, "PID %d", program->pid);
+	else
+		fputs("will run", out);
+	if (program->pid && program->is_command) {
+		fputs(", held for ", out);
+		put_duration(out, program->held_ns);
+	}
+	if (program->stopped && program->stopped != program->pid && program->pid)
+		fprintf(out, ", its descendant %d is stopped", program->stopped);
+	else if (program->stopped)
+		fputs(", stopped", out);
+	fputs(program->length ? ": " : "", out);
+	put_arguments(out, program, limit, put);
 }

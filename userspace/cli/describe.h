@@ -4,6 +4,7 @@
 #define CLI_DESCRIBE_H
 
 #include "labels.h"
+#include "program.h"
 #include "snapshot.h"
 
 void put_duration(FILE *out, uint64_t ns);
@@ -18,6 +19,17 @@ void put_threads(FILE *out, const struct syncobj_party *parties, size_t count, s
 		 size_t shown);
 /* What a holder holds, or a waiter waits for. */
 void put_role(FILE *out, const struct syncobj_party *party);
+
+/* Both print at most @limit bytes of the arguments, escaped by @put. */
+typedef void put_fn(FILE *out, const char *bytes);
+void put_arguments(FILE *out, const struct program *program, size_t limit, put_fn *put);
+void put_program(FILE *out, const struct program *program, size_t limit, put_fn *put);
+
+/* A party is listed once for each permit or claim. */
+static inline bool is_same_party(const struct syncobj_party *a, const struct syncobj_party *b)
+{
+	return a->tid && a->tid == b->tid;
+}
 
 /* json.c */
 void put_json_object(FILE *out, const struct object *obj);

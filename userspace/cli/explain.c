@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The library's errors: each has an exit status, and a message with the cause and the cure. */
+#include <string.h>
 #include <unistd.h>
 
 #include "cli.h"
@@ -117,4 +118,15 @@ void die_wrong_kind(const char *name, const char *wanted)
 
 	die(STATUS_MISMATCH, "%s: wrong kind: it is %s, and this takes %s", name,
 	    look_up(name, &info) ? kind_phrase(&info) : "something else", wanted);
+}
+
+void explain_exec(const char *program, int error)
+{
+	const char *hint = "";
+
+	if (error == ENOENT && strchr(program, '/') && !access(program, F_OK))
+		hint = "; it exists, so its interpreter is missing, or its #! line ends in CRLF";
+	else if (error == ENOENT && strpbrk(program, "\n |&;<>$*="))
+		hint = "; no shell reads the command, so put sh -c before a quoted command line";
+	say("cannot run '%.500s': %s%s", program, strerror(error), hint);
 }

@@ -3,7 +3,7 @@
  * syncobj graph
  *
  * A waiter holds up the objects that it holds. It also holds up those that a
- * "syncobj run" among its ancestors holds, a link that the kernel cannot see.
+ * keeper among its ancestors holds, a link that the kernel cannot see.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -12,9 +12,8 @@
 #include "proc.h"
 #include "text.h"
 
-/* Reused PIDs could make a chain of parents go round. */
-#define MAX_ANCESTORS 256
-#define HOLDERS_SHOWN 4
+#define HOLDERS_SHOWN	     4
+#define ARGUMENT_BYTES_SHOWN 100
 
 struct node {
 	const struct object *obj;
@@ -93,11 +92,6 @@ static size_t first_hold(const struct graph *graph, uint32_t tid)
 	return low;
 }
 
-static bool runs_a_command(const struct syncobj_party *holder)
-{
-	return !strncmp(holder->comm, HOLDER_PREFIX, strlen(HOLDER_PREFIX));
-}
-
 static void link_holds_of(const struct graph *graph, uint32_t tid, struct node *node,
 			  const struct syncobj_party *waiter)
 {
@@ -106,7 +100,7 @@ static void link_holds_of(const struct graph *graph, uint32_t tid, struct node *
 
 		if (hold->holder->tid != tid)
 			break;
-		if (tid != waiter->tid && !runs_a_command(hold->holder))
+		if (tid != waiter->tid && !is_keeper_name(hold->holder->comm))
 			continue;
 		node->links = resize(node->links, node->nr_links + 1, sizeof(*node->links));
 		node->links[node->nr_links++] = (struct link){ waiter, hold };
@@ -186,13 +180,39 @@ static void put_heading(const struct object *obj)
 	}
 }
 
+/* Those that the heading names, beside the line that leads down to the first waiter. */
+static void put_holders(const struct object *obj, const struct branch *heading)
+{
+	const struct branch line = { heading, NULL, false };
+	size_t shown = 0;
+
+	for (size_t i = 0; i < obj->nr_holders && shown < HOLDERS_SHOWN; i++) {
+		struct program program;
+
+		if (i && is_same_party(&obj->holders[i], &obj->holders[i - 1]))
+			continue;
+		shown++;
+		if (!find_program(&obj->holders[i], &program))
+			continue;
+		put_indent(&line, false);
+		put_program(stdout, &program, ARGUMENT_BYTES_SHOWN, put_text);
+		putchar('\n');
+	}
+}
+
 static void put_waiter(const struct syncobj_party *waiter)
 {
+	struct program program;
+
 	put_thread(stdout, waiter);
 	fputs(" has waited ", stdout);
 	put_duration(stdout, waiter->waited_ns);
 	fputs(" for ", stdout);
 	put_role(stdout, waiter);
+	if (find_program(waiter, &program) && program.length) {
+		fputs(": ", stdout);
+		put_arguments(stdout, &program, ARGUMENT_BYTES_SHOWN, put_text);
+	}
 	putchar('\n');
 }
 
@@ -210,6 +230,7 @@ static void put_tree(struct node *node, const struct branch *parent, bool last)
 	}
 	putchar('\n');
 	node->printed = true;
+	put_holders(obj, &branch);
 	for (size_t i = 0; i < obj->nr_waiters; i++) {
 		const struct branch line = { &branch, NULL, i + 1 == obj->nr_waiters };
 		size_t end = next;
@@ -227,7 +248,8 @@ static void put_tree(struct node *node, const struct branch *parent, bool last)
 static void put_forest(const struct graph *graph)
 {
 	if (!graph->nr_nodes)
-		puts("Nobody is waiting.");
+		puts(sees_everything() ? "Nobody is waiting." :
+					 "Nobody is waiting for an object that you may read.");
 	for (size_t i = 0; i < graph->nr_nodes; i++) {
 		if (!graph->nodes[i].held_up)
 			put_tree(&graph->nodes[i], NULL, true);
@@ -241,6 +263,7 @@ static void put_forest(const struct graph *graph)
 /* Threads of other PID namespaces cannot be told apart, so each gets a node of its own. */
 static void put_dot_party(const struct object *obj, const struct syncobj_party *party)
 {
+	struct program program;
 	char id[48];
 
 	if (party->tid)
@@ -250,6 +273,10 @@ static void put_dot_party(const struct object *obj, const struct syncobj_party *
 	printf("\t%s [label=\"", id);
 	put_dot_text(stdout, party->comm);
 	put_thread_id(stdout, party);
+	if (find_program(party, &program)) {
+		fputs("\\n", stdout);
+		put_program(stdout, &program, ARGUMENT_BYTES_SHOWN, put_dot_text);
+	}
 	puts("\"];");
 	if (party->flags & SYNCOBJ_PARTY_WAITING) {
 		printf("\t%s -> o%llu [label=\"waited ", id, obj->info.id);
@@ -298,6 +325,8 @@ static int graph(const struct args *args)
 	} else {
 		put_forest(&graph);
 	}
+	if (!sees_everything())
+		printf("%s" PARTIAL_VIEW "\n", args->given[OPT_DOT] ? "// " : "");
 	free_graph(&graph);
 	free_snapshot(&snapshot);
 	return STATUS_OK;

@@ -1,37 +1,84 @@
 // SPDX-License-Identifier: MIT
-/* The object of "syncobj run": opening, acquiring and releasing it. */
-#include "run.h"
+/* The objects of "syncobj run": choosing, opening, acquiring and releasing them. */
+#include <string.h>
+#include <unistd.h>
 
-#define SHAPE_FLAGS                                                        \
-	(SYNCOBJ_ISOLATED | SYNCOBJ_FIFO | SYNCOBJ_OWNED | SYNCOBJ_HOARE | \
-	 SYNCOBJ_PREFER_READERS | SYNCOBJ_PRIO_INHERIT)
+#include "hold.h"
+
+#define NOT_SHAPE (SYNCOBJ_PERSIST | SYNCOBJ_CREATED | SYNCOBJ_UNLINKED)
 
 static const struct target {
 	uint32_t kind;
 	uint32_t flags;
+	uint32_t mode;
 	const char *wanted;
 } targets[NR_OPTIONS] = {
-	[OPT_LOCK] = { SYNCOBJ_KIND_MONITOR, 0, "a monitor; choose another name or option" },
-	[OPT_READ] = { SYNCOBJ_KIND_RWLOCK, 0, "an rwlock; choose another name or option" },
-	[OPT_WRITE] = { SYNCOBJ_KIND_RWLOCK, 0, "an rwlock; choose another name or option" },
-	[OPT_SEM] = { SYNCOBJ_KIND_SEM, SYNCOBJ_OWNED,
+	[OPT_LOCK] = { SYNCOBJ_KIND_MONITOR, 0, SYNCOBJ_TAKE,
+		       "a monitor; choose another name or option" },
+	[OPT_READ] = { SYNCOBJ_KIND_RWLOCK, 0, SYNCOBJ_READ,
+		       "an rwlock; choose another name or option" },
+	[OPT_WRITE] = { SYNCOBJ_KIND_RWLOCK, 0, SYNCOBJ_WRITE,
+			"an rwlock; choose another name or option" },
+	[OPT_SEM] = { SYNCOBJ_KIND_SEM, SYNCOBJ_OWNED, SYNCOBJ_TAKE,
 		      "an owned semaphore, as 'syncobj create sem NAME --permits N' makes" },
+	[OPT_ADOPT] = { SYNCOBJ_KIND_EVENT, 0, SYNCOBJ_TAKE,
+			"an event; choose another name or option" },
 };
 
-void choose_hold(struct hold *hold, const struct args *args)
+static void add_hold(struct holds *holds, const struct given_option *option)
 {
-	int chosen = 0;
+	const struct hold new = { .name = option->text, .how = option->id };
 
-	for (enum option_id id = 0; id < NR_OPTIONS; id++) {
-		if (targets[id].kind && args->given[id]) {
-			*hold = (struct hold){ .name = args->given[id], .how = id };
-			chosen++;
-		}
+	if (holds->count == SYNCOBJ_MAX_WAIT)
+		die(STATUS_LIMIT, "one run can take at most %zu objects", holds->count);
+	for_each_hold(hold, holds) {
+		if (!strcmp(bare_name(hold), bare_name(&new)))
+			die_usage("'%s' is given twice%s", new.name,
+				  new.how == OPT_SEM ? "; for several permits, use --take" : "");
 	}
-	if (chosen != 1)
-		die_usage("give exactly one of --lock, --read, --write and --sem");
-	if (args->given[OPT_PERMITS] && hold->how != OPT_SEM)
-		die_usage("--permits goes with --sem");
+	holds->all[holds->count++] = new;
+}
+
+/* It is for the last --sem among the first @before holds, or else for the first of all. */
+static void qualify_sem(struct holds *holds, size_t before, const struct given_option *option)
+{
+	struct hold *sem = NULL;
+	uint32_t *field;
+
+	for_each_hold(hold, holds) {
+		if (hold->how == OPT_SEM && (!sem || hold < holds->all + before))
+			sem = hold;
+	}
+	if (!sem)
+		die_usage("%s goes with --sem", option_name(option->id));
+	field = option->id == OPT_TAKE ? &sem->take : &sem->permits;
+	if (*field)
+		die_usage("%s is given twice for '%s'", option_name(option->id), sem->name);
+	*field = option->value;
+}
+
+void choose_holds(struct holds *holds, const struct args *args)
+{
+	const struct given_option *option;
+	size_t before = 0;
+
+	for (option = args->sequence; option->id; option++) {
+		if (targets[option->id].kind)
+			add_hold(holds, option);
+	}
+	if (!holds->count)
+		die_usage("give at least one of --lock, --read, --write, --sem and --adopt");
+	for (option = args->sequence; option->id; option++) {
+		if (targets[option->id].kind)
+			before++;
+		else if (option->id == OPT_PERMITS || option->id == OPT_TAKE)
+			qualify_sem(holds, before, option);
+	}
+	for_each_hold(hold, holds) {
+		if (hold->permits && hold->take > hold->permits)
+			die_usage("--take %u is more than --permits %u", hold->take, hold->permits);
+	}
+	check_variables(holds);
 }
 
 /* Take on the shape of the object that has the name, if the options allow that. */
@@ -45,10 +92,13 @@ static void copy_shape(struct syncobj_info *shape, const struct hold *hold, cons
 		die_explaining(hold->name, err);
 	if (info.kind != target->kind || (info.flags & SYNCOBJ_OWNED) != target->flags)
 		die_wrong_kind(hold->name, target->wanted);
-	if (value_or(args, OPT_PERMITS, info.count) != info.count)
+	if (hold->permits && hold->permits != info.count)
 		die(STATUS_MISMATCH, "%s: it exists with --permits %u; give that, or leave it out",
 		    hold->name, info.count);
-	shape->flags |= info.flags & SHAPE_FLAGS;
+	if (hold->take > info.count)
+		die(STATUS_MISMATCH, "%s: it exists with --permits %u, too few for --take %u",
+		    hold->name, info.count, hold->take);
+	shape->flags |= info.flags & ~NOT_SHAPE;
 	shape->count = info.count;
 	/* Only a creator has its mode compared with the object's. */
 	if (!args->given[OPT_MODE])
@@ -61,7 +111,7 @@ static int try_open(struct hold *hold, const struct args *args)
 	struct syncobj_info shape = {
 		.kind = targets[hold->how].kind,
 		.flags = targets[hold->how].flags | SYNCOBJ_CREATE,
-		.count = value_or(args, OPT_PERMITS, 1),
+		.count = hold->permits ?: permits_taken(hold),
 	};
 	int err = syncobj_open(&hold->obj, hold->name, 0);
 	struct syncobj *found = hold->obj;
@@ -73,9 +123,11 @@ static int try_open(struct hold *hold, const struct args *args)
 		copy_shape(&shape, hold, args);
 	else
 		shape.flags |= SYNCOBJ_EXCL;
-	if (args->given[OPT_PERSIST])
+	/* A mark, and the state of an event, are news for those who come later. */
+	if (args->given[OPT_PERSIST] || args->given[OPT_MARK_ON_FAILURE] ||
+	    (!found && hold->how == OPT_ADOPT))
 		shape.flags |= SYNCOBJ_PERSIST;
-	/* Opening it again is what applies --persist, and checks --mode. */
+	/* Opening it again is what applies --persist, and checks --mode and --group. */
 	err = open_shape(&hold->obj, hold->name, &shape);
 	syncobj_close(found);
 	if (err == -EEXIST || err == -ENOENT || err == -EPROTO || err == -EPROTOTYPE)
@@ -83,51 +135,133 @@ static int try_open(struct hold *hold, const struct args *args)
 	return err;
 }
 
-static int take(struct hold *hold, int64_t timeout)
-{
-	switch (hold->how) {
-	case OPT_LOCK:
-		return syncobj_monitor_enter(hold->obj, timeout);
-	case OPT_READ:
-		return syncobj_rwlock_read(hold->obj, timeout);
-	case OPT_WRITE:
-		return syncobj_rwlock_write(hold->obj, timeout);
-	default:
-		return syncobj_sem_acquire(hold->obj, &hold->permit, timeout);
-	}
-}
-
-void acquire_hold(struct hold *hold, const struct args *args)
+static void open_hold(struct hold *hold, const struct args *args, const struct keeper *keeper)
 {
 	int err;
 
 	do {
 		err = try_open(hold, args);
 	} while (err == -EAGAIN);
-	if (!err)
-		err = take(hold, timeout_of(args));
-	hold->owner_died = err == -EOWNERDEAD;
-	if (err && !hold->owner_died)
+	err = err ?: syncobj_get_info(hold->obj, &hold->info);
+	if (err)
+		die_explaining(hold->name, err);
+	hold->obj = handle_for(keeper, hold->obj);
+}
+
+static void adopt(const struct hold *hold)
+{
+	int err = syncobj_event_adopt(hold->obj);
+
+	if (err == -EALREADY)
+		die(STATUS_FAILED, "%s: it is set already; 'syncobj reset' it first", hold->name);
+	if (err == -EBUSY)
+		die(STATUS_FAILED, "%s: it is adopted already; 'syncobj show' tells by whom",
+		    hold->name);
+	if (err)
 		die_explaining(hold->name, err);
 }
 
+static noreturn void die_unacquired(const struct holds *holds, int err)
+{
+	char names[300] = "";
+
+	for_each_hold(hold, holds) {
+		size_t used = strlen(names);
+
+		if (hold->how != OPT_ADOPT)
+			snprintf(names + used, sizeof(names) - used, "%s%s", used ? ", " : "",
+				 hold->name);
+	}
+	die_explaining(names, err);
+}
+
+/*
+ * A lock keeps its mark, but taking a permit takes the mark with it. So after a wait for
+ * several objects, every semaphore on which anyone has ever died is suspect.
+ */
+static bool is_marked(const struct hold *hold)
+{
+	struct syncobj_state state;
+
+	if (hold->how == OPT_ADOPT)
+		return false;
+	if (syncobj_query(hold->obj, &state, NULL, 0) < 0)
+		return true;
+	return hold->how == OPT_SEM ? state.counters.deaths :
+				      state.flags & SYNCOBJ_STATE_OWNER_DEAD;
+}
+
+/* Events come first, so that their waiters also hear of a run that never gets its locks. */
+void acquire_holds(struct holds *holds, const struct args *args, const struct keeper *keeper)
+{
+	struct syncobj_wait_item items[SYNCOBJ_MAX_WAIT];
+	size_t count = 0, index;
+	int err = 0;
+
+	for_each_hold(hold, holds)
+		open_hold(hold, args, keeper);
+	for_each_hold(hold, holds) {
+		if (hold->how == OPT_ADOPT) {
+			adopt(hold);
+			continue;
+		}
+		warn_if_enclosed(hold);
+		items[count++] = (struct syncobj_wait_item){ hold->obj, targets[hold->how].mode,
+							     hold->take };
+	}
+	/* A wait for all has no place in line. */
+	if (count == 1)
+		err = syncobj_wait_any(items, count, &index, timeout_of(args));
+	else if (count)
+		err = syncobj_wait_all(items, count, timeout_of(args));
+	if (err && err != -EOWNERDEAD)
+		die_unacquired(holds, err);
+	for_each_hold(hold, holds)
+		hold->marked = err && is_marked(hold);
+}
+
+/* The command may have set it itself, and someone may have reset it since. */
+static bool is_still_adopted(const struct hold *hold)
+{
+	struct syncobj_party adopter;
+	struct syncobj_state state;
+
+	return syncobj_query(hold->obj, &state, &adopter, 1) > 0 && state.holders &&
+	       adopter.pid == (uint32_t)getpid();
+}
+
 /* A dead owner's mark stays until a command that could have repaired the damage succeeds. */
-void release_hold(const struct hold *hold, bool succeeded)
+static int release(const struct hold *hold, bool succeeded)
 {
 	int err = 0;
 
-	if (hold->how == OPT_SEM) {
-		/* Taking the permit took its mark; exiting with it puts that back. */
-		if (succeeded || !hold->owner_died)
-			err = syncobj_sem_release(hold->obj, hold->permit);
-	} else {
-		if (hold->owner_died && succeeded && hold->how != OPT_READ)
-			err = syncobj_repaired(hold->obj);
-		if (!err && hold->how == OPT_LOCK)
-			err = syncobj_monitor_leave(hold->obj);
-		else if (!err)
-			err = syncobj_rwlock_unlock(hold->obj);
-	}
+	/* Taking the permits took their marks; dying with them puts those back. */
+	if (hold->how == OPT_SEM)
+		return succeeded || !hold->marked ?
+			       syncobj_sem_post(hold->obj, permits_taken(hold)) :
+			       0;
+	if (hold->marked && succeeded && hold->how != OPT_READ)
+		err = syncobj_repaired(hold->obj);
+	if (hold->how == OPT_LOCK)
+		return err ?: syncobj_monitor_leave(hold->obj);
+	return err ?: syncobj_rwlock_unlock(hold->obj);
+}
+
+static void complain(const struct hold *hold, int err)
+{
 	if (err)
 		say("%s: cannot release it: %s", hold->name, syncobj_strerror(err));
+}
+
+/* Events come last, so that their waiters find the locks free. Dying abandons them. */
+void release_holds(const struct holds *holds, bool succeeded)
+{
+	for_each_hold(hold, holds) {
+		if (hold->how != OPT_ADOPT)
+			complain(hold, release(hold, succeeded));
+	}
+	for_each_hold(hold, holds) {
+		if (hold->how == OPT_ADOPT && succeeded && is_still_adopted(hold))
+			complain(hold, syncobj_event_set(hold->obj));
+	}
 }

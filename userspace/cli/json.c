@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* An object as JSON. Members may be added; none may change. syncobj(1) lists them. */
+#include <string.h>
+
 #include "describe.h"
 #include "text.h"
 
@@ -17,6 +19,28 @@ static void put_number(FILE *out, const char *key, unsigned long long value)
 static void put_bool(FILE *out, const char *key, bool value)
 {
 	fprintf(out, ",\"%s\":%s", key, value ? "true" : "false");
+}
+
+static void put_process(FILE *out, const struct syncobj_party *party)
+{
+	struct program program;
+
+	if (!find_program(party, &program))
+		return;
+	fputs(",\"args\":[", out);
+	for_each_argument(argument, &program) {
+		if (argument != program.arguments)
+			fputc(',', out);
+		put_json_string(out, argument);
+	}
+	fputc(']', out);
+	if (program.cut)
+		put_bool(out, "args_cut", true);
+	put_bool(out, "stopped", program.stopped);
+	if (program.is_command && program.pid) {
+		put_number(out, "command_pid", program.pid);
+		put_number(out, "held_ns", program.held_ns);
+	}
 }
 
 static void put_party(FILE *out, const struct syncobj_party *party)
@@ -40,6 +64,7 @@ static void put_party(FILE *out, const struct syncobj_party *party)
 		put_string(out, "several", party->flags & SYNCOBJ_PARTY_ANY ? "any" : "all");
 	if (is_holder(party))
 		put_bool(out, "holder", true);
+	put_process(out, party);
 	fputc('}', out);
 }
 

@@ -53,6 +53,8 @@ static void list_as_table(const struct snapshot *snapshot)
 		fprintf(row, "\t%u\n", obj->state.waiters);
 	}
 	table_end(&table, 0);
+	if (!sees_everything() && !fflush(stdout))
+		say(PARTIAL_VIEW);
 }
 
 static void list_as_json(const struct snapshot *snapshot)

@@ -8,13 +8,14 @@
 
 #include "cli.h"
 #include "guess.h"
+#include "proc.h"
 
 static const struct command help_command;
 
 static const struct command *const commands[] = {
-	&ls_command,	 &show_command, &top_command,	   &graph_command, &run_command,
-	&create_command, &rm_command,	&post_command,	   &wait_command,  &reset_command,
-	&send_command,	 &recv_command, &shutdown_command, &help_command,
+	&ls_command,	 &show_command, &top_command,  &graph_command,	  &run_command,
+	&create_command, &rm_command,	&post_command, &wait_command,	  &reset_command,
+	&send_command,	 &recv_command, &work_command, &shutdown_command, &help_command,
 };
 
 static void print_overview(FILE *out)
@@ -48,25 +49,16 @@ static void print_version(void)
 static const struct command *find_command(const char *name)
 {
 	static const struct synonym synonyms[] = {
-		{ "list", "ls" },
-		{ "status", "show" },
-		{ "info", "show" },
-		{ "lock", "run" },
-		{ "exec", "run" },
-		{ "new", "create" },
-		{ "make", "create" },
-		{ "remove", "rm" },
-		{ "delete", "rm" },
-		{ "unlink", "rm" },
-		{ "set", "post" },
-		{ "signal", "post" },
-		{ "clear", "reset" },
-		{ "push", "send" },
-		{ "receive", "recv" },
-		{ "pop", "recv" },
-		{ "close", "shutdown" },
-		{ "version", "--version" },
-		{},
+		{ "list", "ls" },	    { "status", "show" },
+		{ "info", "show" },	    { "lock", "run" },
+		{ "exec", "run" },	    { "new", "create" },
+		{ "make", "create" },	    { "remove", "rm" },
+		{ "delete", "rm" },	    { "unlink", "rm" },
+		{ "set", "post" },	    { "signal", "post" },
+		{ "clear", "reset" },	    { "push", "send" },
+		{ "receive", "recv" },	    { "pop", "recv" },
+		{ "close", "shutdown" },    { "worker", "work" },
+		{ "version", "--version" }, {},
 	};
 	struct guess guess = { .typed = name, .length = strlen(name) };
 
@@ -130,7 +122,8 @@ int main(int argc, char **argv)
 
 		set_current_command(command);
 		reserve_standard_streams();
-		parse_args(command, argv + 2, &args);
+		parse_args(command, (command->takes_command ? prepare_title(argv) : argv) + 2,
+			   &args);
 		status = command->run(&args);
 		free(args.sequence);
 	}

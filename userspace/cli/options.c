@@ -155,12 +155,15 @@ uint32_t parse_kind(const char *word)
 }
 
 static const struct option_type types[NR_OPTIONS] = {
+	[OPT_ADOPT] = { "--adopt", .placeholder = "NAME" },
+	[OPT_ATTEMPTS] = { "--attempts", "N", parse_number, .min = 1, SYNCOBJ_MAX_VALUE },
 	[OPT_AUTO_RESET] = { .name = "--auto-reset" },
 	[OPT_CAPACITY] = { "--capacity", "N", parse_count, .min = 1, SYNCOBJ_MAX_CAPACITY },
 	[OPT_CONDITIONS] = { "--conditions", "N", parse_number, .max = SYNCOBJ_MAX_CONDITIONS },
 	[OPT_COUNT] = { "--count", "N", parse_number, .min = 1, SYNCOBJ_MAX_VALUE },
 	[OPT_DOT] = { .name = "--dot" },
 	[OPT_EXIST_OK] = { .name = "--exist-ok" },
+	[OPT_FAILED] = { "--failed", .placeholder = "QUEUE" },
 	[OPT_FIFO] = { .name = "--fifo" },
 	[OPT_FORCE] = { "--force", .short_name = "-f" },
 	[OPT_FRONT] = { .name = "--front" },
@@ -170,9 +173,11 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_ID] = { "--id", "ID", parse_number, .min = 1, INT64_MAX },
 	[OPT_INTERVAL] = { "--interval", "TIME", parse_time, .min = 10 * NS_PER_MS },
 	[OPT_ISOLATED] = { .name = "--isolated" },
+	[OPT_JOBS] = { "--jobs", "N", parse_number, .min = 1, MAX_JOBS },
 	[OPT_JSON] = { .name = "--json" },
 	[OPT_KIND] = { "--kind", .placeholder = "KIND" },
 	[OPT_LOCK] = { "--lock", .placeholder = "NAME" },
+	[OPT_MARK_ON_FAILURE] = { .name = "--mark-on-failure" },
 	[OPT_MODE] = { "--mode", "MODE", .parse = parse_mode },
 	[OPT_NAMES] = { .name = "--names" },
 	[OPT_NULL] = { "--null", .short_name = "-0" },
@@ -182,6 +187,8 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_READ] = { "--read", .placeholder = "NAME" },
 	[OPT_SEM] = { "--sem", .placeholder = "NAME" },
 	[OPT_SIZE] = { "--size", "BYTES", parse_bytes, .min = 1, SYNCOBJ_MAX_MSG_SIZE },
+	[OPT_STDIN] = { .name = "--stdin" },
+	[OPT_TAKE] = { "--take", "N", parse_number, .min = 1, SYNCOBJ_MAX_PERMITS },
 	[OPT_TEXT] = { .name = "--text" },
 	[OPT_TIMEOUT] = { "--timeout", "TIME", .parse = parse_time },
 	[OPT_VALUE] = { "--value", "N", parse_number, .max = SYNCOBJ_MAX_VALUE },
@@ -198,7 +205,7 @@ static void print_option(const struct option_type *type, const char *help)
 	char spelling[32];
 
 	snprintf(spelling, sizeof(spelling), "%s %s", type->name, type->placeholder ?: "");
-	printf("  %2s%c %-18s%s\n", type->short_name ?: "", type->short_name ? ',' : ' ', spelling,
+	printf("  %2s%c %-19s%s\n", type->short_name ?: "", type->short_name ? ',' : ' ', spelling,
 	       help);
 }
 

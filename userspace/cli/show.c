@@ -102,8 +102,17 @@ static void put_parties(const char *title, const char *headings,
 		return;
 	table_begin(&table);
 	fprintf(table.rows, "  PID\tTID\tCOMMAND\t%s\n", headings);
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count; i++) {
+		struct program program;
+
 		put_party(table.rows, &parties[i]);
+		if ((i + 1 < count && is_same_party(&parties[i], &parties[i + 1])) ||
+		    !find_program(&parties[i], &program))
+			continue;
+		fputs("    ", table.rows);
+		put_program(table.rows, &program, MAX_ARGUMENT_BYTES, put_text);
+		fputc('\n', table.rows);
+	}
 	table_end(&table, 0);
 }
 
@@ -135,8 +144,8 @@ const struct command show_command = {
 	.name = "show",
 	.summary = "show an object's holders, waiters and counters",
 	.synopsis = "(NAME | --id ID) [--json]",
-	.description = "Show who holds an object, who waits for it and for how long, whether an\n"
-		       "owner died, and how contended it has been.\n",
+	.description = "Show who holds an object and who waits for it, with their commands and for\n"
+		       "how long; whether an owner died; and how contended it has been.\n",
 	.example = "syncobj show backup",
 	.statuses = "3 no such object; 7 past a limit",
 	.options = {

@@ -1,10 +1,29 @@
 // SPDX-License-Identifier: MIT
+#include <fcntl.h>
+#include <linux/capability.h>
+#include <linux/nsfs.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
+#include "proc.h"
 #include "snapshot.h"
 
 #define USUAL_PARTIES 16
 #define MAX_PARTIES   65536
+
+/* A keeper is the only process to act for its holder, and scripts know it as a thread. */
+static void show_keepers_as_threads(struct syncobj_party *parties, int count)
+{
+	for (struct syncobj_party *party = parties; party < parties + count; party++) {
+		if (party->pid && (party->flags & SYNCOBJ_PARTY_HOLDER) &&
+		    is_keeper_name(party->comm)) {
+			party->flags &= ~SYNCOBJ_PARTY_HOLDER;
+			party->tid = party->pid;
+		}
+	}
+}
 
 /* Return: false if there is no object past @after. */
 static bool read_next(uint64_t after, struct object *obj)
@@ -25,6 +44,7 @@ static bool read_next(uint64_t after, struct object *obj)
 	}
 	if (count < 0)
 		die_explaining(SYNCOBJ_DEVICE, count);
+	show_keepers_as_threads(parties, count);
 	obj->holders = resize(parties, count, sizeof(*parties));
 	obj->nr_holders = obj->state.holders < (uint32_t)count ? obj->state.holders : (size_t)count;
 	obj->waiters = obj->holders + obj->nr_holders;
@@ -47,6 +67,24 @@ void take_snapshot(struct snapshot *snapshot)
 			return;
 		after = snapshot->objects[snapshot->count++].info.id;
 	}
+}
+
+/* The capability counts only if it reaches the user namespace that owns the IPC namespace. */
+bool sees_everything(void)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct capabilities[_LINUX_CAPABILITY_U32S_3] = {};
+	int ipc, owner;
+
+	syscall(SYS_capget, &header, capabilities);
+	if (!(capabilities[0].effective & CAP_TO_MASK(CAP_IPC_OWNER)))
+		return false;
+	ipc = open("/proc/self/ns/ipc", O_RDONLY | O_CLOEXEC);
+	if (ipc < 0)
+		return true;
+	owner = ioctl(ipc, NS_GET_USERNS);
+	close(ipc);
+	return owner >= 0 && !close(owner);
 }
 
 void free_snapshot(struct snapshot *snapshot)

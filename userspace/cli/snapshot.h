@@ -26,6 +26,9 @@ struct snapshot {
 	     (obj) < (snapshot)->objects + (snapshot)->count; (obj)++)
 
 void take_snapshot(struct snapshot *snapshot);
+/* Otherwise a snapshot may lack objects, and there is no telling whether it does. */
+bool sees_everything(void);
+#define PARTIAL_VIEW "This view is partial: it lacks any object that you may not read."
 void free_snapshot(struct snapshot *snapshot);
 const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id);
 /* The same for an id that the user gave, which must be there. */

@@ -11,7 +11,11 @@ _syncobj_options() {
 	show) options='--id --json' ;;
 	top) options='--interval --count' ;;
 	graph) options='--dot' ;;
-	run) options='--lock --read --write --sem --permits --timeout --persist --mode' ;;
+	run)
+		options='--lock --read --write --sem --permits --take --adopt --timeout'
+		options+=' --mark-on-failure --persist --mode --group'
+		;;
+	work) options='--jobs --attempts --failed --stdin --timeout' ;;
 	create)
 		options='--value --permits --conditions --hoare --prefer-readers --capacity --size'
 		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --group --exist-ok'
@@ -29,6 +33,7 @@ _syncobj_options() {
 _syncobj_takes_value() {
 	case $1 in
 	--capacity | --conditions | --count | --id | --interval | --kind | --lock | --mode) ;;
+	--adopt | --attempts | --failed | --jobs | --take) ;;
 	--group | --permits | --read | --sem | --size | --timeout | --value | --write) ;;
 	*) return 1 ;;
 	esac
@@ -91,6 +96,8 @@ _syncobj_split() {
 _syncobj_value() {
 	case $1 in
 	--kind) _syncobj_words "$kinds" ;;
+	--adopt) _syncobj_names event ;;
+	--failed) _syncobj_names queue ;;
 	--group) _syncobj_offer < <(compgen -g) ;;
 	--lock) _syncobj_names monitor ;;
 	--read | --write) _syncobj_names rwlock ;;
@@ -106,15 +113,15 @@ _syncobj_operand() {
 	post,0 | wait,0) _syncobj_names sem event ;;
 	reset,0) _syncobj_names event ;;
 	help,0) _syncobj_words "$commands" ;;
-	send,0 | recv,0 | shutdown,0) _syncobj_names queue ;;
-	run,0) _syncobj_offer < <(compgen -c -- "$typed") ;;
-	run,*) compopt -o default 2>/dev/null ;;
+	send,0 | recv,0 | work,0 | shutdown,0) _syncobj_names queue ;;
+	run,0 | work,1) _syncobj_offer < <(compgen -c -- "$typed") ;;
+	run,* | work,*) compopt -o default 2>/dev/null ;;
 	esac
 }
 
 _syncobj() {
 	local program=$1 tail=$2 kinds='sem monitor rwlock queue event'
-	local commands='ls show top graph run create rm post wait reset send recv shutdown help'
+	local commands='ls show top graph run create rm post wait reset send recv work shutdown help'
 	local words quote typed options='' command option='' ended='' operands=0 word
 
 	COMPREPLY=()
@@ -135,7 +142,7 @@ _syncobj() {
 			option=''
 		elif [[ $ended || $word != -* ]]; then
 			operands=$((operands + 1))
-			[[ $command != run ]] || ended=yes
+			[[ $command != run && $command,$operands != work,2 ]] || ended=yes
 		elif [[ $word == -- ]]; then
 			ended=yes
 		elif _syncobj_takes_value "$word"; then

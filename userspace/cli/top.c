@@ -7,7 +7,6 @@
 #include <sys/ioctl.h>
 #include <sys/signalfd.h>
 #include <termios.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "describe.h"
@@ -19,6 +18,17 @@
 #define CLEAR_BELOW  "\033[J"
 /* The summary, the headings, and the last line, whose newline would scroll. */
 #define SPARE_LINES 3
+
+enum column {
+	LOAD,
+	WAITERS,
+	WAITS_PER_S,
+	WAITED,
+	KIND,
+	NAME,
+	HOLDERS,
+	STATE
+};
 
 struct sample {
 	struct snapshot snapshot;
@@ -62,14 +72,6 @@ static void leave_screen(void)
 	fflush(stdout);
 	if (screen.has_keyboard)
 		tcsetattr(STDIN_FILENO, TCSANOW, &screen.saved);
-}
-
-static int64_t now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return time.tv_sec * NS_PER_S + time.tv_nsec;
 }
 
 /* The counter has only the waits that have ended, and a hang never does. */
@@ -132,17 +134,22 @@ static void put_row(FILE *out, const struct row *row)
 
 static void put_frame(const struct row *rows, size_t count, size_t shown, size_t width)
 {
+	static const int expendable[] = { WAITS_PER_S, WAITED, KIND, WAITERS, STATE, -1 };
 	unsigned long waiters = 0;
 	struct table table;
 
 	for (size_t i = 0; i < count; i++)
 		waiters += rows[i].obj->state.waiters;
 	table_begin(&table);
-	fprintf(table.rows, "objects: %zu, waiters: %lu%s\n", count, waiters,
+	table.erases = screen.entered;
+	fprintf(table.rows, "objects: %zu, waiters: %lu%s%s\n", count, waiters,
+		sees_everything() ? "" : "; a partial view, of what you may read",
 		screen.has_keyboard ? "; q quits" : "");
 	table_end(&table, width);
 
 	table_begin(&table);
+	table.erases = screen.entered;
+	table.expendable = expendable;
 	fputs("LOAD\tWAITERS\tWAITS/S\tWAITED\tKIND\tNAME\tHOLDERS\tSTATE\n", table.rows);
 	for (size_t i = 0; i < count && i < shown; i++)
 		put_row(table.rows, &rows[i]);
@@ -151,14 +158,17 @@ static void put_frame(const struct row *rows, size_t count, size_t shown, size_t
 
 static void draw(const struct row *rows, size_t count)
 {
-	struct winsize size;
+	struct winsize size = {};
 
+	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
 	if (!screen.entered) {
-		put_frame(rows, count, count, 0);
+		long columns = strtol(getenv("COLUMNS") ?: "", NULL, 10);
+
+		put_frame(rows, count, count, columns > 0 ? (size_t)columns : size.ws_col);
 		putchar('\n');
 		return;
 	}
-	if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) || !size.ws_row || !size.ws_col)
+	if (!size.ws_row || !size.ws_col)
 		size = (struct winsize){ .ws_row = 24, .ws_col = 80 };
 	fputs(HOME, stdout);
 	put_frame(rows, count, size.ws_row > SPARE_LINES ? size.ws_row - SPARE_LINES : 0,
