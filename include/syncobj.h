@@ -158,6 +158,9 @@ int syncobj_rwlock_unlock(struct syncobj *rw);
  * Queues. Sending takes SYNCOBJ_FRONT; receiving, SYNCOBJ_BACK and SYNCOBJ_PEEK.
  * With SYNCOBJ_PEEK | SYNCOBJ_TRUNCATE any buffer will do, even none: the call copies
  * what fits and gives the message's whole length.
+ *
+ * On a queue that is SYNCOBJ_PRIORITIZED, sending also takes SYNCOBJ_PRIORITY(n), from 0
+ * to 31. The highest priority is at the front, and equals keep their order.
  */
 
 struct syncobj_msg {
@@ -169,7 +172,7 @@ struct syncobj_msg {
 struct syncobj_claim {
 	uint64_t token;
 	uint32_t deliveries; /* 1 the first time */
-	uint32_t reserved;
+	uint32_t priority;
 };
 
 int syncobj_queue_send(struct syncobj *q, const void *msg, size_t len, unsigned int flags,
@@ -180,6 +183,12 @@ ssize_t syncobj_queue_recv(struct syncobj *q, void *buf, size_t size, unsigned i
 			   int64_t timeout_ns);
 ssize_t syncobj_queue_recv_until(struct syncobj *q, void *buf, size_t size, unsigned int flags,
 				 clockid_t clock, int64_t deadline_ns);
+/* Receive, and learn the message's priority. */
+ssize_t syncobj_queue_recv_priority(struct syncobj *q, void *buf, size_t size, uint32_t *priority,
+				    unsigned int flags, int64_t timeout_ns);
+ssize_t syncobj_queue_recv_priority_until(struct syncobj *q, void *buf, size_t size,
+					  uint32_t *priority, unsigned int flags, clockid_t clock,
+					  int64_t deadline_ns);
 /* Wait for the first message, move what more can be moved at once, return the count. */
 int syncobj_queue_send_batch(struct syncobj *q, const struct syncobj_msg *msgs, size_t count,
 			     unsigned int flags, int64_t timeout_ns);
@@ -204,6 +213,29 @@ int syncobj_queue_for_each_until(struct syncobj *q,
 				 int (*visit)(const void *msg, size_t len, void *arg), void *arg,
 				 clockid_t clock, int64_t deadline_ns);
 int syncobj_queue_shutdown(struct syncobj *q);
+
+/*
+ * On a queue that is SYNCOBJ_IN_PLACE: reserve a buffer of the message size, write in it,
+ * and then commit it, with the flags of a send, or cancel it. A commit that fails leaves
+ * the buffer reserved. It is free again if this thread dies first.
+ */
+int syncobj_queue_reserve(struct syncobj *q, void **buf, uint64_t *token, int64_t timeout_ns);
+int syncobj_queue_reserve_until(struct syncobj *q, void **buf, uint64_t *token, clockid_t clock,
+				int64_t deadline_ns);
+int syncobj_queue_commit(struct syncobj *q, uint64_t token, size_t len, unsigned int flags);
+int syncobj_queue_cancel(struct syncobj *q, uint64_t token);
+/* A claim with no copy. @msg is valid until the ack or the unclaim. Returns the length. */
+ssize_t syncobj_queue_borrow(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
+			     int64_t timeout_ns);
+ssize_t syncobj_queue_borrow_until(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
+				   clockid_t clock, int64_t deadline_ns);
+
+/*
+ * This handle is a sender (SYNCOBJ_WRITE) or a receiver (SYNCOBJ_READ) until it is closed or
+ * attached again, and so is its copy in a child that is forked later. Once the other side
+ * has lost its last member, it gets -ENOTCONN where it would wait.
+ */
+int syncobj_queue_attach(struct syncobj *q, unsigned int side);
 
 /* Events. */
 

@@ -129,7 +129,7 @@ static long shutdown_by_id_ioctl(const u64 __user *uid)
 	if (IS_ERR(obj))
 		return PTR_ERR(obj);
 	if (obj->shape.kind == SYNCOBJ_KIND_QUEUE)
-		ret = obj->kind->ioctl(obj, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
+		ret = obj->kind->ioctl(obj, NULL, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
 	so_object_put(obj);
 	return ret;
 }

@@ -2,12 +2,14 @@
 /* The descriptor of an object. Its access was fixed, in f_mode, when it was opened. */
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
+#include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
 #include "compat.h"
 #include "data.h"
 #include "file.h"
+#include "kinds/queue/members.h"
 #include "msync.h"
 #include "object/registry.h"
 #include "owner/watch.h"
@@ -25,8 +27,9 @@ static long info_ioctl(struct file *file, struct syncobj_info __user *uinfo)
 	return copy_to_user(uinfo, &info, sizeof(info)) ? -EFAULT : 0;
 }
 
-static long acquire_ioctl(struct so_object *obj, struct syncobj_acquire_args __user *uargs)
+static long acquire_ioctl(struct file *file, struct syncobj_acquire_args __user *uargs)
 {
+	struct so_object *obj = file->private_data;
 	struct syncobj_acquire_args args;
 	struct so_timeout timeout;
 	struct so_request req;
@@ -36,7 +39,7 @@ static long acquire_ioctl(struct so_object *obj, struct syncobj_acquire_args __u
 		return -EFAULT;
 	if ((args.flags & ~SYNCOBJ_ACQUIRE_RECEIPT) || args.receipt || args.reserved)
 		return -EINVAL;
-	req = (struct so_request){ .mode = args.mode, .units = args.units };
+	req = (struct so_request){ .mode = args.mode, .units = args.units, .file = file };
 	ret = so_timeout_init(&timeout, &args.timeout) ?: obj->kind->prepare(obj, &req);
 	if (ret)
 		return ret;
@@ -47,6 +50,50 @@ static long acquire_ioctl(struct so_object *obj, struct syncobj_acquire_args __u
 	if (ret >= 0 && (args.flags & SYNCOBJ_ACQUIRE_RECEIPT))
 		put_user(1, &uargs->receipt);
 	return so_timeout_restart(&timeout, &uargs->timeout, ret);
+}
+
+/* Return: a descriptor, not yet installed, and in @file a file that has no object yet. */
+static int new_descriptor(struct file **file, int access)
+{
+	int fd = get_unused_fd_flags(O_CLOEXEC);
+
+	if (fd < 0)
+		return fd;
+	*file = anon_inode_getfile("[syncobj]", &so_object_fops, NULL, access);
+	if (!IS_ERR(*file))
+		return fd;
+	put_unused_fd(fd);
+	return PTR_ERR(*file);
+}
+
+/* @obj is the file's object, or the error that there was instead. Return: @fd, or that. */
+static int finish_descriptor(int fd, struct file *file, struct so_object *obj)
+{
+	if (IS_ERR(obj)) {
+		fput(file);
+		put_unused_fd(fd);
+		return PTR_ERR(obj);
+	}
+	file->private_data = obj;
+	/* Every anonymous file starts with the same one, whose lock mmap() and munmap() take. */
+	file->f_mapping = &obj->mapping;
+	fd_install(fd, file);
+	return fd;
+}
+
+static long attach_ioctl(struct file *parent, unsigned long side)
+{
+	struct so_object *obj = parent->private_data;
+	struct file *file;
+	int fd, err;
+
+	if (side != SYNCOBJ_READ && side != SYNCOBJ_WRITE)
+		return -EINVAL;
+	fd = new_descriptor(&file, O_RDWR);
+	if (fd < 0)
+		return fd;
+	err = so_member_add(obj, file, parent, side);
+	return finish_descriptor(fd, file, err ? ERR_PTR(err) : obj);
 }
 
 static long object_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
@@ -65,12 +112,14 @@ static long object_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EACCES;
 	if (cmd == SYNCOBJ_IOC_ACQUIRE)
-		return acquire_ioctl(obj, uarg);
+		return acquire_ioctl(file, uarg);
 	if (cmd == SYNCOBJ_IOC_BEGIN)
 		return so_begin_ioctl(file, uarg);
 	if (cmd == SYNCOBJ_IOC_DATA || cmd == SYNCOBJ_IOC_SAVE || cmd == SYNCOBJ_IOC_ROLLBACK)
 		return so_data_ioctl(obj, cmd, arg);
-	return obj->kind->ioctl(obj, cmd, arg);
+	if (cmd == SYNCOBJ_IOC_QUEUE_ATTACH && obj->shape.kind == SYNCOBJ_KIND_QUEUE)
+		return attach_ioctl(file, arg);
+	return obj->kind->ioctl(obj, file, cmd, arg);
 }
 
 static __poll_t object_poll(struct file *file, poll_table *table)
@@ -86,7 +135,7 @@ static __poll_t object_poll(struct file *file, poll_table *table)
 	if (so_object_expect_sleepers(obj))
 		return EPOLLERR;
 	so_lock(obj);
-	ready = obj->kind->poll(obj);
+	ready = obj->kind->poll(obj) | so_member_poll(obj, file);
 	so_unlock(obj);
 	return ready;
 }
@@ -132,6 +181,7 @@ static int object_mmap(struct file *file, struct vm_area_struct *vma)
 	    vma_pages(vma) > obj->bytes >> PAGE_SHIFT)
 		return -EINVAL;
 	so_object_add_user(obj);
+	vma_set_file(vma, so_member_base(obj, file));
 	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
 	vma->vm_ops = &object_vm_ops;
 	object_vm_open(vma);
@@ -156,8 +206,13 @@ static void object_show_fdinfo(struct seq_file *seq, struct file *file)
 
 static int object_release(struct inode *inode, struct file *file)
 {
-	if (file->private_data)
-		so_registry_close(file->private_data, file);
+	struct so_object *obj = file->private_data;
+	struct file *base = obj ? so_member_del(obj, file) : NULL;
+
+	if (base)
+		fput(base);
+	else if (obj)
+		so_registry_close(obj, file);
 	return 0;
 }
 
@@ -183,29 +238,13 @@ const struct file_operations so_object_fops = {
 int so_file_open(struct so_open *open)
 {
 	bool inspect = open->flags & SYNCOBJ_INSPECT;
+	int fd = new_descriptor(&open->file, inspect ? O_RDONLY : O_RDWR);
 	struct so_object *obj;
-	int fd;
 
-	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	open->file = anon_inode_getfile("[syncobj]", &so_object_fops, NULL,
-					inspect ? O_RDONLY : O_RDWR);
-	if (IS_ERR(open->file)) {
-		put_unused_fd(fd);
-		return PTR_ERR(open->file);
-	}
 	obj = so_registry_open(open);
-	if (IS_ERR(obj)) {
-		fput(open->file);
-		put_unused_fd(fd);
-		return PTR_ERR(obj);
-	}
-	if (!inspect)
+	if (!IS_ERR(obj) && !inspect)
 		so_object_add_user(obj);
-	open->file->private_data = obj;
-	/* Every anonymous file starts with the same one, whose lock mmap() and munmap() take. */
-	open->file->f_mapping = &obj->mapping;
-	fd_install(fd, open->file);
-	return fd;
+	return finish_descriptor(fd, open->file, obj);
 }

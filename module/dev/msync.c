@@ -105,7 +105,7 @@ int so_msync(struct file *file, loff_t start, loff_t end, int datasync)
 	case SYNCOBJ_MSYNC_VALUE:
 		return value_of(obj);
 	case SYNCOBJ_MSYNC_POST:
-		return obj->kind->ioctl(obj, SYNCOBJ_IOC_SEM_POST, 1);
+		return obj->kind->ioctl(obj, file, SYNCOBJ_IOC_SEM_POST, 1);
 	case SYNCOBJ_MSYNC_TRY:
 		return try_take(obj);
 	case SYNCOBJ_MSYNC_SHORT_WAIT:

@@ -87,7 +87,7 @@ static void return_units(const struct so_waiter *waiter)
 	struct so_object *obj = waiter->obj;
 
 	if (obj->kind->kind == SYNCOBJ_KIND_SEM && obj->kind->ownerless)
-		obj->kind->ioctl(obj, SYNCOBJ_IOC_SEM_POST, waiter->req.units);
+		obj->kind->ioctl(obj, NULL, SYNCOBJ_IOC_SEM_POST, waiter->req.units);
 }
 
 static int pending_release(struct inode *inode, struct file *file)
@@ -157,7 +157,7 @@ long so_begin_ioctl(struct file *object_file, struct syncobj_begin_args __user *
 	pending = kzalloc(sizeof(*pending), GFP_KERNEL_ACCOUNT);
 	if (!pending)
 		return -ENOMEM;
-	req = (struct so_request){ .mode = args.mode, .units = args.units };
+	req = (struct so_request){ .mode = args.mode, .units = args.units, .file = object_file };
 	fd = prepare(pending, object_file->private_data, &req) ?: get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0) {
 		pending_free(pending);

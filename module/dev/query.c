@@ -12,6 +12,9 @@
 /* Keeps the buffer for one query below 4 MiB. */
 #define MAX_PARTIES 65536
 
+/* The first library would map an object with one of these, and then break its rules. */
+#define LATER_PROTOCOLS (SYNCOBJ_ROLLBACK | SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE)
+
 /* @file is the handle that asks, or NULL. */
 void so_query_info(struct so_object *obj, struct file *file, struct syncobj_info *info)
 {
@@ -27,7 +30,7 @@ void so_query_info(struct so_object *obj, struct file *file, struct syncobj_info
 	};
 	if (file && !(file->f_mode & FMODE_WRITE))
 		info->flags |= SYNCOBJ_INSPECT;
-	if (!(info->flags & (SYNCOBJ_INSPECT | SYNCOBJ_ISOLATED | SYNCOBJ_ROLLBACK)))
+	if (!(info->flags & (SYNCOBJ_INSPECT | SYNCOBJ_ISOLATED | LATER_PROTOCOLS)))
 		info->map_size = obj->bytes;
 	if (so_data(obj))
 		info->data_size = so_data(obj)->bytes.size;

@@ -32,7 +32,9 @@ static long version_ioctl(struct syncobj_version __user *uversion)
 		.features = SYNCOBJ_FEATURE_BY_ADDRESS | SYNCOBJ_FEATURE_TRUNCATE |
 			    SYNCOBJ_FEATURE_MAPPED_CONDITIONS | SYNCOBJ_FEATURE_PRIO_INHERIT |
 			    SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_DATA |
-			    SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_ADMIN,
+			    SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_PRIORITIZED |
+			    SYNCOBJ_FEATURE_IN_PLACE | SYNCOBJ_FEATURE_ATTACH |
+			    SYNCOBJ_FEATURE_ADMIN,
 	};
 
 	return copy_to_user(uversion, &version, sizeof(version)) ? -EFAULT : 0;
@@ -89,6 +91,7 @@ static int add_entry(struct wait_set *set, u32 index)
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EACCES;
 	obj = file->private_data;
+	req.file = file;
 	if (set->wait.all && !add_in_order(set->wait.lock_order, index, obj))
 		return -EINVAL;
 	return obj->kind->prepare(obj, &req) ?: so_wait_add(&set->wait, index, obj, &req);

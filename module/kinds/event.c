@@ -122,7 +122,8 @@ static int event_change(struct so_object *obj, unsigned int cmd, struct so_owner
 	}
 }
 
-static long event_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+static long event_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
+			unsigned long arg)
 {
 	struct so_owner *owner = NULL;
 	int err;

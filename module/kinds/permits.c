@@ -227,7 +227,8 @@ static int permits_held(struct so_object *obj, struct syncobj_permit_set __user 
 	return copy_to_user(uset, &own, sizeof(own)) ? -EFAULT : count;
 }
 
-static long permits_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+static long permits_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
+			  unsigned long arg)
 {
 	switch (cmd) {
 	case SYNCOBJ_IOC_SEM_POST:

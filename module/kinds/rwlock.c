@@ -481,7 +481,8 @@ static int release_hold(struct so_object *obj, unsigned int cmd, u64 id, void **
 	return 0;
 }
 
-static long rwlock_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+static long rwlock_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
+			 unsigned long arg)
 {
 	u64 id = so_current_id();
 	void *spare = NULL;

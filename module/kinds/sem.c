@@ -106,7 +106,7 @@ static int sem_post(struct so_object *obj, unsigned long units)
 	return err;
 }
 
-static long sem_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+static long sem_ioctl(struct so_object *obj, struct file *file, unsigned int cmd, unsigned long arg)
 {
 	return cmd == SYNCOBJ_IOC_SEM_POST ? sem_post(obj, arg) : -ENOTTY;
 }

@@ -5,6 +5,7 @@
 #include <linux/limits.h>
 #include <linux/types.h>
 
+struct file;
 struct so_object;
 struct so_report;
 struct so_request;
@@ -45,7 +46,7 @@ struct so_needs {
  * @destroy: optional
  * @prepare: check a request, and choose its line and role; may sleep
  * @try_take: optional; the fast path, for callers that have no mapping
- * @ioctl: the kind's own commands
+ * @ioctl: the kind's own commands, made on that file, which only a queue looks at
  *
  * The rest run under the object's lock:
  *
@@ -80,7 +81,8 @@ struct so_kind {
 	void (*destroy)(struct so_object *obj);
 	int (*prepare)(struct so_object *obj, struct so_request *req);
 	bool (*try_take)(struct so_object *obj, u32 units);
-	long (*ioctl)(struct so_object *obj, unsigned int cmd, unsigned long arg);
+	long (*ioctl)(struct so_object *obj, struct file *file, unsigned int cmd,
+		      unsigned long arg);
 
 	void (*shut)(struct so_object *obj);
 	s64 (*available)(struct so_waiter *waiter);

@@ -161,17 +161,12 @@ bool so_owner_alive(u64 id)
 	return alive;
 }
 
-static struct so_owner *acting_owner(struct so_thread *thread)
-{
-	return thread->acting_for ? &thread->acting_for->owner : &thread->owner;
-}
-
 /* Return: the id of whoever the caller acts for, or 0 if it has not registered. */
 u64 so_current_id(void)
 {
 	struct so_thread *thread = so_thread_current();
 
-	return thread ? acting_owner(thread)->id : 0;
+	return thread ? so_acting_owner(thread)->id : 0;
 }
 
 static void thread_free(struct rcu_head *rcu)
@@ -215,7 +210,7 @@ struct so_owner *so_owner_register(void)
 {
 	struct so_thread *thread = so_thread_register();
 
-	return IS_ERR(thread) ? ERR_CAST(thread) : acting_owner(thread);
+	return IS_ERR(thread) ? ERR_CAST(thread) : so_acting_owner(thread);
 }
 
 /* As so_owner_del(), for the caller itself. */

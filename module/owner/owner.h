@@ -168,6 +168,11 @@ static inline bool so_owner_dead(u64 id)
 	return id && !so_owner_alive(id);
 }
 
+static inline struct so_owner *so_acting_owner(struct so_thread *thread)
+{
+	return thread->acting_for ? &thread->acting_for->owner : &thread->owner;
+}
+
 static inline bool so_owner_is_current(u64 id)
 {
 	return id && id == so_current_id();

@@ -4,8 +4,8 @@
  * or not they have sleepers.
  *
  * A dead owner's word stops the next caller, who then asks the kernel. A dead
- * owner's claim on a message stops nobody, so the owner puts the queue on its
- * list before its first claim. Only the owner adds to its list, whose length is
+ * owner's claim or reservation stops nobody, so the owner puts the queue on its
+ * list before its first one. Only the owner adds to its list, whose length is
  * bounded, so nobody else can lengthen its exit.
  */
 #include <linux/slab.h>

@@ -62,6 +62,20 @@ bool so_report_holder(struct so_report *report, u64 id, u32 role, u32 detail)
 	return owner;
 }
 
+/* For a hold that is a descriptor's, and so may outlast the process. */
+void so_report_process(struct so_report *report, struct pid *tgid, u32 role)
+{
+	struct syncobj_party *party = add_party(report, role, 0);
+	struct task_struct *task;
+
+	report->state->holders++;
+	rcu_read_lock();
+	task = pid_task(tgid, PIDTYPE_TGID);
+	if (party && task)
+		name_task(party, task);
+	rcu_read_unlock();
+}
+
 /* Return: how many wait in the line. */
 u32 so_report_line(struct so_report *report, struct so_line *line)
 {

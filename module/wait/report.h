@@ -22,6 +22,7 @@ void so_report(struct so_object *obj, struct so_report *report);
 
 /* For &so_kind.report. */
 bool so_report_holder(struct so_report *report, u64 id, u32 role, u32 detail);
+void so_report_process(struct so_report *report, struct pid *tgid, u32 role);
 u32 so_report_line(struct so_report *report, struct so_line *line);
 
 #endif /* SO_REPORT_H */

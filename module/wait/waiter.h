@@ -18,6 +18,7 @@
  * struct so_request - what is wanted of one object
  * @mode: SYNCOBJ_TAKE, READ, WRITE or QUIET
  * @units: how many
+ * @file: through which it is asked for, if the kind may care
  * @line: where to queue; the kind sets this and the rest
  * @role: SYNCOBJ_ROLE_*
  * @observe: wait until it could be taken, but take nothing
@@ -28,6 +29,7 @@
 struct so_request {
 	u32 mode;
 	u32 units;
+	const struct file *file;
 	u8 line;
 	u8 role;
 	bool observe;

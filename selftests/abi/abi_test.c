@@ -104,6 +104,12 @@ static const struct command {
 	COMMAND(QUEUE_SNAPSHOT, ON(QUEUE)),
 	COMMAND(QUEUE_SHUTDOWN, ON(QUEUE)),
 	COMMAND(QUEUE_UNLOCK, ON(QUEUE)),
+	COMMAND(QUEUE_RESERVE, ON(QUEUE)),
+	COMMAND(QUEUE_COMMIT, ON(QUEUE)),
+	COMMAND(QUEUE_CANCEL, ON(QUEUE)),
+	COMMAND(QUEUE_BORROW, ON(QUEUE)),
+	COMMAND(QUEUE_ATTACH, ON(QUEUE)),
+	COMMAND(QUEUE_MAP_SIZE, ON(QUEUE)),
 	COMMAND(EVENT_SET, ON(EVENT)),
 	COMMAND(EVENT_RESET, ON(EVENT)),
 	COMMAND(EVENT_ADOPT, ON(EVENT)),
@@ -463,7 +469,36 @@ TEST(transfers_check_their_arguments)
 	ASSERT_EQ(0, mprotect(claim, sizeof(*claim), PROT_READ));
 	EXPECT_EQ(-EFAULT, call(QUEUE, SYNCOBJ_IOC_QUEUE_RECV, claim));
 	expect_transfer_checked(_metadata, SYNCOBJ_IOC_QUEUE_RECV,
-				SYNCOBJ_BACK | SYNCOBJ_PEEK | SYNCOBJ_TRANSFER_CLAIM);
+				SYNCOBJ_BACK | SYNCOBJ_PEEK | SYNCOBJ_TRANSFER_CLAIM |
+					SYNCOBJ_TRANSFER_PRIORITY);
+}
+
+TEST(transfers_in_place_check_their_arguments)
+{
+	struct syncobj_transfer_args args = {}, *read_only = shared_alloc(sizeof(args));
+	const unsigned long reserve = SYNCOBJ_IOC_QUEUE_RESERVE, borrow = SYNCOBJ_IOC_QUEUE_BORROW;
+	struct syncobj_commit_args commit = {};
+
+	fds[QUEUE] = syncobj_fd(new_queue(0, 1, 8));
+	EXPECT_EQ(-EINVAL, call(QUEUE, reserve, &args));
+	EXPECT_EQ(-EINVAL, call(QUEUE, borrow, &args));
+	EXPECT_EQ(-EINVAL, call(QUEUE, SYNCOBJ_IOC_QUEUE_COMMIT, &commit));
+
+	/* With one buffer, a call that failed after taking it would fail the next. */
+	fds[QUEUE] = syncobj_fd(new_queue(SYNCOBJ_IN_PLACE | SYNCOBJ_PRIORITIZED, 1, 8));
+	ASSERT_EQ(0, mprotect(read_only, sizeof(args), PROT_READ));
+	EXPECT_EQ(-EFAULT, call(QUEUE, reserve, read_only));
+	EXPECT_ONLY(0, QUEUE, reserve, &args, args.flags);
+	EXPECT_ONLY(0, QUEUE, reserve, &args, args.size);
+	ASSERT_EQ(0, call(QUEUE, reserve, &args));
+	commit.token = args.token;
+	EXPECT_ONLY(0, QUEUE, SYNCOBJ_IOC_QUEUE_COMMIT, &commit, commit.reserved);
+	EXPECT_ONLY(SYNCOBJ_FRONT | SYNCOBJ_PRIORITY(SYNCOBJ_MAX_PRIORITY), QUEUE,
+		    SYNCOBJ_IOC_QUEUE_COMMIT, &commit, commit.flags);
+	ASSERT_EQ(0, call(QUEUE, SYNCOBJ_IOC_QUEUE_COMMIT, &commit));
+	EXPECT_EQ(-EFAULT, call(QUEUE, borrow, read_only));
+	EXPECT_ONLY(SYNCOBJ_TRANSFER_PRIORITY, QUEUE, borrow, &args, args.flags);
+	EXPECT_EQ(0, call(QUEUE, borrow, &args));
 }
 
 static bool is_all(const void *bytes, size_t size, unsigned char value)
@@ -492,7 +527,8 @@ TEST(version_usage_and_permits_are_written_whole)
 	EXPECT_EQ(SYNCOBJ_FEATURE_BY_ADDRESS | SYNCOBJ_FEATURE_TRUNCATE |
 			  SYNCOBJ_FEATURE_MAPPED_CONDITIONS | SYNCOBJ_FEATURE_PRIO_INHERIT |
 			  SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_DATA |
-			  SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_ADMIN,
+			  SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_PRIORITIZED |
+			  SYNCOBJ_FEATURE_IN_PLACE | SYNCOBJ_FEATURE_ATTACH | SYNCOBJ_FEATURE_ADMIN,
 		  version.features);
 	EXPECT_ZERO(version.reserved);
 	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_USAGE, POISONED(usage)));

@@ -2,7 +2,8 @@
 /*
  * Two builds of this test on the same objects. One runs the cases, and gives jobs to the
  * other, its partner: the build for the other word size, or the one that SYNCOBJ_PARTNER
- * names. ../release/ links one with a released library, so call only what ABI 1 has.
+ * names. ../release/ links one with a released library, so call only what ABI 1 has, and
+ * use bare ioctls for the rest.
  */
 #include <fcntl.h>
 #include <sched.h>
@@ -28,6 +29,7 @@ enum {
 	JOIN,
 	HOARE,
 	READ_LOCK,
+	EXTENDED,
 	OBJECTS
 };
 
@@ -224,6 +226,21 @@ static void partner_sleep(job_fn job, int object)
 	AWAIT(task_state(partner) == 'S');
 }
 
+static bool module_has(uint64_t feature)
+{
+	struct syncobj_version version;
+
+	MUST(syncobj_get_version(&version));
+	return version.features & feature;
+}
+
+static unsigned int queue_options(void)
+{
+	if (!module_has(SYNCOBJ_FEATURE_PRIORITIZED))
+		return 0;
+	return SYNCOBJ_PRIORITIZED | (route_flags() & SYNCOBJ_ISOLATED ? 0 : SYNCOBJ_IN_PLACE);
+}
+
 static void open_objects(void)
 {
 	int memory = MUST(memfd_create("shared", 0));
@@ -237,6 +254,7 @@ static void open_objects(void)
 	obj[JOIN] = new_event(0);
 	obj[HOARE] = new_monitor(SYNCOBJ_HOARE, 2);
 	obj[READ_LOCK] = new_rwlock(0);
+	obj[EXTENDED] = new_queue(queue_options(), CAPACITY, sizeof(int));
 	MUST(t_event_set(obj[AUTO_EVENT]));
 	for (int i = 0; i < OBJECTS; i++)
 		MUST(dup2(syncobj_fd(obj[i]), FIRST_FD + i));
@@ -350,6 +368,41 @@ TEST(the_partners_signals_reach_a_spinner)
 		EXPECT_EQ(0, job_sleep(obj[MONITOR], 1));
 		ASSERT_EQ(0, t_leave(obj[MONITOR]));
 	}
+}
+
+/* A library that went by the first layout would find none of these. */
+ROUTED_TEST(partner_uses_a_queue_of_a_later_layout)
+{
+	int two = 2;
+	struct syncobj_transfer_args urgent = { .addr = (uintptr_t)&two, .size = sizeof(two) };
+
+	start_partner(_metadata, variant->route);
+	urgent.flags = queue_options() ? SYNCOBJ_PRIORITY(1) : SYNCOBJ_FRONT;
+	ASSERT_EQ(0, partner_do(job_send, EXTENDED));
+	ASSERT_EQ(0, acting_ioctl(obj[EXTENDED], SYNCOBJ_IOC_QUEUE_SEND, (uintptr_t)&urgent));
+	EXPECT_EQ(2, partner_do(job_recv, EXTENDED));
+	EXPECT_EQ(1, job_recv(obj[EXTENDED], 0));
+}
+
+ROUTED_TEST(partner_that_is_not_attached_carries_on)
+{
+	struct syncobj *receiver;
+	int fd;
+
+	start_partner(_metadata, variant->route);
+	fd = acting_ioctl(obj[QUEUE], SYNCOBJ_IOC_QUEUE_ATTACH, SYNCOBJ_READ);
+	if (!module_has(SYNCOBJ_FEATURE_ATTACH)) {
+		EXPECT_EQ(-ENOTTY, fd);
+		return;
+	}
+	ASSERT_EQ(0, syncobj_from_fd(&receiver, fd));
+	partner_sleep(job_recv, QUEUE);
+	ASSERT_EQ(0, close(acting_ioctl(obj[QUEUE], SYNCOBJ_IOC_QUEUE_ATTACH, SYNCOBJ_WRITE)));
+	EXPECT_EQ(-ENOTCONN, job_recv(receiver, 0));
+	ASSERT_EQ(0, job_send(obj[QUEUE], 2));
+	EXPECT_EQ(2, partner_result());
+	ASSERT_EQ(0, partner_do(job_send, QUEUE));
+	EXPECT_EQ(1, job_recv(receiver, 0));
 }
 
 ROUTED_TEST(what_the_partner_exits_with_comes_back)

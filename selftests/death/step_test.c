@@ -154,6 +154,9 @@ static bool record(const struct path *path, struct trace *trace)
 	void *pages;
 
 	MUST(syncobj_get_info(trial.obj, &info));
+	if (info.kind == SYNCOBJ_KIND_QUEUE)
+		info.map_size =
+			MUST(bare_ioctl(syncobj_fd(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
 	pages = mmap(NULL, info.map_size, PROT_READ, MAP_SHARED, syncobj_fd(trial.obj), 0);
 	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));
 	trace->cue = 0;
@@ -183,7 +186,7 @@ static bool is_due(const struct trace *trace, int step, enum fate fate)
 {
 	if (sleeper_first && fate == KILLED_ALONE)
 		return false;
-	return trace->changed[step] || scaled(false, true, true);
+	return trace->changed[step] || scaled(false, !trial.path->is_long, true);
 }
 
 static void run_to(const struct trace *trace, int step)
@@ -277,6 +280,14 @@ FIXTURE_VARIANT_ADD(step, claim) { &path_claim };
 FIXTURE_VARIANT_ADD(step, ack) { &path_ack };
 FIXTURE_VARIANT_ADD(step, unclaim) { &path_unclaim };
 FIXTURE_VARIANT_ADD(step, unclaim_to_empty) { &path_unclaim_to_empty };
+FIXTURE_VARIANT_ADD(step, sorted_recv) { &path_sorted_recv };
+FIXTURE_VARIANT_ADD(step, sorted_recv_back) { &path_sorted_recv_back };
+FIXTURE_VARIANT_ADD(step, sorted_send) { &path_sorted_send };
+FIXTURE_VARIANT_ADD(step, reserve) { &path_reserve };
+FIXTURE_VARIANT_ADD(step, commit) { &path_commit };
+FIXTURE_VARIANT_ADD(step, cancel) { &path_cancel };
+FIXTURE_VARIANT_ADD(step, send_past_reservation) { &path_send_past_reservation };
+FIXTURE_VARIANT_ADD(step, recv_past_reservation) { &path_recv_past_reservation };
 FIXTURE_VARIANT_ADD(step, holder_permit) { &path_permit, true };
 FIXTURE_VARIANT_ADD(step, holder_monitor_nested) { &path_monitor_nested, true };
 FIXTURE_VARIANT_ADD(step, holder_read) { &path_read, true };

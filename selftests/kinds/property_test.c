@@ -160,6 +160,11 @@ ROUTED_TEST(queue)
 	run_alone(&model_queue);
 }
 
+ROUTED_TEST(queue_with_options_and_members)
+{
+	run_alone(&model_full_queue);
+}
+
 ROUTED_TEST(several_objects)
 {
 	static const struct model *const models[] = { &model_counting, &model_monitor,

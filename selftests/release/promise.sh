@@ -25,6 +25,9 @@ old_tests=(
 # Today's tests that also run on each release's module; the others stay off it. The test
 # of an addition belongs here if it expects EOPNOTSUPP wherever its feature bit is clear.
 new_tests=(truncate_test posix_test "inherit_test -t option_is_there_or_is_refused_as_too_new"
+	"prioritized_test -t option_is_there_or_is_refused_as_too_new"
+	"in_place_test -t option_is_there_or_is_refused_as_too_new"
+	"attach_test -t feature_bit_tells_whether_there_is_attaching"
 	"holder_test -t feature_bit_tells_whether_there_are_holders"
 	"data_test -t feature_bits_tell_what_there_is"
 	"tool_run_test.sh test_tool_killed test_several_objects_at_once_or_none"

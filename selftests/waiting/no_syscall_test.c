@@ -97,6 +97,31 @@ static int use_claims(struct syncobj *q)
 		    !syncobj_queue_ack(q, claim.token));
 }
 
+static int use_priorities(struct syncobj *q)
+{
+	uint32_t priority;
+
+	return 4 * (!syncobj_queue_send(q, NULL, 0, SYNCOBJ_PRIORITY(1), FOREVER) &&
+		    !syncobj_queue_send(q, NULL, 0, SYNCOBJ_PRIORITY(2), FOREVER) &&
+		    !syncobj_queue_recv_priority(q, NULL, 0, &priority, 0, FOREVER) &&
+		    priority == 2 && !syncobj_queue_recv(q, NULL, 0, 0, FOREVER));
+}
+
+static int use_in_place(struct syncobj *q)
+{
+	struct syncobj_claim claim;
+	uint64_t tokens[2];
+	const void *msg;
+	void *buf;
+
+	return 6 * (!syncobj_queue_reserve(q, &buf, &tokens[0], FOREVER) &&
+		    !syncobj_queue_reserve(q, &buf, &tokens[1], MS) &&
+		    !syncobj_queue_commit(q, tokens[1], 0, 0) &&
+		    !syncobj_queue_cancel(q, tokens[0]) &&
+		    !syncobj_queue_borrow(q, &msg, &claim, FOREVER) &&
+		    !syncobj_queue_ack(q, claim.token));
+}
+
 static int use_event(struct syncobj *ev)
 {
 	return 4 * (!syncobj_event_set(ev) && !syncobj_event_wait(ev, FOREVER) &&
@@ -216,6 +241,15 @@ CONFINED_TEST(claims)
 	EXPECT_EQ(0, run_confined(use_claims, new_queue(0, 3, 1)));
 }
 
+CONFINED_TEST(priorities_and_messages_in_place_through_an_attached_handle)
+{
+	struct syncobj *q = new_queue(SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE, 3, 1);
+
+	ASSERT_EQ(0, syncobj_queue_attach(q, SYNCOBJ_WRITE));
+	EXPECT_EQ(0, run_confined(use_priorities, q));
+	EXPECT_EQ(0, run_confined(use_in_place, q));
+}
+
 CONFINED_TEST(manual_event)
 {
 	EXPECT_EQ(0, run_confined(use_event, new_event(0)));
@@ -273,6 +307,7 @@ CONFINED_TEST(plain_holder)
 	EXPECT_EQ(0, run_for_holder(use_monitor, new_monitor(0, 1)));
 	EXPECT_EQ(0, run_for_holder(use_rwlock, new_rwlock(0)));
 	EXPECT_EQ(0, run_for_holder(use_claims, new_queue(0, 3, 1)));
+	EXPECT_EQ(0, run_for_holder(use_in_place, new_queue(SYNCOBJ_IN_PLACE, 3, 1)));
 	EXPECT_EQ(0, run_for_holder(use_wait_any, new_sem(0, 0)));
 }
 

@@ -31,7 +31,7 @@ int object_open(struct syncobj **obj, struct shape shape)
 	void *map;
 
 	if (shape.kind == SYNCOBJ_KIND_QUEUE)
-		info.map_size = ring_bytes(shape.count, shape.msg_size);
+		info.map_size = ring_layout(shape.count, shape.msg_size, shape.flags).bytes;
 	if (!so_self_init())
 		return -ENOMEM;
 	map = mmap(NULL, info.map_size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);

@@ -39,8 +39,11 @@ struct hold {
 	enum side side;
 };
 
-/* No object has this id. Its clock leads from closing a holder to the calls that fail for it. */
-#define CLOSED_HOLDERS 0
+/*
+ * No object has this id. Its first clock leads from closing a holder to the calls that fail
+ * for it, and its second from closing a queue to the calls that find a side deserted.
+ */
+#define CLOSED 0
 
 static struct hold *holds;
 static __thread int this_thread __attribute__((tls_model("initial-exec")));
@@ -166,7 +169,14 @@ void so_announce_close(const struct syncobj_holder *holder)
 	if (!so_checker_present())
 		return;
 	release_all(owner_for(holder));
-	release(CLOSED_HOLDERS, WRITERS);
+	release(CLOSED, WRITERS);
+}
+
+/* Before a queue's descriptor is closed or replaced. */
+void so_announce_detach(void)
+{
+	if (so_checker_present())
+		release(CLOSED, READERS);
 }
 
 /* Not by pthread_once(), which would itself order the threads that call it. */
@@ -259,12 +269,15 @@ static void announce_release(uintptr_t owner, __u64 id, unsigned long cmd)
 	case SYNCOBJ_IOC_RWLOCK_DOWNGRADE:
 	case SYNCOBJ_IOC_QUEUE_SEND:
 	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
+	case SYNCOBJ_IOC_QUEUE_COMMIT:
+	case SYNCOBJ_IOC_QUEUE_CANCEL:
 	case SYNCOBJ_IOC_QUEUE_SHUTDOWN:
 	case SYNCOBJ_IOC_EVENT_SET:
 	case SYNCOBJ_IOC_EVENT_ABANDON:
 		release(id, WRITERS);
 		break;
 	case SYNCOBJ_IOC_QUEUE_RECV:
+	case SYNCOBJ_IOC_QUEUE_BORROW:
 	case SYNCOBJ_IOC_QUEUE_ACK:
 		release(id, READERS);
 		break;
@@ -279,7 +292,9 @@ static void announce_release(uintptr_t owner, __u64 id, unsigned long cmd)
 static void announce_failure(__u64 id, unsigned long cmd, long err)
 {
 	if (err == -ECANCELED || err == -EPERM)
-		acquire(CLOSED_HOLDERS, WRITERS);
+		acquire(CLOSED, WRITERS);
+	if (err == -ENOTCONN)
+		acquire(CLOSED, READERS);
 	if (err == -EPIPE)
 		acquire(id, READERS);
 	if (err == -EPIPE || err == -EALREADY || cmd == SYNCOBJ_IOC_MONITOR_WAIT)
@@ -329,6 +344,11 @@ static void announce_success(uintptr_t owner, const struct syncobj_info *obj, un
 		if (transfer->flags & SYNCOBJ_TRANSFER_CLAIM)
 			add_holds(owner, obj->id, WRITERS, 1);
 		break;
+	case SYNCOBJ_IOC_QUEUE_RESERVE:
+		/* The buffer was last another sender's, if the kernel copied that message out. */
+		acquire(obj->id, READERS);
+		__attribute__((fallthrough));
+	case SYNCOBJ_IOC_QUEUE_BORROW:
 	case SYNCOBJ_IOC_EVENT_ADOPT:
 		acquire(obj->id, WRITERS);
 		add_holds(owner, obj->id, WRITERS, 1);
@@ -341,6 +361,8 @@ static void announce_success(uintptr_t owner, const struct syncobj_info *obj, un
 	case SYNCOBJ_IOC_RWLOCK_UNLOCK:
 	case SYNCOBJ_IOC_QUEUE_ACK:
 	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
+	case SYNCOBJ_IOC_QUEUE_COMMIT:
+	case SYNCOBJ_IOC_QUEUE_CANCEL:
 	case SYNCOBJ_IOC_EVENT_SET:
 	case SYNCOBJ_IOC_EVENT_ABANDON:
 		drop_holds(owner, obj->id, 1);

@@ -128,7 +128,8 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		obj->logged = &obj->rwlock->logged;
 		break;
 	case SYNCOBJ_KIND_QUEUE:
-		ring_init(&obj->ring, map, info->count, info->msg_size);
+		ring_init(&obj->ring, map, info->count, info->msg_size, info->flags);
+		obj->unsorted = !obj->ring.nodes;
 		break;
 	case SYNCOBJ_KIND_EVENT:
 		obj->event = &((struct syncobj_event_page *)map)->word;
@@ -175,6 +176,11 @@ static int attach(struct syncobj *obj, int fd)
 		if (!audit)
 			info.map_size = rollback_map_size(&info);
 	}
+	if (info.flags & RING_EXTENDED) {
+		long size = so_ioctl(fd, SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0);
+
+		info.map_size = size < 0 ? 0 : size;
+	}
 	so_handle_init(obj, fd, &info, map_object(fd, &info));
 	obj->audit = audit;
 	obj->features = version.features;
@@ -190,6 +196,8 @@ static bool module_lacks_option(__u32 flags)
 	} additions[] = {
 		{ SYNCOBJ_PRIO_INHERIT, SYNCOBJ_FEATURE_PRIO_INHERIT },
 		{ SYNCOBJ_ROLLBACK, SYNCOBJ_FEATURE_ROLLBACK },
+		{ SYNCOBJ_PRIORITIZED, SYNCOBJ_FEATURE_PRIORITIZED },
+		{ SYNCOBJ_IN_PLACE, SYNCOBJ_FEATURE_IN_PLACE },
 		{},
 	};
 	struct syncobj_version version;
@@ -298,6 +306,8 @@ int syncobj_close(struct syncobj *obj)
 	if (obj->holder) {
 		so_holder_put(obj->holder);
 	} else {
+		if (obj->kind == SYNCOBJ_KIND_QUEUE)
+			so_announce_detach();
 		if (obj->map)
 			munmap(obj->map, obj->map_size);
 		so_data_unmap(obj->data);

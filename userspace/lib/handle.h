@@ -48,8 +48,12 @@ static __always_inline bool so_copy_out(__u64 to, const void *from, __u32 length
 	return true;
 }
 
+static inline void so_resched(void)
+{
+}
+
 #include "internal/backoff.h"
-#include "internal/ring.h"
+#include "internal/sort.h"
 
 /**
  * struct syncobj_holder - a holder, as this process knows it
@@ -99,6 +103,7 @@ struct syncobj {
 	struct syncobj_monitor_page *monitor;
 	struct syncobj_rwlock_page *rwlock;
 	struct ring ring;
+	bool unsorted; /* @ring is set, and has no priorities */
 	struct syncobj_page_header *map;
 	size_t map_size;
 	int fd;
@@ -129,6 +134,7 @@ bool so_checker_present(void);
 void so_announce_post(__u64 id);
 void so_announce_taken(__u64 id);
 void so_announce_close(const struct syncobj_holder *holder);
+void so_announce_detach(void);
 long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 long so_ioctl_for(const struct syncobj_holder *holder, int fd, unsigned long cmd, uintptr_t arg);
@@ -145,6 +151,11 @@ static inline int so_check_kind(const struct syncobj *obj, __u32 kind)
 	if (!obj)
 		return -EINVAL;
 	return obj->kind == kind ? 0 : -EPROTOTYPE;
+}
+
+static inline int so_check_feature(const struct syncobj *obj, __u32 kind, __u64 feature)
+{
+	return so_check_kind(obj, kind) ?: obj->features & feature ? 0 : -EOPNOTSUPP;
 }
 
 /* An ioctl for whoever the handle acts for. */

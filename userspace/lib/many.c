@@ -68,7 +68,8 @@ static bool wants_kernel(const struct syncobj_wait_item *item)
 	if (obj->event)
 		return so_event_wants_kernel(obj);
 	if (obj->ring.page)
-		return READ_ONCE(obj->ring.page->shutdown) || READ_ONCE(obj->map->recheck);
+		return READ_ONCE(obj->ring.page->shutdown) || READ_ONCE(obj->ring.page->deserted) ||
+		       READ_ONCE(obj->map->recheck);
 	/* This covers a reader for whom there was no slot. */
 	if (obj->rwlock && item->mode == SYNCOBJ_READ)
 		return !(READ_ONCE(obj->rwlock->writer) & SYNCOBJ_WORD_OWNER);

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: MIT
 /*
- * Queues. The transitions are in internal/ring.h.
+ * Queues. The transitions are in internal/ring.h and internal/sort.h.
  *
  * An operation that finds its commit routed has changed nothing. It gives up its
  * ends and is made again, whole, by ioctl.
  */
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "self.h"
 #include "wait.h"
 
@@ -64,13 +67,14 @@ static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u
 				      bool sending)
 {
 	if (sending)
-		return (READ_ONCE(page->back.cursor) & SYNCOBJ_WORD_ROUTED) ||
-		       (flags && READ_ONCE(page->header.recheck));
+		return (!(flags & RING_NO_COPY) &&
+			(READ_ONCE(page->back.cursor) & SYNCOBJ_WORD_ROUTED)) ||
+		       ((flags & SYNCOBJ_FRONT) && READ_ONCE(page->header.recheck));
 	return READ_ONCE(page->header.recheck) ||
 	       (!flags && (READ_ONCE(page->front.cursor) & SYNCOBJ_WORD_ROUTED));
 }
 
-/* The ends are always the thread's, but a claim is for whoever the handle acts for. */
+/* The ends are always the thread's, but a loan is for whoever the handle acts for. */
 static bool may_claim(const struct syncobj *q)
 {
 	__u64 id = so_known_owner(q);
@@ -78,8 +82,20 @@ static bool may_claim(const struct syncobj *q)
 	return id && ring_claimer_slot(&q->ring, id, id);
 }
 
+static __always_inline int prepare(const struct ring *ring, struct ring_transfer *xfer,
+				   bool sending, bool may_sort, __u64 claimer,
+				   struct ring_move *move)
+{
+	if (may_sort)
+		return sending ? sort_send(ring, xfer, claimer, move) :
+				 sort_recv(ring, xfer, claimer, move);
+	return sending ? ring_send(ring, xfer, claimer, move) :
+			 ring_recv(ring, xfer, xfer->count, claimer, move);
+}
+
+/* @may_sort is a constant, false only where the queue is known to have no priorities. */
 static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer, bool sending,
-				   __u64 id)
+				   bool may_sort, __u64 id)
 {
 	unsigned int ends = ends_for(xfer->flags, sending);
 	struct ring_move move = {};
@@ -89,13 +105,14 @@ static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer
 
 	if (unlikely(!lock_ends(q, ends, id)))
 		return END_BUSY;
-	/* With the end held: a holder that is closed after this has its claims reaped later. */
+	/* With the end held: a holder that is closed after this has its loans reaped later. */
 	claimer = claiming ? so_known_owner(q) : 0;
 	if (likely(!is_routed(q->ring.page, xfer->flags, sending) && (claimer || !claiming))) {
-		ret = sending ? ring_send(&q->ring, xfer, &move) :
-				ring_recv(&q->ring, xfer, claimer, &move);
+		ret = prepare(&q->ring, xfer, sending, may_sort, claimer, &move);
 		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
 			ret = ASK_KERNEL;
+		if (may_sort && sending && ret > 0)
+			ends = sort_keep_up(&q->ring, &move, ends, id);
 	}
 	unlock_ends(q, ends, id);
 	return ret;
@@ -130,11 +147,20 @@ static bool spin_for(struct so_spin *spin, unsigned int ends, __u32 mode)
 	return false;
 }
 
-/* A shutdown, or the death of a claimer, may make an empty queue more than that. */
+/* A shutdown, a deserted side or the death of one who has a loan may change the answer. */
 static bool try_has_failed(struct syncobj *q, int ret, bool sending)
 {
-	return ret == -EAGAIN &&
-	       (sending || !(READ_ONCE(q->ring.page->shutdown) || ring_view(&q->ring).claimed));
+	if (ret != -EAGAIN || READ_ONCE(q->ring.page->shutdown) ||
+	    (READ_ONCE(q->ring.page->deserted) & (sending ? SYNCOBJ_READ : SYNCOBJ_WRITE)))
+		return false;
+	return !(sending ? ring_view(&q->ring).reserved : ring_view(&q->ring).claimed);
+}
+
+static unsigned long command_for(__u32 flags, bool sending)
+{
+	if (flags & RING_NO_COPY)
+		return sending ? SYNCOBJ_IOC_QUEUE_RESERVE : SYNCOBJ_IOC_QUEUE_BORROW;
+	return sending ? SYNCOBJ_IOC_QUEUE_SEND : SYNCOBJ_IOC_QUEUE_RECV;
 }
 
 static int transfer_by_ioctl(struct syncobj *q, struct ring_transfer *xfer, bool sending,
@@ -145,18 +171,23 @@ static int transfer_by_ioctl(struct syncobj *q, struct ring_transfer *xfer, bool
 		.timeout = timeout,
 		.addr = batch ? (uintptr_t)xfer->vec : xfer->vec->addr,
 		.size = batch ? xfer->count : xfer->vec->size,
-		.flags = xfer->flags | (batch ? SYNCOBJ_TRANSFER_BATCH : 0),
+		.flags = xfer->flags & RING_NO_COPY ? 0 : xfer->flags,
 	};
 	long ret;
 
+	if (batch)
+		args.flags |= SYNCOBJ_TRANSFER_BATCH;
+	else if (!sending && (q->flags & SYNCOBJ_PRIORITIZED))
+		args.flags |= SYNCOBJ_TRANSFER_PRIORITY;
 	so_apply_policy(q, &args.timeout);
-	ret = so_call(q, sending ? SYNCOBJ_IOC_QUEUE_SEND : SYNCOBJ_IOC_QUEUE_RECV,
-		      (uintptr_t)&args);
+	ret = so_call(q, command_for(xfer->flags, sending), (uintptr_t)&args);
 	if (ret < 0 || batch)
 		return (int)ret;
+	xfer->vec->addr = args.addr;
 	xfer->vec->length = ret;
 	xfer->token = args.token;
 	xfer->deliveries = args.deliveries;
+	xfer->priority = SYNCOBJ_PRIORITY_OF(args.flags);
 	return 1;
 }
 
@@ -178,7 +209,7 @@ static so_noinline int persist(struct syncobj *q, struct ring_transfer *xfer, bo
 	so_spin_begin(&spin, q, &timeout, SO_PAUSE_LOCK);
 	while (ret != ASK_KERNEL && spin_for(&spin, ends_for(xfer->flags, sending),
 					     sending ? SYNCOBJ_WRITE : SYNCOBJ_READ)) {
-		ret = attempt(q, xfer, sending, so_known_id());
+		ret = attempt(q, xfer, sending, true, so_known_id());
 		if (is_final(ret))
 			return ret;
 	}
@@ -197,11 +228,11 @@ static so_noinline int transfer(struct syncobj *q, struct ring_transfer *xfer, b
 	if ((xfer->flags & SYNCOBJ_TRUNCATE) && !(q->features & SYNCOBJ_FEATURE_TRUNCATE))
 		return -EOPNOTSUPP;
 	id = q->ring.page ? so_id(q->fd) : 0;
-	/* The kernel deals with a bad length, and has to see each claimer's first claim. */
+	/* The kernel deals with a bad length, and has to see each owner's first loan. */
 	if (!id || (sending && xfer->vec->size > q->ring.msg_size) ||
 	    ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && !may_claim(q)))
 		return transfer_by_ioctl(q, xfer, sending, timeout);
-	ret = attempt(q, xfer, sending, id);
+	ret = attempt(q, xfer, sending, true, id);
 	return is_final(ret) ? ret : persist(q, xfer, sending, timeout, ret);
 }
 
@@ -210,9 +241,14 @@ static __always_inline struct syncobj_buffer buffer_of(const void *addr, size_t 
 	return (struct syncobj_buffer){ (uintptr_t)addr, size > UINT32_MAX ? UINT32_MAX : size, 0 };
 }
 
-static bool flags_valid(unsigned int flags, bool sending)
+static int check_flags(const struct syncobj *q, unsigned int flags, bool sending)
 {
-	return flags != SYNCOBJ_TRANSFER_CLAIM && ring_flags_valid(flags, sending);
+	if (q && flags != SYNCOBJ_TRANSFER_CLAIM && ring_flags_valid(q->flags, flags, sending))
+		return 0;
+	if (sending && ring_flags_valid(SYNCOBJ_PRIORITIZED, flags, true))
+		return so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_PRIORITIZED) ?:
+											      -EINVAL;
+	return -EINVAL;
 }
 
 static __always_inline ssize_t one_result(int ret, bool sending, __u32 length)
@@ -226,43 +262,73 @@ static so_noinline ssize_t move_one(struct syncobj *q, struct syncobj_buffer buf
 				    bool sending, struct syncobj_timeout timeout, int tried)
 {
 	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = flags };
-	int ret;
+	int ret = check_flags(q, flags, sending);
 
-	if (!flags_valid(flags, sending))
-		return -EINVAL;
+	if (ret)
+		return ret;
 	ret = tried ? persist(q, &xfer, sending, timeout, tried) :
 		      transfer(q, &xfer, sending, timeout);
 	return one_result(ret, sending, buffer.length);
 }
 
+static __always_inline bool is_usual(const struct syncobj *q, size_t size, unsigned int flags,
+				     bool sending, bool sorted)
+{
+	if (sending && size > q->ring.msg_size)
+		return false;
+	if (sorted)
+		return q->ring.nodes && !(flags & ~(sending ? RING_PRIORITY_MASK : 0));
+	return q->unsorted && !flags;
+}
+
 /* The usual call, with everything that it does not need compiled out. */
 static __always_inline ssize_t move_plainly(struct syncobj *q, const void *addr, size_t size,
-					    unsigned int flags, bool sending, int64_t timeout_ns)
+					    unsigned int flags, bool sending, bool sorted,
+					    int64_t timeout_ns)
 {
 	struct syncobj_buffer buffer = buffer_of(addr, size);
 	struct ring_transfer xfer = { .vec = &buffer, .count = 1 };
 	__u64 id = so_known_id();
 	int ret = 0;
 
-	if (likely(q && q->ring.page && id && !flags && timeout_ns >= SYNCOBJ_FOREVER &&
-		   (!sending || size <= q->ring.msg_size))) {
-		ret = attempt(q, &xfer, sending, id);
+	if (likely(q && id && timeout_ns >= SYNCOBJ_FOREVER &&
+		   is_usual(q, size, flags, sending, sorted))) {
+		xfer.flags = flags & RING_PRIORITY_MASK;
+		ret = attempt(q, &xfer, sending, sorted, id);
 		if (likely(is_final(ret)))
 			return one_result(ret, sending, buffer.length);
 	}
 	return move_one(q, buffer_of(addr, size), flags, sending, so_in(timeout_ns), ret);
 }
 
+static so_noinline __attribute__((flatten)) int send_sorted(struct syncobj *q, const void *msg,
+							    size_t len, unsigned int flags,
+							    int64_t timeout_ns)
+{
+	return (int)move_plainly(q, msg, len, flags, true, true, timeout_ns);
+}
+
+static so_noinline __attribute__((flatten)) ssize_t recv_sorted(struct syncobj *q, void *buf,
+								size_t size, unsigned int flags,
+								int64_t timeout_ns)
+{
+	return move_plainly(q, buf, size, flags, false, true, timeout_ns);
+}
+
 __attribute__((flatten)) int syncobj_queue_send(struct syncobj *q, const void *msg, size_t len,
 						unsigned int flags, int64_t timeout_ns)
 {
-	return (int)move_plainly(q, msg, len, flags, true, timeout_ns);
+	if (unlikely(!q || !q->unsorted))
+		return send_sorted(q, msg, len, flags, timeout_ns);
+	return (int)move_plainly(q, msg, len, flags, true, false, timeout_ns);
 }
 
 __attribute__((flatten)) ssize_t syncobj_queue_recv(struct syncobj *q, void *buf, size_t size,
 						    unsigned int flags, int64_t timeout_ns)
 {
-	return move_plainly(q, buf, size, flags, false, timeout_ns);
+	if (unlikely(!q || !q->unsorted))
+		return recv_sorted(q, buf, size, flags, timeout_ns);
+	return move_plainly(q, buf, size, flags, false, false, timeout_ns);
 }
 
 int syncobj_queue_send_until(struct syncobj *q, const void *msg, size_t len, unsigned int flags,
@@ -277,6 +343,32 @@ ssize_t syncobj_queue_recv_until(struct syncobj *q, void *buf, size_t size, unsi
 	return move_one(q, buffer_of(buf, size), flags, false, so_at(clock, deadline_ns), 0);
 }
 
+static ssize_t recv_priority(struct syncobj *q, struct syncobj_buffer buffer, uint32_t *priority,
+			     unsigned int flags, struct syncobj_timeout timeout)
+{
+	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = flags };
+	int ret = priority ? check_flags(q, flags, false) : -EINVAL;
+
+	ret = ret ?: transfer(q, &xfer, false, timeout);
+	if (ret < 0)
+		return ret;
+	*priority = xfer.priority;
+	return (ssize_t)buffer.length;
+}
+
+ssize_t syncobj_queue_recv_priority(struct syncobj *q, void *buf, size_t size, uint32_t *priority,
+				    unsigned int flags, int64_t timeout_ns)
+{
+	return recv_priority(q, buffer_of(buf, size), priority, flags, so_in(timeout_ns));
+}
+
+ssize_t syncobj_queue_recv_priority_until(struct syncobj *q, void *buf, size_t size,
+					  uint32_t *priority, unsigned int flags, clockid_t clock,
+					  int64_t deadline_ns)
+{
+	return recv_priority(q, buffer_of(buf, size), priority, flags, so_at(clock, deadline_ns));
+}
+
 /* @received is @msgs again, or NULL when sending. */
 static int move_batch(struct syncobj *q, const struct syncobj_msg *msgs,
 		      struct syncobj_msg *received, size_t count, __u32 flags,
@@ -284,10 +376,10 @@ static int move_batch(struct syncobj *q, const struct syncobj_msg *msgs,
 {
 	struct syncobj_buffer vec[SYNCOBJ_MAX_BATCH];
 	struct ring_transfer xfer = { .vec = vec, .flags = flags };
-	int ret;
+	int ret = msgs && count ? check_flags(q, flags, !received) : -EINVAL;
 
-	if (!msgs || !count || !flags_valid(flags, !received))
-		return -EINVAL;
+	if (ret)
+		return ret;
 	xfer.count = count < SYNCOBJ_MAX_BATCH ? count : SYNCOBJ_MAX_BATCH;
 	for (__u32 i = 0; i < xfer.count; i++)
 		vec[i] = buffer_of(msgs[i].buf, received ? msgs[i].size : msgs[i].len);
@@ -329,7 +421,7 @@ static ssize_t claim_one(struct syncobj *q, struct syncobj_buffer buffer,
 
 	if (ret < 0)
 		return ret;
-	*claim = (struct syncobj_claim){ xfer.token, xfer.deliveries, 0 };
+	*claim = (struct syncobj_claim){ xfer.token, xfer.deliveries, xfer.priority };
 	return (ssize_t)buffer.length;
 }
 
@@ -343,6 +435,78 @@ ssize_t syncobj_queue_claim_until(struct syncobj *q, void *buf, size_t size,
 				  struct syncobj_claim *claim, clockid_t clock, int64_t deadline_ns)
 {
 	return claim_one(q, buffer_of(buf, size), claim, so_at(clock, deadline_ns));
+}
+
+static int check_in_place(const struct syncobj *q)
+{
+	if (likely(q && (q->flags & SYNCOBJ_IN_PLACE)))
+		return 0;
+	return so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_IN_PLACE) ?: -EINVAL;
+}
+
+/* Reserve or borrow. Return: the length, or an error. */
+static ssize_t lend(struct syncobj *q, void **bytes, struct syncobj_claim *loan, bool sending,
+		    struct syncobj_timeout timeout)
+{
+	struct syncobj_buffer buffer = {};
+	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = RING_LEND };
+	int ret = check_in_place(q);
+
+	if (ret)
+		return ret;
+	/* The other calls can do without the mapping. */
+	if (!q->map)
+		return -ENOMEM;
+	ret = transfer(q, &xfer, sending, timeout);
+	if (ret < 0)
+		return ret;
+	*bytes = (char *)q->map + (buffer.addr ?: ring_token_offset(&q->ring, xfer.token));
+	*loan = (struct syncobj_claim){ xfer.token, xfer.deliveries, xfer.priority };
+	return (ssize_t)buffer.length;
+}
+
+static int reserve(struct syncobj *q, void **buf, uint64_t *token, struct syncobj_timeout timeout)
+{
+	struct syncobj_claim loan = {};
+	int err = buf && token ? (int)lend(q, buf, &loan, true, timeout) : -EINVAL;
+
+	if (!err)
+		*token = loan.token;
+	return err;
+}
+
+int syncobj_queue_reserve(struct syncobj *q, void **buf, uint64_t *token, int64_t timeout_ns)
+{
+	return reserve(q, buf, token, so_in(timeout_ns));
+}
+
+int syncobj_queue_reserve_until(struct syncobj *q, void **buf, uint64_t *token, clockid_t clock,
+				int64_t deadline_ns)
+{
+	return reserve(q, buf, token, so_at(clock, deadline_ns));
+}
+
+static ssize_t borrow(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
+		      struct syncobj_timeout timeout)
+{
+	void *bytes = NULL;
+	ssize_t length = msg && claim ? lend(q, &bytes, claim, false, timeout) : -EINVAL;
+
+	if (length >= 0)
+		*msg = bytes;
+	return length;
+}
+
+ssize_t syncobj_queue_borrow(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
+			     int64_t timeout_ns)
+{
+	return borrow(q, msg, claim, so_in(timeout_ns));
+}
+
+ssize_t syncobj_queue_borrow_until(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
+				   clockid_t clock, int64_t deadline_ns)
+{
+	return borrow(q, msg, claim, so_at(clock, deadline_ns));
 }
 
 static bool spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
@@ -392,6 +556,43 @@ int syncobj_queue_unclaim(struct syncobj *q, uint64_t token)
 	return end_claim(q, token, false);
 }
 
+/* A commit at the front moves both cursors, which only the kernel can do in one step. */
+static int end_reservation(struct syncobj *q, struct syncobj_commit_args *args, bool send)
+{
+	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
+	__u64 reserver = q->ring.page ? so_known_owner(q) : 0;
+	__u64 id = reserver ? so_id(q->fd) : 0;
+
+	if (id && !(args->flags & SYNCOBJ_FRONT) && args->length <= q->ring.msg_size &&
+	    spin_for_ends(q, RING_BACK, id, &timeout)) {
+		struct ring_move move = {};
+		int err = ring_end_reservation(&q->ring, args, reserver, send, &move);
+		bool moved = !err && ring_commit(&move);
+
+		unlock_ends(q, moved ? sort_keep_up(&q->ring, &move, RING_BACK, id) : RING_BACK,
+			    id);
+		if (moved || err)
+			return err;
+	}
+	if (send)
+		return (int)so_call(q, SYNCOBJ_IOC_QUEUE_COMMIT, (uintptr_t)args);
+	return (int)so_call(q, SYNCOBJ_IOC_QUEUE_CANCEL, (uintptr_t)&args->token);
+}
+
+int syncobj_queue_commit(struct syncobj *q, uint64_t token, size_t len, unsigned int flags)
+{
+	struct syncobj_commit_args args = { token, buffer_of(NULL, len).size, flags, 0 };
+
+	return check_in_place(q) ?: check_flags(q, flags, true) ?: end_reservation(q, &args, true);
+}
+
+int syncobj_queue_cancel(struct syncobj *q, uint64_t token)
+{
+	struct syncobj_commit_args args = { .token = token };
+
+	return check_in_place(q) ?: end_reservation(q, &args, false);
+}
+
 /* Return: the bytes that a snapshot needs, or an error. */
 long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct syncobj_timeout timeout)
 {
@@ -400,7 +601,7 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct sync
 
 	if (id && spin_for_ends(q, RING_BOTH, id, &args.timeout)) {
 		bool stale = READ_ONCE(q->ring.page->header.recheck);
-		long bytes = stale ? 0 : (long)ring_snapshot(&q->ring, args.addr, size);
+		long bytes = stale ? 0 : (long)sort_snapshot(&q->ring, args.addr, size);
 
 		unlock_ends(q, RING_BOTH, id);
 		if (!stale)
@@ -413,4 +614,25 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct sync
 int syncobj_queue_shutdown(struct syncobj *q)
 {
 	return so_command(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
+}
+
+/* The member is a new file. It takes over the number, which other handles have copied. */
+int syncobj_queue_attach(struct syncobj *q, unsigned int side)
+{
+	int fd = so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_ATTACH);
+	int saved = errno, err = 0;
+
+	if (fd)
+		return fd;
+	if (q->holder)
+		return -EINVAL;
+	fd = (int)so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_ATTACH, side);
+	if (fd < 0)
+		return fd;
+	so_announce_detach();
+	if (dup3(fd, q->fd, fcntl(q->fd, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0) < 0)
+		err = -errno;
+	so_close_fd(fd);
+	errno = saved;
+	return err;
 }

@@ -24,6 +24,7 @@
 #define SYNCOBJ_MAX_QUEUE_BYTES 0x10000000 /* EFBIG */
 #define SYNCOBJ_MAX_CLAIMS	1024	   /* ENOLCK; per queue, and queues per thread */
 #define SYNCOBJ_MAX_DATA	0x7fffffff /* EFBIG */
+#define SYNCOBJ_MAX_PRIORITY	31	   /* EINVAL */
 #define SYNCOBJ_MAX_BATCH	128	   /* E2BIG */
 #define SYNCOBJ_MAX_WAIT	128	   /* E2BIG */
 #define SYNCOBJ_MAX_CYCLE	256	   /* longer cycles are not detected */
@@ -43,12 +44,14 @@
 /* Part of the shape: every opener that names a kind must agree on these. */
 #define SYNCOBJ_ISOLATED       0x100
 #define SYNCOBJ_FIFO	       0x200
-#define SYNCOBJ_OWNED	       0x400  /* semaphores */
-#define SYNCOBJ_HOARE	       0x800  /* monitors */
-#define SYNCOBJ_PREFER_READERS 0x1000 /* reader-writer locks */
-#define SYNCOBJ_AUTO_RESET     0x2000 /* events */
-#define SYNCOBJ_PRIO_INHERIT   0x4000 /* monitors */
-#define SYNCOBJ_ROLLBACK       0x8000 /* Mesa monitors and reader-writer locks */
+#define SYNCOBJ_OWNED	       0x400   /* semaphores */
+#define SYNCOBJ_HOARE	       0x800   /* monitors */
+#define SYNCOBJ_PREFER_READERS 0x1000  /* reader-writer locks */
+#define SYNCOBJ_AUTO_RESET     0x2000  /* events */
+#define SYNCOBJ_PRIO_INHERIT   0x4000  /* monitors */
+#define SYNCOBJ_ROLLBACK       0x8000  /* Mesa monitors and reader-writer locks */
+#define SYNCOBJ_PRIORITIZED    0x10000 /* queues */
+#define SYNCOBJ_IN_PLACE       0x20000 /* queues; not with ISOLATED */
 /* Reported only. */
 #define SYNCOBJ_CREATED	 0x1000000 /* opening this descriptor created the object */
 #define SYNCOBJ_UNLINKED 0x2000000 /* the name no longer leads here */
@@ -61,6 +64,9 @@
 #define SYNCOBJ_FEATURE_HOLDERS		  0x10
 #define SYNCOBJ_FEATURE_DATA		  0x20
 #define SYNCOBJ_FEATURE_ROLLBACK	  0x40
+#define SYNCOBJ_FEATURE_PRIORITIZED	  0x80
+#define SYNCOBJ_FEATURE_IN_PLACE	  0x100
+#define SYNCOBJ_FEATURE_ATTACH		  0x200
 #define SYNCOBJ_FEATURE_ADMIN		  0x400 /* OPEN_IN_GROUP and SHUTDOWN_BY_ID */
 
 /**
@@ -135,7 +141,8 @@ struct syncobj_unlink_args {
  * struct syncobj_info - identity and shape of an object
  * @id: unique while the module is loaded; rises in order of creation
  * @map_size: length to pass to mmap(), or 0 if it cannot be mapped. It is also 0 with
- *	SYNCOBJ_ROLLBACK, so that only a program that knows to commit maps the page.
+ *	SYNCOBJ_ROLLBACK, PRIORITIZED and IN_PLACE, so that only a program that knows their
+ *	rules maps the pages. For a queue, SYNCOBJ_IOC_QUEUE_MAP_SIZE gives the length.
  * @kind: SYNCOBJ_KIND_*
  * @flags: the shape, and PERSIST, INSPECT, CREATED and UNLINKED
  * @mode: permission bits
@@ -179,12 +186,15 @@ struct syncobj_counters {
 #define SYNCOBJ_STATE_SHUTDOWN	   0x2
 #define SYNCOBJ_STATE_WRITE_LOCKED 0x4
 #define SYNCOBJ_STATE_ROLLING_BACK 0x8
+#define SYNCOBJ_STATE_NO_SENDERS   0x10 /* the last attached sender has gone */
+#define SYNCOBJ_STATE_NO_RECEIVERS 0x20
 
 /**
  * struct syncobj_state - an object at one moment
  * @flags: SYNCOBJ_STATE_*
  * @value: free units, monitor depth, readers, queued messages, or 1 if set
- * @holders: parties that hold the object; each permit and claim is one
+ * @holders: parties that hold the object; each permit, claim, reservation and attached
+ *	descriptor is one
  * @waiters: parties that wait for it, condition waiters included
  * @condition_waiters: those of @waiters that are not signalled yet
  * @claimed: messages claimed and not acknowledged
@@ -203,17 +213,20 @@ struct syncobj_state {
 };
 
 /* What a party holds or waits for, and the meaning of its @detail. */
-#define SYNCOBJ_ROLE_LOCK      1 /* a monitor; the holder's depth */
-#define SYNCOBJ_ROLE_UNITS     2 /* a semaphore; the permit held or units wanted */
-#define SYNCOBJ_ROLE_READ      3
-#define SYNCOBJ_ROLE_WRITE     4
-#define SYNCOBJ_ROLE_CONDITION 5 /* its number */
-#define SYNCOBJ_ROLE_URGENT    6 /* a Hoare monitor's urgent queue */
-#define SYNCOBJ_ROLE_SEND      7
-#define SYNCOBJ_ROLE_RECV      8
-#define SYNCOBJ_ROLE_END       9  /* an end of a queue */
-#define SYNCOBJ_ROLE_CLAIM     10 /* a message; its delivery count */
-#define SYNCOBJ_ROLE_EVENT     11 /* the holder has adopted it */
+#define SYNCOBJ_ROLE_LOCK	 1 /* a monitor; the holder's depth */
+#define SYNCOBJ_ROLE_UNITS	 2 /* a semaphore; the permit held or units wanted */
+#define SYNCOBJ_ROLE_READ	 3
+#define SYNCOBJ_ROLE_WRITE	 4
+#define SYNCOBJ_ROLE_CONDITION	 5 /* its number */
+#define SYNCOBJ_ROLE_URGENT	 6 /* a Hoare monitor's urgent queue */
+#define SYNCOBJ_ROLE_SEND	 7
+#define SYNCOBJ_ROLE_RECV	 8
+#define SYNCOBJ_ROLE_END	 9  /* an end of a queue */
+#define SYNCOBJ_ROLE_CLAIM	 10 /* a message; its delivery count */
+#define SYNCOBJ_ROLE_EVENT	 11 /* the holder has adopted it */
+#define SYNCOBJ_ROLE_RESERVATION 12 /* a buffer of a queue */
+#define SYNCOBJ_ROLE_SENDER	 13 /* an attached descriptor, named by the process that made it */
+#define SYNCOBJ_ROLE_RECEIVER	 14
 
 #define SYNCOBJ_PARTY_WAITING 0x1
 #define SYNCOBJ_PARTY_ANY     0x2 /* part of a wait for any of several objects */
@@ -445,6 +458,13 @@ struct syncobj_spinner_args {
 #define SYNCOBJ_TRUNCATE       0x8 /* with PEEK: copy what fits, and give the whole length */
 #define SYNCOBJ_TRANSFER_CLAIM 0x100
 #define SYNCOBJ_TRANSFER_BATCH 0x200
+/* Receive one message, and replace the priority in the flags with that message's. */
+#define SYNCOBJ_TRANSFER_PRIORITY 0x400
+
+/* Among the flags of a send or a commit, on a queue that is PRIORITIZED. */
+#define SYNCOBJ_PRIORITY_SHIFT	   16
+#define SYNCOBJ_PRIORITY(n)	   ((__u32)(n) << SYNCOBJ_PRIORITY_SHIFT)
+#define SYNCOBJ_PRIORITY_OF(flags) (((flags) >> SYNCOBJ_PRIORITY_SHIFT) & SYNCOBJ_MAX_PRIORITY)
 
 struct syncobj_buffer {
 	__aligned_u64 addr;
@@ -453,12 +473,14 @@ struct syncobj_buffer {
 };
 
 /**
- * struct syncobj_transfer_args - send or receive
+ * struct syncobj_transfer_args - send, receive, reserve or borrow
  * @timeout: how long to wait for the first message
- * @addr: the message, or with TRANSFER_BATCH an array of struct syncobj_buffer
- * @size: bytes at @addr, or entries of the array
- * @flags: flags of a transfer
- * @token: set by a claim, to pass to ACK or UNCLAIM
+ * @addr: the message, or with TRANSFER_BATCH an array of struct syncobj_buffer.
+ *	RESERVE and BORROW set it to the offset of the bytes in the mapping.
+ * @size: bytes at @addr, or entries of the array; 0 for RESERVE and BORROW
+ * @flags: flags of a transfer. RESERVE takes none, and BORROW only TRANSFER_PRIORITY.
+ * @token: set by a claim or BORROW, to pass to ACK or UNCLAIM; or by RESERVE, to pass
+ *	to COMMIT or CANCEL
  * @deliveries: set by a claim; 1 the first time
  * @reserved: zero
  */
@@ -470,6 +492,20 @@ struct syncobj_transfer_args {
 	__aligned_u64 token;
 	__u32 deliveries;
 	__u32 reserved;
+};
+
+/**
+ * struct syncobj_commit_args - send what has been written in a reserved buffer
+ * @token: from RESERVE
+ * @length: of the message
+ * @flags: SYNCOBJ_FRONT and a priority
+ * @reserved: zero
+ */
+struct syncobj_commit_args {
+	__aligned_u64 token;
+	__u32 length;
+	__u32 flags;
+	__aligned_u64 reserved;
 };
 
 /* A snapshot is a run of struct syncobj_message, front first. */
@@ -531,6 +567,12 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_QUEUE_SNAPSHOT _IOWR(SYNCOBJ_IOC_MAGIC, 0xd4, struct syncobj_snapshot_args)
 #define SYNCOBJ_IOC_QUEUE_SHUTDOWN _IO(SYNCOBJ_IOC_MAGIC, 0xd5)
 #define SYNCOBJ_IOC_QUEUE_UNLOCK   _IO(SYNCOBJ_IOC_MAGIC, 0xd6)
+#define SYNCOBJ_IOC_QUEUE_RESERVE  _IOWR(SYNCOBJ_IOC_MAGIC, 0xd7, struct syncobj_transfer_args)
+#define SYNCOBJ_IOC_QUEUE_COMMIT   _IOW(SYNCOBJ_IOC_MAGIC, 0xd8, struct syncobj_commit_args)
+#define SYNCOBJ_IOC_QUEUE_CANCEL   _IOW(SYNCOBJ_IOC_MAGIC, 0xd9, __u64)
+#define SYNCOBJ_IOC_QUEUE_BORROW   _IOWR(SYNCOBJ_IOC_MAGIC, 0xda, struct syncobj_transfer_args)
+#define SYNCOBJ_IOC_QUEUE_ATTACH   _IO(SYNCOBJ_IOC_MAGIC, 0xdb) /* SYNCOBJ_READ or WRITE */
+#define SYNCOBJ_IOC_QUEUE_MAP_SIZE _IO(SYNCOBJ_IOC_MAGIC, 0xdc)
 
 #define SYNCOBJ_IOC_EVENT_SET	  _IO(SYNCOBJ_IOC_MAGIC, 0xe0)
 #define SYNCOBJ_IOC_EVENT_RESET	  _IO(SYNCOBJ_IOC_MAGIC, 0xe1)
@@ -678,18 +720,18 @@ struct syncobj_queue_end {
 	__aligned_u64 owner;
 	__u32 credit; /* at least this many transfers can be made at this end */
 	__u32 reserved0[29];
-	__aligned_u64 cursor; /* a position; the front's also counts the claims */
+	__aligned_u64 cursor; /* a position, and a count of the claims or reservations */
 	__u32 reserved1[30];
 };
 
 /* How to take back a swap of two slots that its cursor move never followed. */
 struct syncobj_queue_undo {
-	__aligned_u64 cursor; /* the front cursor before, plus 1; or 0 */
+	__aligned_u64 cursor; /* that end's cursor before, plus 1; or 0 */
 	__u32 slot[2];
 	__u32 buffer[2];
 };
 
-/* Entry N describes slot N of the ring, and the claim on buffer N. */
+/* Entry N describes slot N of the ring, and the claim or reservation on buffer N. */
 struct syncobj_queue_entry {
 	__u32 buffer; /* the buffer in slot N, exclusive-or N */
 	__u32 slot;
@@ -714,8 +756,42 @@ struct syncobj_queue_page {
 	__aligned_u64 claims; /* ever made; numbers the tokens */
 	__u32 reserved0[24];
 	__u32 shutdown;
-	__u32 reserved1[31];
+	__u32 deserted; /* SYNCOBJ_READ and WRITE, for each side whose last member has gone */
+	__u32 reserved1[30];
 	__aligned_u64 claimers[SYNCOBJ_CLAIMER_SLOTS]; /* threads whose death sets recheck */
+};
+
+#define SYNCOBJ_IN_PLACE_ALIGN 64
+
+/**
+ * struct syncobj_queue_extension - what a PRIORITIZED or IN_PLACE queue has before its entries
+ * @undo: for swaps at the back
+ * @reservations: ever made; numbers the tokens
+ * @reserved0: zero
+ * @filed: the messages from the first position up to the second are in the lists
+ * @side: the one of those two that was being moved last
+ * @priorities: bit N is set if list N may have a message
+ * @reserved1: zero
+ *
+ * If the queue is PRIORITIZED, its entries are followed by a node for each buffer and then
+ * one for each priority. If it is IN_PLACE, padding before each struct syncobj_message
+ * aligns the bytes that follow it.
+ */
+struct syncobj_queue_extension {
+	struct syncobj_queue_undo undo;
+	__aligned_u64 reservations;
+	__u32 reserved0[24];
+	__u32 filed[2];
+	__u32 side;
+	__u32 priorities;
+	__u32 reserved1[28];
+};
+
+/* Node N of the circular lists, one for each priority. */
+struct syncobj_queue_node {
+	__u32 links[2]; /* the next node and the previous one, exclusive-or N */
+	__u32 priority; /* of the message in buffer N */
+	__u32 reserved;
 };
 
 #endif /* _UAPI_LINUX_SYNCOBJ_H */

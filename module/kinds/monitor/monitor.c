@@ -155,7 +155,8 @@ static int owner_ioctl(struct so_object *obj, unsigned int cmd, unsigned long ar
 	return 0;
 }
 
-static long monitor_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+static long monitor_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
+			  unsigned long arg)
 {
 	switch (cmd) {
 	case SYNCOBJ_IOC_MONITOR_LEAVE:

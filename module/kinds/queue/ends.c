@@ -11,31 +11,60 @@
  * nothing, so an end that is taken later needs no watching.
  */
 #include "ends.h"
+#include "members.h"
 #include "wait/block.h"
 #include "wait/wait.h"
 
 /* A try should not fail because another thread is halfway through a copy. */
 #define TRY_GRACE_NS (100 * NSEC_PER_MSEC)
 
-/* Release whatever ends of a locked queue a thread holds. */
-void so_queue_drop_ends(struct so_queue *queue, u64 id)
+static void release_ends(struct so_queue *queue, u64 id)
 {
 	struct syncobj_queue_page *page = queue->ring.page;
 
 	if (front_owner(queue) == id) {
-		ring_finish(&queue->ring);
+		ring_finish(&queue->ring, RING_FRONT);
 		so_word_set(&page->front.owner, 0);
 	}
-	if (back_owner(queue) == id)
+	if (back_owner(queue) == id) {
+		ring_finish(&queue->ring, RING_BACK);
 		so_word_set(&page->back.owner, 0);
-	so_queue_reap_claims(queue);
+	}
+}
+
+/* A line is served only as far as its first waiter that must stay, who may be no member. */
+static void dismiss_members(struct so_line *line)
+{
+	struct so_waiter *waiter, *next;
+
+	list_for_each_entry_safe(waiter, next, &line->waiters, node) {
+		if (!so_waiter_gone(waiter) && so_queue_available(waiter) == -ENOTCONN)
+			so_hand_off(waiter, -ENOTCONN);
+	}
+}
+
+/* After any change to a locked queue that its lines cannot discover by being served. */
+void so_queue_settle(struct so_queue *queue)
+{
+	so_queue_reap_loans(queue);
+	if (unlikely(so_members_alone(queue))) {
+		dismiss_members(&queue->obj.lines[QUEUE_RECV]);
+		dismiss_members(&queue->obj.lines[QUEUE_SEND]);
+	}
+}
+
+/* Release whatever ends of a locked queue a thread holds. */
+void so_queue_drop_ends(struct so_queue *queue, u64 id)
+{
+	release_ends(queue, id);
+	so_queue_settle(queue);
 }
 
 static void reap_end(struct so_queue *queue, u64 owner)
 {
 	if (!so_owner_dead(owner))
 		return;
-	so_queue_drop_ends(queue, owner);
+	release_ends(queue, owner);
 	so_count_death(&queue->obj, SYNCOBJ_ROLE_END);
 }
 
@@ -50,7 +79,7 @@ void so_queue_shut(struct so_object *obj)
 	so_word_shut(obj, &page->front.cursor);
 	reap_end(queue, back_owner(queue));
 	reap_end(queue, front_owner(queue));
-	so_queue_reap_claims(queue);
+	so_queue_settle(queue);
 }
 
 /* A send at the front, which holds both ends, may have begun before the shutdown. */
@@ -83,7 +112,18 @@ static bool observed(struct so_queue *queue, struct so_waiter *waiter)
 	if (waiter->req.mode == SYNCOBJ_QUIET)
 		return !so_thread_in_process(back_owner(queue), task) &&
 		       !so_thread_in_process(front_owner(queue), task);
-	return so_queue_poll(&queue->obj) & (waiter->req.mode == SYNCOBJ_READ ? EPOLLIN : EPOLLOUT);
+	return (so_queue_poll(&queue->obj) | so_member_poll(&queue->obj, waiter->req.file)) &
+	       (waiter->req.mode == SYNCOBJ_READ ? EPOLLIN : EPOLLOUT);
+}
+
+static bool has_lost_peers(struct so_queue *queue, const struct so_request *req,
+			   struct ring_view view)
+{
+	if (req->line == QUEUE_SEND)
+		return !view.room && so_member_alone(queue, req->file, SYNCOBJ_WRITE);
+	return req->line == QUEUE_RECV && !view.queued &&
+	       !(view.claimed && (req->param & QUEUE_DRAINING)) &&
+	       so_member_alone(queue, req->file, SYNCOBJ_READ);
 }
 
 s64 so_queue_available(struct so_waiter *waiter)
@@ -101,6 +141,8 @@ s64 so_queue_available(struct so_waiter *waiter)
 	if (queue->shutdown && req->line == QUEUE_RECV &&
 	    (!(req->param & QUEUE_DRAINING) || is_finished(queue, view)))
 		return -ESHUTDOWN;
+	if (has_lost_peers(queue, req, view))
+		return -ENOTCONN;
 	/* A signal handler has interrupted the caller's own fast path. */
 	if (back == thread_of(waiter) || front == thread_of(waiter))
 		return -EDEADLK;
@@ -135,15 +177,17 @@ static bool open_end(struct so_object *obj, u32 watch, u64 *word, const u32 *rou
 bool so_queue_open(struct so_object *obj, const u32 *routing)
 {
 	struct syncobj_queue_page *page = obj->pages;
+	struct so_queue *queue = to_queue(obj);
 	u32 back = routing[QUEUE_RECV] & SYNCOBJ_WORD_WAKE;
 	u32 front = routing[QUEUE_SEND] & SYNCOBJ_WORD_WAKE;
 	bool watched;
 
-	if (to_queue(obj)->shutdown) {
-		/* Receivers now wait for the last acknowledgement as well. */
+	/* Receivers now wait for the last acknowledgement as well. */
+	if (queue->shutdown || (queue->deserted & SYNCOBJ_WRITE))
 		front |= back;
+	if (queue->shutdown)
 		back |= SYNCOBJ_WORD_SHUT;
-	}
+	so_members_wake_pollers(queue);
 	so_word_open(&page->back.cursor, back);
 	so_word_open(&page->front.cursor, front);
 	watched = open_end(obj, WATCH_FRONT, &page->front.owner, routing, QUEUE_RECV);
@@ -155,11 +199,13 @@ static long commit(struct so_ends *op, unsigned int ends, struct ring_move *move
 	struct so_queue *queue = op->queue;
 	bool pending = ret >= 0 && !ring_commit(move);
 
+	if (!pending && ret >= 0 && op->sends)
+		ends = sort_keep_up(&queue->ring, move, ends, op->id);
 	if (!pending && ring_unlock(&queue->ring, ends, op->id))
 		return ret;
 
 	so_lock(&queue->obj);
-	if (pending && op->line == QUEUE_SEND && queue->shutdown) {
+	if (pending && op->sends && queue->shutdown) {
 		ret = -EPIPE;
 	} else if (pending) {
 		so_word_set(move->cursor, move->to);
@@ -197,6 +243,7 @@ static int wait_in_line(struct so_ends *op, u8 line, struct so_timeout *timeout)
 	};
 	const struct so_request req = {
 		.units = 1,
+		.file = op->file,
 		.line = line,
 		.role = roles[line],
 		.param = op->ends | (op->draining ? QUEUE_DRAINING : 0),
@@ -208,16 +255,21 @@ static int wait_in_line(struct so_ends *op, u8 line, struct so_timeout *timeout)
 static bool try_is_hopeless(struct so_ends *op)
 {
 	struct so_object *obj = &op->queue->obj;
+	bool sending = op->line == QUEUE_SEND, hopeless;
 	struct ring_view view;
-	bool hopeless;
 
 	if (op->line == QUEUE_ENDS)
 		return false;
 	so_lock(obj);
 	view = ring_view(&op->queue->ring);
-	hopeless = !(op->line == QUEUE_SEND ? view.room : view.queued) ||
-		   ((obj->shape.flags & SYNCOBJ_FIFO) && so_line_first(&obj->lines[op->line]));
-	hopeless &= !op->queue->shutdown;
+	if (op->queue->shutdown)
+		hopeless = false;
+	else if (sending ? view.room : view.queued)
+		hopeless = (obj->shape.flags & SYNCOBJ_FIFO) &&
+			   so_line_first(&obj->lines[op->line]);
+	else
+		hopeless = !so_member_alone(op->queue, op->file,
+					    sending ? SYNCOBJ_WRITE : SYNCOBJ_READ);
 	so_unlock(obj);
 	return hopeless;
 }
@@ -280,6 +332,7 @@ int so_ends_lock(struct so_ends *op)
 	if (op->timeout.try)
 		return take_ends_to_try(op);
 	err = wait_in_line(op, op->line, &op->timeout);
+	op->alone = err == -ENOTCONN && op->line == QUEUE_RECV;
 	/* Only with the front in hand can a receiver tell whether anything is left for it. */
-	return err == -ESHUTDOWN ? wait_in_line(op, QUEUE_ENDS, &op->timeout) : err;
+	return err == -ESHUTDOWN || op->alone ? wait_in_line(op, QUEUE_ENDS, &op->timeout) : err;
 }

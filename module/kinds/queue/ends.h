@@ -7,25 +7,31 @@
 /**
  * struct so_ends - one operation's hold on the ends of a queue, or its wait for them
  * @queue: the queue
+ * @file: through which it is made, if it may wait for messages or room
  * @id: the caller
  * @ends: those it needs
  * @line: where it waits for messages or room; QUEUE_ENDS if it needs neither
+ * @sends: it fails once the queue is shut down
  * @gains: poll events that its commit renews
  * @timeout: how long it may wait
  * @grace_ends: if it is a try that a signal has restarted, its deadline
  * @has_spun: the first phase of its wait is over
- * @draining: it found the queue shut down, with only others' claims left
+ * @draining: it found that nobody will send, and that only others' claims are left
+ * @alone: its last wait ended because the senders had gone, though one may have come since
  */
 struct so_ends {
 	struct so_queue *queue;
+	const struct file *file;
 	u64 id;
 	unsigned int ends;
 	u8 line;
+	bool sends;
 	__poll_t gains;
 	struct so_timeout timeout;
 	ktime_t grace_ends;
 	bool has_spun;
 	bool draining;
+	bool alone;
 };
 
 bool so_ends_trylock(struct so_ends *op);

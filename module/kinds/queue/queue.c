@@ -5,7 +5,8 @@
  *	queue.c		the shape, the commands and reports
  *	transfer.c	each operation's arguments, copies and page faults
  *	ends.c		getting the ends that an operation needs, and committing it
- *	claims.c	returning the messages that the dead had claimed
+ *	loans.c		taking back what the dead had claimed or reserved
+ *	members.c	who is attached
  */
 #include "ends.h"
 #include "kinds/kinds.h"
@@ -22,13 +23,17 @@ static int queue_measure(const struct so_shape *shape, struct so_needs *needs)
 		return -EMSGSIZE;
 	if ((u64)shape->count * shape->msg_size > SYNCOBJ_MAX_QUEUE_BYTES)
 		return -EFBIG;
-	*needs = (struct so_needs){ ring_bytes(shape->count, shape->msg_size), NR_WATCHES };
+	if ((shape->flags & SYNCOBJ_IN_PLACE) && (shape->flags & SYNCOBJ_ISOLATED))
+		return -EINVAL;
+	needs->bytes = ring_layout(shape->count, shape->msg_size, shape->flags).bytes;
+	needs->watches = NR_WATCHES;
 	return 0;
 }
 
 static void queue_init(struct so_object *obj, u32 capacity)
 {
-	ring_init(&to_queue(obj)->ring, obj->pages, capacity, obj->shape.msg_size);
+	ring_init(&to_queue(obj)->ring, obj->pages, capacity, obj->shape.msg_size,
+		  obj->shape.flags);
 }
 
 static int queue_prepare(struct so_object *obj, struct so_request *req)
@@ -56,11 +61,12 @@ static int queue_prepare(struct so_object *obj, struct so_request *req)
 static void queue_report(struct so_object *obj, struct so_report *report)
 {
 	struct so_queue *queue = to_queue(obj);
+	const struct ring *ring = &queue->ring;
 	struct ring_view view;
 
 	so_robust_suspect(obj);
-	so_queue_reap_claims(queue);
-	view = ring_view(&queue->ring);
+	so_queue_settle(queue);
+	view = ring_view(ring);
 	report->state->value = view.queued;
 	report->state->claimed = view.claimed;
 	if (queue->shutdown)
@@ -68,11 +74,18 @@ static void queue_report(struct so_object *obj, struct so_report *report)
 	so_report_holder(report, back_owner(queue), SYNCOBJ_ROLE_END, 0);
 	so_report_holder(report, front_owner(queue), SYNCOBJ_ROLE_END, 1);
 	for (u32 i = view.claimed; i--;) {
-		struct syncobj_queue_entry *claim = ring_claim_at(&queue->ring, view.head, i);
+		struct syncobj_queue_entry *claim = ring_claim_at(ring, view.head, i);
 
 		so_report_holder(report, READ_ONCE(claim->claimer), SYNCOBJ_ROLE_CLAIM,
 				 READ_ONCE(claim->deliveries));
 	}
+	for (u32 i = 0; i < view.reserved; i++) {
+		struct syncobj_queue_entry *loan = ring_reservation_at(ring, ring_tail(ring, view),
+								       i);
+
+		so_report_holder(report, READ_ONCE(loan->claimer), SYNCOBJ_ROLE_RESERVATION, 0);
+	}
+	so_members_report(queue, report);
 }
 
 static int queue_shutdown(struct so_queue *queue)
@@ -99,7 +112,8 @@ static int queue_unlock(struct so_queue *queue)
 	return 0;
 }
 
-static long queue_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
+static long queue_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
+			unsigned long arg)
 {
 	struct so_queue *queue = to_queue(obj);
 	void __user *uarg = (void __user *)arg;
@@ -107,16 +121,24 @@ static long queue_ioctl(struct so_object *obj, unsigned int cmd, unsigned long a
 	switch (cmd) {
 	case SYNCOBJ_IOC_QUEUE_SEND:
 	case SYNCOBJ_IOC_QUEUE_RECV:
-		return so_queue_transfer(queue, cmd == SYNCOBJ_IOC_QUEUE_SEND, uarg);
+	case SYNCOBJ_IOC_QUEUE_RESERVE:
+	case SYNCOBJ_IOC_QUEUE_BORROW:
+		return so_queue_transfer(queue, file, cmd, uarg);
 	case SYNCOBJ_IOC_QUEUE_ACK:
 	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
-		return so_queue_end_claim(queue, cmd == SYNCOBJ_IOC_QUEUE_ACK, uarg);
+	case SYNCOBJ_IOC_QUEUE_COMMIT:
+	case SYNCOBJ_IOC_QUEUE_CANCEL:
+		return so_queue_end_loan(queue, cmd, uarg);
 	case SYNCOBJ_IOC_QUEUE_SNAPSHOT:
 		return so_queue_snapshot(queue, uarg);
 	case SYNCOBJ_IOC_QUEUE_SHUTDOWN:
 		return arg ? -EINVAL : queue_shutdown(queue);
 	case SYNCOBJ_IOC_QUEUE_UNLOCK:
 		return arg ? -EINVAL : queue_unlock(queue);
+	case SYNCOBJ_IOC_QUEUE_MAP_SIZE:
+		if (arg)
+			return -EINVAL;
+		return obj->shape.flags & SYNCOBJ_ISOLATED ? 0 : obj->bytes;
 	default:
 		return -ENOTTY;
 	}
@@ -125,6 +147,7 @@ static long queue_ioctl(struct so_object *obj, unsigned int cmd, unsigned long a
 const struct so_kind so_queue_kind = {
 	.name = "queue",
 	.kind = SYNCOBJ_KIND_QUEUE,
+	.options = RING_EXTENDED,
 	.size = sizeof(struct so_queue),
 	.measure = queue_measure,
 	.init = queue_init,

@@ -9,7 +9,13 @@
 bool so_copy_in(void *to, u64 from, u32 length);
 bool so_copy_out(u64 to, const void *from, u32 length);
 
-#include "internal/ring.h"
+static inline void so_resched(void)
+{
+	if (need_resched())
+		cond_resched();
+}
+
+#include "internal/sort.h"
 
 /* Those who need only the ends go first: they may free what the others wait for. */
 enum {
@@ -24,14 +30,30 @@ enum {
 	NR_WATCHES
 };
 
-/* &so_request.param is the ends wanted, and this if the shutdown is no news. */
+/* &so_request.param is the ends wanted, and this if it is no news that nobody will send. */
 #define QUEUE_DRAINING 0x4
 
-/* @ring is constant. @shutdown is set once, under the object's lock. */
+/**
+ * struct so_queue - a queue. The object's lock guards every change.
+ * @obj: the object
+ * @ring: constant
+ * @shutdown: set once; also read without the lock
+ * @reserver_died: an owner has died since the reservations were last looked at
+ * @deserted: SYNCOBJ_READ and WRITE, for sides that have lost their last member; also
+ *	read without the lock
+ * @cut_off: the sides that pollers last knew to be cut off
+ * @nr_members: receivers and senders
+ * @members: by file
+ */
 struct so_queue {
 	struct so_object obj;
 	struct ring ring;
 	bool shutdown;
+	bool reserver_died;
+	u32 deserted;
+	u32 cut_off;
+	u32 nr_members[2];
+	struct rb_root members;
 };
 
 static inline struct so_queue *to_queue(struct so_object *obj)
@@ -55,12 +77,25 @@ static inline bool is_shut_down(struct so_queue *queue)
 	return smp_load_acquire(&queue->shutdown);
 }
 
-int so_queue_add_claimer(struct so_queue *queue);
-void so_queue_reap_claims(struct so_queue *queue);
+static inline u32 deserted_sides(struct so_queue *queue)
+{
+	/* Pairs with set_deserted(). */
+	return smp_load_acquire(&queue->deserted);
+}
 
-long so_queue_transfer(struct so_queue *queue, bool sending,
+int so_queue_add_claimer(struct so_queue *queue, struct so_owner *owner);
+void so_queue_reap_loans(struct so_queue *queue);
+void so_queue_settle(struct so_queue *queue);
+
+bool so_member_alone(struct so_queue *queue, const struct file *file, u32 side);
+bool so_member_was_alone(struct so_queue *queue, const struct file *file, u32 side, u32 deserted);
+bool so_members_alone(struct so_queue *queue);
+void so_members_wake_pollers(struct so_queue *queue);
+void so_members_report(struct so_queue *queue, struct so_report *report);
+
+long so_queue_transfer(struct so_queue *queue, struct file *file, unsigned int cmd,
 		       struct syncobj_transfer_args __user *uargs);
-long so_queue_end_claim(struct so_queue *queue, bool ack, const u64 __user *utoken);
+long so_queue_end_loan(struct so_queue *queue, unsigned int cmd, const void __user *uarg);
 long so_queue_snapshot(struct so_queue *queue, struct syncobj_snapshot_args __user *uargs);
 
 #endif /* SO_QUEUE_H */

@@ -28,6 +28,7 @@
 /**
  * struct call - one operation
  * @op: its need for the ends
+ * @thread: the caller
  * @claimer: whom it acts for
  * @prepare: with the ends held; sets up the move, and returns the call's result
  * @fault_in: after @prepare gave -EFAULT; true if it is worth starting over
@@ -35,13 +36,15 @@
  * @uargs: likewise
  * @uvec: the caller's array, if it is a batch
  * @copied: how many messages the last attempt could copy
- * @token: for ending a claim
+ * @uflags: the caller's flags, if it wants the priority stored there; or 0
+ * @loan: for ending a claim or a reservation
  * @addr: for a snapshot
  * @size: likewise
  */
 struct call {
 	struct so_ends op;
-	u64 claimer;
+	struct so_thread *thread;
+	struct so_owner *claimer;
 	long (*prepare)(struct call *call, struct ring_move *move);
 	bool (*fault_in)(struct call *call);
 	union {
@@ -50,8 +53,9 @@ struct call {
 			struct syncobj_transfer_args __user *uargs;
 			struct syncobj_buffer __user *uvec;
 			u32 copied;
+			u32 uflags;
 		};
-		u64 token;
+		struct syncobj_commit_args loan;
 		struct {
 			u64 addr;
 			u64 size;
@@ -68,8 +72,7 @@ static bool copy_nofault(void *kernel, u64 user, u32 length, bool out)
 
 		if (fatal_signal_pending(current))
 			return false;
-		if (need_resched())
-			cond_resched();
+		so_resched();
 		pagefault_disable();
 		left = out ? copy_to_user(uaddr, kernel + done, chunk) :
 			     copy_from_user(kernel + done, uaddr, chunk);
@@ -125,17 +128,21 @@ static int take_ends(struct call *call)
 	return so_ends_lock(&call->op);
 }
 
+static int identify_caller(struct call *call)
+{
+	call->thread = so_thread_register();
+	if (IS_ERR(call->thread))
+		return PTR_ERR(call->thread);
+	call->op.id = call->thread->owner.id;
+	call->claimer = so_acting_owner(call->thread);
+	return 0;
+}
+
 static long run(struct call *call)
 {
-	struct so_thread *thread = so_thread_register();
 	long ret;
 
-	if (IS_ERR(thread))
-		return PTR_ERR(thread);
-	call->op.id = thread->owner.id;
-	call->claimer = so_current_id();
-	swap(call->op.grace_ends, thread->grace_ends);
-
+	swap(call->op.grace_ends, call->thread->grace_ends);
 	for (int round = 0; round < MAX_ROUNDS; round++) {
 		struct ring_move move = {};
 
@@ -159,14 +166,46 @@ static int unless_faulted(struct call *call, int n)
 	return call->xfer.stopped == -EFAULT ? -EFAULT : n;
 }
 
+#define store_result(call, field, value)                                                      \
+	so_copy_out((uintptr_t)(call)->uargs + offsetof(struct syncobj_transfer_args, field), \
+		    &(value), sizeof(value))
+
+static bool store_results(struct call *call, u32 n)
+{
+	struct ring_transfer *xfer = &call->xfer;
+	u32 flags = call->uflags | SYNCOBJ_PRIORITY(xfer->priority);
+
+	if (call->uvec)
+		return so_copy_out((uintptr_t)call->uvec, xfer->vec, n * sizeof(*xfer->vec));
+	if (xfer->flags & RING_NO_COPY) {
+		u64 offset = ring_token_offset(&call->op.queue->ring, xfer->token);
+
+		if (!store_result(call, addr, offset))
+			return false;
+	}
+	if ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) &&
+	    !(store_result(call, token, xfer->token) &&
+	      store_result(call, deliveries, xfer->deliveries)))
+		return false;
+	return !call->uflags || store_result(call, flags, flags);
+}
+
 static long prepare_send(struct call *call, struct ring_move *move)
 {
+	struct so_queue *queue = call->op.queue;
+	u32 deserted = deserted_sides(queue);
 	int n;
 
-	if (is_shut_down(call->op.queue))
+	if (is_shut_down(queue))
 		return -EPIPE;
-	n = unless_faulted(call, ring_send(&call->op.queue->ring, &call->xfer, move));
-	return call->uvec || n < 0 ? n : 0;
+	n = unless_faulted(call, sort_send(&queue->ring, &call->xfer, call->claimer->id, move));
+	/* Any other call hears of this when it goes to wait. */
+	if (n == -EAGAIN && call->op.timeout.try &&
+	    so_member_was_alone(queue, call->op.file, SYNCOBJ_WRITE, deserted))
+		return -ENOTCONN;
+	if (call->uvec || n < 0)
+		return n;
+	return store_results(call, n) ? 0 : -EFAULT;
 }
 
 /* A receiver does not wait for its own claims to come back. */
@@ -176,35 +215,27 @@ static bool may_get_more(struct call *call)
 	struct ring_view view = ring_view(ring);
 
 	for (u32 i = 0; i < view.claimed; i++) {
-		if (READ_ONCE(ring_claim_at(ring, view.head, i)->claimer) == call->claimer)
+		if (READ_ONCE(ring_claim_at(ring, view.head, i)->claimer) == call->claimer->id)
 			return false;
 	}
 	return view.claimed;
 }
 
-static bool store_results(struct call *call, u32 n)
-{
-	struct ring_transfer *xfer = &call->xfer;
-
-	if (call->uvec)
-		return so_copy_out((uintptr_t)call->uvec, xfer->vec, n * sizeof(*xfer->vec));
-	return !(xfer->flags & SYNCOBJ_TRANSFER_CLAIM) ||
-	       (so_copy_out((uintptr_t)&call->uargs->token, &xfer->token, sizeof(xfer->token)) &&
-		so_copy_out((uintptr_t)&call->uargs->deliveries, &xfer->deliveries,
-			    sizeof(xfer->deliveries)));
-}
-
 static long prepare_recv(struct call *call, struct ring_move *move)
 {
-	bool shutdown = is_shut_down(call->op.queue);
+	struct so_queue *queue = call->op.queue;
+	u32 deserted = deserted_sides(queue);
+	bool shutdown = is_shut_down(queue);
 	int n;
 
 	call->xfer.stopped = 0;
-	n = unless_faulted(call,
-			   ring_recv(&call->op.queue->ring, &call->xfer, call->claimer, move));
-	if (n == -EAGAIN && shutdown) {
+	n = unless_faulted(call, sort_recv(&queue->ring, &call->xfer, call->claimer->id, move));
+	if (n == -EAGAIN && (shutdown || call->op.alone ||
+			     so_member_was_alone(queue, call->op.file, SYNCOBJ_READ, deserted))) {
 		call->op.draining = may_get_more(call);
-		return call->op.draining ? -EAGAIN : -EPIPE;
+		call->op.alone = false;
+		if (!call->op.draining)
+			return shutdown ? -EPIPE : -ENOTCONN;
 	}
 	if (n < 0)
 		return n;
@@ -232,31 +263,14 @@ static bool fault_in_transfer(struct call *call)
 	return xfer->count;
 }
 
-static long receive(struct call *call)
+/* For a claim or a reservation. */
+static long run_lending(struct call *call)
 {
 	struct so_queue *queue = call->op.queue;
-	u32 flags = call->xfer.flags;
-	long ret;
+	long ret = so_queue_add_claimer(queue, call->claimer) ?: run(call);
 
-	if (flags & SYNCOBJ_TRANSFER_CLAIM) {
-		int err = so_queue_add_claimer(queue);
-
-		if (err)
-			return err;
-	}
-	if (call->op.timeout.try) {
-		struct ring_view view = ring_view(&queue->ring);
-
-		if (!view.queued && view.claimed)
-			so_robust_suspect(&queue->obj);
-	}
-	call->op.ends = ring_recv_ends(flags);
-	call->op.line = QUEUE_RECV;
-	call->op.gains = flags & SYNCOBJ_TRANSFER_CLAIM ? 0 : SO_POLL_OUT;
-	call->prepare = prepare_recv;
-	ret = run(call);
-	/* Its holder may have been closed, and reaped, before the claim was there to be found. */
-	if (ret >= 0 && (flags & SYNCOBJ_TRANSFER_CLAIM) && !so_owner_alive(call->claimer)) {
+	/* Its holder may have been closed, and reaped, before the loan was there to be found. */
+	if (ret >= 0 && !so_owner_alive(call->claimer->id)) {
 		so_robust_suspect(&queue->obj);
 		so_visit(&queue->obj);
 		return -ECANCELED;
@@ -264,15 +278,50 @@ static long receive(struct call *call)
 	return ret;
 }
 
-static long send(struct call *call)
+/* A try must not fail for the sake of a loan to a thread that has just been joined. */
+static void suspect_loans(struct so_queue *queue, bool sending)
 {
-	if (call->xfer.vec->size > call->op.queue->ring.msg_size)
+	struct ring_view view = ring_view(&queue->ring);
+
+	if (sending ? !view.room && view.reserved : !view.queued && view.claimed)
+		so_robust_suspect(&queue->obj);
+}
+
+static long transfer(struct call *call, bool sending)
+{
+	u32 flags = call->xfer.flags;
+	bool lending = flags & SYNCOBJ_TRANSFER_CLAIM;
+
+	if (sending && call->xfer.vec->size > call->op.queue->ring.msg_size)
 		return -EMSGSIZE;
-	call->op.ends = ring_send_ends(call->xfer.flags);
-	call->op.line = QUEUE_SEND;
-	call->op.gains = SO_POLL_IN;
-	call->prepare = prepare_send;
+	if (call->op.timeout.try)
+		suspect_loans(call->op.queue, sending);
+	call->op.ends = sending ? ring_send_ends(flags) : ring_recv_ends(flags);
+	call->op.line = sending ? QUEUE_SEND : QUEUE_RECV;
+	call->op.sends = sending;
+	call->prepare = sending ? prepare_send : prepare_recv;
+	if (lending)
+		return run_lending(call);
+	call->op.gains = sending ? SO_POLL_IN : SO_POLL_OUT;
 	return run(call);
+}
+
+/* Return: false if the flags are not valid for the command, or for this queue. */
+static bool load_flags(struct call *call, const struct syncobj_transfer_args *args, bool sending,
+		       bool in_place)
+{
+	u32 options = call->op.queue->obj.shape.flags, flags = args->flags;
+
+	if (!sending && (flags & SYNCOBJ_TRANSFER_PRIORITY)) {
+		call->uflags = flags & ~RING_PRIORITY_MASK;
+		flags = call->uflags & ~SYNCOBJ_TRANSFER_PRIORITY;
+	} else if (!in_place) {
+		flags &= ~SYNCOBJ_TRANSFER_BATCH;
+	}
+	call->xfer.flags = in_place ? RING_LEND : flags;
+	if (in_place)
+		return (options & SYNCOBJ_IN_PLACE) && !flags && !args->size;
+	return ring_flags_valid(options, flags, sending);
 }
 
 static int load_batch(struct call *call, const struct syncobj_transfer_args *args)
@@ -293,18 +342,26 @@ static int load_batch(struct call *call, const struct syncobj_transfer_args *arg
 }
 
 /**
- * so_queue_transfer() - SYNCOBJ_IOC_QUEUE_SEND and SYNCOBJ_IOC_QUEUE_RECV
+ * so_queue_transfer() - SYNCOBJ_IOC_QUEUE_SEND, RECV, RESERVE and BORROW
  * @queue: the queue
- * @sending: which
+ * @file: the one that got the ioctl
+ * @cmd: which
  * @uargs: the arguments
  *
  * Return: for a batch, the messages moved; else 0, or the length received. An
  * error has moved none.
  */
-long so_queue_transfer(struct so_queue *queue, bool sending,
+long so_queue_transfer(struct so_queue *queue, struct file *file, unsigned int cmd,
 		       struct syncobj_transfer_args __user *uargs)
 {
-	struct call call = { .op.queue = queue, .fault_in = fault_in_transfer, .uargs = uargs };
+	bool in_place = cmd == SYNCOBJ_IOC_QUEUE_RESERVE || cmd == SYNCOBJ_IOC_QUEUE_BORROW;
+	bool sending = cmd == SYNCOBJ_IOC_QUEUE_SEND || cmd == SYNCOBJ_IOC_QUEUE_RESERVE;
+	struct call call = {
+		.op.queue = queue,
+		.op.file = file,
+		.fault_in = fault_in_transfer,
+		.uargs = uargs,
+	};
 	struct syncobj_transfer_args args;
 	struct syncobj_buffer single;
 	long ret;
@@ -312,16 +369,17 @@ long so_queue_transfer(struct so_queue *queue, bool sending,
 	if (copy_from_user(&args, uargs, sizeof(args)))
 		return -EFAULT;
 	single = (struct syncobj_buffer){ args.addr, args.size };
-	call.xfer = (struct ring_transfer){ &single, 1, args.flags & ~SYNCOBJ_TRANSFER_BATCH };
-	if (args.reserved || !ring_flags_valid(call.xfer.flags, sending))
+	call.xfer.vec = &single;
+	call.xfer.count = 1;
+	if (args.reserved || !load_flags(&call, &args, sending, in_place))
 		return -EINVAL;
-	ret = so_timeout_init(&call.op.timeout, &args.timeout);
+	ret = so_timeout_init(&call.op.timeout, &args.timeout) ?: identify_caller(&call);
 	if (!ret && (args.flags & SYNCOBJ_TRANSFER_BATCH))
 		ret = load_batch(&call, &args);
 	if (ret)
 		return ret;
 
-	ret = sending ? send(&call) : receive(&call);
+	ret = transfer(&call, sending);
 	if (call.uvec)
 		kfree(call.xfer.vec);
 	return so_timeout_restart(&call.op.timeout, &uargs->timeout, ret);
@@ -329,32 +387,99 @@ long so_queue_transfer(struct so_queue *queue, bool sending,
 
 static long prepare_end_claim(struct call *call, struct ring_move *move)
 {
-	return ring_end_claim(&call->op.queue->ring, call->token, call->claimer,
+	return ring_end_claim(&call->op.queue->ring, call->loan.token, call->claimer->id,
 			      call->op.gains == SO_POLL_OUT, move);
 }
 
-/* SYNCOBJ_IOC_QUEUE_ACK and SYNCOBJ_IOC_QUEUE_UNCLAIM. Neither fails for a signal. */
-long so_queue_end_claim(struct so_queue *queue, bool ack, const u64 __user *utoken)
+static long prepare_end_reservation(struct call *call, struct ring_move *move)
 {
+	return ring_end_reservation(&call->op.queue->ring, &call->loan, call->claimer->id,
+				    call->op.sends, move);
+}
+
+/* The buffer goes to the far end of the reservations, over the free ones, and over the claims. */
+static void move_to_front(struct so_queue *queue, struct ring_view view, u32 slot)
+{
+	const struct ring *ring = &queue->ring;
+	u32 tail = ring_tail(ring, view), head = ring_before(ring, view.head, 1);
+	u32 last = ring_slot(ring, ring_after(ring, tail, view.reserved - 1));
+	u32 edge = ring_slot(ring, ring_before(ring, head, view.claimed));
+
+	ring_exchange(ring, slot, last);
+	ring_exchange(ring, last, edge);
+	ring_exchange(ring, edge, ring_slot(ring, head));
+	so_word_set(&ring->page->back.cursor, ring_cursor(tail, view.reserved - 1));
+	so_word_set(&ring->page->front.cursor, ring_cursor(head, view.claimed));
+	queue->obj.gained |= SO_POLL_IN;
+}
+
+/* This moves both cursors, so only the kernel can do it in one step, and @move stays empty. */
+static long commit_at_front(struct call *call, struct ring_move *move)
+{
+	struct so_queue *queue = call->op.queue;
+	const struct ring *ring = &queue->ring;
+	struct ring_view view;
+	int slot;
+
+	if (ring->nodes)
+		sort_file(ring);
+	so_lock(&queue->obj);
+	view = ring_view(ring);
+	slot = ring_find_loan(ring, call->loan.token, call->claimer->id, ring_tail(ring, view),
+			      view.reserved);
+	if (slot >= 0 && queue->shutdown)
+		slot = -EPIPE;
+	if (slot >= 0) {
+		ring_label_reserved(ring, &call->loan);
+		move_to_front(queue, view, slot);
+	}
+	so_unlock(&queue->obj);
+	return min(slot, 0);
+}
+
+static int load_commit(struct call *call, const struct syncobj_commit_args __user *uargs)
+{
+	const struct so_shape *shape = &call->op.queue->obj.shape;
+
+	if (copy_from_user(&call->loan, uargs, sizeof(call->loan)))
+		return -EFAULT;
+	if (call->loan.reserved || !ring_flags_valid(shape->flags, call->loan.flags, true))
+		return -EINVAL;
+	call->op.sends = true;
+	call->op.ends = ring_send_ends(call->loan.flags);
+	if (call->loan.flags & SYNCOBJ_FRONT)
+		call->prepare = commit_at_front;
+	return call->loan.length > shape->msg_size ? -EMSGSIZE : 0;
+}
+
+/* SYNCOBJ_IOC_QUEUE_ACK, UNCLAIM, COMMIT and CANCEL. None fails for a signal. */
+long so_queue_end_loan(struct so_queue *queue, unsigned int cmd, const void __user *uarg)
+{
+	bool claim = cmd == SYNCOBJ_IOC_QUEUE_ACK || cmd == SYNCOBJ_IOC_QUEUE_UNCLAIM;
+	bool frees = cmd == SYNCOBJ_IOC_QUEUE_ACK || cmd == SYNCOBJ_IOC_QUEUE_CANCEL;
 	struct call call = {
 		.op.queue = queue,
-		.op.ends = RING_FRONT,
+		.op.ends = claim ? RING_FRONT : RING_BACK,
 		.op.line = QUEUE_ENDS,
-		.op.gains = ack ? SO_POLL_OUT : SO_POLL_IN,
+		.op.gains = frees ? SO_POLL_OUT : SO_POLL_IN,
 		.op.timeout = so_timeout_in(KTIME_MAX),
-		.prepare = prepare_end_claim,
+		.prepare = claim ? prepare_end_claim : prepare_end_reservation,
 	};
 	long ret;
 
-	if (get_user(call.token, utoken))
-		return -EFAULT;
-	ret = run(&call);
+	if (cmd == SYNCOBJ_IOC_QUEUE_COMMIT)
+		ret = load_commit(&call, uarg);
+	else
+		ret = get_user(call.loan.token, (const u64 __user *)uarg);
+	if (!ret && !claim && !(queue->obj.shape.flags & SYNCOBJ_IN_PLACE))
+		ret = -EINVAL;
+	ret = ret ?: identify_caller(&call) ?: run(&call);
 	return ret == -ERESTARTSYS ? -ERESTARTNOINTR : ret;
 }
 
 static long prepare_snapshot(struct call *call, struct ring_move *move)
 {
-	return ring_snapshot(&call->op.queue->ring, call->addr, call->size);
+	return sort_snapshot(&call->op.queue->ring, call->addr, call->size);
 }
 
 static bool fault_in_snapshot(struct call *call)
@@ -381,6 +506,6 @@ long so_queue_snapshot(struct so_queue *queue, struct syncobj_snapshot_args __us
 		return -EINVAL;
 	call.addr = args.addr;
 	call.size = min_t(u64, args.size, (u64)queue->ring.capacity * queue->ring.stride);
-	ret = run(&call);
+	ret = identify_caller(&call) ?: run(&call);
 	return so_timeout_restart(&call.op.timeout, &uargs->timeout, ret);
 }

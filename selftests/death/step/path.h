@@ -31,6 +31,7 @@ enum phase {
  * @data: for those functions
  * @deaths: how many holds of the dead @open leaves to be taken back
  * @sleepers: how many waiters @open leaves asleep
+ * @is_long: only a soak takes the steps that change nothing
  */
 struct path {
 	struct syncobj *(*open)(void);
@@ -46,6 +47,7 @@ struct path {
 	const void *data;
 	int deaths;
 	int sleepers;
+	bool is_long;
 };
 
 /* The trial in progress. */
@@ -74,6 +76,8 @@ extern const struct path path_counting, path_permit, path_permit_by_post, path_m
 	path_recv_back, path_recv_batch, path_recv_past_claims, path_peek, path_claim, path_ack,
 	path_unclaim, path_unclaim_to_empty, path_marked_permit, path_write_backs_out,
 	path_read_backs_out, path_reset, path_half_locked, path_spinner, path_signal_spinner,
-	path_signal_sleeper, path_broadcast;
+	path_signal_sleeper, path_broadcast, path_sorted_recv, path_sorted_recv_back,
+	path_sorted_send, path_reserve, path_commit, path_cancel, path_send_past_reservation,
+	path_recv_past_reservation;
 
 #endif /* STEP_PATH_H */

@@ -11,6 +11,7 @@
 #define CAPACITY 6
 #define LENGTH	 40
 #define EXTRA	 'z'
+#define RESERVED 'r'
 
 /**
  * struct story - what an operation does to a queue
@@ -18,16 +19,21 @@
  * @after: the messages at the end if it did, once every claim is back
  * @others: how many of them a survivor has claimed
  * @own: how many the victim has claimed, after those
+ * @options: of the queue. If it is in place, a survivor has reserved a buffer.
+ * @reserved: how many buffers the victim has reserved, after that one
  */
 struct story {
 	const char *before;
 	const char *after;
 	int others;
 	int own;
+	unsigned int options;
+	int reserved;
 };
 
 static struct syncobj_claim others[CAPACITY], own[CAPACITY];
 static char buffers[2][LENGTH];
+static uint64_t others_token, own_tokens[CAPACITY];
 static bool has_extra;
 static char borrowed;
 
@@ -36,12 +42,22 @@ static const struct story *story(void)
 	return trial.path->data;
 }
 
+/* Letters go in pairs, the earliest at the highest priority. The victim's are with c and d. */
+static unsigned int priority_of(char letter)
+{
+	if (!(story()->options & SYNCOBJ_PRIORITIZED))
+		return 0;
+	if (letter == 'x')
+		letter = 'c';
+	return letter >= 'a' && letter <= 'f' ? SYNCOBJ_PRIORITY(3 - (letter - 'a') / 2) : 0;
+}
+
 static void put(struct syncobj *q, char letter, unsigned int flags)
 {
 	char msg[LENGTH];
 
 	memset(msg, letter, LENGTH);
-	MUST(syncobj_queue_send(q, msg, LENGTH, flags, 0));
+	MUST(syncobj_queue_send(q, msg, LENGTH, flags | priority_of(letter), 0));
 }
 
 static char letter_of(const char *msg, ssize_t length)
@@ -64,17 +80,46 @@ static void claim_into(struct syncobj *q, struct syncobj_claim *claim)
 	CHECK(syncobj_queue_claim(q, buffers[1], LENGTH, claim, FOREVER) == LENGTH);
 }
 
+static uint64_t reserve_for(struct syncobj *q, char letter)
+{
+	uint64_t token;
+	void *buf;
+
+	MUST(syncobj_queue_reserve(q, &buf, &token, 0));
+	memset(buf, letter, LENGTH);
+	return token;
+}
+
+/* With priorities, those that nobody claims come later, so that they have yet to be filed. */
+static size_t early_letters(void)
+{
+	return story()->options & SYNCOBJ_PRIORITIZED ? story()->others + story()->own :
+							strlen(story()->before);
+}
+
+static void put_late_letters(void)
+{
+	for (unsigned int priority = 1; priority <= 3; priority++) {
+		for (const char *letter = story()->before + early_letters(); *letter; letter++) {
+			if (priority_of(*letter) == SYNCOBJ_PRIORITY(priority))
+				put(trial.obj, *letter, 0);
+		}
+	}
+}
+
 /* The messages are made to wrap round the end of the ring. */
 static struct syncobj *open_queue(void)
 {
-	struct syncobj *q = new_queue(0, CAPACITY, LENGTH);
+	struct syncobj *q = new_queue(story()->options, CAPACITY, LENGTH);
 
 	for (int i = 0; i < CAPACITY - 2; i++) {
 		put(q, '-', 0);
 		get(q, 0);
 	}
-	for (const char *letter = story()->before; *letter; letter++)
-		put(q, *letter, 0);
+	for (size_t i = 0; i < early_letters(); i++)
+		put(q, story()->before[i], 0);
+	if (story()->options & SYNCOBJ_IN_PLACE)
+		others_token = reserve_for(q, RESERVED);
 	for (int i = 0; i < story()->others; i++)
 		claim_into(q, &others[i]);
 	memset(buffers[0], 'x', LENGTH);
@@ -87,12 +132,15 @@ static void claim_own(void)
 {
 	for (int i = 0; i < story()->own; i++)
 		claim_into(own_handle(), &own[i]);
+	for (int i = 0; i < story()->reserved; i++)
+		own_tokens[i] = reserve_for(own_handle(), 'x');
+	put_late_letters();
 	memset(buffers[1], 'y', LENGTH);
 }
 
 static void send_back(void)
 {
-	MUST(syncobj_queue_send(trial.obj, buffers[0], LENGTH, 0, FOREVER));
+	MUST(syncobj_queue_send(trial.obj, buffers[0], LENGTH, priority_of('x'), FOREVER));
 }
 
 static void send_front(void)
@@ -148,6 +196,23 @@ static void unclaim_first(void)
 	MUST(syncobj_queue_unclaim(own_handle(), own[0].token));
 }
 
+static void reserve_next(void)
+{
+	void *buf;
+
+	MUST(syncobj_queue_reserve(own_handle(), &buf, &own_tokens[story()->reserved], FOREVER));
+}
+
+static void commit_first(void)
+{
+	MUST(syncobj_queue_commit(own_handle(), own_tokens[0], LENGTH, 0));
+}
+
+static void cancel_first(void)
+{
+	MUST(syncobj_queue_cancel(own_handle(), own_tokens[0]));
+}
+
 /* This needs a message and both ends. */
 static int rival_peeker(int64_t timeout_ns)
 {
@@ -201,6 +266,10 @@ static void make_room_if_full(void)
 static void undo_survivors(struct syncobj *q)
 {
 	CHECK(!has_extra || get(q, SYNCOBJ_BACK) == EXTRA);
+	if (story()->options & SYNCOBJ_IN_PLACE) {
+		MUST(syncobj_queue_commit(q, others_token, LENGTH, 0));
+		CHECK(get(q, SYNCOBJ_BACK) == RESERVED);
+	}
 	if (borrowed)
 		put(q, borrowed, SYNCOBJ_FRONT);
 	for (int i = story()->others; i--;)
@@ -268,15 +337,20 @@ const struct path path_half_locked = {
 };
 
 #define QUEUE_PATH(name, op, opponent, while_stopped, after_kill, ...) \
-	const struct path path_##name = {                              \
-		.open = open_queue,                                    \
-		.prologue = claim_own,                                 \
-		.take = op,                                            \
-		.rival = opponent,                                     \
-		.meanwhile = while_stopped,                            \
-		.nudge = after_kill,                                   \
-		.verify = verify_queue,                                \
-		.data = &(const struct story){ __VA_ARGS__ },          \
+	STORY_PATH(name, op, opponent, while_stopped, after_kill, false, __VA_ARGS__)
+#define LONG_PATH(name, op, opponent, while_stopped, after_kill, ...) \
+	STORY_PATH(name, op, opponent, while_stopped, after_kill, true, __VA_ARGS__)
+#define STORY_PATH(name, op, opponent, while_stopped, after_kill, long_one, ...) \
+	const struct path path_##name = {                                        \
+		.open = open_queue,                                              \
+		.prologue = claim_own,                                           \
+		.take = op,                                                      \
+		.rival = opponent,                                               \
+		.meanwhile = while_stopped,                                      \
+		.nudge = after_kill,                                             \
+		.verify = verify_queue,                                          \
+		.is_long = long_one,                                             \
+		.data = &(const struct story){ __VA_ARGS__ },                    \
 	}
 
 QUEUE_PATH(send, send_back, rival_peeker, borrow_front, NULL, "ab", "abx");
@@ -294,3 +368,21 @@ QUEUE_PATH(claim, claim_next, rival_peeker, add_extra, NULL, "abcd", "abcd", 1, 
 QUEUE_PATH(ack, ack_first, rival_peeker, add_extra, NULL, "abcd", "acd", 1, 2);
 QUEUE_PATH(unclaim, unclaim_first, rival_peeker, add_extra, NULL, "abcd", "acbd", 1, 2);
 QUEUE_PATH(unclaim_to_empty, unclaim_first, rival_peeker, NULL, NULL, "abc", "acb", 1, 2);
+
+/* If the victim dies while it files d, then c comes back to the other end of the same list. */
+LONG_PATH(sorted_recv, recv_front, rival_peeker, add_extra, NULL, "cde", "ce", 0, 1,
+	  SYNCOBJ_PRIORITIZED);
+LONG_PATH(sorted_recv_back, recv_back, rival_peeker, NULL, NULL, "acd", "ac", 0, 0,
+	  SYNCOBJ_PRIORITIZED);
+LONG_PATH(sorted_send, send_back, rival_peeker, NULL, NULL, "ace", "acxe", 0, 0,
+	  SYNCOBJ_PRIORITIZED);
+LONG_PATH(reserve, reserve_next, rival_peeker, borrow_front, NULL, "ab", "ab", 0, 0,
+	  SYNCOBJ_IN_PLACE, 1);
+LONG_PATH(commit, commit_first, rival_peeker, NULL, fill_if_empty, "", "x", 0, 0, SYNCOBJ_IN_PLACE,
+	  1);
+LONG_PATH(cancel, cancel_first, rival_wanting_room, NULL, NULL, "abc", "abc", 0, 0,
+	  SYNCOBJ_IN_PLACE, 2);
+LONG_PATH(send_past_reservation, send_back, rival_peeker, borrow_front, NULL, "ab", "abx", 0, 0,
+	  SYNCOBJ_IN_PLACE);
+LONG_PATH(recv_past_reservation, recv_back, rival_peeker, NULL, NULL, "abc", "ab", 0, 0,
+	  SYNCOBJ_IN_PLACE);

@@ -7,6 +7,8 @@
 #include <sched.h>
 #include <string.h>
 
+#include "../../../userspace/lib/handle.h"
+#include "queues.h"
 #include "storm.h"
 
 #define CAPACITY 5
@@ -107,6 +109,9 @@ static bool use_auto_event(void)
 const struct scenario scenario_auto_event = { open_auto_event, use_auto_event, set_event,
 					      .ownerless = true };
 
+/* The queue is prioritized and in place. Set before the workers are forked. */
+static bool has_options;
+
 static void open_queue(unsigned int flags)
 {
 	arena->obj[0] = new_queue(flags, CAPACITY, sizeof(struct message));
@@ -144,22 +149,36 @@ static void consume(const struct message *msg, size_t length)
 
 static bool queue_refused(long ret)
 {
-	return (ret == -EPIPE && arena->quit) || gave_up(ret);
+	return (ret == -EPIPE && arena->quit) || (ret == -ENOTCONN && has_options) || gave_up(ret);
+}
+
+static unsigned int some_send_flags(void)
+{
+	return (one_in(4) ? SYNCOBJ_FRONT : 0) | (has_options ? SYNCOBJ_PRIORITY(below(3)) : 0);
+}
+
+/* Return: the first of them, or -1 if they have run out. */
+static long new_serials(int count)
+{
+	long first = atomic_fetch_add(&arena->giving, count);
+
+	if (first + count <= SERIALS)
+		return first;
+	arena->quit = true;
+	return -1;
 }
 
 static void send_some(struct syncobj *q)
 {
-	unsigned int flags = one_in(4) ? SYNCOBJ_FRONT : 0;
+	unsigned int flags = some_send_flags();
 	int count = one_in(4) ? BATCH : 1, ret;
-	long first = atomic_fetch_add(&arena->giving, count);
+	long first = new_serials(count);
 	int64_t timeout = maybe_poll(q, POLLOUT);
 	struct syncobj_msg vec[BATCH];
 	struct message msgs[BATCH];
 
-	if (first + count > SERIALS) {
-		arena->quit = true;
+	if (first < 0)
 		return;
-	}
 	for (int i = 0; i < count; i++)
 		vec[i] = (struct syncobj_msg){ &msgs[i], .len = compose(&msgs[i], first + i) };
 	if (count > 1)
@@ -196,14 +215,17 @@ static bool claim_some(struct syncobj *q)
 	int held = 0, first = below(2);
 
 	for (; held < 2; held++) {
-		struct message msg;
-		ssize_t length = t_claim(q, &msg, sizeof(msg), &claims[held],
-					 held ? 0 : maybe_poll(q, POLLIN));
+		int64_t timeout = held ? 0 : maybe_poll(q, POLLIN);
+		struct message copy;
+		const void *msg = &copy;
+		ssize_t length = has_options ?
+					 t_borrow(q, &msg, &claims[held], timeout) :
+					 t_claim(q, &copy, sizeof(copy), &claims[held], timeout);
 
 		if (queue_refused(length))
 			break;
-		fates[held] = examine(&msg, length);
 		dawdle();
+		fates[held] = examine(msg, length);
 	}
 	for (int n = 0; n < held; n++) {
 		int i = (first + n) % held;
@@ -234,16 +256,73 @@ static int look_at(const void *msg, size_t length, void *unused)
 	return 0;
 }
 
+static bool take_in_any_way(struct syncobj *q)
+{
+	if (one_in(has_options ? 2 : 4))
+		return claim_some(q);
+	return receive_some(q, 1 + below(BATCH), one_in(4) ? SYNCOBJ_BACK : 0,
+			    maybe_poll(q, POLLIN));
+}
+
 static bool use_deque(void)
 {
 	struct syncobj *q = arena->obj[0];
 
 	if (one_in(8))
 		gave_up(syncobj_queue_for_each(q, look_at, NULL, some_timeout()));
-	if (is_giver() || one_in(4))
-		return use_claims();
-	return receive_some(q, 1 + below(BATCH), one_in(4) ? SYNCOBJ_BACK : 0,
-			    maybe_poll(q, POLLIN));
+	return is_giver() ? use_claims() : take_in_any_way(q);
+}
+
+static void open_in_place(unsigned int flags)
+{
+	has_options = true;
+	arena->obj[0] = new_in_place_queue(flags | SYNCOBJ_PRIORITIZED, CAPACITY,
+					   sizeof(struct message));
+}
+
+/* Hold up to two reservations. Until its commit is due, a buffer holds no whole message. */
+static void send_in_place(struct syncobj *q)
+{
+	int held = 0, first = below(2);
+	uint64_t tokens[2];
+	void *buffers[2];
+
+	for (; held < 2; held++) {
+		if (queue_refused(t_reserve(q, &buffers[held], &tokens[held],
+					    held ? 0 : maybe_poll(q, POLLOUT))))
+			break;
+		memset(buffers[held], 0xff, sizeof(struct message));
+		dawdle();
+	}
+	for (int n = 0; n < held; n++) {
+		long serial = one_in(4) ? -1 : new_serials(1);
+		int i = (first + n) % held;
+
+		if (serial < 0 || queue_refused(t_commit(q, tokens[i], compose(buffers[i], serial),
+							 some_send_flags())))
+			MUST(t_cancel(q, tokens[i]));
+		else
+			arena->fates[serial] |= SENT;
+	}
+}
+
+/* Members are rare and brief, so that sides keep being deserted. */
+static bool use_in_place(void)
+{
+	struct syncobj *q = arena->obj[0];
+	bool done = false;
+
+	if (one_in(16))
+		q = new_member(q, is_giver() ? SYNCOBJ_WRITE : SYNCOBJ_READ);
+	if (one_in(16))
+		gave_up(syncobj_queue_for_each(q, look_at, NULL, some_timeout()));
+	if (is_giver())
+		(one_in(3) ? send_some : send_in_place)(q);
+	else
+		done = take_in_any_way(q);
+	if (q != arena->obj[0])
+		MUST(syncobj_close(q));
+	return done;
 }
 
 static void release_queue(void)
@@ -264,5 +343,20 @@ static void audit_queue(void)
 	CHECK(missing <= arena->taking);
 }
 
+/* The dead have left every buffer free. */
+static void audit_in_place(void)
+{
+	const struct ring *ring = &arena->obj[0]->ring;
+	unsigned int seen = 0;
+
+	audit_queue();
+	CHECK(ring_view(ring).room == CAPACITY);
+	for (int slot = 0; slot < CAPACITY; slot++)
+		seen |= 1U << ring_buffer_in(ring, slot);
+	CHECK(seen == (1U << CAPACITY) - 1);
+}
+
 const struct scenario scenario_deque = { open_queue, use_deque, release_queue, audit_queue };
 const struct scenario scenario_claims = { open_queue, use_claims, release_queue, audit_queue };
+const struct scenario scenario_in_place = { open_in_place, use_in_place, release_queue,
+					    audit_in_place };

@@ -54,7 +54,8 @@ struct scenario {
 
 extern const struct scenario scenario_permits, scenario_mesa, scenario_hoare, scenario_rwlock,
 	scenario_adoption, scenario_many, scenario_deadlocks, scenario_counting,
-	scenario_auto_event, scenario_deque, scenario_claims, scenario_buffer, scenario_inheriting;
+	scenario_auto_event, scenario_deque, scenario_claims, scenario_in_place, scenario_buffer,
+	scenario_inheriting;
 
 extern struct arena *arena;
 extern unsigned int my_life;

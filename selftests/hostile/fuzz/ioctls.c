@@ -64,6 +64,18 @@ void open_at_random(int slot)
 		{ .kind = SYNCOBJ_KIND_QUEUE, .count = 1, .msg_size = 8 },
 		{ .kind = SYNCOBJ_KIND_QUEUE, .count = 5, .msg_size = 64 },
 		{ .kind = SYNCOBJ_KIND_QUEUE, .count = 12, .msg_size = 3000 },
+		{ .kind = SYNCOBJ_KIND_QUEUE,
+		  .flags = SYNCOBJ_PRIORITIZED,
+		  .count = 5,
+		  .msg_size = 64 },
+		{ .kind = SYNCOBJ_KIND_QUEUE,
+		  .flags = SYNCOBJ_IN_PLACE,
+		  .count = 2,
+		  .msg_size = 64 },
+		{ .kind = SYNCOBJ_KIND_QUEUE,
+		  .flags = SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE,
+		  .count = 6,
+		  .msg_size = 64 },
 		{ .kind = SYNCOBJ_KIND_EVENT },
 		{ .kind = SYNCOBJ_KIND_EVENT, .flags = SYNCOBJ_AUTO_RESET },
 	};
@@ -206,6 +218,11 @@ static uint32_t some_size(void)
 	return one_in(8) ? some_number() : 8 << below(2) * 3;
 }
 
+static uint32_t some_send_flags(void)
+{
+	return below(2) * SYNCOBJ_FRONT | (one_in(3) ? SYNCOBJ_PRIORITY(some_number()) : 0);
+}
+
 static void transfer(int fd, bool sending)
 {
 	static const uint32_t receiving[] = {
@@ -216,7 +233,9 @@ static void transfer(int fd, bool sending)
 					      .reserved = mostly_zero() };
 	struct syncobj_buffer vec[SYNCOBJ_MAX_BATCH] = {};
 
-	args.flags = (sending ? below(2) * SYNCOBJ_FRONT : ANY_OF(receiving)) | mostly_zero();
+	args.flags = (sending ? some_send_flags() : ANY_OF(receiving)) | mostly_zero();
+	if (!sending && one_in(4))
+		args.flags |= SYNCOBJ_TRANSFER_PRIORITY;
 	if (one_in(4) || (args.flags & SYNCOBJ_TRANSFER_BATCH)) {
 		for (int i = 0; i < MAX_ENTRIES; i++)
 			vec[i] = (struct syncobj_buffer){ some_address(), some_size() };
@@ -229,6 +248,31 @@ static void transfer(int fd, bool sending)
 		ANY_OF(tokens) = args.token;
 }
 
+static void use_in_place(int fd)
+{
+	struct syncobj_transfer_args args = { some_timeout_args(), some_address(), mostly_zero(),
+					      mostly_zero(), .reserved = mostly_zero() };
+	struct syncobj_commit_args commit = { 0, some_size(), some_send_flags() | mostly_zero(),
+					      mostly_zero() };
+
+	call(fd, one_in(3) ? SYNCOBJ_IOC_QUEUE_BORROW : SYNCOBJ_IOC_QUEUE_RESERVE, &args);
+	if (args.token)
+		ANY_OF(tokens) = args.token;
+	commit.token = ANY_OF(tokens) ^ mostly_zero();
+	call(fd, one_in(3) ? SYNCOBJ_IOC_QUEUE_CANCEL : SYNCOBJ_IOC_QUEUE_COMMIT, &commit);
+}
+
+/* The member takes the place of the descriptor that it came from, or else goes at once. */
+static void attach(int slot)
+{
+	long fd = note(owner_ioctl(slot_fd(slot), SYNCOBJ_IOC_QUEUE_ATTACH, below(4)));
+
+	if (fd >= 0 && one_in(2))
+		slot_fill(slot, fd);
+	else if (fd >= 0)
+		close(fd);
+}
+
 static void use_queue(int fd)
 {
 	struct syncobj_snapshot_args snapshot = { some_timeout_args(), some_address(),
@@ -236,7 +280,9 @@ static void use_queue(int fd)
 	uint64_t token = ANY_OF(tokens) ^ mostly_zero();
 	unsigned int dice = below(256);
 
-	if (dice < 160)
+	if (dice < 40)
+		use_in_place(fd);
+	else if (dice < 160)
 		transfer(fd, dice % 2);
 	else if (dice < 224)
 		call(fd, dice % 2 ? SYNCOBJ_IOC_QUEUE_ACK : SYNCOBJ_IOC_QUEUE_UNCLAIM, &token);
@@ -328,6 +374,8 @@ void fuzz_ioctl(void)
 	default:
 		if (slot_kind(slot) == SYNCOBJ_KIND_MONITOR && one_in(4))
 			sleep_as_spinner(slot);
+		if (slot_kind(slot) == SYNCOBJ_KIND_QUEUE && one_in(16))
+			attach(slot);
 		use_kind(slot_fd(slot), slot_kind(slot));
 	}
 }

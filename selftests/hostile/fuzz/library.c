@@ -39,22 +39,24 @@ static void choose_handle(void)
 /* A queue that nobody else has jammed, so that the fast path gets to read the garbage. */
 static void open_spoilt_queue(void)
 {
-	struct syncobj_queue_entry *entries;
 	struct syncobj_queue_page *page;
+	uint32_t *words;
+	size_t size;
 
-	obj = new_queue(0, CAPACITY, 64);
+	obj = new_queue(below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE, CAPACITY, 64);
 	kind = SYNCOBJ_KIND_QUEUE;
-	page = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(obj), 0);
+	size = MUST(bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
+	page = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(obj), 0);
 	CHECK(page != MAP_FAILED);
-	entries = (void *)(page + 1);
-	/* The entries, and the first messages after them. */
-	for (size_t i = 0; i < 2 * CAPACITY * sizeof(*entries) / sizeof(uint32_t); i++)
-		((uint32_t *)entries)[i] = one_in(2) ? chance_bits() : some_number();
+	/* The extension, the entries, the nodes and the first messages. */
+	words = (void *)(page + 1);
+	for (size_t i = 0; i < (PAGE - sizeof(*page)) / sizeof(*words); i++)
+		words[i] = one_in(2) ? chance_bits() : some_number();
 	page->back.credit = some_number();
 	page->front.credit = some_number();
 	page->back.cursor = chance_bits() & SYNCOBJ_WORD_OWNER;
 	page->front.cursor = one_in(2) ? chance_bits() & SYNCOBJ_WORD_OWNER : 0;
-	munmap(page, PAGE);
+	munmap(page, size);
 }
 
 static void switch_handle(void)
@@ -116,6 +118,26 @@ static int visit(const void *msg, size_t len, void *sum)
 	return 0;
 }
 
+/* The library bounds every offset, so each byte that it offers can be touched. */
+static void use_in_place(void)
+{
+	struct syncobj_claim *loan = &ANY_OF(claims);
+	ssize_t length;
+	const void *msg;
+	void *buf;
+
+	if (!note(syncobj_queue_reserve(obj, &buf, &loan->token, some_timeout())))
+		*(char *)buf = 1;
+	if (one_in(4))
+		note(syncobj_queue_cancel(obj, ANY_OF(claims).token));
+	else
+		note(syncobj_queue_commit(obj, loan->token, below(70),
+					  below(2) * SYNCOBJ_FRONT | SYNCOBJ_PRIORITY(below(2))));
+	length = note(syncobj_queue_borrow(obj, &msg, loan, some_timeout()));
+	if (length > 0)
+		visit(msg, length, scratch_tail(1));
+}
+
 static void use_queue(void)
 {
 	static const unsigned int flags[] = { 0, 0, SYNCOBJ_BACK, SYNCOBJ_PEEK, MEASURE };
@@ -124,7 +146,15 @@ static void use_queue(void)
 	struct syncobj_msg msg = { scratch_tail(size), size, size }, msgs[] = { msg, msg, msg };
 	int64_t timeout = some_timeout();
 
-	switch (below(10)) {
+	switch (below(13)) {
+	case 10 ... 11:
+		use_in_place();
+		break;
+	case 12:
+		note(one_in(8) ? syncobj_queue_attach(obj, below(4)) :
+				 syncobj_queue_send(obj, msg.buf, size,
+						    SYNCOBJ_PRIORITY(some_number()), timeout));
+		break;
 	case 0 ... 1:
 		note(syncobj_queue_send(obj, msg.buf, size, below(2) * SYNCOBJ_FRONT, timeout));
 		break;

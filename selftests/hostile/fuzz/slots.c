@@ -13,6 +13,8 @@
 
 #define QUEUE_FIELD(field)     offsetof(struct syncobj_queue_page, field)
 #define CONDITION_FIELD(field) offsetof(struct syncobj_conditions_page, field)
+#define EXTENSION_FIELD(field) \
+	(sizeof(struct syncobj_queue_page) + offsetof(struct syncobj_queue_extension, field))
 
 static char *windows;
 static int epoll_fd;
@@ -35,6 +37,11 @@ static void map(int slot)
 	if (bare_ioctl(slot_fd(slot), SYNCOBJ_IOC_INFO, (uintptr_t)&info))
 		return;
 	kinds[slot] = info.kind;
+	if (info.flags & (SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE)) {
+		long bytes = bare_ioctl(slot_fd(slot), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0);
+
+		info.map_size = bytes < 0 ? 0 : bytes;
+	}
 	size = info.map_size < WINDOW ? info.map_size ?: PAGE : WINDOW;
 	pages = mmap(NULL, size, PROT_READ | PROT_WRITE, one_in(16) ? MAP_PRIVATE : MAP_SHARED,
 		     slot_fd(slot), one_in(16) ? PAGE : 0);
@@ -141,10 +148,12 @@ void slot_disturb(int slot)
 static size_t some_offset(uint32_t kind)
 {
 	static const size_t queue_fields[] = {
-		QUEUE_FIELD(back.owner),  QUEUE_FIELD(back.credit),  QUEUE_FIELD(back.cursor),
-		QUEUE_FIELD(front.owner), QUEUE_FIELD(front.credit), QUEUE_FIELD(front.cursor),
-		QUEUE_FIELD(undo.cursor), QUEUE_FIELD(undo.slot),    QUEUE_FIELD(undo.buffer),
-		QUEUE_FIELD(claims),	  QUEUE_FIELD(shutdown),
+		QUEUE_FIELD(back.owner),      QUEUE_FIELD(back.credit),	  QUEUE_FIELD(back.cursor),
+		QUEUE_FIELD(front.owner),     QUEUE_FIELD(front.credit),  QUEUE_FIELD(front.cursor),
+		QUEUE_FIELD(undo.cursor),     QUEUE_FIELD(undo.slot),	  QUEUE_FIELD(undo.buffer),
+		QUEUE_FIELD(claims),	      QUEUE_FIELD(shutdown),	  QUEUE_FIELD(deserted),
+		EXTENSION_FIELD(undo.cursor), EXTENSION_FIELD(undo.slot), EXTENSION_FIELD(filed),
+		EXTENSION_FIELD(side),
 	};
 	const size_t condition_fields[] = {
 		CONDITION_FIELD(enabled),
@@ -156,8 +165,9 @@ static size_t some_offset(uint32_t kind)
 	if (one_in(8))
 		return one_in(4) ? 0 : below(WINDOW / 8) * 8;
 	if (kind == SYNCOBJ_KIND_QUEUE)
-		return one_in(2) ? ANY_OF(queue_fields) :
-				   sizeof(struct syncobj_queue_page) + below(64) * 8;
+		return one_in(2) ?
+			       ANY_OF(queue_fields) :
+			       sizeof(struct syncobj_queue_page) + below(one_in(2) ? 64 : 128) * 8;
 	if (kind == SYNCOBJ_KIND_MONITOR && one_in(2))
 		return ANY_OF(condition_fields);
 	if (kind == SYNCOBJ_KIND_RWLOCK && one_in(2))

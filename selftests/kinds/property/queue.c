@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The reference model of a queue: an array of messages, and one of claims. */
+/* The reference model of a queue: arrays of messages, of claims and of reservations. */
 #include <string.h>
 
 #include "model.h"
+#include "queues.h"
 
 #define MAX_CAPACITY 7
 #define MSG_SIZE     12
@@ -12,6 +13,7 @@ struct message {
 	char bytes[MSG_SIZE + 1];
 	int length;
 	int deliveries;
+	int priority;
 	int claimer;
 	uint64_t token;
 };
@@ -23,11 +25,15 @@ struct list {
 
 static struct {
 	struct syncobj *obj;
+	unsigned int options;
 	int capacity;
 	struct list queued;
 	struct list claimed; /* oldest first */
+	struct list reserved;
 	uint64_t stale_token;
 	bool shut_down;
+	struct syncobj *members[SYNCOBJ_WRITE + 1]; /* by side */
+	unsigned int deserted;
 } q;
 
 static void insert(struct list *list, int index, struct message msg)
@@ -44,17 +50,57 @@ static struct message extract(struct list *list, int index)
 	return msg;
 }
 
+static void enqueue(struct message msg, bool at_front)
+{
+	int index = 0;
+
+	while (index < q.queued.count && q.queued.at[index].priority >= msg.priority + at_front)
+		index++;
+	insert(&q.queued, index, msg);
+}
+
+static struct syncobj *open_with(unsigned int flags, unsigned int options)
+{
+	MUST(syncobj_close(q.members[SYNCOBJ_READ]) ?: syncobj_close(q.members[SYNCOBJ_WRITE]));
+	memset(&q, 0, sizeof(q));
+	q.options = options;
+	q.capacity = 1 + below(MAX_CAPACITY);
+	q.obj = (options & SYNCOBJ_IN_PLACE ? new_in_place_queue : new_queue)(flags | options,
+									      q.capacity, MSG_SIZE);
+	return q.obj;
+}
+
 static struct syncobj *queue_open(unsigned int flags)
 {
-	memset(&q, 0, sizeof(q));
-	q.capacity = 1 + below(MAX_CAPACITY);
-	q.obj = new_queue(flags, q.capacity, MSG_SIZE);
-	return q.obj;
+	return open_with(flags, 0);
+}
+
+/* A short run has two of these, and so meets every option. */
+static struct syncobj *full_queue_open(unsigned int flags)
+{
+	static const unsigned int options[] = { SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE,
+						SYNCOBJ_IN_PLACE, SYNCOBJ_PRIORITIZED };
+	static unsigned int opened;
+
+	return open_with(flags, options[opened++ % COUNT_OF(options)]);
 }
 
 static int room(void)
 {
-	return q.capacity - q.queued.count - q.claimed.count;
+	return q.capacity - q.queued.count - q.claimed.count - q.reserved.count;
+}
+
+static struct syncobj *some_handle(unsigned int side)
+{
+	return q.members[side] && one_in(2) ? q.members[side] : q.obj;
+}
+
+/* The error that tells a handle of @side that nothing more will come; or 0. */
+static int farewell(const struct syncobj *handle, unsigned int side)
+{
+	if (q.shut_down)
+		return -EPIPE;
+	return handle == q.members[side] && (q.deserted & ~side) ? -ENOTCONN : 0;
 }
 
 static int smaller(int a, int b)
@@ -62,42 +108,77 @@ static int smaller(int a, int b)
 	return a < b ? a : b;
 }
 
-/* A batch at the front may be short while there are claims. */
-static int check_count(int ret, int possible, bool at_front)
+/* A batch may be short while there are loans in its way. */
+static int check_count(int ret, int possible, bool loans)
 {
-	if (!(at_front && q.claimed.count && ret > 0 && ret < possible))
+	if (!(loans && ret > 0 && ret < possible))
 		AGREE(ret, possible);
 	return ret;
 }
 
+static struct message some_message(void)
+{
+	struct message msg = { .length = below(MSG_SIZE + 1) };
+
+	for (int n = 0; n < msg.length; n++)
+		msg.bytes[n] = chance_bits();
+	return msg;
+}
+
+static unsigned int some_send_flags(void)
+{
+	static const unsigned int priorities[] = { 0, 1, 1, SYNCOBJ_MAX_PRIORITY };
+
+	return (one_in(3) ? SYNCOBJ_FRONT : 0) |
+	       (q.options & SYNCOBJ_PRIORITIZED ? SYNCOBJ_PRIORITY(ANY_OF(priorities)) : 0);
+}
+
+static void enqueue_sent(struct message msg, unsigned int flags)
+{
+	msg.priority = SYNCOBJ_PRIORITY_OF(flags);
+	enqueue(msg, flags & SYNCOBJ_FRONT);
+}
+
+/* How many of @count can be sent, or the error. */
+static int sendable(const struct syncobj *handle, int count)
+{
+	return q.shut_down		       ? -EPIPE :
+	       smaller(count, room())	       ?:
+	       farewell(handle, SYNCOBJ_WRITE) ?:
+						 -EAGAIN;
+}
+
 static void send_some(void)
 {
+	struct syncobj *handle = some_handle(SYNCOBJ_WRITE);
 	int count = one_in(3) ? 1 + below(BATCH) : 1, ret;
-	unsigned int flags = one_in(3) ? SYNCOBJ_FRONT : 0;
+	unsigned int flags = some_send_flags();
 	struct message msgs[BATCH] = {};
 	struct syncobj_msg vec[BATCH];
 
 	for (int i = 0; i < count; i++) {
-		msgs[i].length = below(MSG_SIZE + 1);
-		for (int n = 0; n < msgs[i].length; n++)
-			msgs[i].bytes[n] = chance_bits();
+		msgs[i] = some_message();
 		vec[i] = (struct syncobj_msg){ msgs[i].bytes, .len = msgs[i].length };
 	}
-	ret = count > 1 ? syncobj_queue_send_batch(q.obj, vec, count, flags, 0) :
-	      t_send(q.obj, vec->buf, vec->len, flags, 0) ?:
-							    1;
-	check_count(ret, q.shut_down ? -EPIPE : smaller(count, room()) ?: -EAGAIN, flags);
+	if (count > 1)
+		ret = syncobj_queue_send_batch(handle, vec, count, flags, 0);
+	else
+		ret = t_send(handle, vec->buf, vec->len, flags, 0) ?: 1;
+	check_count(ret, sendable(handle, count),
+		    flags & SYNCOBJ_FRONT ? q.claimed.count : q.reserved.count);
 	for (int i = 0; i < ret; i++)
-		insert(&q.queued, flags ? 0 : q.queued.count, msgs[i]);
+		enqueue_sent(msgs[i], flags);
 }
 
-static int when_empty(int actor)
+static int when_empty(const struct syncobj *handle, int actor)
 {
-	for (int i = 0; q.shut_down && i < q.claimed.count; i++) {
+	int err = farewell(handle, SYNCOBJ_READ);
+
+	for (int i = 0; err && i < q.claimed.count; i++) {
 		if (q.claimed.at[i].claimer == actor)
-			return -EPIPE;
+			return err;
 	}
-	return q.shut_down && !q.claimed.count ? -EPIPE : -EAGAIN;
+	return err && !q.claimed.count ? err : -EAGAIN;
 }
 
 static void check_message(const struct message *msg, const void *bytes, long length)
@@ -112,22 +193,27 @@ static void receive_some(int actor)
 	int count = one_in(3) ? 1 + below(BATCH) : 1, ret;
 	char buffers[BATCH][MSG_SIZE];
 	struct syncobj_msg vec[BATCH];
+	struct syncobj *handle = some_handle(SYNCOBJ_READ);
 	struct list left = q.queued;
+	uint32_t priority = -1;
 
 	for (int i = 0; i < count; i++)
 		vec[i] = (struct syncobj_msg){ buffers[i], MSG_SIZE };
 	if (count > 1) {
-		ret = syncobj_queue_recv_batch(acting(q.obj), vec, count, flags, 0);
+		ret = syncobj_queue_recv_batch(acting(handle), vec, count, flags, 0);
 	} else {
-		ret = t_recv(q.obj, vec->buf, MSG_SIZE, flags, 0);
+		ret = one_in(2) ? t_recv(handle, vec->buf, MSG_SIZE, flags, 0) :
+				  t_recv_priority(handle, vec->buf, MSG_SIZE, &priority, flags, 0);
 		vec->len = ret;
 		ret = ret < 0 ? ret : 1;
 	}
-	check_count(ret, smaller(count, left.count) ?: when_empty(actor), !flags);
+	check_count(ret, smaller(count, left.count) ?: when_empty(handle, actor),
+		    !(flags & SYNCOBJ_PEEK) && (flags ? q.reserved.count : q.claimed.count));
 	for (int i = 0; i < ret; i++) {
 		struct message msg = extract(&left, flags & SYNCOBJ_BACK ? left.count - 1 : 0);
 
 		check_message(&msg, buffers[i], vec[i].len);
+		CHECK(priority == -1 || priority == msg.priority);
 	}
 	if (!(flags & SYNCOBJ_PEEK))
 		q.queued = left;
@@ -137,15 +223,20 @@ static void claim_one(int actor)
 {
 	struct syncobj_claim claim;
 	char buffer[MSG_SIZE];
+	struct syncobj *handle = some_handle(SYNCOBJ_READ);
+	const void *bytes = buffer;
 	struct message msg;
-	long ret = t_claim(q.obj, buffer, MSG_SIZE, &claim, 0);
+	long ret = (q.options & SYNCOBJ_IN_PLACE) && one_in(2) ?
+			   t_borrow(handle, &bytes, &claim, 0) :
+			   t_claim_priority(handle, buffer, MSG_SIZE, &claim, 0);
 
 	if (!q.queued.count) {
-		AGREE(ret, when_empty(actor));
+		AGREE(ret, when_empty(handle, actor));
 		return;
 	}
 	msg = extract(&q.queued, 0);
-	check_message(&msg, buffer, ret);
+	check_message(&msg, bytes, ret);
+	AGREE(claim.priority, msg.priority);
 	msg.deliveries++;
 	AGREE(claim.deliveries, msg.deliveries);
 	msg.claimer = actor;
@@ -169,7 +260,53 @@ static void end_claim(int actor)
 	msg = extract(&q.claimed, index);
 	q.stale_token = msg.token;
 	if (end == t_unclaim)
-		insert(&q.queued, 0, msg);
+		enqueue(msg, true);
+}
+
+/* The bytes are written at once, so that any other use of the buffer shows. */
+static void reserve_one(int actor)
+{
+	struct syncobj *handle = some_handle(SYNCOBJ_WRITE);
+	struct message msg = some_message();
+	void *buffer;
+
+	if (!AGREE(t_reserve(handle, &buffer, &msg.token, 0) ?: 1, sendable(handle, 1)))
+		return;
+	memcpy(buffer, msg.bytes, MSG_SIZE);
+	msg.claimer = actor;
+	insert(&q.reserved, 0, msg);
+}
+
+static void end_reservation(int actor)
+{
+	int index = below(q.reserved.count + 1), expected = -EPERM;
+	struct message msg = { .token = q.stale_token };
+	unsigned int flags = some_send_flags();
+	bool commit = !one_in(3);
+
+	if (index < q.reserved.count)
+		msg = q.reserved.at[index];
+	if (msg.claimer == actor)
+		expected = commit && q.shut_down ? -EPIPE : 0;
+	if (!AGREE(commit ? t_commit(q.obj, msg.token, msg.length, flags) :
+			    t_cancel(q.obj, msg.token),
+		   expected))
+		return;
+	q.stale_token = extract(&q.reserved, index).token;
+	if (commit)
+		enqueue_sent(msg, flags);
+}
+
+static void come_or_go(unsigned int side)
+{
+	if (q.members[side]) {
+		MUST(syncobj_close(q.members[side]));
+		q.members[side] = NULL;
+		q.deserted |= side;
+	} else {
+		q.members[side] = new_member(q.obj, side);
+		q.deserted &= ~side;
+	}
 }
 
 static int visit(const void *bytes, size_t length, void *arg)
@@ -214,11 +351,26 @@ static void queue_step(int actor)
 		q.shut_down = AGREE(syncobj_queue_shutdown(q.obj), 0);
 }
 
+static void full_queue_step(int actor)
+{
+	if (one_in(16))
+		come_or_go(one_in(2) ? SYNCOBJ_READ : SYNCOBJ_WRITE);
+	if ((q.options & SYNCOBJ_IN_PLACE) && one_in(6))
+		reserve_one(actor);
+	if ((q.options & SYNCOBJ_IN_PLACE) && one_in(2))
+		end_reservation(actor);
+	queue_step(actor);
+}
+
 static void queue_reap(int actor)
 {
+	for (int i = q.reserved.count; i--;) {
+		if (q.reserved.at[i].claimer == actor)
+			extract(&q.reserved, i);
+	}
 	for (int i = q.claimed.count; i--;) {
 		if (q.claimed.at[i].claimer == actor)
-			insert(&q.queued, 0, extract(&q.claimed, i));
+			enqueue(extract(&q.claimed, i), true);
 	}
 	/* pthread_join() returns a moment before the messages are due at the front. */
 	AWAIT(state_of(q.obj).claimed == q.claimed.count);
@@ -227,9 +379,12 @@ static void queue_reap(int actor)
 static struct syncobj_state queue_expect(void)
 {
 	return (struct syncobj_state){
-		.flags = q.shut_down ? SYNCOBJ_STATE_SHUTDOWN : 0,
+		.flags = (q.shut_down ? SYNCOBJ_STATE_SHUTDOWN : 0) |
+			 (q.deserted & SYNCOBJ_WRITE ? SYNCOBJ_STATE_NO_SENDERS : 0) |
+			 (q.deserted & SYNCOBJ_READ ? SYNCOBJ_STATE_NO_RECEIVERS : 0),
 		.value = q.queued.count,
-		.holders = q.claimed.count,
+		.holders = q.claimed.count + q.reserved.count + !!q.members[SYNCOBJ_READ] +
+			   !!q.members[SYNCOBJ_WRITE],
 		.claimed = q.claimed.count,
 	};
 }
@@ -250,3 +405,5 @@ static void queue_grant(int actor, const struct syncobj_wait_item *item)
 
 const struct model model_queue = { queue_open,	 queue_step,  queue_reap,
 				   queue_expect, queue_offer, queue_grant };
+const struct model model_full_queue = { full_queue_open, full_queue_step, queue_reap,
+					queue_expect };

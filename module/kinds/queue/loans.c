@@ -1,19 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Noticing a claimer's death, and returning its messages to the front. */
+/* Taking back what the dead had on loan: a claim returns to the front, and a reservation is freed. */
 #include <linux/sort.h>
 
 #include "owner/robust.h"
 #include "queue.h"
 
-/* Make sure that the claimer's death will be noticed, and let its library know that. */
-int so_queue_add_claimer(struct so_queue *queue)
+/* Before a loan: make sure that a death will be noticed, and let the library know that. */
+int so_queue_add_claimer(struct so_queue *queue, struct so_owner *owner)
 {
-	struct so_owner *owner = so_owner_register();
 	u64 *slot;
 	int err;
 
-	if (IS_ERR(owner))
-		return PTR_ERR(owner);
 	if (ring_claimer_slot(&queue->ring, owner->id, owner->id))
 		return 0;
 	/* If the process's list is full, its death is only noticed a little later. */
@@ -60,11 +57,8 @@ static int compare_claims(const void *a, const void *b, const void *order)
 static void swap_claims(void *a, void *b, int size, const void *priv)
 {
 	const struct claim_order *order = priv;
-	u32 slot_a = claim_slot(order, a), slot_b = claim_slot(order, b);
-	u32 buffer_a = ring_buffer_in(order->ring, slot_a);
 
-	ring_place(order->ring, slot_a, ring_buffer_in(order->ring, slot_b));
-	ring_place(order->ring, slot_b, buffer_a);
+	ring_exchange(order->ring, claim_slot(order, a), claim_slot(order, b));
 }
 
 /* Return: how many claims belong to the dead. Their claimer is now 0. */
@@ -87,18 +81,13 @@ static u32 disown_dead_claims(const struct ring *ring, struct ring_view view)
 	return dead;
 }
 
-/* While somebody holds the front this has to wait, and the marks stay set. */
-void so_queue_reap_claims(struct so_queue *queue)
+static void reap_claims(struct so_queue *queue)
 {
 	const struct ring *ring = &queue->ring;
 	struct claim_order order = { ring };
-	struct ring_view view;
-	u32 dead;
+	struct ring_view view = ring_view(ring);
+	u32 dead = disown_dead_claims(ring, view);
 
-	if (front_owner(queue) || !so_robust_test_and_clear(&queue->obj))
-		return;
-	view = ring_view(ring);
-	dead = disown_dead_claims(ring, view);
 	if (!dead)
 		return;
 
@@ -112,4 +101,40 @@ void so_queue_reap_claims(struct so_queue *queue)
 	so_word_set(&ring->page->front.cursor,
 		    ring_cursor(ring_before(ring, view.head, dead), view.claimed - dead));
 	queue->obj.gained |= SO_POLL_IN;
+}
+
+static void reap_reservations(struct so_queue *queue)
+{
+	const struct ring *ring = &queue->ring;
+	struct ring_view view = ring_view(ring);
+	u32 tail = ring_tail(ring, view), left = view.reserved;
+
+	for (u32 i = view.reserved; i--;) {
+		if (so_owner_alive(READ_ONCE(ring_reservation_at(ring, tail, i)->claimer)))
+			continue;
+		left--;
+		ring_exchange(ring, ring_slot(ring, ring_after(ring, tail, i)),
+			      ring_slot(ring, ring_after(ring, tail, left)));
+		so_count_death(&queue->obj, SYNCOBJ_ROLE_RESERVATION);
+	}
+	if (left == view.reserved)
+		return;
+	so_word_set(&ring->page->back.cursor, ring_cursor(tail, left));
+	queue->obj.gained |= SO_POLL_OUT;
+}
+
+/*
+ * Each sort has to wait while somebody holds its end, but not for the other. The marks stay
+ * set until the claims are back, since they keep the library from receiving out of order.
+ */
+void so_queue_reap_loans(struct so_queue *queue)
+{
+	if (!front_owner(queue) && so_robust_test_and_clear(&queue->obj)) {
+		reap_claims(queue);
+		queue->reserver_died = true;
+	}
+	if ((queue->reserver_died || READ_ONCE(queue->obj.robust_died)) && !back_owner(queue)) {
+		queue->reserver_died = false;
+		reap_reservations(queue);
+	}
 }
