@@ -38,6 +38,7 @@ all: userspace
 	+@$(call optional,arm64,$(call have,arm64), \
 		gcc-aarch64-linux-gnu and libc6-dev-arm64-cross)
 	+@$(call optional,go-example,$(call have,go),golang-go)
+	+@$(call optional,cxx-example,$(shell command -v $(CXX)),g++)
 
 include userspace/rules.mk
 include $(sort $(wildcard userspace/*/build.mk))
@@ -80,8 +81,8 @@ test:
 
 test-all:
 	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged go \
-		checkers cpython tool
-	@$(MAKE) $(JOBS) userspace go-example selftests selftests-32 \
+		checkers cxx cpython tool
+	@$(MAKE) $(JOBS) userspace go-example cxx-example selftests selftests-32 \
 		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
 	@$(SCRIPTS)/run-suite test rest
 

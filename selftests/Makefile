@@ -34,7 +34,7 @@ TEST_PROGS_EXTENDED := vm/one-cpu
 TEST_FILES := tool/tool.sh posix/cpython_suite.py $(BUILD)/libsyncobj-posix.so
 OVERRIDE_TARGETS := 1
 
-include checkers/build.mk
+include checkers/build.mk cxx/build.mk
 include $(KSELFTEST_DIR)/lib.mk
 CFLAGS := $(USER_CFLAGS)
 

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: MIT
 #
-# How C is compiled outside the kernel. The includer sets TOP and BUILD.
-# CFLAGS, CPPFLAGS and LDFLAGS are the user's; a directory adds its own flags
-# by setting DIR_CFLAGS for its objects.
+# How C and C++ are compiled outside the kernel. The includer sets TOP and BUILD.
+# CFLAGS, CXXFLAGS, CPPFLAGS and LDFLAGS are the user's; a directory adds its own
+# flags by setting DIR_CFLAGS for its objects.
 
 CFLAGS ?= -O2 -g
 BASE_CFLAGS = -std=gnu11 -D_GNU_SOURCE -pthread -I$(TOP)/include -I$(TOP)/include/uapi \
 	-Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
+
+CXXFLAGS ?= -O2 -g
+BASE_CXXFLAGS = $(patsubst -std=%,-std=c++17,$(BASE_CFLAGS)) -Wpedantic
 
 # $(call step,VERB) opens a recipe line: a short message, or with V=1 the command.
 step = @mkdir -p $(@D); $(if $(filter 1,$(V)),set -x,printf '  %-7s %s\n' $(1) $@);

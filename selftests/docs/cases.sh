@@ -20,7 +20,7 @@ kill_tool='tool=$$
 
 # example NAME
 example() {
-	if [[ -f $examples/$1.c ]]; then
+	if [[ -x $examples/$1 ]]; then
 		timeout 60 "$examples/$1"
 	else
 		PATH=$PWD:$PATH timeout --foreground 60 sh -e "$examples/$1.sh"
@@ -350,6 +350,17 @@ case_list_objects() {
 	gives 0 $'first: 0 waiting\nsecond: 0 waiting' example list_objects
 }
 
+# docs/cxx.md
+
+# Its output comes between its two changes, so a pipe that has no reader kills it there.
+case_visits() {
+	gives 0 'visit 1' example visits
+	mkfifo pipe
+	gives 141 '' bash -c 'exec 3<>pipe >pipe 3<&-; exec env --default-signal=PIPE "$0"' \
+		"$examples/visits"
+	gives 0 'visit 2' example visits
+}
+
 case_programs_say_that_the_module_is_missing() {
 	export -f gives matches fail
 	unshare --mount bash -ec 'mount -t tmpfs none /dev
@@ -373,7 +384,7 @@ add_test() {
 for name in $(compgen -A function case_); do
 	add_test "${name#case_}" "$name"
 done
-for file in "$examples"/*.{c,sh}; do
+for file in "$examples"/*.{c,cpp,sh}; do
 	name=${file##*/} name=${name%.*}
 	declare -F "case_$name" >/dev/null || compgen -A function "case_${name}__" >/dev/null ||
 		add_test "$name" "just_runs $name"

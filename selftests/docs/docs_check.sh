@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# docs_check.sh [CASE]...: extract the manual's examples, compile those in C, and
+# docs_check.sh [CASE]...: extract the manual's examples, compile those in C and C++, and
 # have cases.sh run them all in a guest.
 
 # shellcheck source=selftests/scripts/common.sh
@@ -29,6 +29,10 @@ mkdir -p "$examples"
 # A caller whose example has gone, or has lost its name, fails here.
 for name in $(basename -s .c "$examples"/*.c "$here"/callers/*.c | sort -u); do
 	compile "$name"
+done
+for source in "$examples"/*.cpp; do
+	g++ -std=c++17 -Wall -Wextra -Werror -Iinclude "$source" "$build/libsyncobj.a" \
+		-o "${source%.cpp}" || die "cannot build the example $source"
 done
 
 # On one CPU, since an example enables tracepoints.

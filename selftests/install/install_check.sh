@@ -63,7 +63,8 @@ version=$(sed -n '1s/.*(\(.*\)).*/\1/p' "$clone/debian/changelog")
 rm -rf "$clone"
 
 check "only the public headers are installed" \
-	equal "./linux/syncobj.h ./syncobj.h ./syncobj_spin.h" "$(files_in "$prefix/include" | xargs)"
+	equal "./linux/syncobj.h ./syncobj.h ./syncobj.hpp ./syncobj_spin.h" \
+	"$(files_in "$prefix/include" | xargs)"
 check "no link dangles" equal "" "$(find "$prefix" -xtype l)"
 check "pkg-config has the version" equal "$version" "$(pkg-config --modversion syncobj)"
 check "a C program links with the shared library" links_by_soname

@@ -11,7 +11,8 @@ using boost::interprocess::message_queue;
 void *boost_open(size_t depth, size_t size)
 {
 	std::string name = "syncobj-bench-boost." + std::to_string(getpid());
-	auto *queue = new message_queue(boost::interprocess::create_only, name.c_str(), depth, size);
+	auto *queue = new message_queue(boost::interprocess::create_only, name.c_str(), depth,
+					size);
 
 	message_queue::remove(name.c_str());
 	return queue;

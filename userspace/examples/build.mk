@@ -23,3 +23,11 @@ go-example: $(BUILD)/examples/goroutines
 
 go-vet: $(BUILD)/libsyncobj.a
 	@$(GO) vet userspace/examples/goroutines.go
+
+# Likewise, "userspace" needs no C++ compiler.
+$(BUILD)/examples/bank: userspace/examples/bank.cpp $(wildcard include/*.h*) $(BUILD)/libsyncobj.a
+	$(call step,CXX) $(CXX) $(BASE_CXXFLAGS) $(CPPFLAGS) $(CXXFLAGS) $(LDFLAGS) -o $@ $< \
+		$(BUILD)/libsyncobj.a
+
+.PHONY: cxx-example
+cxx-example: $(BUILD)/examples/bank

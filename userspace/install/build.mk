@@ -46,6 +46,7 @@ install uninstall:
 	@$(call put,$(BUILD)/syncobj,$(BINDIR)/syncobj,755)
 	@$(call put,userspace/cli/syncobj.bash,$(DATADIR)/bash-completion/completions/syncobj)
 	@$(call put,include/syncobj.h,$(INCLUDEDIR)/syncobj.h)
+	@$(call put,include/syncobj.hpp,$(INCLUDEDIR)/syncobj.hpp)
 	@$(call put,include/syncobj_spin.h,$(INCLUDEDIR)/syncobj_spin.h)
 	@$(call put,include/uapi/linux/syncobj.h,$(INCLUDEDIR)/linux/syncobj.h)
 	@$(call put,$(BUILD)/libsyncobj.a,$(LIBDIR)/libsyncobj.a)
@@ -54,6 +55,9 @@ install uninstall:
 	@$(call link,$(LIB_SONAME),$(LIBDIR)/libsyncobj.so)
 	@$(call put,$(BUILD)/libsyncobj-posix.so,$(LIBDIR)/libsyncobj-posix.so)
 	@$(call fill,userspace/install/syncobj.pc.in,$(LIBDIR)/pkgconfig/syncobj.pc)
+	@$(foreach file,syncobj-config.cmake syncobj-config-version.cmake, \
+		$(call fill,userspace/install/$(file).in,$(LIBDIR)/cmake/syncobj/$(file))$(newline))
+	@$(call own,$(LIBDIR)/cmake/syncobj)
 	@$(foreach page,$(MAN_PAGES),$(call put,$(page),$(call man_path,$(page)))$(newline))
 	@$(foreach page,$(filter %.3,$(MAN_PAGES)),$(foreach alias,$(call man_aliases,$(page)), \
 		$(call link,$(notdir $(page)),$(call man_path,$(alias)))$(newline)))

@@ -1,0 +1,889 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * syncobj for C++17. Link with libsyncobj; docs/cxx.md is the manual.
+ *
+ * Errors are std::system_error, with the errno of the C function. A signal handler does
+ * not end a wait. Handles can be moved but not copied, and any thread may use one.
+ *
+ * A dead owner: locking succeeds, and first runs the lock's repair function, with nobody
+ * else inside. guarded<T> needs none, since it undoes the dead owner's changes.
+ */
+#ifndef SYNCOBJ_HPP
+#define SYNCOBJ_HPP
+
+#include <algorithm>
+#include <chrono>
+#include <exception>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <system_error>
+#include <type_traits>
+#include <utility>
+
+#include <pthread.h>
+#include <time.h>
+
+#include "syncobj.h"
+
+/* The name "syncobj" is taken by the C library's struct. */
+namespace syncobjxx
+{
+
+/* Its codes compare equal to those of std::errc, and have the library's messages. */
+inline const std::error_category &category() noexcept
+{
+	static const struct errors : std::error_category {
+		const char *name() const noexcept override
+		{
+			return "syncobj";
+		}
+
+		std::string message(int err) const override
+		{
+			return syncobj_strerror(err);
+		}
+
+		std::error_condition default_error_condition(int err) const noexcept override
+		{
+			return { err, std::generic_category() };
+		}
+	} instance;
+
+	return instance;
+}
+
+/* What to open: a name, or anonymous. By default the object is created if need be. */
+struct options {
+	options(const char *text, unsigned int how = SYNCOBJ_CREATE, mode_t permissions = 0600)
+	    : flags(how), mode(permissions)
+	{
+		if (text)
+			name = text;
+	}
+
+	options(std::string text, unsigned int how = SYNCOBJ_CREATE, mode_t permissions = 0600)
+	    : name(std::move(text)), flags(how), mode(permissions)
+	{
+	}
+
+	std::optional<std::string> name;
+	unsigned int flags;
+	mode_t mode;
+};
+
+/* The name of an object that is shared by fork(). */
+inline constexpr const char *anonymous = nullptr;
+
+/* When a wait ends: any std::chrono duration or time point converts to this. */
+class deadline
+{
+public:
+	/* Never. */
+	constexpr deadline() noexcept = default;
+
+	template <class Rep, class Period>
+	deadline(std::chrono::duration<Rep, Period> length)
+	    : ns(saturate(exact(std::chrono::steady_clock::now().time_since_epoch()) +
+			  exact(length)))
+	{
+	}
+
+	/* A time on any other clock than these two is taken as the time from now until then. */
+	template <class Clock, class Duration>
+	deadline(std::chrono::time_point<Clock, Duration> time)
+	{
+		if constexpr (std::is_same_v<Clock, std::chrono::system_clock>) {
+			clock = CLOCK_REALTIME;
+			ns = saturate(exact(time.time_since_epoch()));
+		} else if constexpr (std::is_same_v<Clock, std::chrono::steady_clock>) {
+			ns = saturate(exact(time.time_since_epoch()));
+		} else {
+			*this = exact(time.time_since_epoch()) -
+				exact(Clock::now().time_since_epoch());
+		}
+	}
+
+	clockid_t clock = CLOCK_MONOTONIC;
+	int64_t ns = INT64_MAX;
+
+private:
+	/* hours::max() would overflow an integer count of nanoseconds. */
+	using exact = std::chrono::duration<long double, std::nano>;
+
+	static int64_t saturate(exact time)
+	{
+		if (time.count() >= static_cast<long double>(INT64_MAX))
+			return INT64_MAX;
+		return time.count() > 0 ? static_cast<int64_t>(time.count()) + 1 : 0;
+	}
+};
+
+namespace detail
+{
+
+[[noreturn]] inline void fail(int err, const std::string &what)
+{
+	throw std::system_error(err, category(), what);
+}
+
+inline ssize_t check(ssize_t ret, const char *what)
+{
+	if (ret < 0)
+		fail(static_cast<int>(-ret), what);
+	return ret;
+}
+
+/* Return: false if the call gave up waiting. */
+inline bool in_time(ssize_t ret, const char *what)
+{
+	return ret != -EAGAIN && ret != -ETIMEDOUT && check(ret, what) >= 0;
+}
+
+template <class Call> auto retry(Call call)
+{
+	auto ret = call();
+
+	while (ret == -EINTR)
+		ret = call();
+	return ret;
+}
+
+/* Call a C function that ends with a timeout: SYNCOBJ_FOREVER, or 0 to try. */
+template <class Function, class... Args> auto call(Function function, Args... args)
+{
+	return retry([&] { return function(args...); });
+}
+
+/* Call one of the _until functions. */
+template <class Function, class... Args>
+auto call_until(deadline end, Function function, Args... args)
+{
+	return retry([&] { return function(args..., end.clock, end.ns); });
+}
+
+/* A name with a NUL in it would open another object. */
+inline const char *name_of(const options &what)
+{
+	if (what.name && what.name->find('\0') != std::string::npos)
+		fail(EINVAL, "name");
+	return what.name ? what.name->c_str() : nullptr;
+}
+
+/* Keeps a parameter from taking part in deduction. */
+template <class T> struct identity {
+	using type = T;
+};
+
+} /* namespace detail */
+
+inline void unlink(const std::string &name)
+{
+	int ret = syncobj_unlink(detail::name_of(name));
+
+	detail::check(ret, name.c_str());
+}
+
+/* What every object has. One that has been moved from gives EINVAL. */
+class handle
+{
+public:
+	/* For the C functions. */
+	struct syncobj *native_handle() const noexcept
+	{
+		return obj_.get();
+	}
+
+	bool created() const
+	{
+		return detail::check(syncobj_created(obj_.get()), "created");
+	}
+
+protected:
+	template <class Open, class... Sizes>
+	handle(Open open, const options &what, unsigned int shape, Sizes... sizes)
+	{
+		struct syncobj *obj = nullptr;
+		int ret = open(&obj, detail::name_of(what), what.flags | shape, what.mode,
+			       sizes...);
+
+		if (ret)
+			detail::fail(-ret, what.name.value_or("anonymous object"));
+		obj_.reset(obj);
+	}
+
+	handle(handle &&) noexcept = default;
+	handle &operator=(handle &&) noexcept = default;
+	~handle() = default;
+
+private:
+	struct closer {
+		void operator()(struct syncobj *obj) const noexcept
+		{
+			syncobj_close(obj);
+		}
+	};
+
+	std::unique_ptr<struct syncobj, closer> obj_;
+};
+
+/* Makes whole what a lock guards, after its owner died. If it throws, the next locker retries. */
+using repair_function = std::function<void()>;
+
+/* The repair function of a lock that guards nothing which a death could leave half changed. */
+inline void nothing_to_repair() noexcept
+{
+}
+
+namespace detail
+{
+
+class repairable : public handle
+{
+protected:
+	template <class... Args>
+	repairable(repair_function repair, Args &&...args)
+	    : handle(std::forward<Args>(args)...), repair_(std::move(repair))
+	{
+		if (!repair_)
+			fail(EINVAL, "repair function");
+	}
+
+	void repair()
+	{
+		repair_();
+		check(syncobj_repaired(native_handle()), "repair");
+	}
+
+	/* Return: whether the call that gave @ret has left the lock held, and whole. */
+	bool settle(int ret, int (*release)(struct syncobj *))
+	{
+		if (ret != -EOWNERDEAD)
+			return in_time(ret, "lock");
+		try {
+			repair();
+		} catch (...) {
+			release(native_handle());
+			throw;
+		}
+		return true;
+	}
+
+private:
+	repair_function repair_;
+};
+
+} /* namespace detail */
+
+/* A recursive timed mutex, with conditions that are numbered from 0. */
+class monitor : public detail::repairable
+{
+public:
+	monitor(const options &what, repair_function repair, uint32_t conditions = 0)
+	    : repairable(std::move(repair), syncobj_monitor_open, what, 0U, conditions)
+	{
+	}
+
+	void lock()
+	{
+		entered(detail::call(syncobj_monitor_enter, native_handle(), SYNCOBJ_FOREVER));
+	}
+
+	[[nodiscard]] bool try_lock()
+	{
+		return entered(detail::call(syncobj_monitor_enter, native_handle(), 0));
+	}
+
+	[[nodiscard]] bool try_lock_for(deadline end)
+	{
+		return try_lock_until(end);
+	}
+
+	[[nodiscard]] bool try_lock_until(deadline end)
+	{
+		return entered(
+			detail::call_until(end, syncobj_monitor_enter_until, native_handle()));
+	}
+
+	void unlock()
+	{
+		detail::check(syncobj_monitor_leave(native_handle()), "unlock");
+	}
+
+	/* The waits are called with the monitor held, and hold it again even if they throw. */
+	template <class Predicate> void wait(uint32_t cond, Predicate ready)
+	{
+		while (!ready())
+			woken(syncobj_monitor_wait(native_handle(), cond, SYNCOBJ_FOREVER));
+	}
+
+	template <class Predicate>
+	[[nodiscard]] bool wait_for(uint32_t cond, deadline end, Predicate ready)
+	{
+		return wait_until(cond, end, std::move(ready));
+	}
+
+	template <class Predicate>
+	[[nodiscard]] bool wait_until(uint32_t cond, deadline end, Predicate ready)
+	{
+		while (!ready()) {
+			if (!woken(syncobj_monitor_wait_until(native_handle(), cond, end.clock,
+							      end.ns)))
+				return ready();
+		}
+		return true;
+	}
+
+	/* As with std::condition_variable, the caller need not hold the monitor. */
+	void notify_one(uint32_t cond)
+	{
+		notify(syncobj_monitor_signal, cond);
+	}
+
+	void notify_all(uint32_t cond)
+	{
+		notify(syncobj_monitor_broadcast, cond);
+	}
+
+private:
+	bool entered(int ret)
+	{
+		return settle(ret, syncobj_monitor_leave);
+	}
+
+	bool woken(int ret)
+	{
+		if (ret == -EOWNERDEAD)
+			repair();
+		return ret == -EOWNERDEAD || ret == -EINTR || detail::in_time(ret, "wait");
+	}
+
+	void notify(int (*signal)(struct syncobj *, uint32_t), uint32_t cond)
+	{
+		int ret = signal(native_handle(), cond);
+
+		if (ret == -EPERM) {
+			lock();
+			ret = signal(native_handle(), cond);
+			unlock();
+		} else if (ret == -EOWNERDEAD) {
+			repair();
+		}
+		/* A Hoare signaller can get the monitor back from the dead. */
+		if (ret != -EOWNERDEAD)
+			detail::check(ret, "notify");
+	}
+};
+
+/* A shared timed mutex. */
+class shared_mutex : public detail::repairable
+{
+public:
+	shared_mutex(const options &what, repair_function repair)
+	    : repairable(std::move(repair), syncobj_rwlock_open, what, 0U)
+	{
+	}
+
+	void lock()
+	{
+		locked(detail::call(syncobj_rwlock_write, native_handle(), SYNCOBJ_FOREVER));
+	}
+
+	[[nodiscard]] bool try_lock()
+	{
+		return locked(detail::call(syncobj_rwlock_write, native_handle(), 0));
+	}
+
+	[[nodiscard]] bool try_lock_for(deadline end)
+	{
+		return try_lock_until(end);
+	}
+
+	[[nodiscard]] bool try_lock_until(deadline end)
+	{
+		return locked(detail::call_until(end, syncobj_rwlock_write_until, native_handle()));
+	}
+
+	void unlock()
+	{
+		detail::check(syncobj_rwlock_unlock(native_handle()), "unlock");
+	}
+
+	void lock_shared()
+	{
+		shared(detail::call(syncobj_rwlock_read, native_handle(), SYNCOBJ_FOREVER), {});
+	}
+
+	[[nodiscard]] bool try_lock_shared()
+	{
+		return shared(detail::call(syncobj_rwlock_read, native_handle(), 0),
+			      std::chrono::steady_clock::time_point());
+	}
+
+	[[nodiscard]] bool try_lock_shared_for(deadline end)
+	{
+		return try_lock_shared_until(end);
+	}
+
+	[[nodiscard]] bool try_lock_shared_until(deadline end)
+	{
+		return shared(detail::call_until(end, syncobj_rwlock_read_until, native_handle()),
+			      end);
+	}
+
+	void unlock_shared()
+	{
+		unlock();
+	}
+
+private:
+	bool locked(int ret)
+	{
+		return settle(ret, syncobj_rwlock_unlock);
+	}
+
+	/* Only a writer may repair, so a reader who is told of a death becomes one for a moment. */
+	bool shared(int ret, deadline end)
+	{
+		if (ret != -EOWNERDEAD)
+			return detail::in_time(ret, "lock");
+		unlock();
+		return try_lock_until(end) &&
+		       !detail::check(syncobj_rwlock_downgrade(native_handle()), "lock");
+	}
+};
+
+/* With SYNCOBJ_OWNED, a dead thread's units come back. */
+class semaphore : public handle
+{
+public:
+	semaphore(const options &what, uint32_t value) : handle(syncobj_sem_open, what, 0U, value)
+	{
+	}
+
+	void acquire(uint32_t units = 1)
+	{
+		detail::check(detail::call(syncobj_sem_wait, native_handle(), units,
+					   SYNCOBJ_FOREVER),
+			      "acquire");
+	}
+
+	[[nodiscard]] bool try_acquire(uint32_t units = 1)
+	{
+		return detail::in_time(detail::call(syncobj_sem_wait, native_handle(), units, 0),
+				       "acquire");
+	}
+
+	[[nodiscard]] bool try_acquire_for(deadline end, uint32_t units = 1)
+	{
+		return try_acquire_until(end, units);
+	}
+
+	[[nodiscard]] bool try_acquire_until(deadline end, uint32_t units = 1)
+	{
+		return detail::in_time(detail::call_until(end, syncobj_sem_wait_until,
+							  native_handle(), units),
+				       "acquire");
+	}
+
+	void release(uint32_t units = 1)
+	{
+		detail::check(syncobj_sem_post(native_handle(), units), "release");
+	}
+};
+
+/* A wait throws EOWNERDEAD if the thread that adopted the event has died without setting it. */
+class event : public handle
+{
+public:
+	explicit event(const options &what) : handle(syncobj_event_open, what, 0U)
+	{
+	}
+
+	void wait()
+	{
+		detail::check(detail::call(syncobj_event_wait, native_handle(), SYNCOBJ_FOREVER),
+			      "wait");
+	}
+
+	[[nodiscard]] bool wait_for(deadline end)
+	{
+		return wait_until(end);
+	}
+
+	[[nodiscard]] bool wait_until(deadline end)
+	{
+		return detail::in_time(
+			detail::call_until(end, syncobj_event_wait_until, native_handle()), "wait");
+	}
+
+	void set()
+	{
+		detail::check(syncobj_event_set(native_handle()), "set");
+	}
+
+	void reset()
+	{
+		detail::check(syncobj_event_reset(native_handle()), "reset");
+	}
+
+	void adopt()
+	{
+		detail::check(syncobj_event_adopt(native_handle()), "adopt");
+	}
+};
+
+/* Another program has sent something shorter than the queue's type. It has been removed. */
+struct bad_message : std::system_error {
+	explicit bad_message(std::string message)
+	    : system_error(EBADMSG, category(), "receive"), bytes(std::move(message))
+	{
+	}
+
+	std::string bytes;
+};
+
+template <class T> class queue : public handle
+{
+	static_assert(std::is_trivially_copyable_v<T>, "a message is copied as bytes");
+
+	/* Room for a T, which need not have a default constructor. */
+	union room {
+		room()
+		{
+		}
+
+		T value;
+	};
+
+public:
+	/* A message that goes back to the queue unless the thread that claimed it calls ack(). */
+	class claimed
+	{
+	public:
+		claimed(claimed &&other) noexcept
+		    : queue_(std::exchange(other.queue_, nullptr)), claim_(other.claim_),
+		      value_(other.value_)
+		{
+		}
+
+		~claimed()
+		{
+			if (queue_)
+				syncobj_queue_unclaim(queue_, claim_.token);
+		}
+
+		const T &operator*() const noexcept
+		{
+			return value_;
+		}
+
+		const T *operator->() const noexcept
+		{
+			return std::addressof(value_);
+		}
+
+		/* 1 the first time. */
+		uint32_t deliveries() const noexcept
+		{
+			return claim_.deliveries;
+		}
+
+		void ack()
+		{
+			detail::check(syncobj_queue_ack(queue_, claim_.token), "ack");
+			queue_ = nullptr;
+		}
+
+	private:
+		friend queue;
+
+		claimed(struct syncobj *from, const syncobj_claim &claim, const T &value)
+		    : queue_(from), claim_(claim), value_(value)
+		{
+		}
+
+		struct syncobj *queue_;
+		syncobj_claim claim_;
+		T value_;
+	};
+
+	queue(const options &what, uint32_t capacity)
+	    : handle(syncobj_queue_open, what, 0U, capacity, uint32_t(sizeof(T)))
+	{
+	}
+
+	/* @flags are those of syncobj_queue_send(), such as SYNCOBJ_PRIORITY(n). */
+	void send(const T &value, unsigned int flags = 0)
+	{
+		detail::check(detail::call(syncobj_queue_send, native_handle(),
+					   std::addressof(value), sizeof(T), flags,
+					   SYNCOBJ_FOREVER),
+			      "send");
+	}
+
+	[[nodiscard]] bool try_send(const T &value, deadline end, unsigned int flags = 0)
+	{
+		return detail::in_time(detail::call_until(end, syncobj_queue_send_until,
+							  native_handle(), std::addressof(value),
+							  sizeof(T), flags),
+				       "send");
+	}
+
+	/* Return: nothing once the queue is shut down and finished. */
+	[[nodiscard]] std::optional<T> receive()
+	{
+		room got;
+		ssize_t len = detail::call(syncobj_queue_recv, native_handle(), &got, sizeof(T), 0U,
+					   SYNCOBJ_FOREVER);
+
+		if (len == -EPIPE)
+			return std::nullopt;
+		return whole(got, detail::check(len, "receive"));
+	}
+
+	/* Return: nothing if the time is up. A queue that is finished gives EPIPE. */
+	[[nodiscard]] std::optional<T> try_receive(deadline end)
+	{
+		room got;
+		ssize_t len = detail::call_until(end, syncobj_queue_recv_until, native_handle(),
+						 &got, sizeof(T), 0U);
+
+		if (!detail::in_time(len, "receive"))
+			return std::nullopt;
+		return whole(got, len);
+	}
+
+	/* As receive(). The queue must outlive the claim. */
+	[[nodiscard]] std::optional<claimed> claim()
+	{
+		syncobj_claim made;
+		room got;
+		ssize_t len = detail::call(syncobj_queue_claim, native_handle(), &got, sizeof(T),
+					   &made, SYNCOBJ_FOREVER);
+
+		if (len == -EPIPE)
+			return std::nullopt;
+		if (size_t(detail::check(len, "claim")) != sizeof(T))
+			syncobj_queue_ack(native_handle(), made.token);
+		return claimed(native_handle(), made, whole(got, len));
+	}
+
+	void shutdown()
+	{
+		detail::check(syncobj_queue_shutdown(native_handle()), "shutdown");
+	}
+
+private:
+	static const T &whole(const room &got, ssize_t len)
+	{
+		if (size_t(len) != sizeof(T))
+			throw bad_message({ reinterpret_cast<const char *>(&got), size_t(len) });
+		return got.value;
+	}
+};
+
+namespace detail
+{
+
+/*
+ * Lists a thread's transactions, of any type. A rollback undoes all that the lock's owner has
+ * saved, so an inner transaction on the same object could not fail alone. A cancellation
+ * unwinds without counting as an exception, and so would commit.
+ */
+class open_transaction
+{
+protected:
+	explicit open_transaction(uint64_t object) : object_(object)
+	{
+		if (find(object) != open.objects + open.count)
+			fail(EDEADLK, "transaction inside a transaction");
+		if (open.count == std::size(open.objects))
+			fail(ENOLCK, "too many transactions");
+		if (!open.count)
+			pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &open.cancel_state);
+		open.objects[open.count++] = object;
+	}
+
+	open_transaction(const open_transaction &) = delete;
+	open_transaction &operator=(const open_transaction &) = delete;
+
+	~open_transaction()
+	{
+		uint64_t *own = find(object_);
+
+		*own = open.objects[--open.count];
+		if (!open.count)
+			pthread_setcancelstate(open.cancel_state, nullptr);
+	}
+
+	bool unwinding() const noexcept
+	{
+		return std::uncaught_exceptions() > exceptions_;
+	}
+
+private:
+	struct list {
+		uint64_t objects[64];
+		size_t count;
+		int cancel_state;
+	};
+
+	static uint64_t *find(uint64_t object)
+	{
+		return std::find(open.objects, open.objects + open.count, object);
+	}
+
+	static inline thread_local list open;
+	uint64_t object_;
+	int exceptions_ = std::uncaught_exceptions();
+};
+
+} /* namespace detail */
+
+/* A T that processes share, zero-filled at first, which only a transaction can reach. */
+template <class T, uint32_t Conditions = 0> class guarded
+{
+	static_assert(std::is_trivially_copyable_v<T>, "a rollback copies bytes");
+	static_assert(alignof(T) <= 4096, "the data is aligned to a page");
+
+public:
+	/* Commits at the end of its scope. An exception, or the thread's death, rolls it back. */
+	class transaction : detail::open_transaction
+	{
+	public:
+		~transaction()
+		{
+			if (!held_)
+				return;
+			if (unwinding())
+				syncobj_rollback(monitor_.native_handle());
+			syncobj_monitor_leave(monitor_.native_handle());
+		}
+
+		/* False if the time ran out. The data is then out of reach. */
+		explicit operator bool() const noexcept
+		{
+			return held_;
+		}
+
+		/* These give const, so that a change which was not saved does not compile. */
+		const T &operator*() const
+		{
+			if (!held_)
+				detail::fail(ETIMEDOUT, "transaction");
+			return *data_;
+		}
+
+		const T *operator->() const
+		{
+			return std::addressof(**this);
+		}
+
+		/* Save a part of the data, which may then be changed until the next wait. */
+		template <class Part> Part &edit(const Part &part)
+		{
+			detail::check(syncobj_save(monitor_.native_handle(), std::addressof(part),
+						   sizeof(Part)),
+				      "edit");
+			return const_cast<Part &>(part);
+		}
+
+		template <class Part>
+		void set(const Part &part, const typename detail::identity<Part>::type &value)
+		{
+			edit(part) = value;
+		}
+
+		/* Undo the changes so far, and go on. */
+		void rollback()
+		{
+			detail::check(syncobj_rollback(monitor_.native_handle()), "rollback");
+		}
+
+		/* If these have to wait, they commit first. */
+		template <class Predicate> void wait(uint32_t cond, Predicate ready)
+		{
+			monitor_.wait(cond, std::move(ready));
+		}
+
+		template <class Predicate>
+		[[nodiscard]] bool wait_for(uint32_t cond, deadline end, Predicate ready)
+		{
+			return wait_until(cond, end, std::move(ready));
+		}
+
+		template <class Predicate>
+		[[nodiscard]] bool wait_until(uint32_t cond, deadline end, Predicate ready)
+		{
+			return monitor_.wait_until(cond, end, std::move(ready));
+		}
+
+		void notify_one(uint32_t cond)
+		{
+			monitor_.notify_one(cond);
+		}
+
+		void notify_all(uint32_t cond)
+		{
+			monitor_.notify_all(cond);
+		}
+
+	private:
+		friend guarded;
+
+		template <class Enter>
+		transaction(guarded &whole, Enter enter)
+		    : open_transaction(whole.id_), monitor_(whole.monitor_), data_(whole.data_),
+		      held_(enter())
+		{
+		}
+
+		monitor &monitor_;
+		T *data_;
+		bool held_;
+	};
+
+	explicit guarded(options what)
+	    : monitor_(with_rollback(std::move(what)), nothing_to_repair, Conditions)
+	{
+		syncobj_info info;
+		void *data;
+
+		detail::check(syncobj_data(native_handle(), &data, sizeof(T)), "data");
+		detail::check(syncobj_get_info(native_handle(), &info), "data");
+		data_ = static_cast<T *>(data);
+		id_ = info.id;
+	}
+
+	[[nodiscard]] transaction lock()
+	{
+		return transaction(*this, [this] { return monitor_.lock(), true; });
+	}
+
+	[[nodiscard]] transaction try_lock(deadline end)
+	{
+		return transaction(*this, [&] { return monitor_.try_lock_until(end); });
+	}
+
+	struct syncobj *native_handle() const noexcept
+	{
+		return monitor_.native_handle();
+	}
+
+private:
+	static options with_rollback(options what)
+	{
+		what.flags |= SYNCOBJ_ROLLBACK;
+		return what;
+	}
+
+	monitor monitor_;
+	T *data_;
+	uint64_t id_;
+};
+
+} /* namespace syncobjxx */
+
+#endif /* SYNCOBJ_HPP */

@@ -1,0 +1,454 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The cases of cxx_test.sh. With no argument this lists them, and with one it runs that one. */
+#include <array>
+#include <atomic>
+#include <csignal>
+#include <cstdio>
+#include <map>
+#include <mutex>
+#include <shared_mutex>
+#include <syncobj.hpp>
+#include <sys/wait.h>
+#include <thread>
+#include <unistd.h>
+
+extern "C" {
+#include "support.h"
+}
+
+namespace so = syncobjxx;
+using namespace std::chrono_literals;
+using std::errc;
+using std::chrono::steady_clock;
+
+static std::map<std::string, void (*)()> cases;
+
+#define CASE(name)                                                     \
+	static void name();                                            \
+	static const bool listed_##name = (cases[#name] = name, true); \
+	static void name()
+
+template <class Call> static bool throws(errc code, Call call)
+{
+	try {
+		call();
+	} catch (const std::system_error &error) {
+		return error.code() == code;
+	}
+	return false;
+}
+
+template <class Body> static pid_t start(Body body)
+{
+	pid_t pid = MUST(fork());
+
+	if (!pid) {
+		body();
+		_exit(0);
+	}
+	return pid;
+}
+
+static int status_of(pid_t pid)
+{
+	int status;
+
+	CHECK(waitpid(pid, &status, 0) == pid);
+	return status;
+}
+
+/* The body calls die(). */
+template <class Body> static void dies_in(Body body)
+{
+	CHECK(status_of(start(body)) == SIGKILL);
+}
+
+static void die()
+{
+	raise(SIGKILL);
+}
+
+template <class Call> static bool in_thread(Call call)
+{
+	bool result;
+
+	std::thread([&] { result = call(); }).join();
+	return result;
+}
+
+template <class Lock> static bool is_free(Lock &lock)
+{
+	return in_thread([&] { return std::unique_lock(lock, std::try_to_lock).owns_lock(); });
+}
+
+static_assert(!std::is_copy_constructible_v<so::monitor> &&
+	      std::is_nothrow_move_constructible_v<so::semaphore> &&
+	      std::is_move_assignable_v<so::shared_mutex> &&
+	      std::is_move_constructible_v<so::guarded<int>> &&
+	      !std::is_copy_constructible_v<so::queue<int>> &&
+	      !std::is_move_constructible_v<so::guarded<int>::transaction>);
+
+CASE(handles_move_and_close)
+{
+	std::string name = "cxx." + std::to_string(getpid());
+	std::optional<so::semaphore> second;
+
+	{
+		so::semaphore first(name, 2);
+
+		CHECK(first.created() && !so::semaphore(name, 9).created());
+		second.emplace(std::move(first));
+		CHECK(throws(errc::invalid_argument, [&] { first.release(); }));
+	}
+	CHECK(so::semaphore({ name, 0 }, 0).try_acquire(2) && !second->try_acquire());
+	second.reset();
+	CHECK(throws(errc::no_such_file_or_directory, [&] { so::semaphore({ name, 0 }, 0); }));
+
+	so::event({ name, SYNCOBJ_CREATE | SYNCOBJ_PERSIST });
+	CHECK(throws(errc::wrong_protocol_type, [&] { so::queue<int>(name, 1); }));
+	CHECK(throws(errc::invalid_argument, [&] { so::unlink(name + '\0' + "x"); }));
+	so::unlink(name);
+	try {
+		so::unlink(name);
+		CHECK(false);
+	} catch (const std::system_error &error) {
+		CHECK(error.what() == name + ": no such object");
+	}
+}
+
+struct slow_clock {
+	using time_point = std::chrono::time_point<slow_clock, std::chrono::milliseconds>;
+
+	static time_point now()
+	{
+		return time_point(1000h);
+	}
+};
+
+CASE(any_duration_or_clock_is_a_timeout)
+{
+	so::semaphore sem(so::anonymous, 0);
+	auto waits = [&](auto make_deadline) {
+		auto begun = steady_clock::now();
+
+		return !sem.try_acquire_until(make_deadline()) &&
+		       steady_clock::now() - begun >= 2ms;
+	};
+
+	CHECK(waits([] { return 2ms; }));
+	CHECK(waits([] { return 0.002s; }));
+	CHECK(waits([] { return steady_clock::now() + 2ms; }));
+	CHECK(waits([] { return std::chrono::system_clock::now() + 2ms; }));
+	CHECK(waits([] { return slow_clock::now() + 2ms; }));
+	CHECK(!sem.try_acquire_for(std::chrono::hours::min()));
+	sem.release();
+	CHECK(sem.try_acquire_for(-1s));
+
+	for (so::deadline never : { so::deadline(std::chrono::hours::max()),
+				    so::deadline(steady_clock::time_point::max()) }) {
+		std::thread waiter([&] { CHECK(sem.try_acquire_for(never)); });
+
+		AWAIT_WAITERS(sem.native_handle(), 1);
+		sem.release();
+		waiter.join();
+	}
+}
+
+CASE(a_handler_does_not_end_a_wait)
+{
+	static std::atomic<int> handled;
+	so::queue<int> queue(so::anonymous, 1);
+	struct sigaction action = {};
+
+	action.sa_handler = [](int) { handled++; };
+	MUST(sigaction(SIGUSR1, &action, nullptr));
+	std::thread waiter([&] { CHECK(queue.receive() == 7); });
+
+	AWAIT_WAITERS(queue.native_handle(), 1);
+	pthread_kill(waiter.native_handle(), SIGUSR1);
+	AWAIT(handled);
+	queue.send(7);
+	waiter.join();
+}
+
+CASE(standard_guards_work)
+{
+	so::monitor monitor(so::anonymous, so::nothing_to_repair);
+	so::shared_mutex rw(so::anonymous, so::nothing_to_repair);
+	auto readable = [&] { return std::shared_lock(rw, 1ms).owns_lock(); };
+
+	{
+		std::scoped_lock both(monitor, rw);
+		std::lock_guard again(monitor);
+
+		CHECK(!is_free(monitor) && !is_free(rw) && !in_thread(readable));
+		CHECK(!in_thread([&] { return std::unique_lock(monitor, 1ms).owns_lock(); }));
+		CHECK(!in_thread([&] { return rw.try_lock_shared(); }));
+		CHECK(throws(errc::resource_deadlock_would_occur, [&] { rw.lock(); }));
+	}
+	CHECK(is_free(monitor) && is_free(rw));
+	{
+		std::shared_lock reading(rw);
+
+		CHECK(in_thread(readable) && !in_thread([&] { return rw.try_lock_for(1ms); }));
+	}
+	CHECK(throws(errc::operation_not_permitted, [&] { monitor.unlock(); }));
+	CHECK(throws(errc::invalid_argument, [] { so::monitor(so::anonymous, nullptr); }));
+}
+
+template <class Lock, class Guard> static void repairs_once()
+{
+	int repairs = 0;
+	bool failing = true;
+	std::optional<Lock> lock;
+
+	lock.emplace(so::anonymous, [&] {
+		CHECK(!is_free(*lock));
+		repairs++;
+		if (failing)
+			throw std::system_error(make_error_code(errc::io_error));
+	});
+	dies_in([&] { lock->lock(), die(); });
+	CHECK(throws(errc::io_error, [&] { Guard guard(*lock); }));
+	CHECK(repairs == 1 && !state_of(lock->native_handle()).holders);
+	failing = false;
+	CHECK(Guard(*lock, std::try_to_lock) && repairs == 2);
+	CHECK(Guard(*lock) && repairs == 2);
+	CHECK(is_free(*lock));
+}
+
+CASE(a_death_is_repaired_by_the_next_locker)
+{
+	repairs_once<so::monitor, std::unique_lock<so::monitor>>();
+	repairs_once<so::shared_mutex, std::unique_lock<so::shared_mutex>>();
+	repairs_once<so::shared_mutex, std::shared_lock<so::shared_mutex>>();
+}
+
+CASE(conditions_wait_for_their_predicates)
+{
+	int repairs = 0, *value = static_cast<int *>(shared_alloc(sizeof(int)));
+	so::monitor monitor(
+		so::anonymous, [&] { repairs++; }, 1);
+	std::unique_lock inside(monitor);
+
+	CHECK(!monitor.wait_for(0, 1ms, [] { return false; }));
+	CHECK(throws(errc::invalid_argument, [&] { monitor.wait(1, [] { return false; }); }));
+
+	pid_t child = start([&] {
+		for (int step = 1; step <= 2; step++) {
+			AWAIT(state_of(monitor.native_handle()).condition_waiters);
+			monitor.lock(), *value = step, monitor.unlock();
+			monitor.notify_one(0);
+		}
+		AWAIT(state_of(monitor.native_handle()).condition_waiters);
+		monitor.lock(), *value = 3, monitor.notify_all(0), die();
+	});
+
+	monitor.wait(0, [&] { return *value == 3; });
+	CHECK(status_of(child) == SIGKILL && repairs == 1 && !is_free(monitor));
+}
+
+CASE(an_event_reports_its_dead_adopter)
+{
+	so::event event(so::anonymous);
+
+	CHECK(!event.wait_for(1ms));
+	event.set();
+	event.wait();
+	event.reset();
+	dies_in([&] { event.adopt(), die(); });
+	CHECK(throws(errc::owner_dead, [&] { event.wait(); }));
+}
+
+struct point {
+	point(int across, double up) : x(across), y(up)
+	{
+	}
+
+	int x;
+	double y;
+};
+
+CASE(a_queue_carries_its_type)
+{
+	so::queue<point> queue({ so::anonymous, SYNCOBJ_CREATE | SYNCOBJ_PRIORITIZED }, 2);
+
+	CHECK(!queue.try_receive(0s));
+	queue.send({ 1, 0.5 });
+	CHECK(queue.try_send({ 2, 1.5 }, 0s, SYNCOBJ_PRIORITY(3)) &&
+	      !queue.try_send({ 3, 0 }, 1ms));
+	CHECK(queue.try_receive(0s)->y == 1.5);
+	queue.shutdown();
+	CHECK(throws(errc::broken_pipe, [&] { queue.send({ 4, 0 }); }));
+	CHECK(queue.receive()->x == 1 && !queue.receive() && !queue.claim());
+	CHECK(throws(errc::broken_pipe, [&] { (void)queue.try_receive(0s); }));
+}
+
+CASE(a_short_message_is_handed_over)
+{
+	so::queue<point> queue(so::anonymous, 1);
+
+	for (bool claiming : { false, true }) {
+		MUST(syncobj_queue_send(queue.native_handle(), "abc", 3, 0, 0));
+		try {
+			CHECK(claiming ? !queue.claim() : !queue.receive());
+			CHECK(false);
+		} catch (const so::bad_message &error) {
+			CHECK(error.bytes == "abc" && error.code() == errc::bad_message);
+		}
+		CHECK(!state_of(queue.native_handle()).claimed && !queue.try_receive(0s));
+	}
+}
+
+CASE(a_claim_returns_unless_acknowledged)
+{
+	so::queue<int> queue(so::anonymous, 1);
+
+	queue.send(5);
+	CHECK(queue.claim()->deliveries() == 1);
+	dies_in([&] {
+		auto job = queue.claim();
+
+		die();
+	});
+	auto job = queue.claim();
+
+	CHECK(**job == 5 && job->deliveries() == 3);
+	job->ack();
+	job.reset();
+	CHECK(!queue.try_receive(0s));
+}
+
+struct accounts {
+	std::array<long, 2> balance;
+	char note[8];
+};
+
+template <class Transaction> static void transfer(Transaction &tx, long amount)
+{
+	tx.edit(tx->balance[0]) -= amount;
+	tx.set(tx->balance[1], tx->balance[1] + amount);
+}
+
+static long received(so::guarded<accounts> &bank)
+{
+	auto tx = bank.lock();
+
+	CHECK(tx->balance[0] + tx->balance[1] == 0);
+	return tx->balance[1];
+}
+
+CASE(a_transaction_is_all_or_nothing)
+{
+	so::guarded<accounts> bank(so::anonymous);
+	long elsewhere = 0;
+
+	{
+		auto tx = bank.lock();
+
+		transfer(tx, 100);
+		tx.rollback();
+		transfer(tx, 1);
+		tx.edit(tx->note)[0] = 'a';
+	}
+	CHECK(received(bank) == 1);
+	CHECK(throws(errc::invalid_argument, [&] {
+		auto tx = bank.lock();
+
+		transfer(tx, 10);
+		tx.set(elsewhere, 1);
+	}));
+	CHECK(received(bank) == 1 && !elsewhere);
+	dies_in([&] {
+		auto tx = bank.lock();
+
+		tx.edit(*tx) = { { 5, 6 }, "b" };
+		die();
+	});
+	CHECK(received(bank) == 1 && bank.lock()->note[0] == 'a');
+}
+
+CASE(a_transaction_commits_during_an_earlier_exception)
+{
+	struct last_words {
+		~last_words()
+		{
+			auto tx = bank.lock();
+
+			transfer(tx, 2);
+		}
+
+		so::guarded<accounts> &bank;
+	};
+	so::guarded<accounts> bank(so::anonymous);
+
+	try {
+		last_words words{ bank };
+
+		throw 1;
+	} catch (int) {
+	}
+	CHECK(received(bank) == 2);
+}
+
+CASE(transactions_do_not_nest)
+{
+	std::string name = "cxx." + std::to_string(getpid());
+	so::guarded<accounts> bank(name), same(name), other(so::anonymous);
+	auto tx = bank.lock();
+
+	CHECK(throws(errc::resource_deadlock_would_occur, [&] { (void)same.lock(); }));
+	CHECK(other.try_lock(0s) && state_of(bank.native_handle()).value == 1);
+	CHECK(in_thread([&] {
+		auto late = same.try_lock(1ms);
+
+		return !late && throws(errc::timed_out, [&] { (void)late->note; });
+	}));
+	CHECK(throws(errc::protocol_error, [&] { so::guarded<int>{ name }; }));
+}
+
+CASE(a_cancellation_waits_for_the_commit)
+{
+	so::guarded<accounts> bank(so::anonymous);
+
+	std::thread([&] {
+		{
+			auto tx = bank.lock();
+
+			tx.edit(tx->balance[0]) -= 3;
+			pthread_cancel(pthread_self());
+			pthread_testcancel();
+			tx.edit(tx->balance[1]) += 3;
+		}
+		pthread_testcancel();
+		CHECK(false);
+	}).join();
+	CHECK(received(bank) == 3);
+}
+
+CASE(a_wait_commits_and_sees_others_commits)
+{
+	so::guarded<accounts, 1> bank(so::anonymous);
+	pid_t child = start([&] {
+		auto tx = bank.lock();
+
+		tx.wait(0, [&] { return tx->balance[1] == 1; });
+		transfer(tx, 1);
+		tx.notify_one(0);
+	});
+	auto tx = bank.lock();
+
+	transfer(tx, 1);
+	tx.notify_all(0);
+	CHECK(tx.wait_for(0, 1h, [&] { return tx->balance[1] == 2; }) && !status_of(child));
+}
+
+int main(int argc, char **argv)
+{
+	if (argc == 2) {
+		cases.at(argv[1])();
+		return 0;
+	}
+	for (const auto &[name, body] : cases)
+		puts(name.c_str());
+}
