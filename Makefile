@@ -39,6 +39,7 @@ all: userspace
 		gcc-aarch64-linux-gnu and libc6-dev-arm64-cross)
 	+@$(call optional,go-example,$(call have,go),golang-go)
 	+@$(call optional,cxx-example,$(shell command -v $(CXX)),g++)
+	+@$(call optional,python,$(call have,python),python3-dev)
 
 include userspace/rules.mk
 include $(sort $(wildcard userspace/*/build.mk))
@@ -81,8 +82,8 @@ test:
 
 test-all:
 	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged go \
-		checkers cxx cpython tool
-	@$(MAKE) $(JOBS) userspace go-example cxx-example selftests selftests-32 \
+		checkers cxx cpython tool python pytest wheel
+	@$(MAKE) $(JOBS) userspace go-example cxx-example python selftests selftests-32 \
 		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
 	@$(SCRIPTS)/run-suite test rest
 
@@ -96,18 +97,18 @@ soak:
 	@$(MAKE) $(JOBS) userspace selftests
 	@$(SCRIPTS)/run-suite soak
 
-# Without the packages of "bench", only the Boost peer is left out.
+# Without the packages of "bench", only the Boost peer and Python are left out.
 .PHONY: bench bench-docs
 bench:
 	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj),,vm)
-	@$(SCRIPTS)/packages bench || true
+	@$(SCRIPTS)/packages bench python || true
 	@set -f; userspace/bench/run $(ARGS)
 
 bench-docs:
 	@userspace/bench/page.py $(BUILD)/bench/results
 
 lint:
-	@$(SCRIPTS)/packages build vm arm64 lint go
+	@$(SCRIPTS)/packages build vm arm64 lint go python
 	@.ci/lint
 
 abi:

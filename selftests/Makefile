@@ -31,7 +31,7 @@ TEST_GEN_PROGS := $(filter $(if $(TESTS),$(TESTS:%=%_test),%),$(C_TESTS))
 TEST_PROGS := $(SHELL_TESTS)
 TEST_GEN_FILES := $(if $(SHELL_TESTS),actor)
 TEST_PROGS_EXTENDED := vm/one-cpu
-TEST_FILES := tool/tool.sh posix/cpython_suite.py $(BUILD)/libsyncobj-posix.so
+TEST_FILES := tool/tool.sh posix/cpython_suite.py python/pytests $(BUILD)/libsyncobj-posix.so
 OVERRIDE_TARGETS := 1
 
 include checkers/build.mk cxx/build.mk

@@ -22,6 +22,8 @@ kill_tool='tool=$$
 example() {
 	if [[ -x $examples/$1 ]]; then
 		timeout 60 "$examples/$1"
+	elif [[ -f $examples/$1.py ]]; then
+		PYTHONPATH=$build/python timeout 60 /usr/bin/python3 -W error "$examples/$1.py"
 	else
 		PATH=$PWD:$PATH timeout --foreground 60 sh -e "$examples/$1.sh"
 	fi
@@ -324,6 +326,26 @@ case_perf_record() {
 	matches '*syncobj:syncobj_block*name=traced*' "$(<output)"
 }
 
+# docs/python.md
+
+case_python_repair() {
+	crash_in --lock index
+	gives 0 $'rebuilding\nupdating' example python_repair
+	gives 0 '' syncobj run --lock index -- true
+}
+
+case_python_transaction() {
+	gives 0 '?-10, 10?' example python_transaction
+}
+
+case_python_claim() {
+	gives 0 'resize attempt 1' example python_claim
+}
+
+case_python_aio() {
+	gives 0 $'0\n1\n2' example python_aio
+}
+
 # The man pages
 
 case_skip_backup() {
@@ -384,7 +406,7 @@ add_test() {
 for name in $(compgen -A function case_); do
 	add_test "${name#case_}" "$name"
 done
-for file in "$examples"/*.{c,cpp,sh}; do
+for file in "$examples"/*.{c,cpp,sh,py}; do
 	name=${file##*/} name=${name%.*}
 	declare -F "case_$name" >/dev/null || compgen -A function "case_${name}__" >/dev/null ||
 		add_test "$name" "just_runs $name"

@@ -1,6 +1,6 @@
 #!/usr/bin/env python3
 # SPDX-License-Identifier: GPL-2.0
-"""extract.py DIRECTORY PAGE...: write each example to DIRECTORY/NAME.c, .cpp or .sh.
+"""extract.py DIRECTORY PAGE...: write each example to DIRECTORY/NAME.c, .cpp, .py or .sh.
 
 An example is a fenced block that names its language, or a literal block in a man
 page's EXAMPLES. A comment on the line before it may say "example: NAME", or
@@ -37,6 +37,8 @@ def files(place: str, language: str, text: str) -> dict[str, str]:
     """The content for each suffix. In a console block, "..." is a command for the test to give."""
     if language in ("c", "cpp", "sh"):
         return {language: text}
+    if language == "python":
+        return {"py": text}
     if language != "console":
         sys.exit(f"{place}: cannot run {language}; teach this script, or mark it 'not run'")
     command = re.compile(r"^(?:\$ |(?=\.\.\.$))(.*\n)", re.M)

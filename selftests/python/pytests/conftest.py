@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-2.0
+"""TAP, a time limit for each test, and the fixtures."""
+
+import gc
+import inspect
+import itertools
+import multiprocessing
+import os
+import signal
+
+import pytest
+
+LIMIT_S = 90
+_numbers = itertools.count()
+
+
+class Tap:
+    def __init__(self, fd):
+        self.fd, self.count, self.outcomes = fd, 0, []
+        os.set_inheritable(fd, False)
+
+    def write(self, line):
+        os.write(self.fd, f"{line}\n".encode())
+
+    def pytest_collection_finish(self, session):
+        self.write(f"TAP version 13\n1..{len(session.items)}")
+
+    def pytest_runtest_logreport(self, report):
+        self.outcomes.append(report)
+
+    def pytest_runtest_logfinish(self, nodeid):
+        self.count += 1
+        failures = [report for report in self.outcomes if not report.passed]
+        for report in failures:
+            self.write("# " + report.longreprtext.replace("\n", "\n# "))
+        self.write(f"{'not ok' if failures else 'ok'} {self.count} {nodeid.rpartition('/')[2]}")
+        self.outcomes.clear()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--tap-fd", type=int, help="write TAP to this descriptor")
+
+
+def pytest_configure(config):
+    if config.option.tap_fd:
+        config.pluginmanager.register(Tap(config.option.tap_fd))
+
+
+def pytest_collection_finish():
+    # Under emulation, a collection that had to look at all of pytest would take a second.
+    gc.freeze()
+
+
+def pytest_pyfunc_call(pyfuncitem):
+    """A test may be a coroutine."""
+    if not inspect.iscoroutinefunction(pyfuncitem.obj):
+        return None
+    import asyncio
+
+    names = inspect.signature(pyfuncitem.obj).parameters
+    asyncio.run(pyfuncitem.obj(**{name: pyfuncitem.funcargs[name] for name in names}))
+    return True
+
+
+@pytest.fixture(autouse=True)
+def time_limit():
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail(f"no result after {LIMIT_S} s"))
+    signal.alarm(LIMIT_S)
+    yield
+    signal.alarm(0)
+    for child in multiprocessing.active_children():
+        child.kill()
+        child.join()
+
+
+@pytest.fixture
+def name():
+    return f"pytest.{os.getpid()}.{next(_numbers)}"

@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Objects go to other processes. Each start of an interpreter takes seconds under emulation."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+
+import pytest
+import syncobj
+from helpers import FORK, await_waiters, use_everything
+from syncobj import aio
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
+def test_every_class_reaches_a_child(method):
+    lock, rlock, rw = syncobj.Lock(repair=os.getpid), syncobj.RLock(), syncobj.RWLock()
+    condition, semaphore, pool = syncobj.Condition(), syncobj.Semaphore(0), syncobj.Permits(2)
+    event, queue = syncobj.Event(), syncobj.Queue()
+    objects = lock, rlock, rw, condition, semaphore, pool, event, queue, aio.Lock.wrap(lock)
+    process = multiprocessing.get_context(method).Process(target=use_everything,
+                                                          args=(objects, lock))
+    queue.put("hello")
+    with lock, rlock, rw.writer, pool.take() as permit:
+        process.start()
+        assert semaphore.acquire() and event.wait()
+        assert queue.get() == (1 - permit, "hello")
+    await_waiters(condition)
+    with condition:
+        condition.notify()
+    process.join()
+    assert process.exitcode == -signal.SIGKILL
+    lock.repair = None
+    pytest.warns(syncobj.OwnerDiedWarning, lock.acquire)
+
+
+def test_named_object_is_pickled_by_name(name):
+    queue = syncobj.Queue(name=name)
+    with FORK.Pool(1) as pool:
+        pool.apply(queue.put, ["from the pool"])
+    assert queue.get() == "from the pool"
+    pickled = pickle.dumps(queue)
+    syncobj.unlink(name)
+    pytest.raises(FileNotFoundError, pickle.loads, pickled)
+
+
+def test_unnamed_object_is_not_pickled():
+    pytest.raises(RuntimeError, pickle.dumps, syncobj.Lock()).match("without a name")
+
+
+def test_wrap_refuses_another_sort():
+    pytest.raises(TypeError, aio.Lock.wrap, syncobj.Event())

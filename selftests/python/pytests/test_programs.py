@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The example and the benchmark, in this interpreter, which saves starting another."""
+
+import json
+import os
+import runpy
+import sys
+
+import syncobj
+
+PROGRAMS = os.path.join(os.path.dirname(syncobj.__file__), "../programs")
+
+
+def test_example(capsys):
+    runpy.run_path(f"{PROGRAMS}/bank.py", run_name="__main__")
+    assert capsys.readouterr().out == "workers killed: 1; the accounts hold [790, 210]\n"
+
+
+def test_every_row_of_the_benchmark_reaches_the_json(monkeypatch, tmp_path):
+    results = tmp_path / "python.json"
+    monkeypatch.setattr(sys, "argv", ["", "--pairs=1", "--duration=1", f"--json={results}"])
+    rows = runpy.run_path(f"{PROGRAMS}/python_rows.py", run_name="__main__")["ROWS"]
+    written = json.loads(results.read_text())["rows"]
+    assert [row["name"] for row in written] == [row[0] for row in rows]
+    assert all(side["figures"]["ns"]["median"] > 0 for row in written for side in row["sides"])

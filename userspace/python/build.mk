@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: MIT
+#
+# "python" builds the package in $(BUILD)/python, for PYTHONPATH, and "wheel" builds it for pip.
+# Neither is part of "userspace", which needs no Python.
+
+PYTHON ?= /usr/bin/python3
+PYTHON_PACKAGE := $(BUILD)/python/syncobj
+PYTHON_OBJECTS := $(call objects,userspace/python/core)
+PYTHON_MAP := userspace/python/core/exports.map
+PYTHON_FILES := $(patsubst userspace/%,$(BUILD)/%, \
+	$(wildcard $(addprefix userspace/python/syncobj/,*.py *.pyi py.typed)))
+# For the tests, which find everything through the build directory.
+PYTHON_PROGRAMS := userspace/examples/bank.py userspace/bench/python_rows.py
+
+$(PYTHON_OBJECTS): DIR_CFLAGS = -fPIC -fno-plt -fvisibility=hidden \
+	-isystem $(shell $(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')
+-include $(PYTHON_OBJECTS:.o=.d)
+
+$(PYTHON_PACKAGE)/_core.abi3.so: $(PYTHON_OBJECTS) $(BUILD)/libsyncobj.a $(PYTHON_MAP)
+	$(LINK) -shared -Wl,--version-script,$(PYTHON_MAP)
+
+$(PYTHON_FILES): $(BUILD)/%: userspace/%
+	$(call step,CP) cp $< $@
+
+.PHONY: python wheel build-wheel
+# Compiled here, because a guest cannot write the result.
+python: $(PYTHON_PACKAGE)/_core.abi3.so $(PYTHON_FILES)
+	@$(PYTHON) -m compileall -q $(PYTHON_PACKAGE)
+	@install -D -t $(BUILD)/python/programs $(PYTHON_PROGRAMS)
+
+# pip writes into the source tree, so it gets a copy.
+WHEEL_TREE = $(BUILD)/wheel/source
+
+wheel:
+	@$(SCRIPTS)/packages build python wheel
+	@$(MAKE) build-wheel
+
+build-wheel:
+	@rm -rf $(BUILD)/wheel && mkdir -p $(WHEEL_TREE)
+	@cp -RL --parents debian/changelog include userspace/lib \
+		$(addprefix userspace/python/,core syncobj LICENSE pyproject.toml setup.py) $(WHEEL_TREE)
+	@$(PYTHON) -m pip wheel -q --no-index --no-build-isolation --no-cache-dir -w $(BUILD)/wheel \
+		$(WHEEL_TREE)/userspace/python
+	@rm -rf $(WHEEL_TREE)
+	@ls $(BUILD)/wheel/*.whl

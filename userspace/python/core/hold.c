@@ -1,0 +1,367 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Taking and giving back holds, and recovering from a dead owner.
+ *
+ * Unless a guard goes by thread, each acquisition has a holder to itself. That is why a Lock
+ * is not re-entrant, why any thread may release it, and why tasks exclude each other.
+ *
+ * Once a hold is in its guard's list, any Python code may release it. So nothing here keeps
+ * a pointer to such a hold across a call of Python code.
+ */
+#include "core.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+/* Between the attempts of a reader that has to repair, while other readers are in its way. */
+#define UPGRADE_PAUSE_US 1000
+
+/* Unlike a thread's identity in Python, this is never used again. */
+static unsigned long this_thread(void)
+{
+	static __thread unsigned long serial;
+	static unsigned long last_serial;
+
+	if (!serial)
+		serial = ++last_serial;
+	return serial;
+}
+
+static bool has_owner(const struct guard *guard)
+{
+	return guard->way <= WAY_CLAIM;
+}
+
+/* If it has a holder that still holds, that is a death. */
+void hold_free(struct hold *hold)
+{
+	if (hold->holder) {
+		syncobj_close(hold->obj);
+		syncobj_holder_close(hold->holder);
+	}
+	Py_XDECREF((PyObject *)hold->notice);
+	free(hold);
+}
+
+static long hold_new(struct guard *guard, struct hold **result)
+{
+	struct hold *hold;
+	int err = 0;
+
+	if (!guard->handle)
+		return -EBADF;
+	hold = calloc(1, sizeof(*hold));
+	if (!hold)
+		return -ENOMEM;
+	hold->epoch = fork_epoch;
+	if (guard->by_thread || !has_owner(guard))
+		hold->obj = guard->handle->obj;
+	else
+		err = syncobj_holder_open(&hold->holder, 0) ?:
+			      syncobj_for_holder(&hold->obj, guard->handle->obj, hold->holder);
+	if (err)
+		hold_free(hold);
+	else
+		*result = hold;
+	return err;
+}
+
+long hold_get(struct guard *guard, struct hold **result)
+{
+	while (guard->spare) {
+		struct hold *hold = guard->spare;
+
+		guard->spare = hold->next;
+		if (hold->epoch == fork_epoch) {
+			*result = hold;
+			return 0;
+		}
+		hold_free(hold);
+	}
+	return hold_new(guard, result);
+}
+
+void hold_put(struct guard *guard, struct hold *hold)
+{
+	hold->next = guard->spare;
+	guard->spare = hold;
+}
+
+static bool hold_is_callers(const struct hold *hold)
+{
+	return hold->epoch == fork_epoch && (hold->holder || hold->thread == this_thread());
+}
+
+static struct hold **find_link(struct guard *guard, uint64_t key)
+{
+	struct hold **link = &guard->held;
+
+	while (*link && !((*link)->key == key && hold_is_callers(*link)))
+		link = &(*link)->next;
+	return link;
+}
+
+/* Return: the newest that the caller may release, or NULL. */
+struct hold *hold_find(struct guard *guard, uint64_t key)
+{
+	return *find_link(guard, key);
+}
+
+static struct hold *hold_remove(struct guard *guard, uint64_t key)
+{
+	struct hold **link = find_link(guard, key), *hold = *link;
+
+	if (hold)
+		*link = hold->next;
+	return hold;
+}
+
+/* Begin a transaction, which ends with the caller's newest hold. */
+long hold_save(struct guard *guard, struct span span)
+{
+	struct hold *hold = hold_find(guard, 0);
+
+	if (!hold)
+		return -EPERM;
+	if (span.start < 0 || span.length < 0 || span.length > guard->handle->size - span.start)
+		return -EINVAL;
+	hold->span = span;
+	return span.length ?
+		       syncobj_save(hold->obj, guard->handle->data + span.start, span.length) :
+		       0;
+}
+
+static long give_back(const struct guard *guard, struct syncobj *obj, uint64_t key, bool failed)
+{
+	switch (guard->way) {
+	case WAY_LOCK:
+		return syncobj_monitor_leave(obj);
+	case WAY_READ:
+	case WAY_WRITE:
+		return syncobj_rwlock_unlock(obj);
+	case WAY_PERMIT:
+		return syncobj_sem_release(obj, key);
+	case WAY_CLAIM:
+		return failed ? syncobj_queue_unclaim(obj, key) : syncobj_queue_ack(obj, key);
+	case WAY_UNIT:
+		return syncobj_sem_post(obj, 1);
+	default:
+		return 0;
+	}
+}
+
+/* If the work has @failed, a transaction is rolled back and a claimed message returns. */
+__attribute__((flatten)) long hold_release(struct guard *guard, uint64_t key, bool failed)
+{
+	struct hold *hold = hold_remove(guard, key);
+	struct wait *notice;
+	long undone, err;
+
+	if (!hold)
+		return -EPERM;
+	undone = failed && hold->span.length ? syncobj_rollback(hold->obj) : 0;
+	err = give_back(guard, hold->obj, key, failed);
+	notice = hold->notice;
+	hold->notice = NULL;
+	hold->span.length = 0;
+	hold_put(guard, hold);
+	if (notice) {
+		wait_end(notice, NULL);
+		Py_DECREF(&notice->base);
+	}
+	return undone ?: err;
+}
+
+/* Have the next owner told of a death. */
+long hold_abandon(struct guard *guard, uint64_t key)
+{
+	struct hold *hold = guard->by_thread ? NULL : hold_remove(guard, key);
+
+	if (!hold)
+		return -EPERM;
+	hold_free(hold);
+	return 0;
+}
+
+static bool acquired(long ret)
+{
+	return !ret || ret == -EOWNERDEAD;
+}
+
+/* End a take as if it had not happened. @ret is what the library said. */
+void take_undo(struct take *take, long ret)
+{
+	/* Taking a permit clears its mark, and only another death sets that again. */
+	if (ret == -EOWNERDEAD && take->guard->way == WAY_PERMIT) {
+		hold_free(take->hold);
+		return;
+	}
+	if (acquired(ret))
+		give_back(take->guard, take->hold->obj, take->key, true);
+	hold_put(take->guard, take->hold);
+}
+
+/* The caller holds. If the repair fails the mark stays, for the next owner. */
+static long recover(struct take *take)
+{
+	struct guard *guard = take->guard;
+	PyObject *result = PyObject_CallMethod(&guard->handle->base, "_owner_died", "K",
+					       (unsigned long long)take->key);
+	struct hold *hold = hold_find(guard, take->key);
+
+	if (result) {
+		Py_DECREF(result);
+		if (hold && guard->way != WAY_PERMIT)
+			syncobj_repaired(hold->obj);
+		return 0;
+	}
+	if (guard->way == WAY_PERMIT)
+		hold_abandon(guard, take->key);
+	else if (!take->regaining)
+		hold_release(guard, take->key, true);
+	return RAISED;
+}
+
+/**
+ * take_settle() - end a take, and record the hold if it has one
+ * @take: with its hold
+ * @ret: what the library said
+ *
+ * Only a writer may repair, so a reader that finds the mark tries to write. It must not wait
+ * for that: another reader may repair first, and then read for as long as it likes.
+ *
+ * Return: 0, an error or RAISED. -EBUSY is for a reader that should pause and ask again.
+ */
+long take_settle(struct take *take, long ret)
+{
+	struct guard *guard = take->guard;
+	struct hold *hold = take->hold;
+	bool upgraded = ret == -EOWNERDEAD && guard->way == WAY_READ;
+
+	if (upgraded) {
+		ret = syncobj_rwlock_unlock(hold->obj) ?: syncobj_rwlock_write(hold->obj, 0);
+		ret = ret == -EAGAIN ? -EBUSY : ret;
+	}
+	if (acquired(ret) && has_owner(guard)) {
+		hold->key = take->key;
+		hold->thread = hold->holder ? 0 : this_thread();
+		hold->next = guard->held;
+		guard->held = hold;
+	} else {
+		hold_put(guard, hold);
+	}
+	if (ret == -EOWNERDEAD)
+		ret = recover(take);
+	hold = upgraded && !ret ? hold_find(guard, 0) : NULL;
+	return hold ? syncobj_rwlock_downgrade(hold->obj) : ret;
+}
+
+static long ask_library(void *arg, int64_t timeout_ns)
+{
+	struct take *take = arg;
+	struct syncobj *obj = take->hold->obj;
+	uint32_t permit = 0;
+	int ret;
+
+	switch (take->guard->way) {
+	case WAY_LOCK:
+		return syncobj_monitor_enter(obj, timeout_ns);
+	case WAY_READ:
+		return syncobj_rwlock_read(obj, timeout_ns);
+	case WAY_WRITE:
+		return syncobj_rwlock_write(obj, timeout_ns);
+	case WAY_PERMIT:
+		ret = syncobj_sem_acquire(obj, &permit, timeout_ns);
+		take->key = permit;
+		return ret;
+	case WAY_UNIT:
+		return syncobj_sem_wait(obj, 1, timeout_ns);
+	case WAY_EVENT:
+		return syncobj_event_wait(obj, timeout_ns);
+	default:
+		return -EINVAL;
+	}
+}
+
+static long claim(struct take *take, int64_t timeout_ns)
+{
+	struct syncobj_claim claim = {};
+	long ret = receive(take->guard->handle, take->hold->obj, &claim, timeout_ns,
+			   &take->message);
+
+	take->key = claim.token;
+	take->deliveries = claim.deliveries;
+	return ret;
+}
+
+/* Signal handlers have to wait, since the lock must be held if one of them raises. */
+static long regain(struct take *take)
+{
+	PyThreadState *state = PyEval_SaveThread();
+	long ret;
+
+	do {
+		ret = ask_library(take, SYNCOBJ_FOREVER);
+	} while (ret == -EINTR);
+	PyEval_RestoreThread(state);
+	return ret;
+}
+
+static long take_once(struct take *take, int64_t timeout_ns)
+{
+	long ret = hold_get(take->guard, &take->hold);
+
+	if (ret)
+		return ret;
+	if (take->guard->way == WAY_CLAIM)
+		return take_settle(take, claim(take, timeout_ns));
+	/* A thread that gave up the GIL for each acquire would wait for it again each time. */
+	ret = ask_library(take, 0);
+	if (ret != -EAGAIN || !timeout_ns)
+		return take_settle(take, ret);
+	if (take->regaining)
+		return take_settle(take, regain(take));
+	ret = sleep_in(ask_library, take, timeout_ns);
+	/* Otherwise a handler would raise just after acquire(), before the caller's "try". */
+	if (acquired(ret) && PyErr_CheckSignals()) {
+		take_undo(take, ret);
+		return RAISED;
+	}
+	return take_settle(take, ret);
+}
+
+static long pause_briefly(void *Py_UNUSED(arg), int64_t Py_UNUSED(timeout_ns))
+{
+	usleep(UPGRADE_PAUSE_US);
+	return 0;
+}
+
+/* Return: 0, -EAGAIN if the time has run out, another error, or RAISED. */
+__attribute__((flatten)) long take_within(struct take *take, int64_t timeout_ns)
+{
+	int64_t deadline = timeout_ns > 0 ? deadline_of(timeout_ns) : timeout_ns;
+	long ret;
+
+	while ((ret = take_once(take, timeout_ns)) == -EBUSY) {
+		if (!timeout_ns)
+			return -EAGAIN;
+		if (sleep_in(pause_briefly, NULL, 0))
+			return RAISED;
+		timeout_ns = time_until(deadline);
+	}
+	return ret;
+}
+
+/* Return: (key, deliveries, message), or None if nothing was taken. */
+PyObject *take_result(struct take *take, long ret)
+{
+	PyObject *result;
+
+	if (ret)
+		return none_or_raise(ret == -EAGAIN || ret == -EBUSY ? 0 : ret);
+	result = Py_BuildValue("KIN", (unsigned long long)take->key, take->deliveries,
+			       take->message ?: PyBytes_FromString(""));
+	if (!result)
+		hold_release(take->guard, take->key, true);
+	return result;
+}

@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: MIT
+/* The module itself, errors, and sleeping without the GIL. */
+#include "core.h"
+
+#include <pthread.h>
+#include <time.h>
+
+/* A century. */
+#define LONGEST_TIMEOUT_S 3e9
+
+PyTypeObject *handle_type, *guard_type, *wait_type;
+unsigned long fork_epoch;
+
+static PyObject *errors;
+
+PyObject *raise_error(long err)
+{
+	PyObject *error;
+
+	if (err == RAISED)
+		return NULL;
+	error = PyObject_CallMethod(errors, "from_errno", "ls", -err, syncobj_strerror(err));
+	if (error)
+		PyErr_SetObject((PyObject *)Py_TYPE(error), error);
+	Py_XDECREF(error);
+	return NULL;
+}
+
+PyObject *none_or_raise(long err)
+{
+	return err < 0 ? raise_error(err) : Py_NewRef(Py_None);
+}
+
+/* The last step of every deallocator. */
+void free_object(void *object)
+{
+	PyTypeObject *type = Py_TYPE((PyObject *)object);
+	freefunc release = PyType_GetSlot(type, Py_tp_free);
+
+	release(object);
+	Py_DECREF(type);
+}
+
+/* A converter for "O&". As in multiprocessing, a negative timeout is 0. */
+int parse_timeout(PyObject *seconds, void *timeout_ns)
+{
+	double value = seconds == Py_None ? INFINITY : PyFloat_AsDouble(seconds);
+	int64_t *ns = timeout_ns;
+
+	if (value == -1 && PyErr_Occurred())
+		return 0;
+	if (isnan(value)) {
+		PyErr_SetString(PyExc_ValueError, "the timeout is not a number");
+		return 0;
+	}
+	if (value > LONGEST_TIMEOUT_S)
+		*ns = SYNCOBJ_FOREVER;
+	else
+		*ns = value > 0 ? (int64_t)(value * NS_PER_S) : 0;
+	return 1;
+}
+
+static int64_t now(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return (int64_t)time.tv_sec * NS_PER_S + time.tv_nsec;
+}
+
+/* SYNCOBJ_FOREVER and 0 stand for themselves, in both directions. */
+int64_t deadline_of(int64_t timeout_ns)
+{
+	return timeout_ns > 0 ? now() + timeout_ns : timeout_ns;
+}
+
+int64_t time_until(int64_t deadline)
+{
+	int64_t left;
+
+	if (deadline <= 0)
+		return deadline;
+	left = deadline - now();
+	return left > 0 ? left : 0;
+}
+
+/**
+ * sleep_in() - make a blocking call without the GIL, and run signal handlers meanwhile
+ * @call: is made again after -EINTR, with the time that is left
+ * @arg: for @call
+ * @timeout_ns: as the library takes it
+ *
+ * Return: what @call does, but -EAGAIN for a timeout; or RAISED.
+ */
+long sleep_in(long (*call)(void *arg, int64_t timeout_ns), void *arg, int64_t timeout_ns)
+{
+	int64_t deadline = deadline_of(timeout_ns);
+
+	while (!PyErr_CheckSignals()) {
+		PyThreadState *state = PyEval_SaveThread();
+		long ret = call(arg, timeout_ns);
+
+		PyEval_RestoreThread(state);
+		if (ret != -EINTR)
+			return ret == -ETIMEDOUT ? -EAGAIN : ret;
+		timeout_ns = time_until(deadline);
+	}
+	return RAISED;
+}
+
+static void after_fork_in_child(void)
+{
+	fork_epoch++;
+	wait_forget_all();
+}
+
+static PyObject *unlink_name(PyObject *Py_UNUSED(module), PyObject *args)
+{
+	const char *name;
+	int err;
+
+	if (!PyArg_ParseTuple(args, "y", &name))
+		return NULL;
+	err = syncobj_unlink(name);
+	return Py_BuildValue("is", -err, syncobj_strerror(err));
+}
+
+static PyTypeObject *add_type(PyObject *module, PyType_Spec *spec)
+{
+	PyTypeObject *type = (PyTypeObject *)PyType_FromSpec(spec);
+
+	return type && !PyModule_AddType(module, type) ? type : NULL;
+}
+
+#define FROM_LIBRARY(name)            \
+	{                             \
+#name, SYNCOBJ_##name \
+	}
+#define FROM_CORE(name)     \
+	{                   \
+#name, name \
+	}
+
+static const struct {
+	const char *name;
+	long value;
+} constants[] = {
+	FROM_LIBRARY(KIND_ANY),
+	FROM_LIBRARY(KIND_SEM),
+	FROM_LIBRARY(KIND_MONITOR),
+	FROM_LIBRARY(KIND_RWLOCK),
+	FROM_LIBRARY(KIND_QUEUE),
+	FROM_LIBRARY(KIND_EVENT),
+	FROM_LIBRARY(CREATE),
+	FROM_LIBRARY(CREATED),
+	FROM_LIBRARY(PERSIST),
+	FROM_LIBRARY(ISOLATED),
+	FROM_LIBRARY(FIFO),
+	FROM_LIBRARY(OWNED),
+	FROM_LIBRARY(PREFER_READERS),
+	FROM_LIBRARY(ROLLBACK),
+	FROM_LIBRARY(PRIORITIZED),
+	FROM_LIBRARY(IN_PLACE),
+	FROM_LIBRARY(MAX_VALUE),
+	FROM_LIBRARY(MAX_PERMITS),
+	FROM_LIBRARY(MAX_CAPACITY),
+	FROM_LIBRARY(MAX_MSG_SIZE),
+	FROM_LIBRARY(MAX_QUEUE_BYTES),
+	FROM_LIBRARY(MAX_DATA),
+	FROM_CORE(WAY_LOCK),
+	FROM_CORE(WAY_READ),
+	FROM_CORE(WAY_WRITE),
+	FROM_CORE(WAY_PERMIT),
+	FROM_CORE(WAY_CLAIM),
+	FROM_CORE(WAY_UNIT),
+	FROM_CORE(WAY_EVENT),
+	FROM_CORE(WAY_MESSAGE),
+	FROM_CORE(WAY_ROOM),
+	{},
+};
+
+static bool fill_module(PyObject *module)
+{
+	for (size_t i = 0; constants[i].name; i++) {
+		if (PyModule_AddIntConstant(module, constants[i].name, constants[i].value))
+			return false;
+	}
+	errors = PyImport_ImportModule("syncobj._errors");
+	handle_type = errors ? add_type(module, &handle_spec) : NULL;
+	guard_type = handle_type ? add_type(module, &guard_spec) : NULL;
+	wait_type = guard_type ? add_type(module, &wait_spec) : NULL;
+	if (!wait_type || !add_type(module, &block_spec) || !add_type(module, &condition_spec))
+		return false;
+	return !pthread_atfork(NULL, NULL, after_fork_in_child) || PyErr_NoMemory();
+}
+
+static PyMethodDef functions[] = {
+	METHOD("unlink", unlink_name, METH_VARARGS),
+	METHOD("own_methods", guard_own_methods, METH_O),
+	{},
+};
+
+static PyModuleDef definition = {
+	PyModuleDef_HEAD_INIT,
+	.m_name = "syncobj._core",
+	.m_size = -1,
+	.m_methods = functions,
+};
+
+PyMODINIT_FUNC PyInit__core(void)
+{
+	PyObject *module = PyModule_Create(&definition);
+
+	if (module && !fill_module(module))
+		Py_CLEAR(module);
+	return module;
+}

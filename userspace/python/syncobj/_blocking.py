@@ -1,0 +1,205 @@
+# SPDX-License-Identifier: MIT
+"""The classes whose calls block the thread. Every __enter__ and __exit__ is the extension's."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from queue import Empty, Full
+from typing import TypeVar
+
+from . import _base, _core, _queue
+from ._errors import ShutDown
+
+T = TypeVar("T")
+
+
+class _Transaction(_core.Block[memoryview]):
+    def __init__(self, lock: _base.Guarding, guard: _core.Guard, span: range,
+                 timeout: float | None) -> None:
+        super().__init__(guard, timeout)
+        self._lock, self._guard, self._span = lock, guard, span
+
+    def _entered(self, taken: _base.Taken | None) -> memoryview:
+        if taken is None:
+            raise TimeoutError("the lock was not free in time")
+        return _base.begin_transaction(self._guard, self._lock._handle, self._span)
+
+
+class _Monitor(_base.Lock, _core.Guard):
+    def _attach(self) -> None:
+        _core.Guard.__init__(self, self._handle, _core.WAY_LOCK, self._reentrant)
+
+    def transaction(self, start: int = 0, stop: int | None = None, *,
+                    timeout: float | None = None) -> AbstractContextManager[memoryview]:
+        """A block that holds the lock, and changes data[start:stop] wholly or not at all."""
+        if self._reentrant and self._is_owned():
+            raise RuntimeError(_base.NESTED_TRANSACTION)
+        return _Transaction(self, self, self._span(start, stop), timeout)
+
+
+@_core.own_methods
+class Lock(_Monitor):
+    """A lock that is not re-entrant. Any thread of the process that holds it may release it."""
+
+    __module__ = "syncobj"
+
+
+@_core.own_methods
+class RLock(_Monitor):
+    """A lock that belongs to the thread that holds it, which may acquire it again."""
+
+    __module__ = "syncobj"
+    _reentrant = True
+
+
+class RWLock(_base.RWLock):
+    """Many threads may hold its reader at once, or one thread its writer."""
+
+    __module__ = "syncobj"
+
+    def _attach(self) -> None:
+        self.reader = _core.Guard(self._handle, _core.WAY_READ, True)
+        self.writer = _core.Guard(self._handle, _core.WAY_WRITE, True)
+
+    def transaction(self, start: int = 0, stop: int | None = None, *,
+                    timeout: float | None = None) -> AbstractContextManager[memoryview]:
+        """A block that holds the writer, and changes data[start:stop] wholly or not at all."""
+        return _Transaction(self, self.writer, self._span(start, stop), timeout)
+
+
+class Condition(_base.Condition, _core.Condition):
+    """A condition variable on a Lock or an RLock; by default, on an RLock of the same name."""
+
+    __module__ = "syncobj"
+    _lock_types = Lock, RLock
+    _lock: _Monitor
+
+    def _attach(self) -> None:
+        super()._attach()
+        _core.Condition.__init__(self, self._lock, _core.Guard(self._handle, _core.WAY_UNIT))
+
+    def acquire(self, block: bool = True, timeout: float | None = None) -> bool:
+        return self._lock.acquire(block, timeout)
+
+    def release(self) -> None:
+        self._lock.release()
+
+    def notify(self, n: int = 1) -> None:
+        """Wake the n waiters that have waited longest. The caller holds the lock."""
+        self._notify(n)
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Release the lock until notified. It is held again on return, and on an exception."""
+        return self._wait(timeout)
+
+    def wait_for(self, predicate: Callable[[], T], timeout: float | None = None) -> T:
+        """Wait until the predicate is true or the time runs out. Return its last result."""
+        start = time.monotonic()
+        while not (result := predicate()):
+            left = None if timeout is None else timeout - (time.monotonic() - start)
+            if left is not None and left <= 0:
+                break
+            self._wait(left)
+        return result
+
+
+@_core.own_methods
+class Semaphore(_base.Semaphore, _core.Guard):
+    """A counter. Its units belong to nobody, so they do not come back when their taker dies."""
+
+    __module__ = "syncobj"
+
+    def _attach(self) -> None:
+        _core.Guard.__init__(self, self._handle, _core.WAY_UNIT, False, self._parts[1])
+
+
+@_core.own_methods
+class BoundedSemaphore(Semaphore):
+    """A Semaphore whose release() raises ValueError if it is at its first value already."""
+
+    __module__ = "syncobj"
+    _bounded = True
+
+
+class _Permit(_core.Block[int]):
+    _entered = staticmethod(_base.permit_of)
+
+
+class Permits(_base.Permits):
+    """A pool of permits, numbered from 0, that come back when the process that took them dies."""
+
+    __module__ = "syncobj"
+
+    def _attach(self) -> None:
+        self._guard = _core.Guard(self._handle, _core.WAY_PERMIT)
+
+    def take(self, timeout: float | None = None) -> AbstractContextManager[int]:
+        """A block that holds a permit, and yields its number."""
+        return _Permit(self._guard, timeout)
+
+    def acquire(self, block: bool = True, timeout: float | None = None) -> int:
+        """Take a permit and return its number, or raise TimeoutError."""
+        return _base.permit_of(self._guard._take(timeout if block else 0))
+
+    def release(self, permit: int) -> None:
+        self._guard._give(permit, False)
+
+
+class Event(_base.Event):
+    """A flag that threads can wait for."""
+
+    __module__ = "syncobj"
+
+    def wait(self, timeout: float | None = None) -> bool:
+        return self._guard.acquire(True, timeout)
+
+
+class Claim(_core.Block[T]):
+    """The block of Queue.claim(). Inside it, deliveries is 1 for a job's first attempt."""
+
+    __module__ = "syncobj"
+
+    def __init__(self, queue: "Queue[T]", timeout: float | None) -> None:
+        super().__init__(queue._claims, timeout)
+        self._queue = queue
+        self.deliveries = 0
+
+    def _entered(self, taken: _base.Taken | None) -> T:
+        if taken is None:
+            raise Empty
+        _, self.deliveries, message = taken
+        return self._queue._decode(message)
+
+
+class Queue(_queue.Queue[T]):
+    """A queue of pickled objects, or with raw=True of bytes, each of up to msg_size bytes."""
+
+    __module__ = "syncobj"
+
+    def _attach(self) -> None:
+        super()._attach()
+        self._claims = _core.Guard(self._handle, _core.WAY_CLAIM, True)
+
+    def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
+            priority: int = 0) -> None:
+        if not self._send(self._encode(obj), priority, timeout if block else 0):
+            raise Full
+
+    def get(self, block: bool = True, timeout: float | None = None) -> T:
+        message = self._receive(timeout if block else 0)
+        if message is None:
+            raise Empty
+        return self._decode(message)
+
+    def claim(self, block: bool = True, timeout: float | None = None) -> Claim[T]:
+        """A block that yields a job. If the block raises or its thread dies, the job returns."""
+        self._check_open()
+        return Claim(self, timeout if block else 0)
+
+    def __iter__(self) -> Iterator[T]:
+        """Get each message, until the queue is shut down and nothing is left."""
+        try:
+            while True:
+                yield self.get()
+        except ShutDown:
+            return

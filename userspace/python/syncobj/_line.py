@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: MIT
+"""How a task waits: it takes a place in the object's line, and the loop watches a descriptor."""
+
+import asyncio
+import errno
+import weakref
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from . import _core
+from ._base import Taken
+
+T = TypeVar("T")
+Task = asyncio.Task[Any]
+
+# Each place costs a descriptor. Further tasks of the same loop wait in order for a place.
+PLACES = 32
+PAUSE_S = 0.001
+
+
+def current_task() -> Task:
+    task = asyncio.current_task()
+    if task is None:
+        raise RuntimeError("only a task can do this")
+    return task
+
+
+async def turn_of(wait: _core.Wait, timeout: float | None = None) -> None:
+    """Return when the wait's turn has come, or the time has run out."""
+    loop = asyncio.get_running_loop()
+    over = loop.create_future()
+    fd = wait.fileno()
+
+    def wake() -> None:
+        if not over.done():
+            over.set_result(None)
+
+    timer = None if timeout is None else loop.call_later(timeout, wake)
+    loop.add_reader(fd, wake)
+    try:
+        await over
+    finally:
+        loop.remove_reader(fd)
+        if timer:
+            timer.cancel()
+
+
+class Line:
+    """The tasks that wait for one guard. Nothing here yields between taking and returning."""
+
+    def __init__(self, guard: _core.Guard, places: int = PLACES) -> None:
+        self.guard = guard
+        self._places = places
+        self._gates: weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore]
+        self._gates = weakref.WeakKeyDictionary()
+
+    async def take(self, timeout: float | None, regaining: bool = False) -> Taken | None:
+        """Wait until the object is handed over."""
+        return await self.until(lambda: self.guard._take(0, regaining), timeout,
+                                lambda wait: wait.end(regaining))
+
+    async def until(self, attempt: Callable[[], T | None], timeout: float | None,
+                    collect: Callable[[_core.Wait], T | None] | None = None) -> T | None:
+        """Return the first result of attempt or collect that is not None; or None at the timeout.
+
+        Without collect, the guard's wait only says when to make another attempt.
+        """
+        if timeout != timeout:
+            raise ValueError("the timeout is not a number")
+        result = attempt()
+        if result is not None or (timeout is not None and timeout <= 0):
+            return result
+        task = current_task()
+        cancellations = task.cancelling()
+        scope = asyncio.timeout(timeout)
+        try:
+            async with scope:
+                return await self._in_turn(attempt, collect)
+        # Before Python 3.11.3, a task that is cleaning up after a cancellation gets the second.
+        except (TimeoutError, asyncio.CancelledError):
+            if not scope.expired() or task.cancelling() > cancellations:
+                raise
+        return None
+
+    async def _in_turn(self, attempt: Callable[[], T | None],
+                       collect: Callable[[_core.Wait], T | None] | None) -> T:
+        loop = asyncio.get_running_loop()
+        gate = self._gates.get(loop)
+        if gate is None:
+            gate = self._gates[loop] = asyncio.Semaphore(self._places)
+        crowded = gate.locked()
+        async with gate:
+            result = attempt() if crowded else None
+            while result is None:
+                wait = self._begin()
+                if wait is None:
+                    await asyncio.sleep(PAUSE_S)
+                    result = attempt()
+                    continue
+                try:
+                    await turn_of(wait)
+                    result = collect(wait) if collect else attempt()
+                finally:
+                    wait.cancel()
+                if result is None and collect:
+                    # A reader that has to repair found other readers in its way.
+                    await asyncio.sleep(PAUSE_S)
+            return result
+
+    def _begin(self) -> _core.Wait | None:
+        """Out of descriptors, a task polls instead: a condition's waiter must get its lock back."""
+        try:
+            return self.guard._begin()
+        except OSError as error:
+            if error.errno not in (errno.EMFILE, errno.ENFILE):
+                raise
+            return None

@@ -1,0 +1,395 @@
+# SPDX-License-Identifier: MIT
+"""The classes of syncobj, for asyncio.
+
+Each takes the same arguments as its namesake, and shares objects with it. A call that would
+block is a coroutine, and "with" is "async with". A call that is cancelled takes nothing.
+"""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import AbstractAsyncContextManager
+from queue import Empty, Full
+from typing import Any, Generic, TypeVar
+
+from . import _base, _core, _queue
+from ._errors import DeadlockError, NotHeldError, ShutDown
+from ._line import Line, Task, current_task, turn_of
+
+__all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Permits", "Queue", "RLock",
+           "RWLock", "Semaphore"]
+
+T = TypeVar("T")
+
+
+class _Acquirable:
+    """Whoever acquires it, any task may release it."""
+
+    _line: Line
+
+    async def _acquire(self, timeout: float | None) -> bool:
+        return await self._line.take(timeout) is not None
+
+    def acquire(self, block: bool = True,
+                timeout: float | None = None) -> Coroutine[Any, Any, bool]:
+        """Acquire it, and return True; or False if the time runs out."""
+        return self._acquire(timeout if block else 0)
+
+    def release(self) -> None:
+        self._line.guard.release()
+
+    async def __aenter__(self) -> bool:
+        return await self.acquire()
+
+    async def __aexit__(self, *exception: object) -> None:
+        self.release()
+
+    # These three matter only where holds belong to tasks.
+
+    def _depth(self, task: Task) -> int:
+        return 0
+
+    def _set_depth(self, task: Task, depth: int) -> None:
+        pass
+
+    def _check_held(self, task: Task) -> None:
+        pass
+
+
+class _TaskOwned(_Acquirable):
+    """It belongs to the task that called acquire(), whose end is a death if it still holds."""
+
+    _depths: dict[Task, int]
+
+    def _own(self, guard: _core.Guard) -> None:
+        self._line = Line(guard)
+        self._depths = {}
+
+    def acquire(self, block: bool = True,
+                timeout: float | None = None) -> Coroutine[Any, Any, bool]:
+        """Acquire it, and return True; or False if the time runs out."""
+        # Not a coroutine itself, since asyncio.wait_for() runs that in another task.
+        return self._acquire_for(current_task(), timeout if block else 0)
+
+    async def _acquire_for(self, task: Task, timeout: float | None) -> bool:
+        if task not in self._depths:
+            if not await self._acquire(timeout):
+                return False
+            if task in self._depths:
+                # The task has asked to read twice at once, and needs only one hold.
+                self._line.guard.release()
+        self._set_depth(task, self._depth(task) + 1)
+        return True
+
+    def release(self) -> None:
+        task = current_task()
+        self._check_held(task)
+        self._set_depth(task, self._depth(task) - 1)
+        if not self._depth(task):
+            super().release()
+
+    def _depth(self, task: Task) -> int:
+        return self._depths.get(task, 0)
+
+    def _check_held(self, task: Task) -> None:
+        if task not in self._depths:
+            raise NotHeldError("this task does not hold the lock")
+
+    def _set_depth(self, task: Task, depth: int) -> None:
+        if depth and task not in self._depths:
+            task.add_done_callback(self._ended)
+        if depth:
+            self._depths[task] = depth
+        elif self._depths.pop(task, 0):
+            task.remove_done_callback(self._ended)
+
+    def _ended(self, task: Task) -> None:
+        if self._depths.pop(task, 0):
+            self._line.guard._abandon()
+
+
+@contextlib.asynccontextmanager
+async def _transaction(lock: _base.Guarding, way_in: _Acquirable, span: range,
+                       timeout: float | None) -> AsyncIterator[memoryview]:
+    task = current_task()
+    if way_in._depth(task):
+        raise RuntimeError(_base.NESTED_TRANSACTION)
+    if not await way_in.acquire(True, timeout):
+        raise TimeoutError("the lock was not free in time")
+    guard, failed = way_in._line.guard, True
+    try:
+        view = _base.begin_transaction(guard, lock._handle, span)
+        try:
+            yield view
+            failed = False
+        finally:
+            with contextlib.suppress(BufferError):
+                view.release()
+    finally:
+        way_in._set_depth(task, 0)
+        guard._give(0, failed)
+
+
+class _Monitor(_base.Lock, _Acquirable):
+    def transaction(self, start: int = 0, stop: int | None = None, *,
+                    timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
+        """A block that holds the lock, and changes data[start:stop] wholly or not at all."""
+        return _transaction(self, self, self._span(start, stop), timeout)
+
+
+class Lock(_Monitor):
+    """A lock that is not re-entrant. Any task of the process that holds it may release it."""
+
+    def _attach(self) -> None:
+        self._line = Line(_core.Guard(self._handle, _core.WAY_LOCK))
+
+
+class RLock(_TaskOwned, _Monitor):
+    """A lock that belongs to the task that holds it, which may acquire it again."""
+
+    _reentrant = True
+
+    def _attach(self) -> None:
+        self._own(_core.Guard(self._handle, _core.WAY_LOCK))
+
+
+class _Side(_TaskOwned):
+    """The reader or the writer of an RWLock."""
+
+    _conflicts: list[dict[Task, int]]
+
+    def __init__(self, guard: _core.Guard) -> None:
+        self._own(guard)
+
+    async def _acquire_for(self, task: Task, timeout: float | None) -> bool:
+        if any(task in holders for holders in self._conflicts):
+            raise DeadlockError("this task holds the lock already")
+        return await super()._acquire_for(task, timeout)
+
+
+class RWLock(_base.RWLock):
+    """Many tasks may hold its reader at once, or one task its writer."""
+
+    def _attach(self) -> None:
+        self.reader = _Side(_core.Guard(self._handle, _core.WAY_READ))
+        self.writer = _Side(_core.Guard(self._handle, _core.WAY_WRITE))
+        self.reader._conflicts = [self.writer._depths]
+        self.writer._conflicts = [self.writer._depths, self.reader._depths]
+
+    def transaction(self, start: int = 0, stop: int | None = None, *,
+                    timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
+        """A block that holds the writer, and changes data[start:stop] wholly or not at all."""
+        return _transaction(self, self.writer, self._span(start, stop), timeout)
+
+
+class Condition(_base.Condition):
+    """A condition variable on a Lock or an RLock; by default, on an RLock of the same name."""
+
+    _lock_types = Lock, RLock
+    _lock: _Monitor
+
+    def _attach(self) -> None:
+        super()._attach()
+        bell = _core.Guard(self._handle, _core.WAY_UNIT)
+        self._condition = _core.Condition(self._lock._line.guard, bell)
+
+    def acquire(self, block: bool = True,
+                timeout: float | None = None) -> Coroutine[Any, Any, bool]:
+        return self._lock.acquire(block, timeout)
+
+    def release(self) -> None:
+        self._lock.release()
+
+    async def __aenter__(self) -> bool:
+        return await self.acquire()
+
+    async def __aexit__(self, *exception: object) -> None:
+        self.release()
+
+    def notify(self, n: int = 1) -> None:
+        """Wake the n waiters that have waited longest. The caller holds the lock."""
+        self._condition._notify(n)
+
+    def wait(self, timeout: float | None = None) -> Coroutine[Any, Any, bool]:
+        """Release the lock until notified. It is held again on return, and on a cancellation."""
+        return self._wait_as(current_task(), timeout)
+
+    def wait_for(self, predicate: Callable[[], T],
+                 timeout: float | None = None) -> Coroutine[Any, Any, T]:
+        """Wait until the predicate is true or the time runs out. Return its last result."""
+        return self._wait_for_as(current_task(), predicate, timeout)
+
+    async def _wait_for_as(self, task: Task, predicate: Callable[[], T],
+                           timeout: float | None) -> T:
+        start = time.monotonic()
+        while not (result := predicate()):
+            left = None if timeout is None else timeout - (time.monotonic() - start)
+            if left is not None and left <= 0:
+                break
+            await self._wait_as(task, left)
+        return result
+
+    async def _wait_as(self, task: Task, timeout: float | None) -> bool:
+        self._lock._check_held(task)
+        wait = self._condition._leave()
+        depth = self._lock._depth(task)
+        self._lock._set_depth(task, 0)
+        error: BaseException | None = None
+        try:
+            await turn_of(wait, timeout)
+        except (asyncio.CancelledError, Exception) as caught:
+            error = caught
+        error = await self._regain() or error
+        self._lock._set_depth(task, depth)
+        notified = self._condition._come_back(wait, error is not None)
+        if error:
+            raise error
+        return notified
+
+    async def _regain(self) -> BaseException | None:
+        """Take the lock, whatever happens. Return the exception that has had to wait for that."""
+        error: BaseException | None = None
+        while True:
+            try:
+                await self._lock._line.take(None, regaining=True)
+                return error
+            except asyncio.CancelledError as caught:
+                error = caught
+            except Exception as caught:
+                # Only a repair function can raise one, and then the lock is held.
+                return caught
+
+
+class Semaphore(_base.Semaphore, _Acquirable):
+    """A counter. Its units belong to nobody, so they do not come back when their taker dies."""
+
+    def _attach(self) -> None:
+        self._line = Line(_core.Guard(self._handle, _core.WAY_UNIT, False, self._parts[1]))
+
+    def locked(self) -> bool:
+        return not self.get_value()
+
+
+class BoundedSemaphore(Semaphore):
+    """A Semaphore whose release() raises ValueError if it is at its first value already."""
+
+    _bounded = True
+
+
+class Permits(_base.Permits):
+    """A pool of permits, numbered from 0, that come back when the process that took them dies."""
+
+    def _attach(self) -> None:
+        self._line = Line(_core.Guard(self._handle, _core.WAY_PERMIT))
+
+    @contextlib.asynccontextmanager
+    async def take(self, timeout: float | None = None) -> AsyncIterator[int]:
+        """A block that holds a permit, and yields its number."""
+        permit = await self.acquire(True, timeout)
+        try:
+            yield permit
+        finally:
+            self.release(permit)
+
+    async def acquire(self, block: bool = True, timeout: float | None = None) -> int:
+        """Take a permit and return its number, or raise TimeoutError."""
+        return _base.permit_of(await self._line.take(timeout if block else 0))
+
+    def release(self, permit: int) -> None:
+        self._line.guard._give(permit, False)
+
+
+class Event(_base.Event):
+    """A flag that tasks can wait for."""
+
+    def _attach(self) -> None:
+        super()._attach()
+        self._line = Line(self._guard)
+        self._settings = 0
+
+    async def wait(self, timeout: float | None = None) -> bool:
+        seen = self._settings
+
+        # A task that had no place in line yet learns from those that had, even after a clear().
+        def attempt() -> bool | None:
+            return self._settings != seen or self.is_set() or None
+
+        def collect(wait: _core.Wait) -> bool:
+            wait.end(False)
+            self._settings = max(self._settings, seen + 1)
+            return True
+
+        return bool(await self._line.until(attempt, timeout, collect))
+
+
+class Claim(Generic[T]):
+    """The block of Queue.claim(). Inside it, deliveries is 1 for a job's first attempt."""
+
+    def __init__(self, queue: "Queue[T]", timeout: float | None) -> None:
+        self._queue, self._timeout = queue, timeout
+        self._guard = queue._claims.guard
+        self._token: int | None = None
+        self._in_use = False
+        self.deliveries = 0
+
+    async def __aenter__(self) -> T:
+        if self._in_use:
+            raise RuntimeError("this block is in use already; make one for each 'with'")
+        self._in_use = True
+        try:
+            taken = await self._queue._claims.until(lambda: self._guard._take(0), self._timeout)
+            if taken is None:
+                raise Empty
+            self._token, self.deliveries, message = taken
+            return self._queue._decode(message)
+        except BaseException:
+            self._end(failed=True)
+            raise
+
+    async def __aexit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        self._end(failed=kind is not None)
+
+    def _end(self, failed: bool) -> None:
+        token, self._token, self._in_use = self._token, None, False
+        if token is not None:
+            self._guard._give(token, failed)
+
+
+class Queue(_queue.Queue[T]):
+    """A queue of pickled objects, or with raw=True of bytes, each of up to msg_size bytes."""
+
+    def _attach(self) -> None:
+        super()._attach()
+        # One place each, since a message wakes every task that has one.
+        self._senders = Line(_core.Guard(self._handle, _core.WAY_ROOM), 1)
+        self._receivers = Line(_core.Guard(self._handle, _core.WAY_MESSAGE), 1)
+        self._claims = Line(_core.Guard(self._handle, _core.WAY_CLAIM), 1)
+
+    async def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
+                  priority: int = 0) -> None:
+        message = self._encode(obj)
+        if not await self._senders.until(lambda: self._send(message, priority, 0) or None,
+                                         timeout if block else 0):
+            raise Full
+
+    async def get(self, block: bool = True, timeout: float | None = None) -> T:
+        message = await self._receivers.until(lambda: self._receive(0), timeout if block else 0)
+        if message is None:
+            raise Empty
+        return self._decode(message)
+
+    def claim(self, block: bool = True, timeout: float | None = None) -> Claim[T]:
+        """A block that yields a job. If the block raises or is cancelled, the job returns."""
+        self._check_open()
+        return Claim(self, timeout if block else 0)
+
+    def __aiter__(self) -> AsyncIterator[T]:
+        """Get each message, until the queue is shut down and nothing is left."""
+        return self
+
+    async def __anext__(self) -> T:
+        try:
+            return await self.get()
+        except ShutDown:
+            raise StopAsyncIteration from None
