@@ -84,6 +84,7 @@ works_in_guest() {
 		mount --bind /dev "$0/dev"
 		chroot --userspec=65534:65534 "$0" sh -ec "
 			LD_PRELOAD=libsyncobj-posix.so /tmp/installed /name
+			/usr/bin/python3 -c \"import syncobj; syncobj.Lock().acquire()\"
 			/usr/bin/syncobj ls >/dev/null"' "$root" </dev/null) &&
 		equal $'acquired, but a previous holder died\nuser 65534 sees 7' "$output"
 }
