@@ -99,7 +99,8 @@ class Results:
         self.text = path.read_text()
         data = json.loads(self.text)
         self.execution: str = data["execution"]
-        self.objects: int = data["objects"]
+        self.objects: int = data.get("objects", 0)
+        self.python: str = data.get("python", "")
         self.rows = {row["name"]: parse_row(row) for row in data["rows"]}
         self.setting = [
             self.execution, f"{data['cpus']} × {data['cpu']}", data["kernel"], data["glibc"],
@@ -187,6 +188,16 @@ def comparison(results: Results, rows: Iterable[Row]) -> str:
           time_cell(peer), ratio_cell(peer), target_cell(peer),
           rates_cell((row.ours, peer), "syscalls"), rates_cell((row.ours, peer), "switches"))
          for row in rows for peer in row.peers),
+    )
+
+
+def against_multiprocessing(results: Results) -> str:
+    return table(
+        ("Row", "Work", "Processes", f"syncobj, {results.execution}",
+         f"`multiprocessing` {results.python}, {results.execution}", "Ratio", "Target"),
+        ((f"`{row.name}`", row.title, str(row.processes), time_cell(row.ours), time_cell(peer),
+          ratio_cell(peer), target_cell(peer))
+         for row in results.under("python/") for peer in row.peers),
     )
 
 
@@ -386,7 +397,7 @@ def fill(page: str, name: str, content: str) -> str:
     return page
 
 
-def render(module: Results, native: Results, page: str) -> dict[str, str]:
+def render(module: Results, native: Results, python: Results, page: str) -> dict[str, str]:
     """The content of each file, by its path under docs/."""
     main = module.pick("sem", "monitor", "holder", "read", "permit", "queue", *CONTENDED)
     main += module.under("conditions/")
@@ -395,10 +406,12 @@ def render(module: Results, native: Results, page: str) -> dict[str, str]:
     tables = {
         "headlines": headlines(module, native),
         "setting": table(("Run", "Figures are", "CPUs", "Linux", "glibc", "Pairs"),
-                         (("with the module", *module.setting), ("fast paths", *native.setting))),
+                         (("with the module", *module.setting), ("fast paths", *native.setting),
+                          ("Python", *python.setting))),
         "targets": comparison(module, main),
         "crowded": comparison(module, crowded),
         "native": comparison(native, native.pick(*(n for n in native.rows if "/" not in n))),
+        "python": against_multiprocessing(python),
         "floors": floors(module, native),
         "waits": waits(module),
         "sleepers": sleepers(module),
@@ -413,6 +426,7 @@ def render(module: Results, native: Results, page: str) -> dict[str, str]:
         "performance.md": page,
         "performance/module.json": module.text,
         "performance/native.json": native.text,
+        "performance/python.json": python.text,
         "performance/targets.svg": plot_ratios(f"Against the peers, {module.execution}", main),
         "performance/crowded.svg":
             plot_ratios(f"With 16 processes and on one CPU, {module.execution}", crowded),
@@ -422,12 +436,13 @@ def render(module: Results, native: Results, page: str) -> dict[str, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("results", type=Path, help="the directory of module.json and native.json")
+    parser.add_argument("results", type=Path, help="the directory of the JSON files")
     parser.add_argument("--docs", type=Path, default=DOCS, help="where performance.md is")
     args = parser.parse_args()
     try:
-        files = render(Results(args.results / "module.json"), Results(args.results / "native.json"),
-                       (args.docs / "performance.md").read_text())
+        module, native, python = (Results(args.results / f"{run}.json")
+                                  for run in ("module", "native", "python"))
+        files = render(module, native, python, (args.docs / "performance.md").read_text())
         (args.docs / "performance").mkdir(exist_ok=True)
         for name, content in files.items():
             (args.docs / name).write_text(content)
