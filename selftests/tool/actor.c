@@ -38,6 +38,11 @@ static int lock(const char *name)
 	return err ?: syncobj_monitor_enter(last, SYNCOBJ_FOREVER);
 }
 
+static int create_with_rollback(const char *name)
+{
+	return syncobj_monitor_open(&last, name, SYNCOBJ_CREATE | SYNCOBJ_ROLLBACK, 0600, 1);
+}
+
 /* The monitor exists, with any options. */
 static int enter(const char *name)
 {
@@ -126,6 +131,7 @@ static const struct {
 	{ "holder", open_holder },
 	{ "detach", detach },
 	{ "lock", lock },
+	{ "rollback", create_with_rollback },
 	{ "enter", enter },
 	{ "condition", await_condition },
 	{ "adopt", adopt },

@@ -310,10 +310,16 @@ test_keeper_killed_spares_children_from_before_an_exec() {
 	in_state S "$(<elder)"
 }
 
-test_outer_run_killed_leaves_the_inner_lock_until_last() {
+# The inner keeper is stopped, so it uses up the two seconds that it has to end its job.
+test_killed_run_waits_for_a_nested_keeper_but_not_for_ever() {
+	local began
+
 	start_family within-killed syncobj run --lock around-killed --
+	kill -STOP "$(holder_of within-killed)"
+	began=$SECONDS
 	kill -KILL "$front"
-	next_finds_nobody
+	ends 0 "$next"
+	((SECONDS - began >= 2))
 }
 
 # kill_both NAME
@@ -396,6 +402,10 @@ test_mark_on_failure() {
 	gives 0 "$warning"$'\n1' syncobj run --lock strict --mark-on-failure -- sh -c "$census; $told"
 	gives 0 0 syncobj run --lock strict --mark-on-failure -- sh -c "$told"
 	reports strict-sem '"owner_died":true'
+	actor rollback undone gate "$never" &
+	await undone 0 0
+	gives 125 '*keeps no mark*' syncobj run --lock undone --mark-on-failure true
+	gives 0 '' syncobj run --lock undone true
 }
 
 test_readers_neither_leave_nor_clear_a_mark() {

@@ -98,6 +98,9 @@ static void copy_shape(struct syncobj_info *shape, const struct hold *hold, cons
 	if (hold->take > info.count)
 		die(STATUS_MISMATCH, "%s: it exists with --permits %u, too few for --take %u",
 		    hold->name, info.count, hold->take);
+	if ((info.flags & SYNCOBJ_ROLLBACK) && args->given[OPT_MARK_ON_FAILURE])
+		die(STATUS_MISMATCH, "%s: it rolls its data back after a death, and so %s",
+		    hold->name, "keeps no mark for --mark-on-failure; use another lock");
 	shape->flags |= info.flags & ~NOT_SHAPE;
 	shape->count = info.count;
 	/* Only a creator has its mode compared with the object's. */
