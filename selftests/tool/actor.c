@@ -73,6 +73,17 @@ static int open_only(const char *name)
 	return syncobj_open(&last, name, 0);
 }
 
+/* To the last queue, as a "sender" or a "receiver". */
+static int attach(const char *side)
+{
+	return syncobj_queue_attach(last, strcmp(side, "sender") ? SYNCOBJ_READ : SYNCOBJ_WRITE);
+}
+
+static int await_message(const char *unused)
+{
+	return (int)syncobj_queue_recv(last, NULL, 0, 0, SYNCOBJ_FOREVER);
+}
+
 static int rename_self(const char *comm)
 {
 	return prctl(PR_SET_NAME, comm) ? -errno : 0;
@@ -136,6 +147,8 @@ static const struct {
 	{ "condition", await_condition },
 	{ "adopt", adopt },
 	{ "open", open_only },
+	{ "attach", attach },
+	{ "recv", await_message },
 	{ "or", await_this_or_last },
 	{ "unlink", syncobj_unlink },
 	{ "comm", rename_self },

@@ -82,6 +82,24 @@ test_2_top_at_80_columns() {
 	(($(wc -L <<<"$frame") <= 80))
 }
 
+test_who_is_attached() {
+	local sender
+
+	syncobj create queue frames
+	actor comm camera open frames attach sender gate "$never" &
+	sender=$!
+	actor comm screen open frames attach receiver recv - 2>/dev/null &
+	await frames 0 1
+	eventually reports frames '"role":"sender"'
+	same '[["camera","sender"],["screen","receiver"]]' \
+		"$(query '.attached | map([.command, .role]) | sort' show frames)"
+	same '[[],"screen"]' "$(query '[.holders, .waiters[].command]' show frames)"
+	gives 0 "*Attached:    2*$sender * camera * a sender*" syncobj show frames
+	kill -KILL "$sender"
+	eventually reports frames '"senders_gone":true,"receivers_gone":true,"attached":\[\]'
+	gives 0 '*0/64 queued, senders gone, receivers gone*' syncobj show frames
+}
+
 test_the_command_behind_a_run() {
 	local command child
 

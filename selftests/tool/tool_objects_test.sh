@@ -192,6 +192,18 @@ test_text_is_sent_as_it_comes() {
 	gives 0 a syncobj recv live --count 1 --timeout 30
 }
 
+test_priorities() {
+	syncobj create queue control --prioritized --in-place
+	syncobj send control <<<routine
+	syncobj send control --priority 31 <<<$'STOP\nSTART'
+	gives 0 $'STOP\nSTART\nroutine' syncobj recv control --count 3
+	gives 0 '*queue, capacity 64, size 4096, prioritized, in-place*' syncobj show control
+	gives 7 '*past the limit of 31*' syncobj send control --priority 32 </dev/null
+	syncobj create queue plain
+	gives 4 '*has no priorities*' syncobj send plain --priority 1 </dev/null
+	gives 2 '*needs shared memory*' syncobj create queue other --in-place --isolated
+}
+
 test_null_front_and_count() {
 	syncobj create queue records
 	printf 'a\nb\0\0c\0' | syncobj send records -0

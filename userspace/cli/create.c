@@ -19,6 +19,8 @@ static const struct {
 	{ OPT_PREFER_READERS, SYNCOBJ_KIND_RWLOCK, SYNCOBJ_PREFER_READERS },
 	{ OPT_CAPACITY, SYNCOBJ_KIND_QUEUE, 0 },
 	{ OPT_SIZE, SYNCOBJ_KIND_QUEUE, 0 },
+	{ OPT_PRIORITIZED, SYNCOBJ_KIND_QUEUE, SYNCOBJ_PRIORITIZED },
+	{ OPT_IN_PLACE, SYNCOBJ_KIND_QUEUE, SYNCOBJ_IN_PLACE },
 	{ OPT_AUTO_RESET, SYNCOBJ_KIND_EVENT, SYNCOBJ_AUTO_RESET },
 	{ OPT_FIFO, SYNCOBJ_KIND_ANY, SYNCOBJ_FIFO },
 	{ OPT_ISOLATED, SYNCOBJ_KIND_ANY, SYNCOBJ_ISOLATED },
@@ -53,6 +55,8 @@ static int create(const struct args *args)
 	shape.flags = flags_of(args, shape.kind);
 	if (args->given[OPT_VALUE] && args->given[OPT_PERMITS])
 		die_usage("choose --value for a counting semaphore, or --permits for an owned one");
+	if (args->given[OPT_IN_PLACE] && args->given[OPT_ISOLATED])
+		die_usage("--in-place needs shared memory, which --isolated rules out");
 	if (shape.kind == SYNCOBJ_KIND_SEM)
 		shape.count = value_or(args, OPT_PERMITS, value_or(args, OPT_VALUE, 0));
 	else if (shape.kind == SYNCOBJ_KIND_MONITOR)
@@ -86,6 +90,8 @@ const struct command create_command = {
 		{ OPT_PREFER_READERS, "rwlock: a waiting writer keeps no reader out" },
 		{ OPT_CAPACITY, "queue: the messages it holds (default 64)" },
 		{ OPT_SIZE, "queue: the longest message (default 4K)" },
+		{ OPT_PRIORITIZED, "queue: messages of a higher priority go first" },
+		{ OPT_IN_PLACE, "queue: programs may pass messages without a copy" },
 		{ OPT_AUTO_RESET, "event: each post releases one waiter" },
 		{ OPT_FIFO, "never let a newcomer overtake a waiter" },
 		{ OPT_ISOLATED, "share no memory, for users who distrust each other" },

@@ -77,6 +77,10 @@ void put_state(FILE *out, const struct object *obj)
 		fprintf(out, ", %u claimed", obj->state.claimed);
 	if (obj->state.flags & SYNCOBJ_STATE_SHUTDOWN)
 		fputs(", shut down", out);
+	if (obj->state.flags & SYNCOBJ_STATE_NO_SENDERS)
+		fputs(", senders gone", out);
+	if (obj->state.flags & SYNCOBJ_STATE_NO_RECEIVERS)
+		fputs(", receivers gone", out);
 	if (obj->state.flags & SYNCOBJ_STATE_OWNER_DEAD)
 		fputs(", owner died", out);
 }

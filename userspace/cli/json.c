@@ -112,6 +112,9 @@ static void put_members_of_kind(FILE *out, const struct object *obj)
 		put_number(out, "size", obj->info.msg_size);
 		put_number(out, "claimed", obj->state.claimed);
 		put_bool(out, "shut_down", obj->state.flags & SYNCOBJ_STATE_SHUTDOWN);
+		put_bool(out, "senders_gone", obj->state.flags & SYNCOBJ_STATE_NO_SENDERS);
+		put_bool(out, "receivers_gone", obj->state.flags & SYNCOBJ_STATE_NO_RECEIVERS);
+		put_parties(out, "attached", obj->members, obj->nr_members);
 		break;
 	}
 }

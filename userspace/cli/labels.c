@@ -14,6 +14,8 @@ const struct flag_name shape_options[] = {
 	{ SYNCOBJ_PRIO_INHERIT, "prio-inherit" },
 	{ SYNCOBJ_PREFER_READERS, "prefer-readers" },
 	{ SYNCOBJ_AUTO_RESET, "auto-reset" },
+	{ SYNCOBJ_PRIORITIZED, "prioritized" },
+	{ SYNCOBJ_IN_PLACE, "in-place" },
 	{},
 };
 
@@ -42,6 +44,9 @@ static const struct role roles[] = {
 	[SYNCOBJ_ROLE_END] = { "end", "an end of the queue", "an end of the queue" },
 	[SYNCOBJ_ROLE_CLAIM] = { "claim", "a claim, delivery", "a claim" },
 	[SYNCOBJ_ROLE_EVENT] = { "event", "the promise to set it", "the event" },
+	[SYNCOBJ_ROLE_RESERVATION] = { "reservation", "a reserved buffer", "a buffer" },
+	[SYNCOBJ_ROLE_SENDER] = { "sender", "a sender", "a sender" },
+	[SYNCOBJ_ROLE_RECEIVER] = { "receiver", "a receiver", "a receiver" },
 };
 
 const char *kind_name(uint32_t kind)

@@ -16,6 +16,7 @@ struct stream {
 	char *buffer; /* for one message and its delimiter */
 	size_t size;  /* of the longest message */
 	char delimiter;
+	bool prioritized;
 };
 
 static void open_stream(struct stream *stream, const struct args *args)
@@ -25,6 +26,7 @@ static void open_stream(struct stream *stream, const struct args *args)
 	stream->name = args->operands[0];
 	stream->queue = open_queue(stream->name, &info);
 	stream->size = info.msg_size;
+	stream->prioritized = info.flags & SYNCOBJ_PRIORITIZED;
 	stream->buffer = resize(NULL, stream->size + LINE_SLACK, 1);
 	stream->delimiter = args->given[OPT_NULL] ? '\0' : '\n';
 }
@@ -62,6 +64,10 @@ static int send_lines(const struct args *args)
 	ssize_t length;
 
 	open_stream(&stream, args);
+	if (args->given[OPT_PRIORITY] && !stream.prioritized)
+		die(STATUS_MISMATCH, "%s: it has no priorities; create it with --prioritized",
+		    stream.name);
+	flags |= SYNCOBJ_PRIORITY(value_or(args, OPT_PRIORITY, 0));
 	input.delimiter = stream.delimiter;
 	if (isatty(STDIN_FILENO))
 		say("sending each line that you type; Ctrl-D ends");
@@ -90,6 +96,7 @@ const struct command send_command = {
 		{ OPT_NULL, "messages end in NUL, not newline" },
 		{ OPT_TEXT, "turn CRLF, byte-order marks and UTF-16 into plain UTF-8" },
 		{ OPT_FRONT, "put each message ahead of those queued" },
+		{ OPT_PRIORITY, "from 0, the default, to 31, which goes first" },
 		{ OPT_TIMEOUT, "give up if the queue stays full this long" },
 	},
 	.min_operands = 1,

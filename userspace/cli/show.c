@@ -135,6 +135,9 @@ static int show(const struct args *args)
 		put_parties("Holders:", "HOLDS", obj->holders, obj->nr_holders, obj->state.holders);
 		put_parties("Waiters:", "WAITED\tFOR", obj->waiters, obj->nr_waiters,
 			    obj->state.waiters);
+		if (obj->nr_members)
+			put_parties("Attached:", "AS", obj->members, obj->nr_members,
+				    obj->nr_members);
 	}
 	free_snapshot(&snapshot);
 	return STATUS_OK;

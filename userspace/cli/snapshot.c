@@ -3,6 +3,7 @@
 #include <linux/capability.h>
 #include <linux/nsfs.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -23,6 +24,30 @@ static void show_keepers_as_threads(struct syncobj_party *parties, int count)
 			party->tid = party->pid;
 		}
 	}
+}
+
+static bool is_attached(const struct syncobj_party *party)
+{
+	return party->role == SYNCOBJ_ROLE_SENDER || party->role == SYNCOBJ_ROLE_RECEIVER;
+}
+
+/* They are the last of the holders, and go behind the waiters in the same array. */
+static void set_members_apart(struct object *obj)
+{
+	size_t count = 0, total = obj->nr_holders + obj->nr_waiters;
+	struct syncobj_party *first;
+
+	while (count < obj->nr_holders && is_attached(&obj->holders[obj->nr_holders - count - 1]))
+		count++;
+	obj->nr_members = count;
+	obj->nr_holders -= count;
+	obj->state.holders -= count;
+	obj->holders = resize(obj->holders, total + count, sizeof(*first));
+	first = obj->holders + obj->nr_holders;
+	memcpy(obj->holders + total, first, count * sizeof(*first));
+	memmove(first, first + count, (obj->nr_waiters + count) * sizeof(*first));
+	obj->waiters = first;
+	obj->members = first + obj->nr_waiters;
 }
 
 /* Return: false if there is no object past @after. */
@@ -47,8 +72,8 @@ static bool read_next(uint64_t after, struct object *obj)
 	show_keepers_as_threads(parties, count);
 	obj->holders = resize(parties, count, sizeof(*parties));
 	obj->nr_holders = obj->state.holders < (uint32_t)count ? obj->state.holders : (size_t)count;
-	obj->waiters = obj->holders + obj->nr_holders;
 	obj->nr_waiters = count - obj->nr_holders;
+	set_members_apart(obj);
 	return true;
 }
 

@@ -13,6 +13,9 @@ struct object {
 	/* The kernel lists at most 65,536 parties; @state counts them all. */
 	size_t nr_holders;
 	size_t nr_waiters;
+	/* Those attached to a queue keep nobody waiting, so here they are no holders. */
+	struct syncobj_party *members;
+	size_t nr_members;
 };
 
 /* In order of id. Each object is seen at one moment, but not all at the same one. */

@@ -19,12 +19,13 @@ _syncobj_options() {
 	create)
 		options='--value --permits --conditions --hoare --prefer-readers --capacity --size'
 		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --group --exist-ok'
+		options+=' --prioritized --in-place'
 		;;
 	rm) options='--force' ;;
 	shutdown) options='--id' ;;
 	post) options='--count' ;;
 	wait) options='--count --timeout' ;;
-	send) options='--null --text --front --timeout' ;;
+	send) options='--null --text --front --priority --timeout' ;;
 	recv) options='--null --count --timeout' ;;
 	esac
 	options+=' --help'
@@ -33,7 +34,7 @@ _syncobj_options() {
 _syncobj_takes_value() {
 	case $1 in
 	--capacity | --conditions | --count | --id | --interval | --kind | --lock | --mode) ;;
-	--adopt | --attempts | --failed | --jobs | --take) ;;
+	--adopt | --attempts | --failed | --jobs | --priority | --take) ;;
 	--group | --permits | --read | --sem | --size | --timeout | --value | --write) ;;
 	*) return 1 ;;
 	esac
