@@ -30,7 +30,7 @@ if [[ ! -e /dev/syncobj ]]; then
 	ktap_skip_all "no /dev/syncobj"
 	exit "$KSFT_SKIP"
 fi
-ktap_set_plan 11
+ktap_set_plan 12
 
 example allocator \
 	'allocated 100, leaving 0' \
@@ -57,6 +57,11 @@ example deque \
 	'before: one two three' \
 	'after: one two three one two three'
 example epoll_loop 'received 100 messages in order, and then the sender died'
+example frames \
+	'the camera is gone' \
+	'the filter is gone after 4 frames' \
+	'the filter is gone after 8 frames' \
+	'showed 12 frames, whole and in order'
 if chrt --fifo 4 true 2>/dev/null; then
 	example inversion \
 		'plain: middle, then low, then high' \
