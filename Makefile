@@ -97,7 +97,7 @@ soak:
 	@$(MAKE) $(JOBS) userspace selftests
 	@$(SCRIPTS)/run-suite soak
 
-# Without the packages of "bench", only the Boost peer and Python are left out.
+# Without the packages of "bench", only the Boost and iceoryx peers and Python are left out.
 .PHONY: bench bench-docs
 bench:
 	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj),,vm)

@@ -106,6 +106,7 @@ struct run {
  * @policy: a syncobj's way of waiting
  * @open: returns 0, or a negative errno if this machine cannot provide it
  * @close: checks the final state, and frees what is not in the arena or in @objects
+ * @join: in each worker, before it is measured; that worker then ends by exit()
  * @work: the loop of one worker, with the primitive's calls inlined
  * @acquire: of a lock; returns 0 or a negative errno, as does @release
  * @reports_death: @acquire gives -EOWNERDEAD after a holder has died
@@ -116,6 +117,7 @@ struct primitive {
 	unsigned int policy;
 	int (*open)(struct run *run);
 	void (*close)(struct run *run);
+	void (*join)(struct run *run, struct worker *self);
 	void (*work)(struct run *run, struct worker *self);
 	int (*acquire)(struct run *run);
 	int (*release)(struct run *run);
@@ -213,6 +215,17 @@ extern const struct primitive our_rally, our_isolated_rally, posix_rally, sysv_r
 /* channels.c */
 extern const struct primitive our_queue, our_isolated_queue, posix_mqueue, unix_pipe, boost_queue;
 extern const struct primitive bare_ring;
+int open_queue(struct run *run);
+int open_mqueue(struct run *run);
+void close_mqueue(struct run *run);
+
+/* priorities.c */
+extern const struct primitive our_priorities, mqueue_priorities, deep_priorities,
+	shallow_priorities;
+
+/* in_place.c */
+extern const struct primitive large_in_place, small_in_place;
+extern const struct primitive our_in_place_rally, sleeping_in_place_rally, iceoryx_rally;
 
 /* conditions.c */
 extern const struct primitive our_buffer, pthread_buffer, our_pool, pthread_pool;

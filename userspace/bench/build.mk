@@ -4,7 +4,7 @@
 
 BENCH_OBJ := $(BUILD)/obj/userspace/bench
 BENCH_COMMON := $(filter-out %/objects.o %/standin.o,$(call objects,userspace/bench))
-BENCH_LIBS = -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
+BENCH_LIBS = -ldl -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
 BENCH_PROGRAMS := $(BUILD)/bench/syncobj-bench $(BUILD)/bench/syncobj-bench-native
 
 BENCH_HAS_BOOST := $(shell $(CXX) -x c++ -E -MM -include boost/version.hpp /dev/null \
@@ -16,6 +16,14 @@ endif
 
 $(BENCH_OBJ)/boost.o: userspace/bench/boost.cpp userspace/bench/boost.h
 	$(call step,CXX) $(CXX) -pthread -Wall -DNDEBUG $(CPPFLAGS) $(or $(CXXFLAGS),-O2 -g) -c -o $@ $<
+
+BENCH_ICEORYX := $(lastword $(wildcard /usr/include/iceoryx/v2.*))
+BENCH_PROGRAMS += $(if $(wildcard $(BENCH_ICEORYX)/iceoryx_posh),$(BUILD)/bench/libiceoryx-peer.so)
+
+$(BUILD)/bench/libiceoryx-peer.so: userspace/bench/iceoryx.cpp userspace/bench/iceoryx.h
+	$(call step,CXX) $(CXX) -pthread -Wall -DNDEBUG -isystem $(BENCH_ICEORYX) $(CPPFLAGS) \
+		$(or $(CXXFLAGS),-O2 -g) -fPIC -shared $(LDFLAGS) -o $@ $< \
+		-liceoryx_posh -liceoryx_hoofs -liceoryx_platform
 
 $(BENCH_OBJ)/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
 

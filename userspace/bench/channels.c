@@ -10,10 +10,12 @@
 #include "boost.h"
 #include "channel.h"
 
-static int open_ours(struct run *run)
+/* The row gives the sizes that the primitive leaves open. */
+int open_queue(struct run *run)
 {
-	struct shape shape = { SYNCOBJ_KIND_QUEUE, run->primitive->shape.flags, run->row->depth,
-			       run->row->size };
+	const struct shape *own = &run->primitive->shape;
+	struct shape shape = { SYNCOBJ_KIND_QUEUE, own->flags, own->count ?: run->row->depth,
+			       own->msg_size ?: run->row->size };
 
 	return (int)MUST(object_open(&run->objects[0], shape));
 }
@@ -30,17 +32,17 @@ static inline ssize_t our_recv(struct run *run, uint64_t *msg, size_t size)
 
 CHANNEL_LOOP(work_ours, our_send, our_recv)
 
-const struct primitive our_queue = { "syncobj", .open = open_ours, .work = work_ours };
+const struct primitive our_queue = { "syncobj", .open = open_queue, .work = work_ours };
 
 const struct primitive our_isolated_queue = {
 	"syncobj",
 	{ .flags = SYNCOBJ_ISOLATED },
-	.open = open_ours,
+	.open = open_queue,
 	.work = work_ours,
 };
 
 /* Past the system's default limits this takes CAP_SYS_RESOURCE. */
-static int open_mqueue(struct run *run)
+int open_mqueue(struct run *run)
 {
 	struct mq_attr attr = { .mq_maxmsg = run->row->depth, .mq_msgsize = run->row->size };
 	char name[48];
@@ -51,7 +53,7 @@ static int open_mqueue(struct run *run)
 	return errno_of(run->fds[0] < 0 ? -1 : mq_unlink(name));
 }
 
-static void close_mqueue(struct run *run)
+void close_mqueue(struct run *run)
 {
 	mq_close(run->fds[0]);
 }

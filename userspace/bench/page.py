@@ -401,6 +401,8 @@ def render(module: Results, native: Results, python: Results, page: str) -> dict
     """The content of each file, by its path under docs/."""
     main = module.pick("sem", "monitor", "holder", "read", "permit", "queue", *CONTENDED)
     main += module.under("conditions/")
+    main += module.under("priority/")
+    main += module.under("in-place/")
     main += module.under("isolated/")
     crowded = module.pick(*(name + suffix for name in CONTENDED for suffix in VARIANTS))
     tables = {

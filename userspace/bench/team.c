@@ -3,6 +3,7 @@
  * The harness of every throughput row. The workers run freely, and the parent reads
  * their counts at both ends of a window, so start-up and page faults are not timed.
  */
+#include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -79,6 +80,8 @@ static void be_worker(struct run *run, struct worker *self, const int gate[2])
 	char byte;
 
 	objects_join();
+	if (run->primitive->join)
+		run->primitive->join(run, self);
 	close(gate[1]);
 	VERIFY(read(gate[0], &byte, 1) == 0);
 
@@ -92,7 +95,7 @@ static void be_worker(struct run *run, struct worker *self, const int gate[2])
 		self->syscalls = syscalls_read(counter) - syscalls - 1;
 	self->cpu_ns = read_clock(CLOCK_PROCESS_CPUTIME_ID) - cpu_ns;
 	self->switches = context_switches() - switches;
-	_exit(0);
+	(run->primitive->join ? exit : _exit)(0);
 }
 
 static void start_workers(struct run *run)
