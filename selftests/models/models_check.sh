@@ -116,5 +116,17 @@ breaks no_lost_wake_up queue no_guard
 breaks no_lost_wake_up queue no_robust_list $receiver
 breaks progress queue no_reaping $receiver
 
+reservers=(IN_PLACE=true SENDERS=2 RUNNING=2 CAPACITY=2) members=(MEMBERS=1 STARVING=false MORTALS=0)
+
+holds safety queue IN_PLACE=true "${pair[@]}" CAPACITY=2
+holds safety queue "${reservers[@]}"
+breaks no_lost_wake_up queue no_guard "${reservers[@]}"
+breaks no_lost_wake_up queue no_robust_list "${reservers[@]}"
+breaks no_lost_wake_up queue no_second_look "${reservers[@]}"
+holds safety queue "${members[@]}"
+holds safety queue MEMBERS=1 STARVING=false "${pair[@]}"
+breaks no_lost_wake_up queue no_dismissal "${members[@]}"
+breaks no_lost_wake_up queue no_routed_ack "${members[@]}"
+
 depth=20 check "a search that is cut short is not a pass" expect incomplete safety owner BUG=none
 finish

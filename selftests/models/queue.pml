@@ -4,10 +4,14 @@
  * use of internal/ring.h. Of three threads, SENDERS send; the others receive, or
  * claim and then acknowledge or give back. They give up waiting, and die.
  *
+ * With IN_PLACE, a sender may also reserve, and then commit or cancel. With MEMBERS,
+ * the one sender and the last receiver are attached, and the receiver between them
+ * is not. The sender's descriptor is closed at some time after it finishes or dies.
+ *
  * Besides what line.pml lists, this abstracts the ring: only an end's holder moves
  * its cursor, so a cursor is its routing bits, and the messages are counts. There is
  * no shutdown, and no operation that takes both ends. The two marks of a claimer's
- * death are one.
+ * death are one. Priorities are left out, since they have no part in who sleeps.
  */
 #define ENDS  1
 #define RECV  2
@@ -23,30 +27,41 @@
 #ifndef CAPACITY
 #define CAPACITY 1
 #endif
+#ifndef IN_PLACE
+#define IN_PLACE false
+#endif
+#ifndef MEMBERS
+#define MEMBERS 0
+#endif
 
 #include "line.pml"
 
-mtype = { no_guard, no_robust_list, no_routed_end };
-mtype = { PUT, GET, CLAIM, ACK, UNCLAIM, UNLOCK };
+mtype = { no_guard, no_robust_list, no_routed_end, no_second_look, no_dismissal, no_routed_ack };
+mtype = { PUT, GET, CLAIM, ACK, UNCLAIM, UNLOCK, RESERVE, COMMIT, CANCEL, DETACH };
 
 bool within_capacity = true;
 
 Word ends[2];
 byte cursor[2];
 byte queued;
-bool claims[THREADS + 1];
-bool claimer_died;
+bool loans[THREADS + 1];
+bool claimer_died, reserver_died, deserted, told;
 
 /* Not in the code: who is copying at each end. */
 byte working[2];
 
 #define end_of(t)	(t <= SENDERS -> BACK : FRONT)
-#define room		(CAPACITY - queued - claims[1] - claims[2] - claims[3])
-#define dead_claim(t)	(claims[t] && dead[t])
-#define coming		(queued || dead_claim(1) || dead_claim(2) || dead_claim(3))
+#define room		(CAPACITY - queued - loans[1] - loans[2] - loans[3])
+#define claims(t)	(loans[t] && t > SENDERS)
+#define dead_claim(t)	(claims(t) && dead[t])
+#define dead_buffer(t)	(loans[t] && t <= SENDERS && dead[t])
+#define coming		(queued || dead_claim(2) || dead_claim(3))
+#define room_coming	(room || dead_buffer(1) || dead_buffer(2))
+#define cut_off(t)	(t == RUNNING && deserted && !queued && !claims(2) && !claims(3))
 
 #define hands_off(l)		false
-#define may_sleep_for_ever(t)	((line[t] == RECV && !coming) || (line[t] == SEND && !room))
+#define may_sleep_for_ever(t)	((line[t] == RECV && !coming && !cut_off(t)) || \
+				 (line[t] == SEND && !room_coming))
 
 hidden byte claimer, side;
 
@@ -59,23 +74,39 @@ inline on_death()
 inline move_cursor(t, how)
 {
 	if
-	:: how == PUT || how == UNCLAIM -> queued++
+	:: how == PUT || how == UNCLAIM || how == COMMIT -> queued++
 	:: how == GET || how == CLAIM -> queued--
 	:: else
 	fi;
-	claims[t] = how == CLAIM;
+	loans[t] = how == CLAIM || how == RESERVE;
 	require(within_capacity, room >= 0)
 }
 
-inline return_dead_claims()
+inline settle()
 {
 	if
 	:: claimer_died && !ends[FRONT].owner ->
-		for (each_thread(claimer)) {
+		for (claimer : SENDERS + 1 .. RUNNING) {
 			queued = queued + dead_claim(claimer);
-			claims[claimer] = claims[claimer] && !dead[claimer]
+			loans[claimer] = loans[claimer] && !dead[claimer]
 		}
-		claimer_died = false
+		claimer_died = false;
+		reserver_died = IN_PLACE
+	:: else
+	fi;
+	if
+	:: (reserver_died || claimer_died) && !ends[BACK].owner ->
+		for (claimer : 1 .. SENDERS) {
+			loans[claimer] = loans[claimer] && !dead[claimer]
+		}
+		reserver_died = false
+	:: else -> reserver_died = reserver_died && !broken(no_second_look)
+	fi;
+	if
+	:: line[RUNNING] == RECV && !gone(RUNNING) && cut_off(RUNNING) && !broken(no_dismissal) ->
+		dequeue(RUNNING);
+		granted[RUNNING] = true;
+		told = true
 	:: else
 	fi
 }
@@ -93,31 +124,37 @@ inline reap()
 	for (side : BACK .. FRONT) {
 		ends[side].owner = (is_dead(ends[side].owner) -> 0 : ends[side].owner)
 	}
-	return_dead_claims()
+	settle()
 }
+
+/* Whom available() is asked about. */
+#define asker (served -> waiter : visitor)
 
 inline available(l)
 {
 	if
 	:: l == SEND -> units = (ends[BACK].owner -> 0 : room)
-	:: l == RECV -> units = (ends[FRONT].owner -> 0 : queued)
-	:: l == ENDS -> units = !ends[FRONT].owner
+	:: l == RECV -> units = (ends[FRONT].owner -> 0 : queued) + cut_off(asker)
+	:: l == ENDS -> units = !ends[end_of(asker)].owner
 	fi
 }
 
 inline take(t, l)
 {
-	ends[end_of(t)].owner = t
+	if
+	:: l == RECV && cut_off(t) -> told = true
+	:: else -> ends[end_of(t)].owner = t
+	fi
 }
 
 inline operate()
 {
 	if
-	:: request != UNLOCK -> move_cursor(visitor, request)
-	:: else
+	:: request == DETACH -> deserted = true
+	:: request == UNLOCK -> ends[end_of(visitor)].owner = 0
+	:: else -> move_cursor(visitor, request); ends[end_of(visitor)].owner = 0
 	fi;
-	ends[end_of(visitor)].owner = 0;
-	return_dead_claims()
+	settle()
 }
 
 inline open_end(which, l)
@@ -135,7 +172,11 @@ inline open_end(which, l)
 
 inline open_first_words()
 {
-	d_step { cursor[BACK] = routing[RECV] & WAKE; cursor[FRONT] = routing[SEND] & WAKE }
+	d_step {
+		cursor[BACK] = routing[RECV] & WAKE;
+		cursor[FRONT] = routing[SEND] & WAKE |
+				(deserted && !broken(no_routed_ack) -> cursor[BACK] : 0)
+	}
 }
 
 inline open_last_word()
@@ -147,11 +188,13 @@ inline open_last_word()
 #include "visit.pml"
 
 #define my_end		ends[end_of(me)]
-#define my_line		(job == PUT -> SEND : (claims[me] -> ENDS : RECV))
-#define can_prepare	(job == PUT -> room : (claims[me] || (queued && (in_kernel || !claimer_died))))
-#define guard_is_set	(job == UNCLAIM && cursor[BACK] && !broken(no_guard))
-/* A claim makes no room, so it leaves WAKE as it is. */
-#define cursor_is_set	(cursor[end_of(me)] & (job == CLAIM -> SHUT : ROUTED))
+#define my_line		(loans[me] -> ENDS : (me <= SENDERS -> SEND : RECV))
+#define can_prepare	(loans[me] || (me <= SENDERS -> room : (queued && (in_kernel || !claimer_died))))
+#define guard_is_set	(((job == UNCLAIM && cursor[BACK]) || (job == CANCEL && cursor[FRONT])) && \
+			 !broken(no_guard))
+/* These make nothing that the sleepers on their own cursor want, so they leave WAKE as it is. */
+#define keeps_wake	(job == CLAIM || job == RESERVE || job == CANCEL)
+#define cursor_is_set	(cursor[end_of(me)] & (keeps_wake -> SHUT : ROUTED))
 
 inline may_die_outside()
 {
@@ -164,11 +207,14 @@ inline may_die_outside()
 inline choose_job()
 {
 	if
-	:: me <= SENDERS -> job = PUT
-	:: me > SENDERS && !claims[me] -> job = GET
-	:: me > SENDERS && !claims[me] -> job = CLAIM
-	:: claims[me] -> job = ACK
-	:: claims[me] -> job = UNCLAIM
+	:: me <= SENDERS && !loans[me] -> job = PUT
+	:: me <= SENDERS && !loans[me] && IN_PLACE -> job = RESERVE
+	:: me <= SENDERS && loans[me] -> job = COMMIT
+	:: me <= SENDERS && loans[me] -> job = CANCEL
+	:: me > SENDERS && !loans[me] -> job = GET
+	:: me > SENDERS && !loans[me] -> job = CLAIM
+	:: claims(me) -> job = ACK
+	:: claims(me) -> job = UNCLAIM
 	fi
 }
 
@@ -210,7 +256,7 @@ progress:
 		may_die();
 		if
 		:: choose_job()
-		:: !claims[me] -> goto done
+		:: !loans[me] -> goto done
 		fi;
 		take_end_if(true)
 	};
@@ -220,6 +266,10 @@ in_line:
 	wait_in_line(my_line);
 prepare:
 	atomic {
+		if
+		:: me == RUNNING && told -> goto done
+		:: else
+		fi;
 		may_die_outside();
 		require(exclusion, !working[end_of(me)]);
 		working[end_of(me)] = me;
@@ -247,12 +297,18 @@ unlock:
 		fi
 	};
 reaper:
-	/* Every receiver has the queue on its robust list. */
+	/* Whoever may have a loan has the queue on its robust list. */
 	if
-	:: me > SENDERS && !broken(no_robust_list) -> claimer_died = true; visit(LOOK)
+	:: (me > SENDERS || IN_PLACE) && !broken(no_robust_list) -> claimer_died = true; visit(LOOK)
 	:: else
 	fi;
 	follow_watches();
 done:
+#if MEMBERS
+	if
+	:: me == 1 -> visit(DETACH)
+	:: else
+	fi;
+#endif
 	finished[me] = true
 }
