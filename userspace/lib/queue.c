@@ -93,7 +93,7 @@ static __always_inline int prepare(const struct ring *ring, struct ring_transfer
 			 ring_recv(ring, xfer, xfer->count, claimer, move);
 }
 
-/* @may_sort is a constant, false only where the queue is known to have no priorities. */
+/* @may_sort is a constant, false only where priorities are known to play no part. */
 static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer, bool sending,
 				   bool may_sort, __u64 id)
 {
@@ -444,9 +444,23 @@ static int check_in_place(const struct syncobj *q)
 	return so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_IN_PLACE) ?: -EINVAL;
 }
 
-/* Reserve or borrow. Return: the length, or an error. */
-static ssize_t lend(struct syncobj *q, void **bytes, struct syncobj_claim *loan, bool sending,
-		    struct syncobj_timeout timeout)
+/* What reserving or borrowing gives. */
+struct loan {
+	void *bytes;
+	struct syncobj_claim claim;
+};
+
+static __always_inline ssize_t lent(struct syncobj *q, const struct ring_transfer *xfer,
+				    __u32 offset, struct loan *loan)
+{
+	loan->bytes = (char *)q->map + offset;
+	loan->claim = (struct syncobj_claim){ xfer->token, xfer->deliveries, xfer->priority };
+	return (ssize_t)xfer->vec->length;
+}
+
+/* @tried is the result of an attempt, or 0 if none has been made. */
+static so_noinline ssize_t lend_slowly(struct syncobj *q, struct loan *loan, bool sending,
+				       struct syncobj_timeout timeout, int tried)
 {
 	struct syncobj_buffer buffer = {};
 	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = RING_LEND };
@@ -457,21 +471,43 @@ static ssize_t lend(struct syncobj *q, void **bytes, struct syncobj_claim *loan,
 	/* The other calls can do without the mapping. */
 	if (!q->map)
 		return -ENOMEM;
-	ret = transfer(q, &xfer, sending, timeout);
-	if (ret < 0)
-		return ret;
-	*bytes = (char *)q->map + (buffer.addr ?: ring_token_offset(&q->ring, xfer.token));
-	*loan = (struct syncobj_claim){ xfer.token, xfer.deliveries, xfer.priority };
-	return (ssize_t)buffer.length;
+	ret = tried ? persist(q, &xfer, sending, timeout, tried) :
+		      transfer(q, &xfer, sending, timeout);
+	/* Only the kernel sets the address, and under a checker the handle has no ring. */
+	return ret < 0 ?
+		       ret :
+		       lent(q, &xfer, buffer.addr ?: ring_token_offset(&q->ring, xfer.token), loan);
 }
 
-static int reserve(struct syncobj *q, void **buf, uint64_t *token, struct syncobj_timeout timeout)
+/* Reserve or borrow. Return: the length, or an error. */
+static __always_inline ssize_t lend(struct syncobj *q, struct loan *loan, bool sending,
+				    struct syncobj_timeout timeout)
 {
-	struct syncobj_claim loan = {};
-	int err = buf && token ? (int)lend(q, buf, &loan, true, timeout) : -EINVAL;
+	struct syncobj_buffer buffer = {};
+	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = RING_LEND };
+	__u64 id = so_known_id();
+	int ret = 0;
 
-	if (!err)
-		*token = loan.token;
+	if (likely(q && q->ring.max_reserved && id && so_timeout_valid(&timeout) && may_claim(q))) {
+		ret = attempt(q, &xfer, sending, !sending, id);
+		if (likely(is_final(ret)))
+			return ret < 0 ? ret :
+					 lent(q, &xfer, ring_token_offset(&q->ring, xfer.token),
+					      loan);
+	}
+	return lend_slowly(q, loan, sending, timeout, ret);
+}
+
+static __attribute__((flatten)) int reserve(struct syncobj *q, void **buf, uint64_t *token,
+					    struct syncobj_timeout timeout)
+{
+	struct loan loan = {};
+	int err = buf && token ? (int)lend(q, &loan, true, timeout) : -EINVAL;
+
+	if (!err) {
+		*buf = loan.bytes;
+		*token = loan.claim.token;
+	}
 	return err;
 }
 
@@ -486,14 +522,17 @@ int syncobj_queue_reserve_until(struct syncobj *q, void **buf, uint64_t *token, 
 	return reserve(q, buf, token, so_at(clock, deadline_ns));
 }
 
-static ssize_t borrow(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
-		      struct syncobj_timeout timeout)
+static __attribute__((flatten)) ssize_t borrow(struct syncobj *q, const void **msg,
+					       struct syncobj_claim *claim,
+					       struct syncobj_timeout timeout)
 {
-	void *bytes = NULL;
-	ssize_t length = msg && claim ? lend(q, &bytes, claim, false, timeout) : -EINVAL;
+	struct loan loan = {};
+	ssize_t length = msg && claim ? lend(q, &loan, false, timeout) : -EINVAL;
 
-	if (length >= 0)
-		*msg = bytes;
+	if (length >= 0) {
+		*msg = loan.bytes;
+		*claim = loan.claim;
+	}
 	return length;
 }
 
@@ -509,13 +548,11 @@ ssize_t syncobj_queue_borrow_until(struct syncobj *q, const void **msg, struct s
 	return borrow(q, msg, claim, so_at(clock, deadline_ns));
 }
 
-static bool spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
-			  struct syncobj_timeout *timeout)
+static so_noinline bool spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
+				      struct syncobj_timeout *timeout)
 {
 	struct so_spin spin;
 
-	if (lock_ends(q, ends, id))
-		return true;
 	so_spin_begin(&spin, q, timeout, SO_PAUSE_LOCK);
 	while (spin_for(&spin, ends, 0)) {
 		if (lock_ends(q, ends, id))
@@ -524,7 +561,13 @@ static bool spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
 	return false;
 }
 
-static int end_claim(struct syncobj *q, __u64 token, bool ack)
+static __always_inline bool get_ends(struct syncobj *q, unsigned int ends, __u64 id,
+				     struct syncobj_timeout *timeout)
+{
+	return lock_ends(q, ends, id) || spin_for_ends(q, ends, id, timeout);
+}
+
+static __attribute__((flatten)) int end_claim(struct syncobj *q, __u64 token, bool ack)
 {
 	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
 	__u64 claimer = q && q->ring.page ? so_known_owner(q) : 0;
@@ -532,7 +575,7 @@ static int end_claim(struct syncobj *q, __u64 token, bool ack)
 
 	/* What a dead claimer held went back first, so it belongs behind this. */
 	if (id && (ack || !READ_ONCE(q->ring.page->header.recheck)) &&
-	    spin_for_ends(q, RING_FRONT, id, &timeout)) {
+	    get_ends(q, RING_FRONT, id, &timeout)) {
 		struct ring_move move = {};
 		int err = ring_end_claim(&q->ring, token, claimer, ack, &move);
 		bool done = err || ring_commit(&move);
@@ -557,14 +600,15 @@ int syncobj_queue_unclaim(struct syncobj *q, uint64_t token)
 }
 
 /* A commit at the front moves both cursors, which only the kernel can do in one step. */
-static int end_reservation(struct syncobj *q, struct syncobj_commit_args *args, bool send)
+static __attribute__((flatten)) int end_reservation(struct syncobj *q,
+						    struct syncobj_commit_args *args, bool send)
 {
 	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
 	__u64 reserver = q->ring.page ? so_known_owner(q) : 0;
 	__u64 id = reserver ? so_id(q->fd) : 0;
 
 	if (id && !(args->flags & SYNCOBJ_FRONT) && args->length <= q->ring.msg_size &&
-	    spin_for_ends(q, RING_BACK, id, &timeout)) {
+	    get_ends(q, RING_BACK, id, &timeout)) {
 		struct ring_move move = {};
 		int err = ring_end_reservation(&q->ring, args, reserver, send, &move);
 		bool moved = !err && ring_commit(&move);
@@ -599,7 +643,7 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct sync
 	struct syncobj_snapshot_args args = { timeout, (uintptr_t)buffer, size, 0 };
 	__u64 id = q->ring.page ? so_id(q->fd) : 0;
 
-	if (id && spin_for_ends(q, RING_BOTH, id, &args.timeout)) {
+	if (id && get_ends(q, RING_BOTH, id, &args.timeout)) {
 		bool stale = READ_ONCE(q->ring.page->header.recheck);
 		long bytes = stale ? 0 : (long)sort_snapshot(&q->ring, args.addr, size);
 
