@@ -4,13 +4,15 @@
  *
  * The pages are the module's own, and not a file's. So nobody can truncate them, and a
  * rollback neither allocates nor waits for swap: it cannot fail. The quota is charged for
- * all of them at once, since a page fault has no way to report EDQUOT.
+ * all of them at once, since a page fault has no way to report EDQUOT. Whoever sets the size
+ * pays, or any user of a lock could use up its creator's quota.
  */
 #include <linux/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
+#include "account.h"
 #include "data.h"
 #include "quota.h"
 
@@ -54,7 +56,7 @@ static struct so_data *attach(struct so_object *obj, struct so_data *fresh)
 	struct so_data *data;
 
 	spin_lock(&obj->lock);
-	data = obj->data ?: ERR_PTR(so_quota_charge(obj->account, 0, charged_bytes(fresh)));
+	data = obj->data ?: ERR_PTR(so_quota_charge(fresh->account, 0, charged_bytes(fresh)));
 	if (!data) {
 		data = fresh;
 		/* Pairs with so_data(). */
@@ -74,11 +76,18 @@ struct so_data *so_data_create(struct so_object *obj, u64 size)
 	fresh = kmalloc(sizeof(*fresh), GFP_KERNEL_ACCOUNT);
 	if (!fresh)
 		return ERR_PTR(-ENOMEM);
+	fresh->account = so_account_current();
+	if (!fresh->account) {
+		kfree(fresh);
+		return ERR_PTR(-ENOMEM);
+	}
 	area_init(&fresh->bytes, size);
 	area_init(&fresh->log, obj->undo ? log_size_for(size) : 0);
 	data = attach(obj, fresh);
-	if (data != fresh)
+	if (data != fresh) {
+		so_account_put(fresh->account);
 		kfree(fresh);
+	}
 	return data;
 }
 
@@ -91,7 +100,8 @@ void so_data_free(struct so_object *obj)
 		return;
 	area_free(&data->bytes);
 	area_free(&data->log);
-	so_quota_uncharge(obj->account, 0, charged_bytes(data));
+	so_quota_uncharge(data->account, 0, charged_bytes(data));
+	so_account_put(data->account);
 	kfree(data);
 }
 

@@ -14,6 +14,7 @@ struct so_area {
 
 /* What a lock carries. Without SYNCOBJ_ROLLBACK the log's size is 0. */
 struct so_data {
+	struct so_account *account;
 	struct so_area bytes;
 	struct so_area log;
 };

@@ -264,19 +264,33 @@ static uint64_t bytes_charged(void)
 	return usage.bytes;
 }
 
-TEST_F_TIMEOUT(quota, creator_pays_for_the_data_and_the_log, TEST_LIMIT)
+static long job_bytes_charged(void *unused, int64_t unused_too)
+{
+	return (long)bytes_charged();
+}
+
+static long job_close_lock(void *lock, int64_t unused)
+{
+	return syncobj_close(lock);
+}
+
+TEST_F_TIMEOUT(quota, whoever_sets_the_size_pays_for_the_data_and_the_log, TEST_LIMIT)
 {
 	struct syncobj *lock = open_named(SYNCOBJ_ROLLBACK, 0666);
-	const uint64_t before = bytes_charged(), cost = 3 * MIB + 65536;
 	struct peer *alice = start_user(ALICE);
+	const long before = peer_do(alice, job_bytes_charged, NULL, 0), cost = 3 * MIB + 65536;
+	const uint64_t creators = bytes_charged();
 
-	write_setting(MAX_BYTES, "%llu", (unsigned long long)(before + cost - 1));
+	write_setting(MAX_BYTES, "%ld", before + cost - 1);
 	EXPECT_EQ(-EDQUOT, peer_do(alice, job_data, lock, MIB));
 	EXPECT_EQ(-ENODATA, job_data(lock, 0));
-	write_setting(MAX_BYTES, "%llu", (unsigned long long)(before + cost));
+	write_setting(MAX_BYTES, "%ld", before + cost);
 	EXPECT_EQ(MIB, peer_do(alice, job_data, lock, MIB));
 	EXPECT_EQ(MIB, job_data(lock, MIB));
-	EXPECT_EQ(before + cost, bytes_charged());
+	EXPECT_EQ(before + cost, peer_do(alice, job_bytes_charged, NULL, 0));
+	EXPECT_GE(creators, bytes_charged());
+	ASSERT_EQ(0, peer_do(alice, job_close_lock, lock, 0) ?: syncobj_close(lock));
+	AWAIT(peer_do(alice, job_bytes_charged, NULL, 0) <= before);
 }
 
 static int64_t free_memory(void)
