@@ -82,7 +82,7 @@ test:
 
 test-all:
 	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged go \
-		checkers cxx cpython tool python pytest wheel
+		checkers cxx cpython tool python pytest
 	@$(MAKE) $(JOBS) userspace go-example cxx-example python selftests selftests-32 \
 		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
 	@$(SCRIPTS)/run-suite test rest

@@ -64,7 +64,7 @@ works_in_guest() {
 
 check "the repository clones" git clone -q "file://$top" "$clone"
 check "make wheel builds one for the stable ABI" builds_wheel
-check "pip installs from a git URL" pip_install from-git --no-build-isolation \
+check "pip installs from a git URL" pip_install from-git \
 	"git+file://$clone#subdirectory=userspace/python"
 rm -rf "$clone"
 check "pip installs the wheel" pip_install from-wheel "$work"/*.whl

@@ -83,7 +83,7 @@ DEB_SOURCES = $(wildcard COPYING Kbuild LICENSES Makefile README.md debian docs 
 	selftests userspace)
 
 deb:
-	@$(SCRIPTS)/packages build deb python wheel
+	@$(SCRIPTS)/packages build deb python
 	@rm -rf $(BUILD)/deb && mkdir -p $(DEB_TREE) && cp -R $(DEB_SOURCES) $(DEB_TREE)
 	@cd $(DEB_TREE) && env -u BUILD -u MAKEFLAGS -u MAKELEVEL dpkg-buildpackage --no-sign
 	@ls $(BUILD)/deb/*.deb

@@ -22,24 +22,12 @@ $(PYTHON_PACKAGE)/_core.abi3.so: $(PYTHON_OBJECTS) $(BUILD)/libsyncobj.a $(PYTHO
 $(PYTHON_FILES): $(BUILD)/%: userspace/%
 	$(call step,CP) cp $< $@
 
-.PHONY: python wheel build-wheel
+.PHONY: python wheel
 # Compiled here, because a guest cannot write the result.
 python: $(PYTHON_PACKAGE)/_core.abi3.so $(PYTHON_FILES)
 	@$(PYTHON) -m compileall -q $(PYTHON_PACKAGE)
 	@install -D -t $(BUILD)/python/programs $(PYTHON_PROGRAMS)
 
-# pip writes into the source tree, so it gets a copy.
-WHEEL_TREE = $(BUILD)/wheel/source
-
 wheel:
-	@$(SCRIPTS)/packages build python wheel
-	@$(MAKE) build-wheel
-
-build-wheel:
-	@rm -rf $(BUILD)/wheel && mkdir -p $(WHEEL_TREE)
-	@cp -RL --parents debian/changelog include userspace/lib \
-		$(addprefix userspace/python/,core syncobj LICENSE pyproject.toml setup.py) $(WHEEL_TREE)
-	@$(PYTHON) -m pip wheel -q --no-index --no-build-isolation --no-cache-dir -w $(BUILD)/wheel \
-		$(WHEEL_TREE)/userspace/python
-	@rm -rf $(WHEEL_TREE)
-	@ls $(BUILD)/wheel/*.whl
+	@rm -rf $(BUILD)/wheel && mkdir -p $(BUILD)/wheel
+	@$(PYTHON) userspace/python/backend.py $(BUILD)/wheel
