@@ -34,7 +34,7 @@ test_nesting() {
 		"$SYNCOBJ_PARTNER" run --lock outer -- syncobj run --lock outer --timeout 0 true
 	gives 0 $'*\n1' \
 		"$SYNCOBJ_PARTNER" run --lock outer -- syncobj run --lock inner printenv SYNCOBJ_OWNER_DIED
-	gives 124 '*timed out*' \
+	gives 124 '*not available without waiting*' \
 		syncobj run --lock outer -- "$SYNCOBJ_PARTNER" run --lock outer --timeout 0 true
 }
 
