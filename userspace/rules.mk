@@ -14,8 +14,11 @@ BASE_CXXFLAGS = $(patsubst -std=%,-std=c++17,$(BASE_CFLAGS)) -Wpedantic
 # $(call step,VERB) opens a recipe line: a short message, or with V=1 the command.
 step = @mkdir -p $(@D); $(if $(filter 1,$(V)),set -x,printf '  %-7s %s\n' $(1) $@);
 
+# BUILD may be relative in one run and absolute in the next, so dependencies name both.
+both_names = $(sort $(abspath $@) $(patsubst $(CURDIR)/%,%,$(abspath $@)))
+
 COMPILE = $(call step,CC) $(CC) $(BASE_CFLAGS) $(DIR_CFLAGS) $(CPPFLAGS) $(CFLAGS) \
-	-MMD -MP -c -o $@ $<
+	-MMD -MP $(addprefix -MT ,$(both_names)) -c -o $@ $<
 LINK = $(call step,LD) $(CC) -pthread $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 
 # $(call objects,DIRECTORY): one for each of its C files.
