@@ -49,6 +49,17 @@ static int enter(const char *name)
 	return syncobj_open(&last, name, 0) ?: syncobj_monitor_enter(last, SYNCOBJ_FOREVER);
 }
 
+/* Enter a monitor that rolls back, and begin to update its data. */
+static int update(const char *name)
+{
+	ssize_t ret = enter(name);
+	void *data;
+
+	if (!ret)
+		ret = syncobj_data(last, &data, 24);
+	return ret < 0 ? ret : syncobj_save(last, data, 8);
+}
+
 static int await_condition(const char *number)
 {
 	return syncobj_monitor_wait(last, strtoul(number, NULL, 10), SYNCOBJ_FOREVER);
@@ -144,6 +155,7 @@ static const struct {
 	{ "lock", lock },
 	{ "rollback", create_with_rollback },
 	{ "enter", enter },
+	{ "update", update },
 	{ "condition", await_condition },
 	{ "adopt", adopt },
 	{ "open", open_only },

@@ -191,6 +191,20 @@ test_death_and_counters() {
 	same '[1,1,true]' "$(query '.counters | [.waits, .timeouts, .wait_ns > 0]' show slow)"
 }
 
+test_data_and_rollbacks() {
+	local fields='[.options, .data_size, .rolling_back, .counters.rollbacks]'
+
+	syncobj create monitor ledger --rollback
+	same '[["rollback"],null,false,0]' "$(query "$fields" show ledger)"
+	actor update ledger
+	gives 0 '' syncobj run --lock ledger -- true
+	same '[["rollback"],24,false,1]' "$(query "$fields" show ledger)"
+	gives 0 '*conditions 1, rollback*free, 24 bytes, 1 rollback*' syncobj show ledger
+	gives 0 '*ledger*free, 24 bytes, 1 rollback*' syncobj ls
+	gives 2 '*--rollback is for*' syncobj create queue other --rollback
+	gives 2 '*--rollback is for*' syncobj create monitor other --rollback --hoare
+}
+
 test_conditions_and_several_objects() {
 	actor lock signalled condition 3 &
 	syncobj create event either

@@ -22,6 +22,7 @@ static const struct {
 	{ OPT_PRIORITIZED, SYNCOBJ_KIND_QUEUE, SYNCOBJ_PRIORITIZED },
 	{ OPT_IN_PLACE, SYNCOBJ_KIND_QUEUE, SYNCOBJ_IN_PLACE },
 	{ OPT_AUTO_RESET, SYNCOBJ_KIND_EVENT, SYNCOBJ_AUTO_RESET },
+	{ OPT_ROLLBACK, SYNCOBJ_KIND_ANY, SYNCOBJ_ROLLBACK },
 	{ OPT_FIFO, SYNCOBJ_KIND_ANY, SYNCOBJ_FIFO },
 	{ OPT_ISOLATED, SYNCOBJ_KIND_ANY, SYNCOBJ_ISOLATED },
 };
@@ -38,6 +39,9 @@ static uint32_t flags_of(const struct args *args, uint32_t kind)
 				  kind_name(effects[i].kind), kind_name(kind));
 		flags |= effects[i].flag;
 	}
+	if ((flags & SYNCOBJ_ROLLBACK) && kind != SYNCOBJ_KIND_RWLOCK &&
+	    (kind != SYNCOBJ_KIND_MONITOR || (flags & SYNCOBJ_HOARE)))
+		die_usage("--rollback is for an rwlock, or a monitor without --hoare");
 	return args->given[OPT_EXIST_OK] ? flags : flags | SYNCOBJ_EXCL;
 }
 
@@ -87,6 +91,7 @@ const struct command create_command = {
 		{ OPT_CONDITIONS, "monitor: its conditions (default 1)" },
 		{ OPT_HOARE, "monitor: a signal hands it to the waiter" },
 		{ OPT_PRIO_INHERIT, "monitor: real-time waiters lend their priority" },
+		{ OPT_ROLLBACK, "monitor, rwlock: a death undoes the update of its data" },
 		{ OPT_PREFER_READERS, "rwlock: a waiting writer keeps no reader out" },
 		{ OPT_CAPACITY, "queue: the messages it holds (default 64)" },
 		{ OPT_SIZE, "queue: the longest message (default 4K)" },

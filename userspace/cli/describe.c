@@ -70,9 +70,23 @@ static void put_value(FILE *out, const struct syncobj_info *info, const struct s
 	}
 }
 
+static void put_data(FILE *out, const struct object *obj)
+{
+	unsigned long long rollbacks = obj->state.counters.rollbacks;
+
+	if (obj->info.data_size)
+		fprintf(out, ", %u byte%s", obj->info.data_size, plural(obj->info.data_size));
+	if (obj->info.flags & SYNCOBJ_ROLLBACK)
+		fprintf(out, ", %llu rollback%s", rollbacks, rollbacks == 1 ? "" : "s");
+}
+
 void put_state(FILE *out, const struct object *obj)
 {
-	put_value(out, &obj->info, &obj->state);
+	if (obj->state.flags & SYNCOBJ_STATE_ROLLING_BACK)
+		fputs("rolling back", out);
+	else
+		put_value(out, &obj->info, &obj->state);
+	put_data(out, obj);
 	if (obj->state.claimed)
 		fprintf(out, ", %u claimed", obj->state.claimed);
 	if (obj->state.flags & SYNCOBJ_STATE_SHUTDOWN)

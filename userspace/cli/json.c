@@ -128,6 +128,7 @@ static void put_counters(FILE *out, const struct syncobj_counters *counters)
 	put_number(out, "timeouts", counters->timeouts);
 	put_number(out, "deaths", counters->deaths);
 	put_number(out, "deadlocks", counters->deadlocks);
+	put_number(out, "rollbacks", counters->rollbacks);
 	fputc('}', out);
 }
 
@@ -152,6 +153,10 @@ void put_json_object(FILE *out, const struct object *obj)
 	fprintf(out, ",\"mode\":\"%04o\"", info->mode);
 	put_options(out, info->flags);
 	put_members_of_kind(out, obj);
+	if (info->data_size)
+		put_number(out, "data_size", info->data_size);
+	if (info->flags & SYNCOBJ_ROLLBACK)
+		put_bool(out, "rolling_back", obj->state.flags & SYNCOBJ_STATE_ROLLING_BACK);
 	put_number(out, "value", obj->state.value);
 	put_bool(out, "owner_died", obj->state.flags & SYNCOBJ_STATE_OWNER_DEAD);
 	put_number(out, "holder_count", obj->state.holders);

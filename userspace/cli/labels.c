@@ -12,6 +12,7 @@ const struct flag_name shape_options[] = {
 	{ SYNCOBJ_ISOLATED, "isolated" },
 	{ SYNCOBJ_HOARE, "hoare" },
 	{ SYNCOBJ_PRIO_INHERIT, "prio-inherit" },
+	{ SYNCOBJ_ROLLBACK, "rollback" },
 	{ SYNCOBJ_PREFER_READERS, "prefer-readers" },
 	{ SYNCOBJ_AUTO_RESET, "auto-reset" },
 	{ SYNCOBJ_PRIORITIZED, "prioritized" },

@@ -172,6 +172,7 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_PRIO_INHERIT] = { .name = "--prio-inherit" },
 	[OPT_PRIORITIZED] = { .name = "--prioritized" },
 	[OPT_PRIORITY] = { "--priority", "N", parse_number, .max = SYNCOBJ_MAX_PRIORITY },
+	[OPT_ROLLBACK] = { .name = "--rollback" },
 	[OPT_ID] = { "--id", "ID", parse_number, .min = 1, INT64_MAX },
 	[OPT_IN_PLACE] = { .name = "--in-place" },
 	[OPT_INTERVAL] = { "--interval", "TIME", parse_time, .min = 10 * NS_PER_MS },

@@ -18,6 +18,7 @@ _syncobj_options() {
 	work) options='--jobs --attempts --failed --stdin --timeout' ;;
 	create)
 		options='--value --permits --conditions --hoare --prefer-readers --capacity --size'
+		options+=' --rollback'
 		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --group --exist-ok'
 		options+=' --prioritized --in-place'
 		;;
