@@ -30,6 +30,7 @@ enum {
 	HOARE,
 	READ_LOCK,
 	EXTENDED,
+	GUARDED,
 	OBJECTS
 };
 
@@ -167,13 +168,65 @@ static long job_take_turns(void *mon, int64_t side)
 	return 0;
 }
 
+/* By bare ioctl, like the save below, since a released library has no such call. */
+static uint32_t *map_data(struct syncobj *mon)
+{
+	struct syncobj_data_args args = { .size = sizeof(uint32_t) };
+	void *data;
+
+	MUST(bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_DATA, (uintptr_t)&args));
+	data = mmap64(NULL, args.size, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(mon),
+		      SYNCOBJ_DATA_OFFSET);
+	CHECK(data != MAP_FAILED);
+	return data;
+}
+
+static long job_increment(void *mon, int64_t one)
+{
+	struct syncobj_save_args save = { .length = sizeof(uint32_t) };
+
+	MUST(syncobj_monitor_enter(mon, FOREVER));
+	MUST(bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_SAVE, (uintptr_t)&save));
+	return ++*map_data(mon);
+}
+
+static long job_leave_by_library(void *mon, int64_t one)
+{
+	return syncobj_monitor_leave(mon);
+}
+
+/* As a program that only wants a lock, and has code for EOWNERDEAD. */
+static long job_open_as_plain_lock(void *mon, int64_t one)
+{
+	struct syncobj_info info;
+	struct syncobj *lock;
+
+	MUST(syncobj_get_info(mon, &info));
+	return syncobj_monitor_open(&lock, info.name, SYNCOBJ_CREATE, 0600, 0);
+}
+
 /* The partner knows a job by its place here. The argument is always 1. */
 static const job_fn jobs[] = {
-	job_contend,	job_hold_all, job_exit,	  job_sem_wait,
-	job_sem_post,	job_enter,    job_leave,  job_wait_and_leave,
-	job_read,	job_write,    job_unlock, job_event_wait,
-	job_event_set,	job_send,     job_recv,	  job_signal_in_each_way,
+	job_contend,
+	job_hold_all,
+	job_exit,
+	job_sem_wait,
+	job_sem_post,
+	job_enter,
+	job_leave,
+	job_wait_and_leave,
+	job_read,
+	job_write,
+	job_unlock,
+	job_event_wait,
+	job_event_set,
+	job_send,
+	job_recv,
+	job_signal_in_each_way,
 	job_take_turns,
+	job_increment,
+	job_leave_by_library,
+	job_open_as_plain_lock,
 };
 
 static void map_shared(void)
@@ -241,6 +294,20 @@ static unsigned int queue_options(void)
 	return SYNCOBJ_PRIORITIZED | (route_flags() & SYNCOBJ_ISOLATED ? 0 : SYNCOBJ_IN_PLACE);
 }
 
+static bool has_rollback(void)
+{
+	return module_has(SYNCOBJ_FEATURE_ROLLBACK);
+}
+
+static void open_guarded(void)
+{
+	unsigned int flags = route_flags() | (has_rollback() ? SYNCOBJ_ROLLBACK : 0);
+	char name[32];
+
+	snprintf(name, sizeof(name), "compat_test.%d", getpid());
+	MUST(syncobj_monitor_open(&obj[GUARDED], name, flags, 0600, 1));
+}
+
 static void open_objects(void)
 {
 	int memory = MUST(memfd_create("shared", 0));
@@ -255,6 +322,7 @@ static void open_objects(void)
 	obj[HOARE] = new_monitor(SYNCOBJ_HOARE, 2);
 	obj[READ_LOCK] = new_rwlock(0);
 	obj[EXTENDED] = new_queue(queue_options(), CAPACITY, sizeof(int));
+	open_guarded();
 	MUST(t_event_set(obj[AUTO_EVENT]));
 	for (int i = 0; i < OBJECTS; i++)
 		MUST(dup2(syncobj_fd(obj[i]), FIRST_FD + i));
@@ -423,6 +491,23 @@ ROUTED_TEST(what_the_partner_exits_with_comes_back)
 	ASSERT_EQ(sizeof(message), t_claim(obj[QUEUE], &message, sizeof(message), &claim, 0));
 	EXPECT_EQ(42, message);
 	EXPECT_EQ(2, claim.deliveries);
+}
+
+/* On a released module the lock is a plain one, which anyone may open as that. */
+ROUTED_TEST(partner_commits_as_it_leaves_and_is_rolled_back_as_it_dies)
+{
+	start_partner(_metadata, variant->route);
+	EXPECT_EQ(has_rollback() ? -EPROTO : 0, partner_do(job_open_as_plain_lock, GUARDED));
+	if (!has_rollback())
+		return;
+	for (int round = 1; round <= 2; round++) {
+		ASSERT_EQ(round, partner_do(job_increment, GUARDED));
+		ASSERT_EQ(0, partner_do(job_leave_by_library, GUARDED));
+	}
+	ASSERT_EQ(3, partner_do(job_increment, GUARDED));
+	MUST(kill(partner, SIGKILL));
+	EXPECT_EQ(0, t_enter(obj[GUARDED], FOREVER));
+	EXPECT_EQ(2, *map_data(obj[GUARDED]));
 }
 
 ROUTED_TEST(killing_the_partner_wakes_its_waiters)

@@ -6,9 +6,11 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
+#include "guarded.h"
 #include "holds.h"
 #include "realtime.h"
 #include "routed_holders.h"
+#include "spinner.h"
 
 /* One object for each of every_hold[]. */
 static struct syncobj *objects[HOLDS];
@@ -171,7 +173,7 @@ static struct {
 	atomic_long ordinary_turns;
 } load;
 
-static long job_spin(void *unused, int64_t ordinary)
+static long job_be_load(void *unused, int64_t ordinary)
 {
 	load.spinning += !ordinary;
 	while (load.on)
@@ -199,7 +201,7 @@ static void start_load(void)
 	load.on = true;
 	load.spinning = 0;
 	for (int i = 0; i < load.count; i++)
-		peer_begin(load.peers[i], job_spin, NULL, i % 2);
+		peer_begin(load.peers[i], job_be_load, NULL, i % 2);
 	AWAIT(load.spinning == load.count / 2);
 }
 
@@ -246,6 +248,55 @@ ROUTED_TEST(real_time_sleepers_wake_while_the_worker_is_starved)
 	schedule_as(0, SCHED_FIFO | SCHED_RESET_ON_FORK, 4);
 	prepare_load();
 	AWAIT(sleepers_wake_under_load(_metadata));
+}
+
+static struct guarded guarded;
+
+/* Its rollback takes two steps. */
+static long job_update_at_length(void *unused, int64_t value)
+{
+	MUST(job_update(&guarded, value));
+	for (int i = 0; i < 2; i++)
+		MUST(t_save(&guarded, guarded.words, guarded.size));
+	return 0;
+}
+
+/* As sleepers_wake_under_load(). The owner is watched from before there is a real-time waiter. */
+static bool rollback_ends_under_load(job_fn wait)
+{
+	struct peer *owner, *sleeper = start_real_time(PEER_THREAD, 3);
+	long turns;
+
+	guarded = new_guarded(SYNCOBJ_KIND_MONITOR, 0, 1 << 17);
+	owner = start_real_time(PEER_PROCESS, 2);
+	MUST(peer_do(owner, job_enable_spinning, guarded.lock, 0));
+	if (wait == job_wait) {
+		MUST(peer_do(sleeper, job_enter, guarded.lock, 0));
+		peer_block(sleeper, wait, guarded.lock, 0);
+	}
+	MUST(peer_do(owner, job_update_at_length, NULL, 1));
+	if (wait == job_enter)
+		peer_block(sleeper, wait, guarded.lock, 0);
+	start_load();
+	turns = load.ordinary_turns;
+	MUST(kill(peer_tid(owner), SIGKILL));
+	AWAIT(peer_done(sleeper));
+	turns -= load.ordinary_turns;
+	stop_load();
+	CHECK(!peer_result(sleeper) && !guarded.words[0]);
+	return !turns;
+}
+
+ROUTED_TEST(real_time_sleepers_roll_back_while_the_worker_is_starved)
+{
+	if (on_holder_route())
+		SKIP(return, "the holders of a dead process are closed by the worker");
+	if (!may_use_real_time())
+		SKIP(return, "may not use real-time priorities");
+	schedule_as(0, SCHED_FIFO | SCHED_RESET_ON_FORK, 4);
+	prepare_load();
+	AWAIT(rollback_ends_under_load(job_enter));
+	AWAIT(rollback_ends_under_load(job_wait));
 }
 
 ROUTED_TEST(stopped_owner_keeps_everything)

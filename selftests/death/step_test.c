@@ -157,6 +157,7 @@ static bool record(const struct path *path, struct trace *trace)
 	if (info.kind == SYNCOBJ_KIND_QUEUE)
 		info.map_size =
 			MUST(bare_ioctl(syncobj_fd(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
+	info.map_size = info.map_size ?: PAGE;
 	pages = mmap(NULL, info.map_size, PROT_READ, MAP_SHARED, syncobj_fd(trial.obj), 0);
 	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));
 	trace->cue = 0;
@@ -165,6 +166,8 @@ static bool record(const struct path *path, struct trace *trace)
 		trace->address[trace->steps] = victim_address();
 		trace->changed[trace->steps] = phase != trial.phase ||
 					       memcmp(last, pages, info.map_size);
+		if (path->has_stored && path->has_stored())
+			trace->changed[trace->steps] = true;
 		memcpy(last, pages, info.map_size);
 		phase = trial.phase;
 		if (!trace->cue && path->is_cue && path->is_cue()) {
@@ -288,6 +291,11 @@ FIXTURE_VARIANT_ADD(step, commit) { &path_commit };
 FIXTURE_VARIANT_ADD(step, cancel) { &path_cancel };
 FIXTURE_VARIANT_ADD(step, send_past_reservation) { &path_send_past_reservation };
 FIXTURE_VARIANT_ADD(step, recv_past_reservation) { &path_recv_past_reservation };
+FIXTURE_VARIANT_ADD(step, update) { &path_update };
+FIXTURE_VARIANT_ADD(step, update_undone) { &path_update_undone };
+FIXTURE_VARIANT_ADD(step, update_and_wait) { &path_update_and_wait };
+FIXTURE_VARIANT_ADD(step, update_as_writer) { &path_update_as_writer };
+FIXTURE_VARIANT_ADD(step, update_and_downgrade) { &path_update_and_downgrade };
 FIXTURE_VARIANT_ADD(step, holder_permit) { &path_permit, true };
 FIXTURE_VARIANT_ADD(step, holder_monitor_nested) { &path_monitor_nested, true };
 FIXTURE_VARIANT_ADD(step, holder_read) { &path_read, true };

@@ -186,6 +186,8 @@ static void await_recovery(void)
 	if (scenario->after_death)
 		scenario->after_death();
 	await_progress();
+	if (scenario->check)
+		scenario->check();
 }
 
 static void kill_worker(struct seat *seat)
@@ -312,6 +314,9 @@ static void run_storm(const void *which)
 	int first;
 
 	scenario = which;
+	/* Each of those that check their data gets 1,000 of its own. */
+	if (scenario->check)
+		per_route = scaled(10, 250, 3100);
 	chance_start();
 	install_handlers();
 	first = below(ROUTES);
@@ -337,6 +342,8 @@ FIXTURE_VARIANT_ADD(storm, buffer) { &scenario_buffer };
 FIXTURE_VARIANT_ADD(storm, hoare) { &scenario_hoare };
 FIXTURE_VARIANT_ADD(storm, inheriting) { &scenario_inheriting };
 FIXTURE_VARIANT_ADD(storm, rwlock) { &scenario_rwlock };
+FIXTURE_VARIANT_ADD(storm, ledger) { &scenario_ledger };
+FIXTURE_VARIANT_ADD(storm, hash_table) { &scenario_hash_table };
 FIXTURE_VARIANT_ADD(storm, auto_event) { &scenario_auto_event };
 FIXTURE_VARIANT_ADD(storm, adoption) { &scenario_adoption };
 FIXTURE_VARIANT_ADD(storm, deque) { &scenario_deque };

@@ -17,6 +17,7 @@
 #include "for_holder.h"
 #include "route.h"
 #include "spinner.h"
+#include "guarded.h"
 #include "support.h"
 #include "users.h"
 
@@ -417,6 +418,30 @@ static long begin_and_end(void)
 	return fd < 0 ? fd : syncobj_wait_end(fd, NULL);
 }
 
+static struct guarded guarded;
+
+static long map_data(void)
+{
+	void *data;
+
+	return syncobj_data(obj, &data, 5000);
+}
+
+static void check_saved(void)
+{
+	guarded.words[0] = 2;
+	CHECK(!t_rollback(&guarded) && guarded.words[0] == 1);
+}
+
+static void updating(void)
+{
+	guarded = new_guarded(SYNCOBJ_KIND_MONITOR, 0, 5000);
+	guarded.words[0] = 1;
+	obj = guarded.lock;
+	MUST(t_enter(obj, 0));
+	afterwards = check_saved;
+}
+
 /* clang-format off */
 FIXTURE(fault) {};
 FIXTURE_TEARDOWN(fault) {}
@@ -482,6 +507,8 @@ FAULT(cycle, deadlocked, cycle(), 2)
 FAULT(read, rwlock, t_read(obj, FOREVER), 0)
 FAULT(write, rwlock, t_write(obj, FOREVER), 0)
 FAULT(downgrade, written, t_downgrade(obj), 0)
+FAULT(map_data, rwlock, map_data(), 5000)
+FAULT(save, updating, t_save(&guarded, guarded.words, guarded.size), 0)
 FAULT(adopt, event, t_event_adopt(obj), 0)
 FAULT(event_sleep, event, t_event_wait(obj, MS), -ETIMEDOUT)
 FAULT(wait_any, rwlock, wait_for_both(false), 0)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Uncontended operations, in a process that any system call would kill. */
 #include "for_holder.h"
+#include "guarded.h"
 #include "realtime.h"
 #include "routed.h"
 
@@ -279,6 +280,32 @@ CONFINED_TEST(wait_any_past_held_locks)
 	EXPECT_EQ(0, run_confined(use_last_of_the_pool, pool[4].obj));
 }
 
+static struct guarded guarded;
+
+static int use_data(struct syncobj *lock)
+{
+	struct guarded g = guarded;
+
+	g.lock = lock;
+	return 100 * (!t_take(&g, FOREVER) && !t_store(&g, 0, 1) && !t_save(&g, g.words, 0) &&
+		      !t_rollback(&g) && !t_save(&g, g.words, 13) && !t_give(&g));
+}
+
+CONFINED_TEST(guarded_data)
+{
+	struct peer *waiter = peer_start(PEER_THREAD);
+
+	for_each_lock_kind(kind) {
+		guarded = new_guarded(kind, 0, 16);
+		EXPECT_EQ(0, run_confined(use_data, guarded.lock));
+	}
+	/* The owner's death would have to wake this one. */
+	guarded = new_guarded(SYNCOBJ_KIND_MONITOR, 0, 16);
+	ASSERT_EQ(0, peer_do(waiter, job_enter, guarded.lock, 0));
+	peer_block(waiter, job_wait, guarded.lock, 0);
+	EXPECT_EQ(0, run_confined(use_data, guarded.lock));
+}
+
 static round_fn holders_round;
 
 /* The child's first round opens the holder. Every round makes a handle, and closes it. */
@@ -309,6 +336,8 @@ CONFINED_TEST(plain_holder)
 	EXPECT_EQ(0, run_for_holder(use_claims, new_queue(0, 3, 1)));
 	EXPECT_EQ(0, run_for_holder(use_in_place, new_queue(SYNCOBJ_IN_PLACE, 3, 1)));
 	EXPECT_EQ(0, run_for_holder(use_wait_any, new_sem(0, 0)));
+	guarded = new_guarded(SYNCOBJ_KIND_MONITOR, 0, 16);
+	EXPECT_EQ(0, run_for_holder(use_data, guarded.lock));
 }
 
 TEST_F(confined, filter_kills_the_user_of_an_isolated_object)

@@ -22,6 +22,7 @@ enum phase {
  * @prologue: in the victim, not stepped; optional
  * @take: in the victim
  * @give: in the victim, after @take; optional
+ * @has_stored: whether its last step has changed memory other than the object's; optional
  * @is_cue: whether the victim has just come to need another thread; optional
  * @on_cue: what that thread does, once, before the victim's next step
  * @rival: a survivor's call, which the victim may hold up. Returns its result.
@@ -38,6 +39,7 @@ struct path {
 	void (*prologue)(void);
 	void (*take)(void);
 	void (*give)(void);
+	bool (*has_stored)(void);
 	bool (*is_cue)(void);
 	void (*on_cue)(void);
 	int (*rival)(int64_t timeout_ns);
@@ -79,5 +81,8 @@ extern const struct path path_counting, path_permit, path_permit_by_post, path_m
 	path_signal_sleeper, path_broadcast, path_sorted_recv, path_sorted_recv_back,
 	path_sorted_send, path_reserve, path_commit, path_cancel, path_send_past_reservation,
 	path_recv_past_reservation;
+
+extern const struct path path_update, path_update_undone, path_update_and_wait,
+	path_update_as_writer, path_update_and_downgrade;
 
 #endif /* STEP_PATH_H */

@@ -42,6 +42,7 @@ struct arena {
  * @audit: check the objects once the workers are gone; optional
  * @ownerless: a death leaves nothing to take back
  * @after_death: what the survivors may need from outside to get on; optional
+ * @check: what must hold after each death, once the survivors have got on; optional
  */
 struct scenario {
 	void (*open)(unsigned int flags);
@@ -50,12 +51,15 @@ struct scenario {
 	void (*audit)(void);
 	bool ownerless;
 	void (*after_death)(void);
+	void (*check)(void);
 };
 
 extern const struct scenario scenario_permits, scenario_mesa, scenario_hoare, scenario_rwlock,
 	scenario_adoption, scenario_many, scenario_deadlocks, scenario_counting,
 	scenario_auto_event, scenario_deque, scenario_claims, scenario_in_place, scenario_buffer,
 	scenario_inheriting;
+
+extern const struct scenario scenario_ledger, scenario_hash_table;
 
 extern struct arena *arena;
 extern unsigned int my_life;

@@ -15,6 +15,8 @@
 #define PAGE	4096
 #define WINDOW	(4 * PAGE)
 
+#define DATA_SIZE (PAGE + 100)
+
 /* Shared with the fuzzing processes. */
 struct campaign {
 	atomic_long calls;
@@ -34,9 +36,11 @@ void slots_init(void);
 int slot_fd(int slot);
 void *slot_window(int slot);
 uint32_t slot_kind(int slot);
+bool slot_rolls_back(int slot);
 void slot_fill(int slot, int fd);
 void slot_disturb(int slot);
 void slot_scribble(int slot);
+void slot_scribble_log(int slot);
 void slot_pose_as_spinner(int slot, uint32_t spinner);
 
 /* The calling thread's buffers. What the kernel is given to write to is harmless to lose. */

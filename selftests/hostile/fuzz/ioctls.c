@@ -59,7 +59,9 @@ void open_at_random(int slot)
 		{ .kind = SYNCOBJ_KIND_MONITOR, .count = 2 },
 		{ .kind = SYNCOBJ_KIND_MONITOR, .flags = SYNCOBJ_HOARE, .count = 2 },
 		{ .kind = SYNCOBJ_KIND_MONITOR, .flags = SYNCOBJ_PRIO_INHERIT, .count = 2 },
+		{ .kind = SYNCOBJ_KIND_MONITOR, .flags = SYNCOBJ_ROLLBACK, .count = 2 },
 		{ .kind = SYNCOBJ_KIND_RWLOCK },
+		{ .kind = SYNCOBJ_KIND_RWLOCK, .flags = SYNCOBJ_ROLLBACK },
 		{ .kind = SYNCOBJ_KIND_RWLOCK, .flags = SYNCOBJ_PREFER_READERS },
 		{ .kind = SYNCOBJ_KIND_QUEUE, .count = 1, .msg_size = 8 },
 		{ .kind = SYNCOBJ_KIND_QUEUE, .count = 5, .msg_size = 64 },
@@ -326,6 +328,28 @@ static void use_monitor(int fd)
 			 mostly_zero()));
 }
 
+static void use_data(int slot)
+{
+	struct syncobj_data_args data = { one_in(8) ? some_number() : DATA_SIZE,
+					  mostly_zero(),
+					  { mostly_zero() } };
+	int fd = slot_fd(slot);
+
+	call(fd, SYNCOBJ_IOC_DATA, &data);
+	for (int saves = below(3); saves; saves--) {
+		struct syncobj_save_args save = { one_in(2) ? below(DATA_SIZE) : some_number(),
+						  one_in(4) ? below(DATA_SIZE) : some_number(),
+						  mostly_zero() };
+
+		call(fd, SYNCOBJ_IOC_SAVE, &save);
+	}
+	if (campaign->scribbling && one_in(2))
+		slot_scribble_log(slot);
+	if (one_in(4))
+		note(owner_ioctl(fd, one_in(4) ? SYNCOBJ_IOC_WATCH : SYNCOBJ_IOC_ROLLBACK,
+				 mostly_zero()));
+}
+
 static void use_kind(int fd, uint32_t kind)
 {
 	static const unsigned long rwlock[] = { SYNCOBJ_IOC_RWLOCK_UNLOCK,
@@ -370,6 +394,11 @@ void fuzz_ioctl(void)
 		break;
 	case 5 ... 9:
 		acquire(slot);
+		if (slot_rolls_back(slot) || one_in(32))
+			use_data(slot);
+		/* So that the thread may come to exit in mid-update. */
+		if (slot_rolls_back(slot) && one_in(4))
+			break;
 		/* fall through */
 	default:
 		if (slot_kind(slot) == SYNCOBJ_KIND_MONITOR && one_in(4))

@@ -91,9 +91,22 @@ static void use_sem(void)
 	note(syncobj_sem_release(obj, permit));
 }
 
+static void use_data(void)
+{
+	void *data;
+	long size = note(syncobj_data(obj, &data, one_in(2) ? 0 : DATA_SIZE));
+
+	for (int saves = below(3); size > 0 && saves; saves--)
+		note(syncobj_save(obj, (char *)data + below(size), one_in(2) ? 8 : some_number()));
+	if (one_in(2))
+		note(syncobj_rollback(obj));
+}
+
 static void use_monitor(void)
 {
 	note(syncobj_monitor_enter(obj, some_timeout()));
+	if (one_in(4))
+		use_data();
 	if (one_in(4))
 		note(syncobj_monitor_wait(obj, below(2), some_timeout()));
 	if (one_in(2))
@@ -105,6 +118,8 @@ static void use_monitor(void)
 static void use_rwlock(void)
 {
 	note((one_in(2) ? syncobj_rwlock_read : syncobj_rwlock_write)(obj, some_timeout()));
+	if (one_in(4))
+		use_data();
 	if (one_in(4))
 		note(one_in(2) ? syncobj_rwlock_downgrade(obj) : syncobj_repaired(obj));
 	if (!one_in(8))

@@ -18,7 +18,7 @@
 
 static char *windows;
 static int epoll_fd;
-static atomic_uint kinds[SLOTS];
+static atomic_uint kinds[SLOTS], shapes[SLOTS];
 
 /* Something must be there, for the scribbler. */
 static void unmap(int slot)
@@ -37,6 +37,7 @@ static void map(int slot)
 	if (bare_ioctl(slot_fd(slot), SYNCOBJ_IOC_INFO, (uintptr_t)&info))
 		return;
 	kinds[slot] = info.kind;
+	shapes[slot] = info.flags;
 	if (info.flags & (SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE)) {
 		long bytes = bare_ioctl(slot_fd(slot), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0);
 
@@ -75,6 +76,11 @@ void *slot_window(int slot)
 uint32_t slot_kind(int slot)
 {
 	return kinds[slot];
+}
+
+bool slot_rolls_back(int slot)
+{
+	return shapes[slot] & SYNCOBJ_ROLLBACK;
 }
 
 void slot_fill(int slot, int fd)
@@ -156,7 +162,8 @@ static size_t some_offset(uint32_t kind)
 		EXTENSION_FIELD(side),
 	};
 	const size_t condition_fields[] = {
-		CONDITION_FIELD(enabled),
+		CONDITION_FIELD(enabled), /* and logged */
+		CONDITION_FIELD(watched[below(SYNCOBJ_WATCHED_SLOTS)]),
 		CONDITION_FIELD(spinners[below(SYNCOBJ_SPINNERS)]),
 		CONDITION_FIELD(spinning_on),
 		CONDITION_FIELD(sleepers[below(2)]),
@@ -206,6 +213,18 @@ void slot_scribble(int slot)
 		for (int i = 0; i < SYNCOBJ_READER_SLOTS; i++)
 			page->slots[i].owner = campaign->ids[0];
 	}
+}
+
+void slot_scribble_log(int slot)
+{
+	struct syncobj_saved *log = mmap64(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED,
+					   slot_fd(slot), SYNCOBJ_LOG_OFFSET);
+
+	if (log == MAP_FAILED)
+		return;
+	for (int i = 1 + below(8); i; i--)
+		log[below(16)] = (struct syncobj_saved){ some_number(), some_number() };
+	MUST(munmap(log, PAGE));
 }
 
 /* Put the caller's id in a spinner's word, whether or not it holds the monitor. */
