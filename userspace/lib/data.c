@@ -33,36 +33,43 @@ static void *map_area(int fd, __u64 offset, size_t length)
 	return map == MAP_FAILED ? NULL : map;
 }
 
-/* Several threads may map at once. The first to store its mapping wins. */
-static int map_bytes(struct syncobj *lock, const struct syncobj_data_args *args)
+/* If a 32-bit process has no room for the log, it saves by ioctl. */
+static void map_log(struct syncobj *lock, __u64 size)
+{
+	struct so_data *data = lock->data;
+	struct syncobj_saved *log = NULL;
+
+	if (lock->logged && size && size == (size_t)size)
+		log = map_area(lock->fd, SYNCOBJ_LOG_OFFSET, size);
+	if (!log)
+		return;
+	data->capacity = size / SO_LOG_UNIT;
+	/* Helgrind and DRD would take a plain store for a race. */
+	(void)__atomic_exchange_n(&data->log, log, __ATOMIC_SEQ_CST);
+	if (data->size >= sizeof(__u64))
+		(void)__atomic_exchange_n(&data->word_limit, data->size - sizeof(__u64) + 1,
+					  __ATOMIC_SEQ_CST);
+}
+
+/* Several threads may map at once. The first to store its mapping wins, and maps the log. */
+static int map_areas(struct syncobj *lock, const struct syncobj_data_args *args)
 {
 	char *bytes = map_area(lock->fd, SYNCOBJ_DATA_OFFSET, with_guard(args->size));
 	struct so_data *data = lock->data;
 
 	if (!bytes)
 		return -errno;
-	/* Helgrind and DRD would take a plain store for a race. */
-	(void)__atomic_exchange_n(&data->size, args->size, __ATOMIC_SEQ_CST);
-	(void)__atomic_exchange_n(&data->capacity, args->log_size / SO_LOG_UNIT, __ATOMIC_SEQ_CST);
-	if (!__sync_bool_compare_and_swap(&data->bytes, NULL, bytes))
+	(void)__sync_bool_compare_and_swap(&data->size, 0, args->size);
+	if (__sync_bool_compare_and_swap(&data->bytes, NULL, bytes))
+		map_log(lock, args->log_size);
+	else
 		munmap(bytes, with_guard(args->size));
 	return 0;
 }
 
-/* If a 32-bit process has no room for the log, it saves by ioctl. */
-static void map_log(struct syncobj *lock, __u64 size)
-{
-	struct syncobj_saved *log = NULL;
-
-	if (lock->logged && size && size == (size_t)size)
-		log = map_area(lock->fd, SYNCOBJ_LOG_OFFSET, size);
-	if (log && !__sync_bool_compare_and_swap(&lock->data->log, NULL, log))
-		munmap(log, size);
-}
-
 static char *bytes_of(const struct so_data *data)
 {
-	/* Before the sizes. Pairs with map_bytes(). */
+	/* Before the size. Pairs with map_areas(). */
 	return __atomic_load_n(&data->bytes, __ATOMIC_ACQUIRE);
 }
 
@@ -75,9 +82,7 @@ static int map_data(struct syncobj *lock, size_t size)
 	if (!err && lock->audit)
 		err = so_audit_data(lock, args.size);
 	if (!err)
-		err = map_bytes(lock, &args);
-	if (!err)
-		map_log(lock, args.log_size);
+		err = map_areas(lock, &args);
 	errno = saved;
 	return err;
 }
@@ -106,15 +111,18 @@ void so_data_unmap(const struct so_data *data)
 		munmap(data->bytes, with_guard(data->size));
 }
 
+static __always_inline bool is_writer(const struct syncobj *lock, __u64 id)
+{
+	return likely(id) && likely((READ_ONCE(*lock->writer) & SYNCOBJ_WORD_OWNER) == id);
+}
+
 /* Return: the log, if it is mapped and the caller may write to it. */
-static __always_inline struct syncobj_saved *own_log(const struct syncobj *lock)
+static struct syncobj_saved *own_log(const struct syncobj *lock)
 {
 	/* Before the other fields. Pairs with map_log(). */
 	struct syncobj_saved *log = __atomic_load_n(&lock->data->log, __ATOMIC_ACQUIRE);
-	__u64 id = so_known_owner(lock);
 
-	return likely(log && id && (READ_ONCE(*lock->writer) & SYNCOBJ_WORD_OWNER) == id) ? log :
-											    NULL;
+	return log && is_writer(lock, so_known_owner(lock)) ? log : NULL;
 }
 
 static __always_inline uintptr_t offset_of(const struct so_data *data, const void *addr)
@@ -122,52 +130,57 @@ static __always_inline uintptr_t offset_of(const struct so_data *data, const voi
 	return (uintptr_t)addr - (uintptr_t)READ_ONCE(data->bytes);
 }
 
-/* @len is not 0. Return: false if the ioctl has to do it, or to say what is wrong. */
-static __always_inline bool save_in_mapping(const struct syncobj *lock, const void *addr,
-					    size_t len)
+/* @len is not 0, and the bytes are in the data. Return: false if the log is full. */
+static __always_inline bool append(const struct so_data *data, __u32 *count, const void *addr,
+				   __u32 offset, __u32 len)
 {
-	struct syncobj_saved *log = own_log(lock);
-	const struct so_data *data = lock->data;
-	uintptr_t offset = offset_of(data, addr);
-	__u32 logged;
+	__u32 logged = READ_ONCE(*count);
+	struct syncobj_saved *entry;
 
-	if (unlikely(!log || !so_within(offset, len, READ_ONCE(data->size))))
+	if (unlikely(!so_log_has_room(logged, len, data->capacity)))
 		return false;
-	logged = READ_ONCE(*lock->logged);
-	if (unlikely(!so_log_has_room(logged, len, READ_ONCE(data->capacity))))
-		return false;
-	memcpy(&log[logged], addr, len);
-	logged += so_log_cost(len);
-	log[logged - 1] = (struct syncobj_saved){ offset, len };
+	entry = &data->log[logged];
+	memcpy(entry, addr, len);
+	entry[so_log_cost(len) - 1] = (struct syncobj_saved){ offset, len };
 	/* The entry, the count, the caller's store: in that order, as seen after a death. */
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
-	WRITE_ONCE(*lock->logged, logged);
+	WRITE_ONCE(*count, logged + so_log_cost(len));
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	return true;
 }
 
+/* Where the mapping cannot do it, the ioctl does, or says what is wrong. */
 static so_noinline int save_any(struct syncobj *lock, const void *addr, size_t len)
 {
 	struct syncobj_save_args args = { .length = len };
-	int err;
+	int err = check_lock(lock, SYNCOBJ_FEATURE_ROLLBACK);
 
-	if (lock && len && save_in_mapping(lock, addr, len))
-		return 0;
-	err = check_lock(lock, SYNCOBJ_FEATURE_ROLLBACK);
 	if (err)
 		return err;
 	if (!bytes_of(lock->data))
 		return -EINVAL;
 	args.offset = offset_of(lock->data, addr);
-	if (!len && own_log(lock) && args.offset <= READ_ONCE(lock->data->size))
+	if (own_log(lock) && so_within(args.offset, len, lock->data->size) &&
+	    (!len || append(lock->data, lock->logged, addr, args.offset, len)))
 		return 0;
 	return (int)so_call(lock, SYNCOBJ_IOC_SAVE, (uintptr_t)&args);
 }
 
+/* A thread's save of a word is the common one. A handle for a holder has an empty @own_data. */
 int syncobj_save(struct syncobj *lock, const void *addr, size_t len)
 {
-	/* With a constant length the copy is one move. */
-	if (likely(lock && len == sizeof(__u64)) && save_in_mapping(lock, addr, sizeof(__u64)))
+	const struct so_data *data;
+	uintptr_t offset;
+	__u32 limit;
+
+	if (unlikely(!lock || len != sizeof(__u64)))
+		return save_any(lock, addr, len);
+	data = &lock->own_data;
+	/* Before the other fields. Pairs with map_log(). */
+	limit = __atomic_load_n(&data->word_limit, __ATOMIC_ACQUIRE);
+	offset = offset_of(data, addr);
+	if (likely(offset < limit && is_writer(lock, so_known_id()) &&
+		   append(data, lock->logged, addr, offset, sizeof(__u64))))
 		return 0;
 	return save_any(lock, addr, len);
 }
@@ -178,10 +191,10 @@ static int put_back(const struct so_data *data, const struct syncobj_saved *log,
 	struct syncobj_saved entry;
 
 	while (logged) {
-		if (logged > READ_ONCE(data->capacity) ||
-		    !so_log_pop(&logged, &log[logged - 1], READ_ONCE(data->size), &entry))
+		if (logged > data->capacity ||
+		    !so_log_pop(&logged, &log[logged - 1], data->size, &entry))
 			return -EIO;
-		memcpy(READ_ONCE(data->bytes) + entry.offset, &log[logged], entry.length);
+		memcpy(data->bytes + entry.offset, &log[logged], entry.length);
 	}
 	return 0;
 }

@@ -72,17 +72,19 @@ struct syncobj_holder {
 #define SO_NO_GENERATION (~0UL)
 
 /**
- * struct so_data - a lock's data, as one handle has mapped it. Each field is set once.
- * @log: set last; NULL if saving takes the ioctl
- * @bytes: set after the sizes; NULL until then
+ * struct so_data - a lock's data, as one handle has mapped it; each set once, in this order
  * @size: of @bytes
+ * @bytes: the data
  * @capacity: of @log, in elements
+ * @log: NULL if saving takes the ioctl
+ * @word_limit: 8 bytes at an offset below this can be saved in @log
  */
 struct so_data {
-	struct syncobj_saved *log;
-	char *bytes;
 	__u32 size;
+	char *bytes;
 	__u32 capacity;
+	struct syncobj_saved *log;
+	__u32 word_limit;
 };
 
 struct so_audit;

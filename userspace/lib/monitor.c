@@ -17,7 +17,7 @@ static __always_inline bool entry_is_plain(const struct syncobj *mon,
 					   const struct syncobj_monitor_page *page)
 {
 	return likely(!READ_ONCE(page->owner_dead) &&
-		      !((mon->flags & SYNCOBJ_ROLLBACK) && READ_ONCE(page->conditions)));
+		      !(unlikely(READ_ONCE(page->conditions)) && (mon->flags & SYNCOBJ_ROLLBACK)));
 }
 
 int so_monitor_attempt(struct syncobj *mon, __u64 id)
