@@ -206,8 +206,14 @@ extern const struct primitive posix_sem, sysv_sem, sysv_undo, robust_mutex, pthr
 extern const struct primitive two_atomics, tas_lock, cas_lock, ticket_lock;
 extern const struct primitive our_inheriting, plain_monitor, inheriting_mutex;
 int open_object(struct run *run);
+int open_mutex(struct run *run);
 void work_holding(struct run *run, struct worker *self);
 void work_timing_waits(struct run *run, struct worker *self);
+
+/* updates.c */
+extern const struct primitive our_update, mutex_update, pmemobj_update;
+extern const struct primitive little_of_little, little_of_much, more_of_much, much_of_much;
+void measure_rollback(struct run *run, struct sample *sample);
 
 /* rally.c */
 extern const struct primitive our_rally, our_isolated_rally, posix_rally, sysv_rally, bare_rally;

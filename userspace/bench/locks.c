@@ -258,7 +258,7 @@ static int init_mutex(struct run *run, int protocol)
 	return -pthread_mutex_init(arena(run), &attr);
 }
 
-static int open_mutex(struct run *run)
+int open_mutex(struct run *run)
 {
 	return init_mutex(run, PTHREAD_PRIO_NONE);
 }

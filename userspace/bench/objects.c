@@ -31,6 +31,13 @@ void object_close(struct syncobj *obj)
 	MUST(syncobj_close(obj));
 }
 
+int object_data(struct syncobj *lock, void **data, uint32_t size)
+{
+	ssize_t ret = syncobj_data(lock, data, size);
+
+	return ret < 0 ? (int)ret : 0;
+}
+
 int object_holder(struct syncobj_holder **holder)
 {
 	return syncobj_holder_open(holder, 0);

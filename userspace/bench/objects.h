@@ -16,6 +16,8 @@ bool objects_use_module(void);
 /* Of an anonymous object. Returns 0 or a negative errno. */
 int object_open(struct syncobj **obj, struct shape shape);
 void object_close(struct syncobj *obj);
+/* Give a lock its data. Returns 0 or a negative errno. */
+int object_data(struct syncobj *lock, void **data, uint32_t size);
 /* A plain holder, which lasts as long as the process. Returns 0 or a negative errno. */
 int object_holder(struct syncobj_holder **holder);
 /* Each process calls this before it uses an object. */

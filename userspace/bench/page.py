@@ -24,6 +24,8 @@ VARIANTS = ("/16", "/1cpu", "/16/1cpu")
 HEADLINES = (
     ("sem", "semaphore, post + wait", "posix-sem", "POSIX semaphore"),
     ("monitor", "monitor, enter + leave", "robust-mutex", "robust mutex"),
+    ("update", "update of two fields, all or nothing", "robust-mutex",
+     "robust mutex, with no undo"),
     ("permit", "owned permit, take + return", "sysv-undo", "System V with `SEM_UNDO`"),
     ("readers", "two processes reading", "pthread-rwlock", "pthread rwlock"),
     ("round-trip", "round trip between two processes", "posix-sem", "POSIX semaphores"),
@@ -235,6 +237,17 @@ def sleepers(results: Results) -> str:
     )
 
 
+def rollbacks(module: Results, native: Results) -> str:
+    own = {side.name: time_cell(side) for side in native.rows["undo"].sides}
+    return table(
+        ("Saved", "Size of the data", f"`rollback`, {module.execution}",
+         f"`undo`, {native.execution}"),
+        ((*re.sub(r"(\d+)", r"\1 ", side.name).split("-of-"), time_cell(side, "death_ns"),
+          own.get(side.name, ""))
+         for side in module.rows["rollback"].sides),
+    )
+
+
 def memory(results: Results) -> str:
     return table(
         ("Object", "Bytes charged to the quota", "Bytes allocated"),
@@ -399,7 +412,7 @@ def fill(page: str, name: str, content: str) -> str:
 
 def render(module: Results, native: Results, python: Results, page: str) -> dict[str, str]:
     """The content of each file, by its path under docs/."""
-    main = module.pick("sem", "monitor", "holder", "read", "permit", "queue", *CONTENDED)
+    main = module.pick("sem", "monitor", "holder", "update", "read", "permit", "queue", *CONTENDED)
     main += module.under("conditions/")
     main += module.under("priority/")
     main += module.under("in-place/")
@@ -412,11 +425,13 @@ def render(module: Results, native: Results, python: Results, page: str) -> dict
                           ("Python", *python.setting))),
         "targets": comparison(module, main),
         "crowded": comparison(module, crowded),
-        "native": comparison(native, native.pick(*(n for n in native.rows if "/" not in n))),
+        "native": comparison(native, native.pick(*(n for n in native.rows
+                                                   if "/" not in n and n != "undo"))),
         "python": against_multiprocessing(python),
         "floors": floors(module, native),
         "waits": waits(module),
         "sleepers": sleepers(module),
+        "rollbacks": rollbacks(module, native),
         "memory": memory(module),
         "scale": scale(module),
         "stalls": stalls(module),

@@ -51,6 +51,22 @@ void object_close(struct syncobj *obj)
 	syncobj_close(obj);
 }
 
+/* The library unmaps these, and a page after the data. */
+int object_data(struct syncobj *lock, void **data, uint32_t size)
+{
+	const int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE;
+	const uint32_t capacity = 512;
+	void *log = mmap(NULL, capacity * sizeof(struct syncobj_saved), PROT_READ | PROT_WRITE,
+			 flags, -1, 0);
+
+	*data = mmap(NULL, size + sysconf(_SC_PAGESIZE), PROT_READ | PROT_WRITE, flags, -1, 0);
+	if (log == MAP_FAILED || *data == MAP_FAILED)
+		return -ENOMEM;
+	*lock->data = (struct so_data){ size, *data, capacity, log, size - sizeof(__u64) + 1 };
+	lock->features = SYNCOBJ_FEATURE_DATA | SYNCOBJ_FEATURE_ROLLBACK;
+	return 0;
+}
+
 /* Its id is above those that objects_join() gives to threads. */
 int object_holder(struct syncobj_holder **holder)
 {
