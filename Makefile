@@ -69,9 +69,10 @@ selftests-arm64: arm64
 
 demo:
 	@$(SCRIPTS)/packages build vm
-	@$(MAKE) $(JOBS) $(BUILD)/examples/wordcount
+	@$(MAKE) $(JOBS) $(BUILD)/examples/wordcount $(BUILD)/examples/ledger
 	@echo 'Booting a virtual machine with the module loaded...'
-	@selftests/vm/run -- $(BUILD)/examples/wordcount $(FILES) </dev/null
+	@selftests/vm/run -- sh -c '"$$0/wordcount" "$$@" && echo && "$$0/ledger"' \
+		$(BUILD)/examples $(FILES) </dev/null
 
 TEST_PACKAGES := build vm selftests installed
 
@@ -97,7 +98,7 @@ soak:
 	@$(MAKE) $(JOBS) userspace selftests
 	@$(SCRIPTS)/run-suite soak
 
-# Without the packages of "bench", only the Boost and iceoryx peers and Python are left out.
+# Without the packages of "bench", only Boost, iceoryx, libpmemobj and Python are left out.
 .PHONY: bench bench-docs
 bench:
 	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj),,vm)

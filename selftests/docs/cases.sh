@@ -58,42 +58,18 @@ just_runs() {
 
 # README.md
 
-case_hello() {
-	gives 0 entered example hello
-	crash_in --lock db
-	gives 0 $'the last holder died\nentered' example hello
-	gives 0 entered example hello
+case_pay() {
+	gives 0 'alice -10, bob 10' example pay
+	gives 137 '*' "$examples/pay" die
+	gives 0 'alice -20, bob 20' example pay
+	reports ledger '"rollbacks":1'
 }
 
-case_hello__shares_the_tools_monitor() {
-	local tool program
-
-	syncobj run --lock db -- sleep 999 &
-	tool=$!
-	await db 1 0
-	example hello >output &
-	program=$!
-	await db 1 1
-	kill -KILL $tool
-	ends 0 $program
-	same $'the last holder died\nentered' "$(<output)"
-	reports db '"conditions":1,'
-	gives 0 entered example hello
-	syncobj rm db
-	syncobj create monitor db --hoare --fifo
-	gives 0 entered example hello
-}
-
-case_hello__prints_its_error() {
-	syncobj create queue db
-	gives 1 'hello: cannot open db: *kind*' example hello
-}
-
-case_compile_hello() {
-	ln -s "$examples/hello.c" "$top/include" .
+case_compile_pay() {
+	ln -s "$examples/pay.c" "$top/include" .
 	ln -s "$build" build
-	gives 0 entered example compile_hello
-	gives 3 '*no such object*' syncobj show db
+	same $'alice -10, bob 10\nalice -20, bob 20' "$(example compile_pay)"
+	gives 3 '*no such object*' syncobj show ledger
 }
 
 case_who_blocks_whom() {
@@ -124,6 +100,39 @@ case_who_blocks_whom() {
 	kill "$(holder_of gpus)" "$(holder_of db)"
 	wait
 	shows who_blocks_whom
+}
+
+# docs/guide.md
+
+case_hello() {
+	gives 0 entered example hello
+	crash_in --lock db
+	gives 0 $'the last holder died\nentered' example hello
+	gives 0 entered example hello
+}
+
+case_hello__shares_the_tools_monitor() {
+	local tool program
+
+	syncobj run --lock db -- sleep 999 &
+	tool=$!
+	await db 1 0
+	example hello >output &
+	program=$!
+	await db 1 1
+	kill -KILL $tool
+	ends 0 $program
+	same $'the last holder died\nentered' "$(<output)"
+	reports db '"conditions":1,'
+	gives 0 entered example hello
+	syncobj rm db
+	syncobj create monitor db --hoare --fifo
+	gives 0 entered example hello
+}
+
+case_hello__prints_its_error() {
+	syncobj create queue db
+	gives 1 'hello: cannot open db: *kind*' example hello
 }
 
 # docs/tool.md
@@ -388,7 +397,7 @@ case_programs_say_that_the_module_is_missing() {
 	unshare --mount bash -ec 'mount -t tmpfs none /dev
 		for program; do
 			gives 1 "${program##*/}: *@(not loaded|/dev/syncobj)*" "$program" /etc/passwd
-		done' - "$examples"/{hello,list_objects} "$build"/examples/*
+		done' - "$examples"/{hello,pay,list_objects} "$build"/examples/*
 }
 
 remove_objects() {
