@@ -314,7 +314,7 @@ static uint32_t forge_log(struct syncobj_saved *log)
 
 	for (int entries = below(8); entries; entries--) {
 		uint32_t length = 1 + below(one_in(8) ? SIZE : 24);
-		uint32_t offset = one_in(4) ? SIZE - length : below(SIZE - length + 1);
+		uint32_t offset = one_in(4) ? SIZE - length + one_in(4) : below(SIZE - length + 1);
 
 		for (uint32_t i = 0; i < (length + 7) / 8; i++)
 			log[logged++] = (struct syncobj_saved){ below(SIZE), below(32) };

@@ -45,8 +45,10 @@ static bool has_stored(void)
 	return changed;
 }
 
+/* A log that has outlived its commit would be undone at some later death. */
 static uint64_t version_found(void)
 {
+	CHECK(!READ_ONCE(*g.lock->logged));
 	CHECK(record->last == record->first);
 	for (size_t i = 0; i < sizeof(record->odd); i++)
 		CHECK(record->odd[i] == record->first);
