@@ -130,6 +130,15 @@ static __always_inline uintptr_t offset_of(const struct so_data *data, const voi
 	return (uintptr_t)addr - (uintptr_t)READ_ONCE(data->bytes);
 }
 
+/* The leave has to wait for each store, so one is cheaper than two. */
+static __always_inline void store_whole(struct syncobj_saved *to, struct syncobj_saved value)
+{
+	__u64 element;
+
+	memcpy(&element, &value, sizeof(element));
+	*(volatile __u64 *)to = element;
+}
+
 /* @len is not 0, and the bytes are in the data. Return: false if the log is full. */
 static __always_inline bool append(const struct so_data *data, __u32 *count, const void *addr,
 				   __u32 offset, __u32 len)
@@ -141,7 +150,7 @@ static __always_inline bool append(const struct so_data *data, __u32 *count, con
 		return false;
 	entry = &data->log[logged];
 	memcpy(entry, addr, len);
-	entry[so_log_cost(len) - 1] = (struct syncobj_saved){ offset, len };
+	store_whole(&entry[so_log_cost(len) - 1], (struct syncobj_saved){ offset, len });
 	/* The entry, the count, the caller's store: in that order, as seen after a death. */
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	WRITE_ONCE(*count, logged + so_log_cost(len));
