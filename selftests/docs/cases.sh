@@ -65,6 +65,13 @@ case_pay() {
 	reports ledger '"rollbacks":1'
 }
 
+case_pay_in_python() {
+	gives 0 'alice -10, bob 10' example pay
+	PYTHONPATH=$build/python gives 137 '*' /usr/bin/python3 "$examples/pay_in_python.py" die
+	gives 0 'alice -20, bob 20' example pay_in_python
+	gives 0 'alice -30, bob 30' example pay
+}
+
 case_compile_pay() {
 	ln -s "$examples/pay.c" "$top/include" .
 	ln -s "$build" build
