@@ -364,15 +364,15 @@ static inline unsigned int ring_lock(const struct ring *ring, unsigned int ends,
 /* False if an end is still held, because its release is routed. */
 static inline bool ring_unlock(const struct ring *ring, unsigned int ends, __u64 id)
 {
+	/* Before the front goes: a receive from the back has swapped a queued slot. */
+	if (ends & RING_BACK)
+		ring_finish(ring, RING_BACK);
 	if (ends & RING_FRONT) {
 		ring_finish(ring, RING_FRONT);
 		if (!so_cas(&ring->page->front.owner, id, 0))
 			return false;
 	}
-	if (!(ends & RING_BACK))
-		return true;
-	ring_finish(ring, RING_BACK);
-	return so_cas(&ring->page->back.owner, id, 0);
+	return !(ends & RING_BACK) || so_cas(&ring->page->back.owner, id, 0);
 }
 
 /*

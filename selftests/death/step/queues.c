@@ -263,6 +263,21 @@ static void make_room_if_full(void)
 		borrow_front();
 }
 
+/* This needs only the front, so it reaps no victim that has just the back. */
+static void peek_at_all_and_make_room(void)
+{
+	struct syncobj_msg all[CAPACITY];
+	char msgs[CAPACITY][LENGTH];
+	int count;
+
+	for (int i = 0; i < CAPACITY; i++)
+		all[i] = (struct syncobj_msg){ msgs[i], LENGTH };
+	count = MUST(syncobj_queue_recv_batch(trial.obj, all, CAPACITY, SYNCOBJ_PEEK, 0));
+	for (int i = 0; i < count; i++)
+		CHECK(letter_of(msgs[i], all[i].len) == story()->before[i]);
+	make_room_if_full();
+}
+
 static void undo_survivors(struct syncobj *q)
 {
 	CHECK(!has_extra || get(q, SYNCOBJ_BACK) == EXTRA);
@@ -386,3 +401,6 @@ LONG_PATH(send_past_reservation, send_back, rival_peeker, borrow_front, NULL, "a
 	  SYNCOBJ_IN_PLACE);
 LONG_PATH(recv_past_reservation, recv_back, rival_peeker, NULL, NULL, "abc", "ab", 0, 0,
 	  SYNCOBJ_IN_PLACE);
+/* A sleeping sender routes the commit, so the victim has to take its swap back. */
+LONG_PATH(recv_back_undone, recv_back, rival_wanting_room, NULL, peek_at_all_and_make_room, "abcde",
+	  "abcd", 0, 0, SYNCOBJ_IN_PLACE);
