@@ -292,6 +292,7 @@ FIXTURE_VARIANT_ADD(step, cancel) { &path_cancel };
 FIXTURE_VARIANT_ADD(step, send_past_reservation) { &path_send_past_reservation };
 FIXTURE_VARIANT_ADD(step, recv_past_reservation) { &path_recv_past_reservation };
 FIXTURE_VARIANT_ADD(step, recv_back_undone) { &path_recv_back_undone };
+FIXTURE_VARIANT_ADD(step, try_after_death) { &path_try_after_death };
 FIXTURE_VARIANT_ADD(step, update) { &path_update };
 FIXTURE_VARIANT_ADD(step, update_undone) { &path_update_undone };
 FIXTURE_VARIANT_ADD(step, update_and_wait) { &path_update_and_wait };

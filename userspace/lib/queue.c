@@ -14,6 +14,7 @@
 /* Results of an attempt that callers never see. */
 #define END_BUSY   (-EBUSY)
 #define ASK_KERNEL (-EREMOTE)
+#define ON_LOAN	   (-EINPROGRESS)
 
 #define QUIESCE_NS 1000000000
 
@@ -82,6 +83,13 @@ static bool may_claim(const struct syncobj *q)
 	return id && ring_claimer_slot(&q->ring, id, id);
 }
 
+/* Only with the end held, since the kernel may take back a dead owner's loans at any other time. */
+static __always_inline bool has_loans(const struct ring *ring, bool sending)
+{
+	return sending ? ring_reserved(ring, READ_ONCE(ring->page->back.cursor)) :
+			 ring_claimed(ring, READ_ONCE(ring->page->front.cursor));
+}
+
 static __always_inline int prepare(const struct ring *ring, struct ring_transfer *xfer,
 				   bool sending, bool may_sort, __u64 claimer,
 				   struct ring_move *move)
@@ -111,6 +119,8 @@ static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer
 		ret = prepare(&q->ring, xfer, sending, may_sort, claimer, &move);
 		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
 			ret = ASK_KERNEL;
+		if (unlikely(ret == -EAGAIN) && has_loans(&q->ring, sending))
+			ret = ON_LOAN;
 		if (may_sort && sending && ret > 0)
 			ends = sort_keep_up(&q->ring, &move, ends, id);
 	}
@@ -150,10 +160,8 @@ static bool spin_for(struct so_spin *spin, unsigned int ends, __u32 mode)
 /* A shutdown, a deserted side or the death of one who has a loan may change the answer. */
 static bool try_has_failed(struct syncobj *q, int ret, bool sending)
 {
-	if (ret != -EAGAIN || READ_ONCE(q->ring.page->shutdown) ||
-	    (READ_ONCE(q->ring.page->deserted) & (sending ? SYNCOBJ_READ : SYNCOBJ_WRITE)))
-		return false;
-	return !(sending ? ring_view(&q->ring).reserved : ring_view(&q->ring).claimed);
+	return ret == -EAGAIN && !READ_ONCE(q->ring.page->shutdown) &&
+	       !(READ_ONCE(q->ring.page->deserted) & (sending ? SYNCOBJ_READ : SYNCOBJ_WRITE));
 }
 
 static unsigned long command_for(__u32 flags, bool sending)
@@ -193,7 +201,7 @@ static int transfer_by_ioctl(struct syncobj *q, struct ring_transfer *xfer, bool
 
 static bool is_final(int ret)
 {
-	return ret != -EAGAIN && ret != END_BUSY && ret != ASK_KERNEL;
+	return ret != -EAGAIN && ret != ON_LOAN && ret != END_BUSY && ret != ASK_KERNEL;
 }
 
 /* @ret is the result of the attempt already made. Return: the messages moved, or an error. */

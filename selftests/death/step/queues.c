@@ -281,7 +281,7 @@ static void peek_at_all_and_make_room(void)
 static void undo_survivors(struct syncobj *q)
 {
 	CHECK(!has_extra || get(q, SYNCOBJ_BACK) == EXTRA);
-	if (story()->options & SYNCOBJ_IN_PLACE) {
+	if (others_token) {
 		MUST(syncobj_queue_commit(q, others_token, LENGTH, 0));
 		CHECK(get(q, SYNCOBJ_BACK) == RESERVED);
 	}
@@ -349,6 +349,37 @@ const struct path path_half_locked = {
 	.verify = verify_queue,
 	.data = &(const struct story){ "abc", "ab" },
 	.deaths = 1,
+};
+
+static struct syncobj *open_with_dead_reserver(void)
+{
+	struct syncobj *q = open_queue();
+
+	q->ring.entries[ring_token_buffer(&q->ring, others_token)].claimer = DEAD_ID;
+	others_token = 0;
+	return q;
+}
+
+static void try_to_send(void)
+{
+	put(trial.obj, 'x', 0);
+}
+
+static void reap_the_dead(void)
+{
+	state_of(trial.obj);
+}
+
+/* The only room is a dead thread's buffer. Whenever that is taken back, the try must get it. */
+const struct path path_try_after_death = {
+	.open = open_with_dead_reserver,
+	.take = try_to_send,
+	.rival = rival_peeker,
+	.meanwhile = reap_the_dead,
+	.verify = verify_queue,
+	.data = &(const struct story){ "abcde", "abcdex", .options = SYNCOBJ_IN_PLACE },
+	.deaths = 1,
+	.is_long = true,
 };
 
 #define QUEUE_PATH(name, op, opponent, while_stopped, after_kill, ...) \
