@@ -236,6 +236,53 @@ TEST(send_at_the_front_goes_before_a_dead_claimers_message)
 	EXPECT_EQ(1, try_recv_number(q));
 }
 
+static long reserve_many(void *q, int64_t count)
+{
+	uint64_t token;
+	void *buf;
+	int err = 0;
+
+	while (count-- && !err)
+		err = syncobj_queue_reserve(q, &buf, &token, 0);
+	return err;
+}
+
+/* The caller has one reservation. The reaping of all the others finds @ends held. */
+static struct syncobj *queue_with_dead_reservations(uint32_t capacity, unsigned int ends)
+{
+	struct syncobj *q = new_queue(SYNCOBJ_IN_PLACE, capacity, 1);
+	struct baseline before;
+	struct peer *reserver;
+	__u64 id;
+
+	MUST(reserve_many(q, 1));
+	MUST(bare_ioctl(q->fd, SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
+	before = baseline_take();
+	reserver = peer_start(PEER_PROCESS);
+	MUST(peer_do(reserver, reserve_many, q, SYNCOBJ_MAX_CLAIMS - 1));
+	CHECK(ring_lock(&q->ring, ends, id) == ends);
+	peer_kill(reserver);
+	baseline_await(&before);
+	if (!ring_unlock(&q->ring, ends, id))
+		MUST(bare_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
+	return q;
+}
+
+TEST(wait_for_any_does_not_pass_over_a_dead_reservers_buffer)
+{
+	struct syncobj *q = queue_with_dead_reservations(SYNCOBJ_MAX_CLAIMS, RING_BACK);
+
+	EXPECT_EQ(0, job_wait_any(ITEMS({ q, SYNCOBJ_WRITE }, { new_sem(0, 1) }), 0));
+}
+
+TEST(dead_reservations_do_not_count_against_the_limit)
+{
+	const uint32_t capacity = SYNCOBJ_MAX_CLAIMS + 1;
+
+	EXPECT_EQ(0, reserve_many(queue_with_dead_reservations(capacity, RING_BACK), 1));
+	EXPECT_EQ(0, reserve_many(queue_with_dead_reservations(capacity, RING_BOTH), 1));
+}
+
 /* The joiner preempts a thread of this class as soon as it is woken. */
 static long claim_and_give_way(void *q, int64_t unused)
 {

@@ -62,7 +62,8 @@ static __always_inline unsigned int ends_for(__u32 flags, bool sending)
 
 /*
  * Spares a copy that could not be committed; the back is routed for good by a shutdown.
- * Also, a dead claimer's messages must be back before anything happens at the front.
+ * Also, a dead owner's loans must be back before anything happens at the front, and before
+ * they are counted against the limit.
  */
 static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u32 flags,
 				      bool sending)
@@ -70,7 +71,8 @@ static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u
 	if (sending)
 		return (!(flags & RING_NO_COPY) &&
 			(READ_ONCE(page->back.cursor) & SYNCOBJ_WORD_ROUTED)) ||
-		       ((flags & SYNCOBJ_FRONT) && READ_ONCE(page->header.recheck));
+		       ((flags & (SYNCOBJ_FRONT | RING_NO_COPY)) &&
+			READ_ONCE(page->header.recheck));
 	return READ_ONCE(page->header.recheck) ||
 	       (!flags && (READ_ONCE(page->front.cursor) & SYNCOBJ_WORD_ROUTED));
 }

@@ -191,6 +191,11 @@ bool so_queue_open(struct so_object *obj, const u32 *routing)
 	so_word_open(&page->back.cursor, back);
 	so_word_open(&page->front.cursor, front);
 	watched = open_end(obj, WATCH_FRONT, &page->front.owner, routing, QUEUE_RECV);
+	/* Reaping has had to wait for the back. With nobody asleep, its holder needs no watch. */
+	if (unlikely(queue->reserver_died) && !so_any_routing(routing)) {
+		so_word_open(&page->back.owner, SYNCOBJ_WORD_WAKE);
+		return watched;
+	}
 	return open_end(obj, WATCH_BACK, &page->back.owner, routing, QUEUE_SEND) && watched;
 }
 

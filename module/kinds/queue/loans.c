@@ -131,7 +131,7 @@ void so_queue_reap_loans(struct so_queue *queue)
 {
 	if (!front_owner(queue) && so_robust_test_and_clear(&queue->obj)) {
 		reap_claims(queue);
-		queue->reserver_died = true;
+		queue->reserver_died = queue->obj.shape.flags & SYNCOBJ_IN_PLACE;
 	}
 	if ((queue->reserver_died || READ_ONCE(queue->obj.robust_died)) && !back_owner(queue)) {
 		queue->reserver_died = false;
