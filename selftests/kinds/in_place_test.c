@@ -235,6 +235,19 @@ TEST(reservations_are_limited)
 	EXPECT_EQ(3, try_recv_number(q));
 }
 
+TEST(handle_that_only_inspects_is_refused)
+{
+	struct syncobj *q, *view;
+	char name[32];
+
+	snprintf(name, sizeof(name), "in_place_test.%d", getpid());
+	ASSERT_EQ(0, syncobj_queue_open(&q, name, SYNCOBJ_CREATE | SYNCOBJ_IN_PLACE, 0600, 1, 4));
+	ASSERT_EQ(0, syncobj_open(&view, name, SYNCOBJ_INSPECT));
+	EXPECT_EQ(-EACCES, job_reserve(view, 1));
+	EXPECT_EQ(-EACCES, job_commit(view, 1));
+	EXPECT_EQ(-EACCES, job_borrow(view, 0));
+}
+
 TEST(null_results_are_refused)
 {
 	struct syncobj *q = new_numbers(2);

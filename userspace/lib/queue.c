@@ -450,7 +450,7 @@ ssize_t syncobj_queue_claim_until(struct syncobj *q, void *buf, size_t size,
 static int check_in_place(const struct syncobj *q)
 {
 	if (likely(q && (q->flags & SYNCOBJ_IN_PLACE)))
-		return 0;
+		return q->flags & SYNCOBJ_INSPECT ? -EACCES : 0;
 	return so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_IN_PLACE) ?: -EINVAL;
 }
 
