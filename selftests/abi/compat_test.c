@@ -184,10 +184,11 @@ static uint32_t *map_data(struct syncobj *mon)
 static long job_increment(void *mon, int64_t one)
 {
 	struct syncobj_save_args save = { .length = sizeof(uint32_t) };
+	uint32_t *count = map_data(mon);
 
 	MUST(syncobj_monitor_enter(mon, FOREVER));
 	MUST(bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_SAVE, (uintptr_t)&save));
-	return ++*map_data(mon);
+	return ++*count;
 }
 
 static long job_leave_by_library(void *mon, int64_t one)
