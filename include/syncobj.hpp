@@ -356,7 +356,13 @@ private:
 	{
 		if (ret == -EOWNERDEAD)
 			repair();
-		return ret == -EOWNERDEAD || ret == -EINTR || detail::in_time(ret, "wait");
+		return ret == -EOWNERDEAD || ret == -EINTR ||
+		       detail::in_time(ret, name_for(ret, "wait"));
+	}
+
+	static const char *name_for(int ret, const char *call)
+	{
+		return ret == -EINVAL ? "the monitor has no such condition" : call;
 	}
 
 	void notify(int (*signal)(struct syncobj *, uint32_t), uint32_t cond)
@@ -372,7 +378,7 @@ private:
 		}
 		/* A Hoare signaller can get the monitor back from the dead. */
 		if (ret != -EOWNERDEAD)
-			detail::check(ret, "notify");
+			detail::check(ret, name_for(ret, "notify"));
 	}
 };
 
@@ -592,7 +598,8 @@ public:
 
 		void ack()
 		{
-			detail::check(syncobj_queue_ack(queue_, claim_.token), "ack");
+			detail::check(syncobj_queue_ack(queue_, claim_.token),
+				      queue_ ? "ack" : "ack of a claim that has ended");
 			queue_ = nullptr;
 		}
 
@@ -695,9 +702,10 @@ namespace detail
 class open_transaction
 {
 protected:
-	explicit open_transaction(uint64_t object) : object_(object)
+	/* A forked child inherits the list but not the lock, and only the owner may save. */
+	open_transaction(uint64_t object, struct syncobj *lock, const void *data) : object_(object)
 	{
-		if (find(object) != open.objects + open.count)
+		if (find(object) != open.objects + open.count && !syncobj_save(lock, data, 0))
 			fail(EDEADLK, "transaction inside a transaction");
 		if (open.count == std::size(open.objects))
 			fail(ENOLCK, "too many transactions");
@@ -784,9 +792,11 @@ public:
 		/* Save a part of the data, which may then be changed until the next wait. */
 		template <class Part> Part &edit(const Part &part)
 		{
-			detail::check(syncobj_save(monitor_.native_handle(), std::addressof(part),
-						   sizeof(Part)),
-				      "edit");
+			int err = syncobj_save(monitor_.native_handle(), std::addressof(part),
+					       sizeof(Part));
+
+			detail::check(err, err == -EINVAL ? "edit of something outside the data" :
+							    "edit");
 			return const_cast<Part &>(part);
 		}
 
@@ -835,8 +845,8 @@ public:
 
 		template <class Enter>
 		transaction(guarded &whole, Enter enter)
-		    : open_transaction(whole.id_), monitor_(whole.monitor_), data_(whole.data_),
-		      held_(enter())
+		    : open_transaction(whole.id_, whole.native_handle(), whole.data_),
+		      monitor_(whole.monitor_), data_(whole.data_), held_(enter())
 		{
 		}
 
@@ -870,6 +880,11 @@ public:
 	struct syncobj *native_handle() const noexcept
 	{
 		return monitor_.native_handle();
+	}
+
+	bool created() const
+	{
+		return monitor_.created();
 	}
 
 private:

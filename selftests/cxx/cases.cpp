@@ -407,6 +407,20 @@ CASE(transactions_do_not_nest)
 	CHECK(throws(errc::protocol_error, [&] { so::guarded<int>{ name }; }));
 }
 
+CASE(a_child_forked_in_a_transaction_can_have_its_own)
+{
+	so::guarded<accounts> bank(so::anonymous);
+	pid_t child;
+
+	{
+		auto tx = bank.lock();
+
+		transfer(tx, 4);
+		child = start([&] { CHECK(received(bank) == 4); });
+	}
+	CHECK(!status_of(child) && bank.created());
+}
+
 CASE(a_cancellation_waits_for_the_commit)
 {
 	so::guarded<accounts> bank(so::anonymous);

@@ -68,6 +68,7 @@ ROUTED_TEST(bad_priority_is_refused)
 	EXPECT_EQ(-EINVAL, send_at(q, 1, SYNCOBJ_MAX_PRIORITY + 1, 0));
 	EXPECT_EQ(-EINVAL, send_at(q, 1, -1, 0));
 	ASSERT_EQ(0, send_at(q, 1, 1, 0));
+	EXPECT_EQ(-EINVAL, t_send(q, &number, sizeof(number), SYNCOBJ_PRIORITIZED, 0));
 	EXPECT_EQ(-EINVAL, t_recv(q, &number, sizeof(number), SYNCOBJ_PRIORITY(1), 0));
 	EXPECT_EQ(-EINVAL, syncobj_queue_recv_priority(q, &number, sizeof(number), NULL, 0, 0));
 	EXPECT_EQ(1, try_recv_number(q));

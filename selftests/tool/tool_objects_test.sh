@@ -31,6 +31,15 @@ test_sizes() {
 	reports deep '"capacity":2048,'
 }
 
+test_a_used_queue_is_not_reused_or_removed_in_silence() {
+	syncobj create queue used
+	syncobj send used <<<$'a\nb'
+	syncobj shutdown used
+	gives 0 '*used is shut down*remove it*' syncobj create queue used --exist-ok
+	gives 0 '*used still held 2 messages' syncobj rm used
+	gives 3 '*used: no such object*--id*' syncobj shutdown used
+}
+
 test_rm_warns_of_a_lock_in_use() {
 	actor lock busy gate "$never" &
 	await busy 1 0

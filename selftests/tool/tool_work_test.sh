@@ -124,6 +124,22 @@ test_a_job_that_kills_its_workers_is_given_up() {
 		syncobj work poison --attempts 1 --failed poison.failed -- sh -c "$kill_worker"
 }
 
+test_stopping_a_worker_drops_no_job() {
+	local how
+
+	fill restarts job
+	syncobj create event never
+	for how in '-TERM ' '-TERM -' '-KILL -'; do
+		setsid syncobj work restarts --attempts 1 -- sh -c 'exec syncobj wait never' &
+		await never 0 1
+		# shellcheck disable=SC2086 # a signal, and a process or its group
+		kill ${how% *} -- ${how#* }$!
+		wait $! || true
+		await never 0 0
+	done
+	gives 0 '4 job' syncobj work restarts --attempts 1 -- sh -c 'echo $SYNCOBJ_ATTEMPT $0'
+}
+
 test_a_command_that_cannot_run_costs_no_job() {
 	fill typo a b
 	gives 127 "*cannot run 'gzip -9'*sh -c*" syncobj work typo --attempts 1 -- 'gzip -9'

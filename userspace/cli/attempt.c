@@ -120,8 +120,11 @@ static int handle_failure(const struct attempt *attempt, int status)
 	snprintf(cause, sizeof(cause), "%s %d on attempt %u of %u",
 		 WIFSIGNALED(status) ? "was killed by signal" : "failed with status",
 		 WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status), made, allowed);
-	if (made >= allowed)
+	if (made >= allowed) {
+		/* A command that was stopped along with the tool has not failed. */
+		confirm_going_on(attempt->keeper);
 		return give_up(attempt, cause);
+	}
 	report(attempt, cause, "it is back in the queue", "");
 	settle(attempt, syncobj_queue_unclaim);
 	return STATUS_OK;
@@ -132,7 +135,8 @@ static int handle_claim(struct attempt *attempt)
 	const struct workload *load = attempt->load;
 	int status, error;
 
-	if (attempt->claim.deliveries > load->attempts)
+	/* It may kill its workers, or they may only have been restarted. So it is never dropped. */
+	if (load->failed && attempt->claim.deliveries > load->attempts)
 		return give_up(attempt, "has used up its attempts, and the last was cut short");
 	if (!load->on_stdin && strlen(attempt->message) < attempt->length)
 		return give_up(attempt, "holds a NUL, so it cannot be an argument (use --stdin)");

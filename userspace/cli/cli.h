@@ -171,7 +171,7 @@ int open_shape(struct syncobj **obj, const char *name, const struct syncobj_info
 int admin_ioctl(unsigned long cmd, const void *arg);
 
 /* explain.c */
-bool look_up(const char *name, struct syncobj_info *info);
+int look_up(const char *name, struct syncobj_info *info);
 enum status explain(const char *name, int err);
 noreturn void die_explaining(const char *name, int err);
 noreturn void die_wrong_kind(const char *name, const char *wanted);

@@ -52,6 +52,7 @@ static int create(const struct args *args)
 		.kind = parse_kind(args->operands[0]),
 		.msg_size = value_or(args, OPT_SIZE, DEFAULT_SIZE),
 	};
+	struct syncobj_state state;
 	struct syncobj *obj;
 	int err;
 
@@ -73,6 +74,8 @@ static int create(const struct args *args)
 		die_wrong_kind(name, kind_phrase(&shape));
 	if (err)
 		die_explaining(name, err);
+	if (syncobj_query(obj, &state, NULL, 0) >= 0 && (state.flags & SYNCOBJ_STATE_SHUTDOWN))
+		say("warning: %s is shut down; to send again, remove it and create it again", name);
 	syncobj_close(obj);
 	return STATUS_OK;
 }

@@ -8,7 +8,7 @@
 
 #define PARAMETERS "/sys/module/syncobj/parameters"
 
-bool look_up(const char *name, struct syncobj_info *info)
+int look_up(const char *name, struct syncobj_info *info)
 {
 	struct syncobj *obj;
 	int err = syncobj_open(&obj, name, SYNCOBJ_INSPECT);
@@ -17,7 +17,7 @@ bool look_up(const char *name, struct syncobj_info *info)
 		err = syncobj_get_info(obj, info);
 		syncobj_close(obj);
 	}
-	return !err;
+	return err;
 }
 
 static void explain_denial(const char *name)
@@ -28,7 +28,7 @@ static void explain_denial(const char *name)
 	if (syncobj_get_version(&version))
 		say("no permission to open %s; ask root to give you read and write access to it",
 		    SYNCOBJ_DEVICE);
-	else if (!look_up(name, &info))
+	else if (look_up(name, &info))
 		say("%s: no permission; its owner can create it with a --group or a wider --mode",
 		    name);
 	else
@@ -117,7 +117,7 @@ void die_wrong_kind(const char *name, const char *wanted)
 	struct syncobj_info info;
 
 	die(STATUS_MISMATCH, "%s: wrong kind: it is %s, and this takes %s", name,
-	    look_up(name, &info) ? kind_phrase(&info) : "something else", wanted);
+	    !look_up(name, &info) ? kind_phrase(&info) : "something else", wanted);
 }
 
 void explain_exec(const char *program, int error)

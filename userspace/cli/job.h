@@ -121,6 +121,8 @@ bool begin_command(struct keeper *keeper);
 int supervise_command(struct keeper *keeper, char **argv, int input);
 /* Before a wait that follows the command. */
 void become_idle(const struct keeper *keeper);
+/* Returns unless the front has been told to stop, in which case it kills the keeper. */
+void confirm_going_on(const struct keeper *keeper);
 int exit_status(int wait_status);
 void set_variable(const char *name, const char *value);
 

@@ -77,6 +77,19 @@ void become_idle(const struct keeper *keeper)
 	send_note(keeper->channel, &idle, 0);
 }
 
+/* Signals that were relayed too late for the command may come before the answer. */
+void confirm_going_on(const struct keeper *keeper)
+{
+	struct note note = { .type = NOTE_READY };
+
+	become_idle(keeper);
+	send_note(keeper->channel, &note, 0);
+	do {
+		if (!receive_note(keeper->channel, &note))
+			exit(STATUS_FAILED);
+	} while (note.type != NOTE_READY);
+}
+
 /* @gate says when to start, and takes back the reason for a failure. */
 static noreturn void execute(const struct front *front, char **argv, int input, int gate)
 {

@@ -67,7 +67,7 @@ void warn_if_enclosed(const struct hold *hold)
 	else if (hold->how == OPT_READ)
 		blocked = writer;
 	if (outer && blocked)
-		say("%s: waiting for the enclosing %s %s[%u] to release it; %s", hold->name,
+		say("%s: waiting for the enclosing %s, %s[%u], to release it; %s", hold->name,
 		    is_keeper_name(outer->comm) ? "run" : "process", outer->comm, outer->pid,
 		    "that never happens unless this run is in the background");
 	free(parties);

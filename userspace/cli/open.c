@@ -80,7 +80,7 @@ static int open_in_group(struct syncobj **obj, const char *name, const struct sy
 	if (fd == -EPERM && !is_member(shape->gid))
 		die(STATUS_DENIED, "%s: no permission: you are not in the group %s", name,
 		    group_name(shape->gid));
-	if (fd == -EPROTO && look_up(name, &found) && found.gid != shape->gid)
+	if (fd == -EPROTO && !look_up(name, &found) && found.gid != shape->gid)
 		die(STATUS_MISMATCH, "%s: it exists with --group %s; give that, or leave it out",
 		    name, group_name(found.gid));
 	return fd < 0 ? fd : syncobj_from_fd(obj, fd);

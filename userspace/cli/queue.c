@@ -183,9 +183,14 @@ const struct command recv_command = {
 static void shut_down_by_name(const char *name)
 {
 	struct syncobj_info info;
-	struct syncobj *queue = open_queue(name, &info);
-	int err = syncobj_queue_shutdown(queue);
+	struct syncobj *queue;
+	int err;
 
+	if (look_up(name, &info) == -ENOENT)
+		die(STATUS_MISSING, "%s: no such object; %s", name,
+		    "if it was removed while in use, give the --id that 'syncobj ls' shows");
+	queue = open_queue(name, &info);
+	err = syncobj_queue_shutdown(queue);
 	if (err)
 		die_explaining(name, err);
 	syncobj_close(queue);

@@ -4,14 +4,18 @@
 
 #include "cli.h"
 
-static void warn_if_in_use(const char *name, const struct syncobj *obj)
+static void warn_of_loss(const char *name, const struct syncobj *obj)
 {
 	struct syncobj_state state;
 	struct syncobj_info info;
 	char cure[80];
 
-	if (syncobj_get_info(obj, &info) || syncobj_query(obj, &state, NULL, 0) < 0 ||
-	    !(state.holders || state.waiters))
+	if (syncobj_get_info(obj, &info) || syncobj_query(obj, &state, NULL, 0) < 0)
+		return;
+	if (info.kind == SYNCOBJ_KIND_QUEUE && state.value)
+		say("warning: %s still held %u message%s", name, state.value,
+		    state.value == 1 ? "" : "s");
+	if (!state.holders && !state.waiters)
 		return;
 	snprintf(cure, sizeof(cure),
 		 info.kind == SYNCOBJ_KIND_QUEUE ? "'syncobj shutdown --id %llu' ends their wait" :
@@ -34,7 +38,7 @@ static enum status remove_name(const char *name, bool may_be_missing)
 	syncobj_open(&obj, name, SYNCOBJ_INSPECT);
 	err = syncobj_unlink(name);
 	if (!err && obj)
-		warn_if_in_use(name, obj);
+		warn_of_loss(name, obj);
 	syncobj_close(obj);
 	return !err || (err == -ENOENT && may_be_missing) ? STATUS_OK : explain(name, err);
 }
@@ -62,7 +66,7 @@ const struct command rm_command = {
 	.synopsis = "[-f] NAME...",
 	.description = "Remove each name. Whoever has the object open keeps it, and goes on\n"
 		       "waiting; whoever creates the name next gets a different object. So it\n"
-		       "warns of an object that is held or waited for.\n",
+		       "warns of an object that is held or waited for, or still holds messages.\n",
 	.example = "syncobj rm -f jobs results",
 	.statuses = "3 no such object; 7 past a limit",
 	.options = { { OPT_FORCE, "a name that does not exist is no error" } },

@@ -224,7 +224,7 @@ const struct command work_command = {
 		{ OPT_ATTEMPTS, "give a job up after N attempts (default 3)" },
 		{ OPT_FAILED, "move such a job to this queue; else it is dropped" },
 		{ OPT_STDIN, "give the message on standard input instead" },
-		{ OPT_TIMEOUT, "end if no job comes for this long; 0 drains the queue" },
+		{ OPT_TIMEOUT, "end, with status 124, if no job comes for this long" },
 	},
 	.min_operands = 2,
 	.max_operands = INT_MAX,

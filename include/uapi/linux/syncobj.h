@@ -462,7 +462,7 @@ struct syncobj_spinner_args {
 #define SYNCOBJ_TRANSFER_PRIORITY 0x400
 
 /* Among the flags of a send or a commit, on a queue that is PRIORITIZED. */
-#define SYNCOBJ_PRIORITY_SHIFT	   16
+#define SYNCOBJ_PRIORITY_SHIFT	   19 /* clear of the options, which are no flags of a send */
 #define SYNCOBJ_PRIORITY(n)	   ((__u32)(n) << SYNCOBJ_PRIORITY_SHIFT)
 #define SYNCOBJ_PRIORITY_OF(flags) (((flags) >> SYNCOBJ_PRIORITY_SHIFT) & SYNCOBJ_MAX_PRIORITY)
 
