@@ -10,6 +10,7 @@ import time
 import syncobj
 
 FORK = multiprocessing.get_context("fork")
+TOOL = os.path.join(os.path.dirname(syncobj.__file__), "../../syncobj")
 
 
 def until(predicate):

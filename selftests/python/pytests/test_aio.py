@@ -4,12 +4,13 @@
 import asyncio
 import os
 import resource
+import subprocess
 import threading
 from queue import Empty, Full
 
 import pytest
 import syncobj
-from helpers import await_waiters, child, dies_after, holding, kill, succeeds, waiters
+from helpers import TOOL, await_waiters, child, dies_after, holding, kill, succeeds, waiters
 from syncobj import aio
 from syncobj._line import PLACES
 
@@ -310,3 +311,104 @@ def test_object_serves_one_loop_after_another():
 
     for _ in range(2):
         assert asyncio.run(crowd()) == [True] * CROWD
+
+
+def block_and_blocking_acquire(kind, repair):
+    if kind == "Permits":
+        pool = aio.Permits(1, repair=repair)
+        return pool.take, syncobj.Permits.wrap(pool).acquire
+    if kind in ("reader", "writer"):
+        rw = aio.RWLock(repair=repair)
+        return lambda: getattr(rw, kind), syncobj.RWLock.wrap(rw).writer.acquire
+    lock = getattr(aio, kind)(repair=repair)
+    return lambda: lock, getattr(syncobj, kind).wrap(lock).acquire
+
+
+@pytest.mark.parametrize("kind", ["Lock", "RLock", "Condition", "reader", "writer", "Permits"])
+async def test_async_repair_is_awaited_and_only_its_success_clears_the_mark(kind):
+    begun, outcomes = asyncio.Queue(), asyncio.Queue()
+
+    async def repair(*permit):
+        begun.put_nowait(permit)
+        if error := await outcomes.get():
+            raise error
+
+    block, acquire = block_and_blocking_acquire(kind, repair)
+    dies_after(acquire)
+    pytest.raises(TypeError, acquire).match("syncobj.aio")
+    first = asyncio.create_task(enter(block()))
+    assert await begun.get() == ((0,) if kind == "Permits" else ())
+    others = [asyncio.create_task(enter(block())) for _ in range(3)]
+    await asyncio.sleep(0)
+    assert begun.empty() and not any(task.done() for task in others)
+    await cancel(first)
+    outcomes.put_nowait(KeyError())
+    outcomes.put_nowait(None)
+    results = await asyncio.gather(*others, return_exceptions=True)
+    assert [type(each) for each in results if isinstance(each, Exception)] == [KeyError]
+    await enter(block())
+    assert begun.qsize() == 2
+
+
+async def test_async_repair_outlasts_the_timeout_and_may_acquire_again():
+    async def repair():
+        async with lock:
+            await asyncio.sleep(0.02)
+        repairs.append(lock.locked())
+
+    lock, repairs = aio.RLock(repair=repair), []
+    dies_after(syncobj.RLock.wrap(lock).acquire)
+    assert await lock.acquire(timeout=0.001) and repairs == [True]
+    lock.release()
+    assert not lock.locked()
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+async def test_condition_wait_awaits_the_repair_and_ends_with_the_lock(cancelled):
+    begun, finish = asyncio.Queue(), asyncio.Event()
+
+    async def repair():
+        begun.put_nowait(None)
+        await finish.wait()
+
+    condition = aio.Condition(repair=repair)
+    blocking = syncobj.Condition.wrap(condition)
+    waiter = await in_line(condition, wait(condition))
+    dies_after(lambda: (blocking.acquire(), blocking.notify()))
+    await begun.get()
+    if cancelled:
+        await cancel(waiter)
+    finish.set()
+    if not cancelled:
+        await waiter
+    await enter(condition)
+    assert begun.qsize() == cancelled and not condition.locked()
+
+
+async def test_message_that_cannot_be_unpickled_moves_into_the_exception(name):
+    raw, jobs = syncobj.Queue(name=name, raw=True), aio.Queue(name=name)
+    for receive in jobs.get, lambda: enter(jobs.claim()):
+        raw.put(b"hello")
+        with pytest.raises(syncobj.BadMessageError, match="raw=True") as caught:
+            await receive()
+        assert caught.value.message == b"hello"
+        assert jobs.empty() and not jobs._handle.state().claimed
+
+
+async def test_abandoned_event_raises_in_every_task_even_if_cleared_at_once(name):
+    event = aio.Event(name=name)
+    tasks = asyncio.gather(*(event.wait() for _ in range(CROWD)), return_exceptions=True)
+    while waiters(event) < PLACES:
+        await asyncio.sleep(0)
+    assert subprocess.run([TOOL, "run", "--adopt", name, "--", "false"]).returncode == 1
+    with pytest.raises(syncobj.AbandonedError):
+        await event.wait()
+    event.clear()
+    assert [type(each) for each in await tasks] == [syncobj.AbandonedError] * CROWD
+    syncobj.unlink(name)
+
+
+@pytest.mark.parametrize("module", [syncobj, aio], ids=["threads", "tasks"])
+def test_name_given_by_position_gets_a_hint(module):
+    for kind in set(aio.__all__) - {"Claim"}:
+        pytest.raises(TypeError, getattr(module, kind), "db").match(f"{kind}.*name='db'")

@@ -16,7 +16,7 @@ def test_data_is_shared_and_outlasts_its_lock_object(make, name):
     gc.collect()
     succeeds(child(lambda: make(name=name).data.__setitem__(slice(2), b"hi")))
     assert data == b"hi\0\0"
-    pytest.raises(OSError, make, name=name, size=5).match("another size")
+    pytest.raises(OSError, make, name=name, size=5).match(r"size=4 \(not 5\)")
 
 
 @every_lock
@@ -68,6 +68,28 @@ def test_wait_commits_and_the_transaction_goes_on(make):
         raise KeyError
     other.result()
     assert list(lock.data) == [1, 2, 0]
+
+
+def test_transaction_waits_for_a_lock_that_another_thread_may_release():
+    lock = syncobj.Lock(size=1, rollback=True)
+    with lock:
+        pytest.raises(TimeoutError, lock.transaction(timeout=0.01).__enter__)
+        other = Job(lambda: (await_waiters(lock), lock.release()))
+        with lock.transaction() as data:
+            data[0] = 1
+        other.result()
+        lock.acquire()
+    assert lock.data[0] == 1
+
+
+def test_view_that_outlives_its_transaction_and_its_lock_still_has_the_memory():
+    with syncobj.Lock(size=8, rollback=True).transaction() as data:
+        kept = data.cast("q")
+        kept[0] = 1
+    del data
+    gc.collect()
+    kept[0] += 1
+    assert kept[0] == 2
 
 
 def test_misuse_says_what_is_wrong():

@@ -5,14 +5,15 @@ import errno
 import gc
 import mmap
 import os
+import subprocess
 import threading
 import warnings
 import weakref
 
 import pytest
 import syncobj
-from helpers import (Job, await_waiters, child, dies_after, elsewhere, holding, is_free, kill,
-                     succeeds, until)
+from helpers import (TOOL, Job, await_waiters, child, dies_after, elsewhere, holding, is_free,
+                     kill, succeeds, until)
 
 LOCKS = {
     "Lock": lambda **options: syncobj.Lock(**options),
@@ -243,7 +244,7 @@ def test_bad_options_say_what_is_wrong(name):
         (syncobj.Lock, {"name": "a\0b"}, "name"),
         (syncobj.Lock, {"name": "x" * 256}, "name"),
         (syncobj.Lock, {"persist": True}, "needs a name"),
-        (syncobj.Event, {"mode": 600}, "mode"),
+        (syncobj.Event, {"mode": 660}, "mode.*0o660"),
         (syncobj.Semaphore, {"value": 1 << 32}, "value"),
         (syncobj.Permits, {"count": 0}, "count"),
         (syncobj.Queue, {"maxsize": 1 << 21}, "maxsize"),
@@ -256,6 +257,10 @@ def test_bad_options_say_what_is_wrong(name):
     assert (error.errno, error.filename) == (errno.EPROTOTYPE, pool.name)
     assert pytest.raises(OSError, syncobj.Permits, 3, name=name).value.errno == errno.EPROTO
     assert pytest.raises(OSError, syncobj.Semaphore, name=name).value.errno == errno.EPROTO
+    pytest.raises(OSError, syncobj.Permits, 3, name=name).match(r"count=2 \(not 3\)")
+    pytest.raises(OSError, syncobj.Semaphore, name=name).match("as Permits")
+    lock = syncobj.Lock(name=f"{name}.lock", size=1)
+    pytest.raises(OSError, syncobj.Lock, name=lock.name, size=1, rollback=True).match("rollback")
 
 
 def test_other_user_needs_the_mode(name):
@@ -295,3 +300,38 @@ def test_event_releases_its_sleepers_even_if_cleared_at_once():
     event.clear()
     succeeds(sleeper)
     assert not event.is_set()
+
+
+def test_abandoned_event_raises_until_it_is_cleared(name):
+    event = syncobj.Event(name=name)
+    sleeper = Job(event.wait)
+    await_waiters(event)
+    assert subprocess.run([TOOL, "run", "--adopt", name, "--", "false"]).returncode == 1
+    for call in sleeper.result, event.wait, event.is_set:
+        pytest.raises(syncobj.AbandonedError, call).match("abandoned")
+    event.clear()
+    assert not event.is_set()
+    event.set()
+    assert event.wait()
+    syncobj.unlink(name)
+
+
+@pytest.mark.parametrize("make", LOCKS.values(), ids=LOCKS)
+def test_repair_that_would_never_run_is_refused_and_the_mark_stays(make):
+    async def coroutine():
+        pass
+
+    def generator():
+        yield
+
+    async def async_generator():
+        yield
+
+    pytest.raises(TypeError, make, repair=coroutine).match("syncobj.aio")
+    repairs = [list, coroutine, generator, async_generator]
+    lock = make(repair=lambda: repairs.pop()())
+    dies_after(lock.acquire)
+    for words in "generator", "generator", "syncobj.aio":
+        pytest.raises(TypeError, lock.acquire).match(words)
+    with lock:
+        assert not repairs

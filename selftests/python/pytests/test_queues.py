@@ -4,16 +4,16 @@
 import contextlib
 import multiprocessing
 import os
+import pickle
 import socket
 import subprocess
 from queue import Empty, Full
 
 import pytest
 import syncobj
-from helpers import Job, await_waiters, child, dies_after, succeeds
+from helpers import TOOL, Job, await_waiters, child, dies_after, succeeds
 from syncobj._queue import DEFAULT_CAPACITY
 
-TOOL = os.path.join(os.path.dirname(syncobj.__file__), "../../syncobj")
 MANY = DEFAULT_CAPACITY + 50
 
 
@@ -114,7 +114,12 @@ def test_named_queue_takes_the_shape_that_it_finds(name):
     first = syncobj.Queue(3, name=name, msg_size=64)
     second = syncobj.Queue(name=name)
     assert (second.maxsize, second.msg_size) == (3, 64)
-    pytest.raises(OSError, syncobj.Queue, 4, name=name).match("other sizes")
+    for options, words in [
+        ({"maxsize": 4}, "exists with maxsize=3 (not 4):"),
+        ({"maxsize": 3, "msg_size": 8}, "exists with msg_size=64 (not 8):"),
+        ({"maxsize": 4, "priorities": True}, "(not 4) and without priorities=True:"),
+    ]:
+        assert words in str(pytest.raises(OSError, syncobj.Queue, name=name, **options).value)
     second.put("hello")
     assert first.get() == "hello"
 
@@ -153,11 +158,16 @@ def test_claimed_job_returns_after_an_exception_or_a_death():
         pass
 
 
-def test_job_that_cannot_be_unpickled_is_not_lost(name):
+@pytest.mark.parametrize("message", [b"hello", b"", b"cno_such_module\nJob\n."])
+def test_message_that_cannot_be_unpickled_moves_into_the_exception(name, message):
     raw, jobs = syncobj.Queue(name=name, raw=True), syncobj.Queue(name=name)
-    raw.put(b"")
-    pytest.raises(EOFError, jobs.claim().__enter__)
-    assert raw.get_nowait() == b""
+    for receive in jobs.get, jobs.get_nowait, jobs.claim().__enter__:
+        raw.put(message)
+        jobs.put("next")
+        error = pytest.raises(syncobj.BadMessageError, receive).value
+        assert "raw=True" in str(error) and error.__cause__
+        assert error.message == pickle.loads(pickle.dumps(error)).message == message
+        assert jobs.get_nowait() == "next" and not jobs._handle.state().claimed
 
 
 def test_shutdown_waits_for_a_claim_that_may_return():

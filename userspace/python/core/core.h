@@ -108,17 +108,19 @@ struct guard {
  * @guard: through which
  * @hold: until the call is over
  * @regaining: after a condition wait, so it must end with the lock held
+ * @for_task: a repair is left for the caller to await, and to end with hold_end_repair()
  * @key: result, as in &struct hold
  * @deliveries: result of a claim
  * @message: result of a claim
+ * @repair: result for a task, if the last owner died: the coroutine that repairs
  */
 struct take {
 	struct guard *guard;
 	struct hold *hold;
-	bool regaining;
+	bool regaining, for_task;
 	uint64_t key;
 	uint32_t deliveries;
-	PyObject *message;
+	PyObject *message, *repair;
 };
 
 /**
@@ -168,6 +170,7 @@ struct hold *hold_find(struct guard *guard, uint64_t key);
 long hold_save(struct guard *guard, struct span span);
 long hold_release(struct guard *guard, uint64_t key, bool failed);
 long hold_abandon(struct guard *guard, uint64_t key);
+long hold_end_repair(struct guard *guard, uint64_t key, bool failed);
 void take_undo(struct take *take, long ret);
 long take_settle(struct take *take, long ret);
 long take_within(struct take *take, int64_t timeout_ns);

@@ -136,16 +136,16 @@ static PyObject *guard_is_owned(struct guard *guard, PyObject *Py_UNUSED(args))
 	return PyBool_FromLong(!!hold_find(guard, 0));
 }
 
-/* _take(timeout, regaining=False) */
+/* _take(timeout, for_task=False) */
 static PyObject *guard_take(struct guard *guard, PyObject *args)
 {
 	struct take take = { .guard = guard };
-	int regaining = false;
+	int for_task = false;
 	int64_t timeout_ns;
 
-	if (!PyArg_ParseTuple(args, "O&|p", parse_timeout, &timeout_ns, &regaining))
+	if (!PyArg_ParseTuple(args, "O&|p", parse_timeout, &timeout_ns, &for_task))
 		return NULL;
-	take.regaining = regaining;
+	take.for_task = for_task;
 	return take_result(&take, take_within(&take, timeout_ns));
 }
 
@@ -158,6 +158,17 @@ static PyObject *guard_give(struct guard *guard, PyObject *args)
 	if (!PyArg_ParseTuple(args, "Kp", &key, &failed))
 		return NULL;
 	return none_or_raise(hold_release(guard, key, failed));
+}
+
+/* _end_repair(key, failed) */
+static PyObject *guard_end_repair(struct guard *guard, PyObject *args)
+{
+	unsigned long long key;
+	int failed;
+
+	if (!PyArg_ParseTuple(args, "Kp", &key, &failed))
+		return NULL;
+	return none_or_raise(hold_end_repair(guard, key, failed));
 }
 
 /* _save(start, length) */
@@ -194,6 +205,7 @@ static PyMethodDef methods[] = {
 	METHOD("_is_owned", guard_is_owned, METH_NOARGS),
 	METHOD("_take", guard_take, METH_VARARGS),
 	METHOD("_give", guard_give, METH_VARARGS),
+	METHOD("_end_repair", guard_end_repair, METH_VARARGS),
 	METHOD("_save", guard_save, METH_VARARGS),
 	METHOD("_abandon", guard_abandon, METH_NOARGS),
 	METHOD("_begin", guard_begin, METH_NOARGS),

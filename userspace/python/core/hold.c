@@ -201,25 +201,39 @@ void take_undo(struct take *take, long ret)
 	hold_put(take->guard, take->hold);
 }
 
-/* The caller holds. If the repair fails the mark stays, for the next owner. */
+/* If the repair has @failed the hold is given up, and the mark stays for the next owner. */
+long hold_end_repair(struct guard *guard, uint64_t key, bool failed)
+{
+	struct hold *hold = hold_find(guard, key);
+
+	if (!hold)
+		return 0;
+	if (guard->way == WAY_PERMIT)
+		return failed ? hold_abandon(guard, key) : 0;
+	if (failed)
+		return hold_release(guard, key, true);
+	syncobj_repaired(hold->obj);
+	return guard->way == WAY_READ ? syncobj_rwlock_downgrade(hold->obj) : 0;
+}
+
+/* The caller holds. */
 static long recover(struct take *take)
 {
-	struct guard *guard = take->guard;
-	PyObject *result = PyObject_CallMethod(&guard->handle->base, "_owner_died", "K",
+	const char *method = take->for_task ? "_owner_died_async" : "_owner_died";
+	PyObject *result = PyObject_CallMethod(&take->guard->handle->base, method, "K",
 					       (unsigned long long)take->key);
-	struct hold *hold = hold_find(guard, take->key);
 
-	if (result) {
-		Py_DECREF(result);
-		if (hold && guard->way != WAY_PERMIT)
-			syncobj_repaired(hold->obj);
+	if (!result) {
+		if (!take->regaining)
+			hold_end_repair(take->guard, take->key, true);
+		return RAISED;
+	}
+	if (take->for_task) {
+		take->repair = result;
 		return 0;
 	}
-	if (guard->way == WAY_PERMIT)
-		hold_abandon(guard, take->key);
-	else if (!take->regaining)
-		hold_release(guard, take->key, true);
-	return RAISED;
+	Py_DECREF(result);
+	return hold_end_repair(take->guard, take->key, false);
 }
 
 /**
@@ -250,10 +264,9 @@ long take_settle(struct take *take, long ret)
 	} else {
 		hold_put(guard, hold);
 	}
-	if (ret == -EOWNERDEAD)
-		ret = recover(take);
-	hold = upgraded && !ret ? hold_find(guard, 0) : NULL;
-	return hold ? syncobj_rwlock_downgrade(hold->obj) : ret;
+	if (ret == -EOWNERDEAD && has_owner(guard))
+		return recover(take);
+	return upgraded && !ret ? syncobj_rwlock_downgrade(hold->obj) : ret;
 }
 
 static long ask_library(void *arg, int64_t timeout_ns)
@@ -352,15 +365,16 @@ __attribute__((flatten)) long take_within(struct take *take, int64_t timeout_ns)
 	return ret;
 }
 
-/* Return: (key, deliveries, message), or None if nothing was taken. */
+/* Return: (key, deliveries, message, repair), or None if nothing was taken. */
 PyObject *take_result(struct take *take, long ret)
 {
 	PyObject *result;
 
 	if (ret)
 		return none_or_raise(ret == -EAGAIN || ret == -EBUSY ? 0 : ret);
-	result = Py_BuildValue("KIN", (unsigned long long)take->key, take->deliveries,
-			       take->message ?: PyBytes_FromString(""));
+	result = Py_BuildValue("KINN", (unsigned long long)take->key, take->deliveries,
+			       take->message ?: PyBytes_FromString(""),
+			       take->repair ?: Py_NewRef(Py_None));
 	if (!result)
 		hold_release(take->guard, take->key, true);
 	return result;

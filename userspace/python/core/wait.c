@@ -125,10 +125,10 @@ static PyObject *wait_fileno(struct wait *wait, PyObject *Py_UNUSED(args))
 	return PyLong_FromLong(wait->fd);
 }
 
-/* end(regaining): as Guard._take(). */
-static PyObject *wait_finish(struct wait *wait, PyObject *regaining)
+/* end(): as Guard._take() for a task. */
+static PyObject *wait_finish(struct wait *wait, PyObject *Py_UNUSED(args))
 {
-	struct take take = { .regaining = regaining == Py_True };
+	struct take take = { .for_task = true };
 
 	if (!wait->hold)
 		return raise_error(-EBADF);
@@ -143,7 +143,7 @@ static PyObject *wait_withdraw(struct wait *wait, PyObject *Py_UNUSED(args))
 
 static PyMethodDef methods[] = {
 	METHOD("fileno", wait_fileno, METH_NOARGS),
-	METHOD("end", wait_finish, METH_O),
+	METHOD("end", wait_finish, METH_NOARGS),
 	METHOD("cancel", wait_withdraw, METH_NOARGS),
 	{},
 };

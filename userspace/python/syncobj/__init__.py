@@ -12,10 +12,12 @@ mode     Who may open it, as for a file.
 
 from ._blocking import (BoundedSemaphore, Claim, Condition, Event, Lock, Permits, Queue, RLock,
                         RWLock, Semaphore)
-from ._errors import DeadlockError, NotHeldError, OwnerDiedWarning, ShutDown
+from ._errors import (AbandonedError, BadMessageError, DeadlockError, NotHeldError,
+                      OwnerDiedWarning, ShutDown)
 from ._handle import unlink
 
 __all__ = [
-    "BoundedSemaphore", "Claim", "Condition", "DeadlockError", "Event", "Lock", "NotHeldError",
-    "OwnerDiedWarning", "Permits", "Queue", "RLock", "RWLock", "Semaphore", "ShutDown", "unlink",
+    "AbandonedError", "BadMessageError", "BoundedSemaphore", "Claim", "Condition", "DeadlockError",
+    "Event", "Lock", "NotHeldError", "OwnerDiedWarning", "Permits", "Queue", "RLock", "RWLock",
+    "Semaphore", "ShutDown", "unlink",
 ]

@@ -2,16 +2,30 @@
 """What the classes for threads and those for tasks share: all that does not wait."""
 
 import errno
+import functools
 import sys
-from collections.abc import Callable
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Awaitable, Callable
+from typing import Any, ClassVar, TypeVar, cast
 
 from . import _core
-from ._handle import Handle, open_handle, within
+from ._handle import ASYNC_REPAIR, Handle, open_handle, within
 
 _S = TypeVar("_S", bound="Shared")
-# The permit or a claim's token, a claim's deliveries, and its message.
-Taken = tuple[int, int, bytes]
+_F = TypeVar("_F", bound=Callable[..., None])
+# The permit or a claim's token, a claim's deliveries, its message, and a repair for a task.
+Taken = tuple[int, int, bytes, Awaitable[None] | None]
+
+
+def name_by_keyword(init: _F) -> _F:
+    """No constructor takes a string by position, so one that comes that way is meant as a name."""
+    @functools.wraps(init)
+    def checked(self: object, *args: object, **options: object) -> None:
+        for arg in args:
+            if isinstance(arg, (str, bytes)):
+                raise TypeError(f"{type(self).__name__}() takes a name by keyword: name={arg!r}")
+        init(self, *args, **options)
+
+    return cast(_F, checked)
 
 
 class Shared:
@@ -62,6 +76,8 @@ class Shared:
 
 
 class Repairable(Shared):
+    _awaits_repair: ClassVar[bool] = False
+
     @property
     def repair(self) -> Callable[..., object] | None:
         """What an acquire calls, with the object held, if the last owner died holding it."""
@@ -71,6 +87,12 @@ class Repairable(Shared):
     def repair(self, function: Callable[..., object] | None) -> None:
         if function is not None and not callable(function):
             raise TypeError(f"repair must be a function, not {function!r}")
+        if function and not self._awaits_repair:
+            # Slow to import, and most programs have no repair function.
+            from inspect import iscoroutinefunction
+
+            if iscoroutinefunction(function):
+                raise TypeError(ASYNC_REPAIR)
         self._handle.repair = function
 
 
@@ -79,6 +101,7 @@ class Guarding(Repairable):
 
     _kind: ClassVar[int]
 
+    @name_by_keyword
     def __init__(self, *, name: str | None = None, repair: Callable[[], object] | None = None,
                  size: int = 0, rollback: bool = False, persist: bool = False,
                  mode: int = 0o600) -> None:
@@ -123,7 +146,8 @@ def _view(handle: Any, size: int = 0) -> memoryview:
         if error.errno == errno.ENODATA:
             raise ValueError("the lock has no data; give it a size") from None
         if error.errno == errno.EPROTO:
-            raise OSError(error.errno, "the lock's data has another size", handle.name) from None
+            text = f"the object exists with size={len(_view(handle))} (not {size})"
+            raise OSError(error.errno, text, handle.name) from None
         raise
     return memoryview(handle)
 
@@ -154,6 +178,7 @@ class Condition(Shared):
     _lock_types: ClassVar[tuple[type[Lock], type[Lock]]]
     _lock: Lock
 
+    @name_by_keyword
     def __init__(self, lock: Lock | None = None, *, name: str | None = None,
                  repair: Callable[[], object] | None = None, persist: bool = False,
                  mode: int = 0o600) -> None:
@@ -197,6 +222,7 @@ class Semaphore(Shared):
     _sort = "semaphore"
     _bounded: ClassVar[bool] = False
 
+    @name_by_keyword
     def __init__(self, value: int = 1, *, name: str | None = None, persist: bool = False,
                  mode: int = 0o600) -> None:
         sizes = within("value", value, 0, _core.MAX_VALUE), 0
@@ -213,6 +239,7 @@ class Semaphore(Shared):
 class Permits(Repairable):
     _sort = "permits"
 
+    @name_by_keyword
     def __init__(self, count: int, *, name: str | None = None,
                  repair: Callable[[int], object] | None = None, persist: bool = False,
                  mode: int = 0o600) -> None:
@@ -237,6 +264,7 @@ def permit_of(taken: Taken | None) -> int:
 class Event(Shared):
     _sort = "event"
 
+    @name_by_keyword
     def __init__(self, *, name: str | None = None, persist: bool = False,
                  mode: int = 0o600) -> None:
         self._assemble(open_handle(_core.KIND_EVENT, name, persist, mode))

@@ -8,7 +8,7 @@ from queue import Empty, Full
 from typing import TypeVar
 
 from . import _base, _core, _queue
-from ._errors import ShutDown
+from ._errors import BadMessageError, ShutDown
 
 T = TypeVar("T")
 
@@ -167,8 +167,12 @@ class Claim(_core.Block[T]):
     def _entered(self, taken: _base.Taken | None) -> T:
         if taken is None:
             raise Empty
-        _, self.deliveries, message = taken
-        return self._queue._decode(message)
+        token, self.deliveries, message, _ = taken
+        try:
+            return self._queue._decode(message)
+        except BadMessageError:
+            self._queue._claims._give(token, False)
+            raise
 
 
 class Queue(_queue.Queue[T]):

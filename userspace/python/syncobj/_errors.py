@@ -2,6 +2,7 @@
 """The exceptions, and which of the library's errors gives which."""
 
 import errno
+import pickle
 import sys
 
 
@@ -23,6 +24,28 @@ class DeadlockError(RuntimeError):
     __module__ = "syncobj"
 
 
+class AbandonedError(RuntimeError):
+    """Whoever adopted the event failed or died, and so never set it."""
+
+    __module__ = "syncobj"
+
+
+class BadMessageError(pickle.UnpicklingError):
+    """A message cannot be unpickled. It has left the queue, and its bytes are in message."""
+
+    __module__ = "syncobj"
+
+    def __init__(self, message: bytes) -> None:
+        super().__init__(message)
+        self.message = message
+
+    def __str__(self) -> str:
+        start = f"{self.message[:40]!r}{'...' if len(self.message) > 40 else ''}"
+        return (f"the message {start} cannot be unpickled, and has left the queue; its bytes are "
+                "in this exception's .message. To receive plain bytes, as the tool and C "
+                "programs send, open the queue with raw=True")
+
+
 if sys.version_info >= (3, 13):
     from queue import ShutDown as ShutDown
 else:
@@ -37,6 +60,9 @@ def from_errno(number: int, text: str) -> Exception:
         return NotHeldError("the caller does not hold it (no process can release another's hold)")
     if number == errno.EDEADLK:
         return DeadlockError(text)
+    if number == errno.EOWNERDEAD:
+        return AbandonedError("the event was abandoned: whoever adopted it failed or died "
+                              "before setting it")
     if number == errno.EPIPE:
         return ShutDown(text)
     if number == errno.EOVERFLOW:

@@ -6,7 +6,7 @@ import operator
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Generator
 from typing import Any, NamedTuple
 
 from . import _core
@@ -15,6 +15,9 @@ from ._errors import OwnerDiedWarning
 # A program that does not ask for these options can still use an object that has them.
 _TOLERATED = (_core.FIFO | _core.ISOLATED | _core.PREFER_READERS | _core.ROLLBACK
               | _core.PRIORITIZED | _core.IN_PLACE)
+_OPTIONS = {_core.ROLLBACK: "rollback=True", _core.PRIORITIZED: "priorities=True"}
+
+ASYNC_REPAIR = "only syncobj.aio can await a repair; a blocking class needs a plain function"
 
 
 class State(NamedTuple):
@@ -42,15 +45,28 @@ class Handle(_core.Handle):
 
     def _owner_died(self, permit: int) -> None:
         """The extension calls this with the object held, and then clears the mark."""
+        result = self._call_repair(permit)
+        if isinstance(result, Coroutine):
+            result.close()
+        if isinstance(result, Awaitable):
+            raise TypeError(ASYNC_REPAIR)
+
+    async def _owner_died_async(self, permit: int) -> None:
+        result = self._call_repair(permit)
+        while isinstance(result, Awaitable):
+            result = await result
+
+    def _call_repair(self, permit: int) -> object:
         numbered = self.flags & _core.OWNED
-        if self.repair and numbered:
-            self.repair(permit)
-        elif self.repair:
-            self.repair()
-        else:
+        if not self.repair:
             what = repr(self.name) if self.name else "an unnamed object"
             what = f"permit {permit} of {what}" if numbered else what
             _warn_of_death(f"the last owner of {what} died while holding it")
+            return None
+        result = self.repair(permit) if numbered else self.repair()
+        if isinstance(result, (Generator, AsyncGenerator)):
+            raise TypeError("repair must not be a generator, since its body would never run")
+        return result
 
     def __reduce__(self) -> tuple[Any, ...]:
         from multiprocessing import context, reduction
@@ -112,7 +128,8 @@ def open_handle(kind: int, name: str | None, persist: bool, mode: int, flags: in
     """Open the object, or create it. A size of 0 is the existing object's, or else the default."""
     if persist and name is None:
         raise ValueError("persist=True needs a name")
-    within("mode", mode, 0, 0o777)
+    if not 0 <= operator.index(mode) <= 0o777:
+        raise ValueError(f"mode must be from 0 to 0o777, not {mode}; write it in octal, as 0o660")
     flags |= _core.CREATE | (_core.PERSIST if persist else 0)
     try:
         return _open(name, kind, flags, mode, sizes[0] or defaults[0], sizes[1] or defaults[1])
@@ -123,8 +140,24 @@ def open_handle(kind: int, name: str | None, persist: bool, mode: int, flags: in
         found = _reopen(name)
     except FileNotFoundError:
         return open_handle(kind, name, persist, mode, flags, sizes, defaults)
-    return _open(name, kind, flags | found.flags & _TOLERATED, mode, sizes[0] or found.count,
-                 sizes[1] or found.msg_size)
+    try:
+        return _open(name, kind, flags | found.flags & _TOLERATED, mode, sizes[0] or found.count,
+                     sizes[1] or found.msg_size)
+    except OSError as error:
+        if error.errno == errno.EPROTO and (how := _differences(found, kind, flags, sizes)):
+            error.strerror = f"the object exists {' and '.join(how)}"
+        raise
+
+
+def _differences(found: Handle, kind: int, flags: int, sizes: tuple[int, int]) -> list[str]:
+    if (flags ^ found.flags) & _core.OWNED:
+        return ["as Permits" if found.flags & _core.OWNED else "as a Semaphore"]
+    names = "maxsize" if kind == _core.KIND_QUEUE else "count", "msg_size"
+    how = [f"with {option}={has} (not {wanted})"
+           for option, has, wanted in zip(names, (found.count, found.msg_size), sizes)
+           if wanted not in (0, has)]
+    return how + [f"without {option}" for flag, option in _OPTIONS.items()
+                  if flags & flag & ~found.flags]
 
 
 def unlink(name: str) -> None:

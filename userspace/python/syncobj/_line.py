@@ -54,10 +54,9 @@ class Line:
         self._gates: weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore]
         self._gates = weakref.WeakKeyDictionary()
 
-    async def take(self, timeout: float | None, regaining: bool = False) -> Taken | None:
-        """Wait until the object is handed over."""
-        return await self.until(lambda: self.guard._take(0, regaining), timeout,
-                                lambda wait: wait.end(regaining))
+    async def take(self, timeout: float | None) -> Taken | None:
+        """Wait until the object is handed over. The caller must see to any repair."""
+        return await self.until(lambda: self.guard._take(0, True), timeout, _core.Wait.end)
 
     async def until(self, attempt: Callable[[], T | None], timeout: float | None,
                     collect: Callable[[_core.Wait], T | None] | None = None) -> T | None:

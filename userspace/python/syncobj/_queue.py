@@ -12,8 +12,8 @@ from queue import Empty, Full
 from typing import Any, Generic, TypeVar, cast
 
 from . import _core
-from ._base import Shared
-from ._errors import ShutDown
+from ._base import Shared, name_by_keyword
+from ._errors import BadMessageError, ShutDown
 from ._handle import Handle, open_handle, within
 
 T = TypeVar("T")
@@ -115,6 +115,7 @@ def _pickle_with_descriptors(obj: object) -> bytes:
 class Queue(Shared, Generic[T]):
     _sort = "queue"
 
+    @name_by_keyword
     def __init__(self, maxsize: int = 0, *, name: str | None = None, msg_size: int | None = None,
                  priorities: bool = False, raw: bool = False, persist: bool = False,
                  mode: int = 0o600) -> None:
@@ -163,7 +164,10 @@ class Queue(Shared, Generic[T]):
         return message
 
     def _decode(self, message: bytes) -> T:
-        return cast(T, message if self._raw else pickle.loads(message))
+        try:
+            return cast(T, message if self._raw else pickle.loads(message))
+        except Exception as error:
+            raise BadMessageError(message) from error
 
     def _send(self, message: bytes, priority: int, timeout: float | None) -> bool:
         if self._closed:

@@ -8,13 +8,13 @@ block is a coroutine, and "with" is "async with". A call that is cancelled takes
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
 from queue import Empty, Full
 from typing import Any, Generic, TypeVar
 
 from . import _base, _core, _queue
-from ._errors import DeadlockError, NotHeldError, ShutDown
+from ._errors import AbandonedError, BadMessageError, DeadlockError, NotHeldError, ShutDown
 from ._line import Line, Task, current_task, turn_of
 
 __all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Permits", "Queue", "RLock",
@@ -23,13 +23,30 @@ __all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Permits",
 T = TypeVar("T")
 
 
-class _Acquirable:
-    """Whoever acquires it, any task may release it."""
-
+class _Taker:
     _line: Line
 
+    async def _take(self, timeout: float | None) -> _base.Taken | None:
+        """The timeout does not cover a repair. One that raises or is cancelled leaves the mark."""
+        taken = await self._line.take(timeout)
+        if taken and (repair := taken[3]):
+            failed = True
+            try:
+                await self._run_repair(repair)
+                failed = False
+            finally:
+                self._line.guard._end_repair(taken[0], failed)
+        return taken
+
+    async def _run_repair(self, repair: Awaitable[None]) -> None:
+        await repair
+
+
+class _Acquirable(_Taker):
+    """Whoever acquires it, any task may release it."""
+
     async def _acquire(self, timeout: float | None) -> bool:
-        return await self._line.take(timeout) is not None
+        return await self._take(timeout) is not None
 
     def acquire(self, block: bool = True,
                 timeout: float | None = None) -> Coroutine[Any, Any, bool]:
@@ -82,6 +99,15 @@ class _TaskOwned(_Acquirable):
         self._set_depth(task, self._depth(task) + 1)
         return True
 
+    async def _run_repair(self, repair: Awaitable[None]) -> None:
+        """The repair owns the lock, and so may acquire it again."""
+        task = current_task()
+        self._set_depth(task, 1)
+        try:
+            await repair
+        finally:
+            self._set_depth(task, 0)
+
     def release(self) -> None:
         task = current_task()
         self._check_held(task)
@@ -132,6 +158,8 @@ async def _transaction(lock: _base.Guarding, way_in: _Acquirable, span: range,
 
 
 class _Monitor(_base.Lock, _Acquirable):
+    _awaits_repair = True
+
     def transaction(self, start: int = 0, stop: int | None = None, *,
                     timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
         """A block that holds the lock, and changes data[start:stop] wholly or not at all."""
@@ -170,6 +198,8 @@ class _Side(_TaskOwned):
 
 class RWLock(_base.RWLock):
     """Many tasks may hold its reader at once, or one task its writer."""
+
+    _awaits_repair = True
 
     def _attach(self) -> None:
         self.reader = _Side(_core.Guard(self._handle, _core.WAY_READ))
@@ -250,15 +280,19 @@ class Condition(_base.Condition):
     async def _regain(self) -> BaseException | None:
         """Take the lock, whatever happens. Return the exception that has had to wait for that."""
         error: BaseException | None = None
-        while True:
+        line, taken = self._lock._line, None
+        while not taken:
             try:
-                await self._lock._line.take(None, regaining=True)
-                return error
+                taken = await line.take(None)
             except asyncio.CancelledError as caught:
                 error = caught
-            except Exception as caught:
-                # Only a repair function can raise one, and then the lock is held.
+        if repair := taken[3]:
+            try:
+                await self._lock._run_repair(repair)
+            except (asyncio.CancelledError, Exception) as caught:
                 return caught
+            line.guard._end_repair(0, False)
+        return error
 
 
 class Semaphore(_base.Semaphore, _Acquirable):
@@ -277,8 +311,10 @@ class BoundedSemaphore(Semaphore):
     _bounded = True
 
 
-class Permits(_base.Permits):
+class Permits(_base.Permits, _Taker):
     """A pool of permits, numbered from 0, that come back when the process that took them dies."""
+
+    _awaits_repair = True
 
     def _attach(self) -> None:
         self._line = Line(_core.Guard(self._handle, _core.WAY_PERMIT))
@@ -294,7 +330,7 @@ class Permits(_base.Permits):
 
     async def acquire(self, block: bool = True, timeout: float | None = None) -> int:
         """Take a permit and return its number, or raise TimeoutError."""
-        return _base.permit_of(await self._line.take(timeout if block else 0))
+        return _base.permit_of(await self._take(timeout if block else 0))
 
     def release(self, permit: int) -> None:
         self._line.guard._give(permit, False)
@@ -307,17 +343,24 @@ class Event(_base.Event):
         super()._attach()
         self._line = Line(self._guard)
         self._settings = 0
+        self._abandoned: AbandonedError | None = None
 
     async def wait(self, timeout: float | None = None) -> bool:
         seen = self._settings
 
         # A task that had no place in line yet learns from those that had, even after a clear().
         def attempt() -> bool | None:
+            if self._settings != seen and self._abandoned:
+                raise AbandonedError(*self._abandoned.args)
             return self._settings != seen or self.is_set() or None
 
         def collect(wait: _core.Wait) -> bool:
-            wait.end(False)
-            self._settings = max(self._settings, seen + 1)
+            try:
+                wait.end()
+            except AbandonedError as error:
+                self._settings, self._abandoned = max(self._settings, seen + 1), error
+                raise
+            self._settings, self._abandoned = max(self._settings, seen + 1), None
             return True
 
         return bool(await self._line.until(attempt, timeout, collect))
@@ -341,10 +384,10 @@ class Claim(Generic[T]):
             taken = await self._queue._claims.until(lambda: self._guard._take(0), self._timeout)
             if taken is None:
                 raise Empty
-            self._token, self.deliveries, message = taken
+            self._token, self.deliveries, message, _ = taken
             return self._queue._decode(message)
-        except BaseException:
-            self._end(failed=True)
+        except BaseException as error:
+            self._end(failed=not isinstance(error, BadMessageError))
             raise
 
     async def __aexit__(self, kind: type[BaseException] | None, *exception: object) -> None:
