@@ -66,6 +66,11 @@ static struct syncobj *long_queue(unsigned int flags)
 	return obj;
 }
 
+static struct syncobj *in_place(unsigned int flags)
+{
+	return queue((flags & ~SYNCOBJ_ISOLATED) | SYNCOBJ_IN_PLACE);
+}
+
 static struct syncobj *event(unsigned int flags)
 {
 	struct syncobj *obj;
@@ -88,10 +93,26 @@ static __thread struct syncobj_claim claimed;
 static __thread uint32_t permit_held;
 static __thread char buffer[8];
 static __thread struct syncobj_msg empties[2];
+static __thread struct syncobj *member;
+static __thread uint64_t token;
+static __thread void *reserved;
 
 static int succeed(void *unused)
 {
 	return 0;
+}
+
+static int borrow_byte(struct syncobj *q)
+{
+	const void *msg;
+
+	MUST(syncobj_queue_borrow(q, &msg, &claimed, FOREVER));
+	return *(const char *)msg;
+}
+
+static int attach_member(struct syncobj *q, unsigned int side)
+{
+	return syncobj_from_fd(&member, dup(syncobj_fd(q))) ?: syncobj_queue_attach(member, side);
 }
 
 static int count_message(const void *msg, size_t len, void *unused)
@@ -136,6 +157,14 @@ STEP(find_finished, -EPIPE, syncobj_queue_recv(obj, buffer, sizeof(buffer), 0, F
 STEP(claim, 1, syncobj_queue_claim(obj, buffer, sizeof(buffer), &claimed, FOREVER))
 STEP(ack, 0, syncobj_queue_ack(obj, claimed.token))
 STEP(unclaim, 0, syncobj_queue_unclaim(obj, claimed.token))
+STEP(reserve, 0, syncobj_queue_reserve(obj, &reserved, &token, FOREVER) ?: (*(char *)reserved = 0))
+STEP(commit, 0, syncobj_queue_commit(obj, token, 1, 0))
+STEP(give_up_buffer, 0, syncobj_queue_cancel(obj, token))
+STEP(borrow, 0, borrow_byte(obj))
+STEP(attach_sender, 0, attach_member(obj, SYNCOBJ_WRITE))
+STEP(attach_receiver, 0, attach_member(obj, SYNCOBJ_READ))
+STEP(detach, 0, syncobj_close(member))
+STEP(find_deserted, -ENOTCONN, syncobj_queue_recv(member, NULL, 0, 0, FOREVER))
 STEP(visit, 1, syncobj_queue_for_each(obj, count_message, NULL, FOREVER))
 STEP(shut_down, 0, syncobj_queue_shutdown(obj))
 STEP(set, 0, syncobj_event_set(obj))
@@ -179,6 +208,7 @@ STEPS(read_twice_unlock_once, lock_read, lock_read, unlock)
 STEPS(send_and_claim, send_one, claim)
 STEPS(claim_and_shut_down, send_one, claim, shut_down)
 STEPS(send_two, send_one, send_one)
+STEPS(await_desertion, attach_receiver, find_deserted)
 
 /* The other thread's visit, which has to fall within one of the waits, sets the flag. */
 static bool visited;
@@ -392,6 +422,10 @@ const struct story correct_stories[] = {
 	{ "claim", queue, EITHER, NULL, send_one, claim, ack },
 	{ "unclaim", queue, EITHER, send_and_claim, unclaim, claim, ack },
 	{ "room from an ack", queue, EITHER, send_and_claim, ack, send_one },
+	{ "commit", in_place, EITHER, reserve, commit, borrow, ack },
+	{ "room from a cancel", in_place, EITHER, reserve, give_up_buffer, reserve,
+	  give_up_buffer },
+	{ "the last sender", queue, EITHER, attach_sender, detach, await_desertion, detach },
 	{ "shutdown", queue, EITHER, NULL, shut_down, find_finished },
 	{ "the last ack", queue, EITHER, claim_and_shut_down, ack, find_finished },
 	{ "event", event, EITHER, NULL, set, find_set },

@@ -15,7 +15,7 @@
 
 #include "baseline.h"
 #include "for_holder.h"
-#include "route.h"
+#include "queues.h"
 #include "spinner.h"
 #include "guarded.h"
 #include "support.h"
@@ -227,6 +227,32 @@ static void claimed(void)
 {
 	queue();
 	MUST(claim_one());
+}
+
+static void in_place(void)
+{
+	obj = new_in_place_queue(SYNCOBJ_PRIORITIZED, 6, sizeof(int));
+	MUST(peer_do(peer_start(PEER_THREAD), job_send_three, obj, 0));
+}
+
+static long reserve_one(void)
+{
+	void *buf;
+
+	return t_reserve(obj, &buf, &claim.token, 0);
+}
+
+static void reserved(void)
+{
+	in_place();
+	MUST(reserve_one());
+}
+
+static long borrow_one(void)
+{
+	const void *msg;
+
+	return t_borrow(obj, &msg, &claim, 0);
 }
 
 static void named(void)
@@ -520,6 +546,10 @@ FAULT(receive_past_claim, claimed, job_recv(obj, 0), 2)
 FAULT(receive_batch, queue, receive_two(), 2)
 FAULT(claim, queue, claim_one(), sizeof(int))
 FAULT(claim_mapped, mapped_queue, claim_one(), sizeof(int))
+FAULT(reserve, in_place, reserve_one(), 0)
+FAULT(commit, reserved, t_commit(obj, claim.token, sizeof(int), 0), 0)
+FAULT(borrow, in_place, borrow_one(), sizeof(int))
+FAULT(attach, queue, syncobj_queue_attach(obj, SYNCOBJ_READ), 0)
 FAULT(snapshot, queue, snapshot(), (1 * 31 + 2) * 31 + 3)
 FAULT(holder_open, as_new_user, syncobj_holder_open(&holder, 0), 0)
 FAULT(holder_open_inheritable, empty_sem, syncobj_holder_open(&holder, SYNCOBJ_INHERITABLE), 0)

@@ -162,7 +162,9 @@ ROUTED_TEST(queue)
 
 ROUTED_TEST(queue_with_options_and_members)
 {
-	run_alone(&model_full_queue);
+	/* It takes three worlds to meet every choice of options. */
+	for (int run = 0; run < 3; run++)
+		run_alone(&model_full_queue);
 }
 
 ROUTED_TEST(several_objects)

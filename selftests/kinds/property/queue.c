@@ -64,7 +64,7 @@ static struct syncobj *open_with(unsigned int flags, unsigned int options)
 	MUST(syncobj_close(q.members[SYNCOBJ_READ]) ?: syncobj_close(q.members[SYNCOBJ_WRITE]));
 	memset(&q, 0, sizeof(q));
 	q.options = options;
-	q.capacity = 1 + below(MAX_CAPACITY);
+	q.capacity = options ? MAX_CAPACITY - below(4) : 1 + below(MAX_CAPACITY);
 	q.obj = (options & SYNCOBJ_IN_PLACE ? new_in_place_queue : new_queue)(flags | options,
 									      q.capacity, MSG_SIZE);
 	return q.obj;
@@ -75,7 +75,6 @@ static struct syncobj *queue_open(unsigned int flags)
 	return open_with(flags, 0);
 }
 
-/* A short run has two of these, and so meets every option. */
 static struct syncobj *full_queue_open(unsigned int flags)
 {
 	static const unsigned int options[] = { SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE,
