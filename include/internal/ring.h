@@ -103,7 +103,7 @@ struct ring_move {
  * @stopped: set to the error that kept the next message from being copied, or 0
  * @token: result of a claim or a reservation
  * @deliveries: result of a claim
- * @priority: that of the first message received
+ * @priority: that of the message received, if there is one only
  */
 struct ring_transfer {
 	struct syncobj_buffer *vec;
@@ -254,7 +254,7 @@ static inline struct syncobj_message *ring_message_at(const struct ring *ring, _
 
 static inline __u32 ring_length(const struct ring *ring, struct syncobj_message *msg)
 {
-	return ring_min(READ_ONCE(msg->length), ring->msg_size);
+	return ring_min(READ_ONCE(msg->length) & ((1U << SYNCOBJ_LENGTH_BITS) - 1), ring->msg_size);
 }
 
 /* The claim that is @n places behind the head, counting from 0. */
@@ -417,14 +417,14 @@ static inline unsigned int ring_recv_ends(__u32 flags)
 	return flags & SYNCOBJ_BACK ? RING_BOTH : RING_FRONT;
 }
 
-static inline void ring_label(struct syncobj_message *msg, __u32 length)
+static inline void ring_label(struct syncobj_message *msg, __u32 length, __u32 flags)
 {
-	WRITE_ONCE(msg->length, length);
+	WRITE_ONCE(msg->length, length | SYNCOBJ_PRIORITY_OF(flags) << SYNCOBJ_LENGTH_BITS);
 	WRITE_ONCE(msg->returns, 0);
 }
 
 static inline int ring_write(const struct ring *ring, __u32 position,
-			     const struct syncobj_buffer *from)
+			     const struct syncobj_buffer *from, __u32 flags)
 {
 	struct syncobj_message *msg = ring_message_at(ring, position);
 
@@ -432,7 +432,7 @@ static inline int ring_write(const struct ring *ring, __u32 position,
 		return -EMSGSIZE;
 	if (!so_copy_in(msg + 1, from->addr, from->size))
 		return -EFAULT;
-	ring_label(msg, from->size);
+	ring_label(msg, from->size, flags);
 	return 0;
 }
 
@@ -464,7 +464,7 @@ static inline int ring_copy(const struct ring *ring, struct ring_transfer *xfer,
 		__u32 at = backwards ? ring_before(ring, position, i + 1) :
 				       ring_after(ring, position, i);
 
-		err = writing ? ring_write(ring, at, &vec[i]) :
+		err = writing ? ring_write(ring, at, &vec[i], xfer->flags) :
 				ring_read(ring, at, &vec[i], xfer->flags);
 		if (err)
 			break;
@@ -710,11 +710,8 @@ static inline int ring_end_claim(const struct ring *ring, __u64 token, __u64 id,
 static inline void ring_label_reserved(const struct ring *ring,
 				       const struct syncobj_commit_args *commit)
 {
-	__u32 buffer = ring_token_buffer(ring, commit->token);
-
-	ring_label(ring_message(ring, buffer), commit->length);
-	if (ring->nodes)
-		WRITE_ONCE(ring->nodes[buffer].priority, SYNCOBJ_PRIORITY_OF(commit->flags));
+	ring_label(ring_message(ring, ring_token_buffer(ring, commit->token)), commit->length,
+		   commit->flags);
 }
 
 /* End a reservation, holding the back: send its buffer, or else free it. */

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * Priorities. The ring knows nothing of them: this rearranges its queued messages
+ * Priorities. The ring only labels messages with them. This rearranges the queued ones
  * just before a receive, so that the right ones are at the end from which it takes.
  *
  *	| loose | filed | loose |
@@ -48,7 +48,7 @@ static inline void sort_point(const struct ring *ring, __u32 node, unsigned int 
 
 static inline __u32 sort_priority(const struct ring *ring, __u32 buffer)
 {
-	return READ_ONCE(ring->nodes[buffer].priority) & SYNCOBJ_MAX_PRIORITY;
+	return READ_ONCE(ring_message(ring, buffer)->length) >> SYNCOBJ_LENGTH_BITS;
 }
 
 static inline __u32 sort_edge(const struct ring *ring, unsigned int side)
@@ -57,7 +57,7 @@ static inline __u32 sort_edge(const struct ring *ring, unsigned int side)
 }
 
 /* The link from the head is made last here, and is the first to go in sort_unlink(). */
-static inline void sort_link(const struct ring *ring, __u32 buffer, unsigned int side)
+static __always_inline void sort_link(const struct ring *ring, __u32 buffer, unsigned int side)
 {
 	__u32 priority = sort_priority(ring, buffer), head = ring->capacity + priority;
 	__u32 neighbour = sort_next(ring, head, side);
@@ -80,7 +80,8 @@ static inline void sort_unlink(const struct ring *ring, __u32 head, __u32 buffer
 	sort_point(ring, neighbour, !side, head);
 }
 
-static inline void sort_file_side(const struct ring *ring, struct ring_view view, unsigned int side)
+static __always_inline void sort_file_side(const struct ring *ring, struct ring_view view,
+					   unsigned int side)
 {
 	__u32 edge = sort_edge(ring, side);
 	__u32 loose = side == SORT_FRONT ? ring_before(ring, edge, view.head) :
@@ -104,7 +105,7 @@ static inline void sort_file_side(const struct ring *ring, struct ring_view view
 }
 
 /* File every message, holding the front. Returns the view that this covers. */
-static inline struct ring_view sort_file(const struct ring *ring)
+static __always_inline struct ring_view sort_file(const struct ring *ring)
 {
 	struct ring_view view = ring_view(ring);
 
@@ -116,8 +117,8 @@ static inline struct ring_view sort_file(const struct ring *ring)
 }
 
 /* Find the buffer that is to be received next at one side, and the head of its list. */
-static inline bool sort_choose(const struct ring *ring, unsigned int side, __u32 *head,
-			       __u32 *buffer)
+static __always_inline bool sort_choose(const struct ring *ring, unsigned int side, __u32 *head,
+					__u32 *buffer)
 {
 	__u32 priorities = READ_ONCE(ring->extension->priorities);
 
@@ -135,9 +136,12 @@ static inline bool sort_choose(const struct ring *ring, unsigned int side, __u32
 	return false;
 }
 
-/* After sort_file(): put up to @count messages in order at one side. Returns how many. */
-static inline __u32 sort_loosen(const struct ring *ring, struct ring_view view, unsigned int side,
-				__u32 count)
+/*
+ * After sort_file(): put up to @count messages in order at one side. Returns how many,
+ * and sets @priority to that of the last.
+ */
+static __always_inline __u32 sort_loosen(const struct ring *ring, struct ring_view view,
+					 unsigned int side, __u32 count, __u32 *priority)
 {
 	__u32 edge = side == SORT_FRONT ? view.head : ring_tail(ring, view);
 	__u32 head, buffer, n;
@@ -156,6 +160,7 @@ static inline __u32 sort_loosen(const struct ring *ring, struct ring_view view, 
 		edge = next;
 		WRITE_ONCE(ring->extension->filed[side], edge);
 		sort_unlink(ring, head, buffer, side);
+		*priority = head - ring->capacity;
 		so_resched();
 	}
 	return n;
@@ -163,57 +168,39 @@ static inline __u32 sort_loosen(const struct ring *ring, struct ring_view view, 
 
 /* The operations of ring.h, for a queue that may be prioritized. */
 
-static inline int sort_send(const struct ring *ring, struct ring_transfer *xfer, __u64 id,
-			    struct ring_move *move)
+static __always_inline int sort_send(const struct ring *ring, struct ring_transfer *xfer, __u64 id,
+				     struct ring_move *move)
 {
-	__u32 first;
-	int n;
-
-	if (!ring->nodes || (xfer->flags & RING_NO_COPY))
-		return ring_send(ring, xfer, id, move);
 	/* Or else any number could be loose in front. */
-	if (xfer->flags & SYNCOBJ_FRONT)
+	if (ring->nodes && (xfer->flags & SYNCOBJ_FRONT))
 		sort_file(ring);
-	n = ring_send(ring, xfer, id, move);
-	first = ring_position(ring, xfer->flags & SYNCOBJ_FRONT ? move->to : move->from);
-	for (int i = 0; i < n; i++) {
-		WRITE_ONCE(ring->nodes[ring_buffer_at(ring, ring_after(ring, first, i))].priority,
-			   SYNCOBJ_PRIORITY_OF(xfer->flags));
-	}
-	return n;
+	return ring_send(ring, xfer, id, move);
 }
 
-static inline int sort_recv(const struct ring *ring, struct ring_transfer *xfer, __u64 id,
-			    struct ring_move *move)
+static __always_inline int sort_recv(const struct ring *ring, struct ring_transfer *xfer, __u64 id,
+				     struct ring_move *move)
 {
-	__u32 count = xfer->count, first;
+	unsigned int side = xfer->flags & SYNCOBJ_BACK ? SORT_BACK : SORT_FRONT;
+	__u32 count = xfer->count;
 	struct ring_view view;
 
 	if (!ring->nodes)
 		return ring_recv(ring, xfer, count, id, move);
 	view = sort_file(ring);
 	if (!(xfer->flags & SYNCOBJ_PEEK))
-		count = ring_limit(count,
-				   xfer->flags & SYNCOBJ_BACK ? view.reserved : view.claimed);
-	if (xfer->flags & SYNCOBJ_BACK) {
-		count = sort_loosen(ring, view, SORT_BACK, count);
-		first = ring_before(ring, ring_tail(ring, view), 1);
-	} else {
-		count = sort_loosen(ring, view, SORT_FRONT, count);
-		first = view.head;
-	}
-	if (count)
-		xfer->priority = sort_priority(ring, ring_buffer_at(ring, first));
+		count = ring_limit(count, side == SORT_BACK ? view.reserved : view.claimed);
+	count = sort_loosen(ring, view, side, count, &xfer->priority);
 	return ring_recv(ring, xfer, count, id, move);
 }
 
 static inline __s64 sort_snapshot(const struct ring *ring, __u64 addr, __u64 size)
 {
+	__u32 lowest;
 	__s64 bytes;
 
 	if (!ring->nodes)
 		return ring_snapshot(ring, addr, size);
-	sort_loosen(ring, sort_file(ring), SORT_FRONT, ring->capacity);
+	sort_loosen(ring, sort_file(ring), SORT_FRONT, ring->capacity, &lowest);
 	bytes = ring_snapshot(ring, addr, size);
 	sort_file(ring);
 	return bytes;
@@ -225,8 +212,9 @@ static inline __s64 sort_snapshot(const struct ring *ring, __u64 addr, __u64 siz
  *
  * Returns the ends that it holds now.
  */
-static inline unsigned int sort_keep_up(const struct ring *ring, const struct ring_move *move,
-					unsigned int ends, __u64 id)
+static __always_inline unsigned int sort_keep_up(const struct ring *ring,
+						 const struct ring_move *move, unsigned int ends,
+						 __u64 id)
 {
 	__u32 tail;
 

@@ -129,7 +129,7 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		break;
 	case SYNCOBJ_KIND_QUEUE:
 		ring_init(&obj->ring, map, info->count, info->msg_size, info->flags);
-		obj->unsorted = !obj->ring.nodes;
+		obj->plain_queue = !obj->ring.extension;
 		break;
 	case SYNCOBJ_KIND_EVENT:
 		obj->event = &((struct syncobj_event_page *)map)->word;

@@ -105,7 +105,7 @@ struct syncobj {
 	struct syncobj_monitor_page *monitor;
 	struct syncobj_rwlock_page *rwlock;
 	struct ring ring;
-	bool unsorted; /* @ring is set, and has no priorities */
+	bool plain_queue; /* @ring is set, and has no extension */
 	struct syncobj_page_header *map;
 	size_t map_size;
 	int fd;

@@ -18,9 +18,10 @@
 
 #define QUIESCE_NS 1000000000
 
-static __always_inline void unlock_ends(struct syncobj *q, unsigned int ends, __u64 id)
+static __always_inline void unlock_ends(struct syncobj *q, const struct ring *ring,
+					unsigned int ends, __u64 id)
 {
-	if (unlikely(!ring_unlock(&q->ring, ends, id)))
+	if (unlikely(!ring_unlock(ring, ends, id)))
 		so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_UNLOCK, 0);
 }
 
@@ -29,7 +30,7 @@ static __always_inline bool lock_ends(struct syncobj *q, unsigned int ends, __u6
 	unsigned int taken = ring_lock(&q->ring, ends, id);
 
 	if (unlikely(taken && taken != ends))
-		unlock_ends(q, taken, id);
+		unlock_ends(q, &q->ring, taken, id);
 	return taken == ends;
 }
 
@@ -92,20 +93,20 @@ static __always_inline bool has_loans(const struct ring *ring, bool sending)
 			 ring_claimed(ring, READ_ONCE(ring->page->front.cursor));
 }
 
-static __always_inline int prepare(const struct ring *ring, struct ring_transfer *xfer,
-				   bool sending, bool may_sort, __u64 claimer,
-				   struct ring_move *move)
+/* With this, the compiler knows that there are no priorities and no reservations. */
+static __always_inline struct ring without_extension(const struct ring *ring)
 {
-	if (may_sort)
-		return sending ? sort_send(ring, xfer, claimer, move) :
-				 sort_recv(ring, xfer, claimer, move);
-	return sending ? ring_send(ring, xfer, claimer, move) :
-			 ring_recv(ring, xfer, xfer->count, claimer, move);
+	struct ring plain = *ring;
+
+	plain.max_reserved = 0;
+	plain.extension = NULL;
+	plain.nodes = NULL;
+	return plain;
 }
 
-/* @may_sort is a constant, false only where priorities are known to play no part. */
-static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer, bool sending,
-				   bool may_sort, __u64 id)
+/* @ring is the handle's, or a copy of it. */
+static __always_inline int attempt(struct syncobj *q, const struct ring *ring,
+				   struct ring_transfer *xfer, bool sending, __u64 id)
 {
 	unsigned int ends = ends_for(xfer->flags, sending);
 	struct ring_move move = {};
@@ -117,16 +118,17 @@ static __always_inline int attempt(struct syncobj *q, struct ring_transfer *xfer
 		return END_BUSY;
 	/* With the end held: a holder that is closed after this has its loans reaped later. */
 	claimer = claiming ? so_known_owner(q) : 0;
-	if (likely(!is_routed(q->ring.page, xfer->flags, sending) && (claimer || !claiming))) {
-		ret = prepare(&q->ring, xfer, sending, may_sort, claimer, &move);
+	if (likely(!is_routed(ring->page, xfer->flags, sending) && (claimer || !claiming))) {
+		ret = sending ? sort_send(ring, xfer, claimer, &move) :
+				sort_recv(ring, xfer, claimer, &move);
 		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
 			ret = ASK_KERNEL;
-		if (unlikely(ret == -EAGAIN) && has_loans(&q->ring, sending))
+		if (unlikely(ret == -EAGAIN) && has_loans(ring, sending))
 			ret = ON_LOAN;
-		if (may_sort && sending && ret > 0)
-			ends = sort_keep_up(&q->ring, &move, ends, id);
+		if (sending && ret > 0)
+			ends = sort_keep_up(ring, &move, ends, id);
 	}
-	unlock_ends(q, ends, id);
+	unlock_ends(q, ring, ends, id);
 	return ret;
 }
 
@@ -173,8 +175,8 @@ static unsigned long command_for(__u32 flags, bool sending)
 	return sending ? SYNCOBJ_IOC_QUEUE_SEND : SYNCOBJ_IOC_QUEUE_RECV;
 }
 
-static int transfer_by_ioctl(struct syncobj *q, struct ring_transfer *xfer, bool sending,
-			     struct syncobj_timeout timeout)
+static so_noinline int transfer_by_ioctl(struct syncobj *q, struct ring_transfer *xfer,
+					 bool sending, struct syncobj_timeout timeout)
 {
 	bool batch = xfer->count > 1;
 	struct syncobj_transfer_args args = {
@@ -207,8 +209,9 @@ static bool is_final(int ret)
 }
 
 /* @ret is the result of the attempt already made. Return: the messages moved, or an error. */
-static so_noinline int persist(struct syncobj *q, struct ring_transfer *xfer, bool sending,
-			       struct syncobj_timeout timeout, int ret)
+static so_noinline __attribute__((flatten)) int persist(struct syncobj *q,
+							struct ring_transfer *xfer, bool sending,
+							struct syncobj_timeout timeout, int ret)
 {
 	struct so_spin spin;
 
@@ -219,7 +222,7 @@ static so_noinline int persist(struct syncobj *q, struct ring_transfer *xfer, bo
 	so_spin_begin(&spin, q, &timeout, SO_PAUSE_LOCK);
 	while (ret != ASK_KERNEL && spin_for(&spin, ends_for(xfer->flags, sending),
 					     sending ? SYNCOBJ_WRITE : SYNCOBJ_READ)) {
-		ret = attempt(q, xfer, sending, true, so_known_id());
+		ret = attempt(q, &q->ring, xfer, sending, so_known_id());
 		if (is_final(ret))
 			return ret;
 	}
@@ -242,7 +245,7 @@ static so_noinline int transfer(struct syncobj *q, struct ring_transfer *xfer, b
 	if (!id || (sending && xfer->vec->size > q->ring.msg_size) ||
 	    ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && !may_claim(q)))
 		return transfer_by_ioctl(q, xfer, sending, timeout);
-	ret = attempt(q, xfer, sending, true, id);
+	ret = attempt(q, &q->ring, xfer, sending, id);
 	return is_final(ret) ? ret : persist(q, xfer, sending, timeout, ret);
 }
 
@@ -281,64 +284,71 @@ static so_noinline ssize_t move_one(struct syncobj *q, struct syncobj_buffer buf
 	return one_result(ret, sending, buffer.length);
 }
 
-static __always_inline bool is_usual(const struct syncobj *q, size_t size, unsigned int flags,
-				     bool sending, bool sorted)
+static __always_inline bool is_usual(const struct ring *ring, size_t size, unsigned int flags,
+				     bool sending)
 {
-	if (sending && size > q->ring.msg_size)
-		return false;
-	if (sorted)
-		return q->ring.nodes && !(flags & ~(sending ? RING_PRIORITY_MASK : 0));
-	return q->unsorted && !flags;
+	if (!sending)
+		return !flags;
+	return size <= ring->msg_size && !(ring->nodes ? flags & ~RING_PRIORITY_MASK : flags);
 }
 
 /* The usual call, with everything that it does not need compiled out. */
-static __always_inline ssize_t move_plainly(struct syncobj *q, const void *addr, size_t size,
-					    unsigned int flags, bool sending, bool sorted,
-					    int64_t timeout_ns)
+static __always_inline ssize_t move_plainly(struct syncobj *q, const struct ring *ring,
+					    const void *addr, size_t size, unsigned int flags,
+					    bool sending, int64_t timeout_ns)
 {
 	struct syncobj_buffer buffer = buffer_of(addr, size);
 	struct ring_transfer xfer = { .vec = &buffer, .count = 1 };
 	__u64 id = so_known_id();
 	int ret = 0;
 
-	if (likely(q && id && timeout_ns >= SYNCOBJ_FOREVER &&
-		   is_usual(q, size, flags, sending, sorted))) {
+	if (likely(id && timeout_ns >= SYNCOBJ_FOREVER && is_usual(ring, size, flags, sending))) {
 		xfer.flags = flags & RING_PRIORITY_MASK;
-		ret = attempt(q, &xfer, sending, sorted, id);
+		ret = attempt(q, ring, &xfer, sending, id);
 		if (likely(is_final(ret)))
 			return one_result(ret, sending, buffer.length);
 	}
 	return move_one(q, buffer_of(addr, size), flags, sending, so_in(timeout_ns), ret);
 }
 
-static so_noinline __attribute__((flatten)) int send_sorted(struct syncobj *q, const void *msg,
-							    size_t len, unsigned int flags,
-							    int64_t timeout_ns)
+static so_noinline __attribute__((flatten)) int send_otherwise(struct syncobj *q, const void *msg,
+							       size_t len, unsigned int flags,
+							       int64_t timeout_ns)
 {
-	return (int)move_plainly(q, msg, len, flags, true, true, timeout_ns);
+	if (!q || !q->ring.page)
+		return (int)move_one(q, buffer_of(msg, len), flags, true, so_in(timeout_ns), 0);
+	return (int)move_plainly(q, &q->ring, msg, len, flags, true, timeout_ns);
 }
 
-static so_noinline __attribute__((flatten)) ssize_t recv_sorted(struct syncobj *q, void *buf,
-								size_t size, unsigned int flags,
-								int64_t timeout_ns)
+static so_noinline __attribute__((flatten)) ssize_t recv_otherwise(struct syncobj *q, void *buf,
+								   size_t size, unsigned int flags,
+								   int64_t timeout_ns)
 {
-	return move_plainly(q, buf, size, flags, false, true, timeout_ns);
+	if (!q || !q->ring.page)
+		return move_one(q, buffer_of(buf, size), flags, false, so_in(timeout_ns), 0);
+	return move_plainly(q, &q->ring, buf, size, flags, false, timeout_ns);
 }
 
 __attribute__((flatten)) int syncobj_queue_send(struct syncobj *q, const void *msg, size_t len,
 						unsigned int flags, int64_t timeout_ns)
 {
-	if (unlikely(!q || !q->unsorted))
-		return send_sorted(q, msg, len, flags, timeout_ns);
-	return (int)move_plainly(q, msg, len, flags, true, false, timeout_ns);
+	struct ring ring;
+
+	if (unlikely(!q || !q->plain_queue))
+		return send_otherwise(q, msg, len, flags, timeout_ns);
+	ring = without_extension(&q->ring);
+	return (int)move_plainly(q, &ring, msg, len, flags, true, timeout_ns);
 }
 
 __attribute__((flatten)) ssize_t syncobj_queue_recv(struct syncobj *q, void *buf, size_t size,
 						    unsigned int flags, int64_t timeout_ns)
 {
-	if (unlikely(!q || !q->unsorted))
-		return recv_sorted(q, buf, size, flags, timeout_ns);
-	return move_plainly(q, buf, size, flags, false, false, timeout_ns);
+	struct ring ring;
+
+	if (unlikely(!q || !q->plain_queue))
+		return recv_otherwise(q, buf, size, flags, timeout_ns);
+	ring = without_extension(&q->ring);
+	return move_plainly(q, &ring, buf, size, flags, false, timeout_ns);
 }
 
 int syncobj_queue_send_until(struct syncobj *q, const void *msg, size_t len, unsigned int flags,
@@ -499,7 +509,7 @@ static __always_inline ssize_t lend(struct syncobj *q, struct loan *loan, bool s
 	int ret = 0;
 
 	if (likely(q && q->ring.max_reserved && id && so_timeout_valid(&timeout) && may_claim(q))) {
-		ret = attempt(q, &xfer, sending, !sending, id);
+		ret = attempt(q, &q->ring, &xfer, sending, id);
 		if (likely(is_final(ret)))
 			return ret < 0 ? ret :
 					 lent(q, &xfer, ring_token_offset(&q->ring, xfer.token),
@@ -590,7 +600,7 @@ static __attribute__((flatten)) int end_claim(struct syncobj *q, __u64 token, bo
 		int err = ring_end_claim(&q->ring, token, claimer, ack, &move);
 		bool done = err || ring_commit(&move);
 
-		unlock_ends(q, RING_FRONT, id);
+		unlock_ends(q, &q->ring, RING_FRONT, id);
 		if (done)
 			return err;
 	}
@@ -623,8 +633,8 @@ static __attribute__((flatten)) int end_reservation(struct syncobj *q,
 		int err = ring_end_reservation(&q->ring, args, reserver, send, &move);
 		bool moved = !err && ring_commit(&move);
 
-		unlock_ends(q, moved ? sort_keep_up(&q->ring, &move, RING_BACK, id) : RING_BACK,
-			    id);
+		unlock_ends(q, &q->ring,
+			    moved ? sort_keep_up(&q->ring, &move, RING_BACK, id) : RING_BACK, id);
 		if (moved || err)
 			return err;
 	}
@@ -657,7 +667,7 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct sync
 		bool stale = READ_ONCE(q->ring.page->header.recheck);
 		long bytes = stale ? 0 : (long)sort_snapshot(&q->ring, args.addr, size);
 
-		unlock_ends(q, RING_BOTH, id);
+		unlock_ends(q, &q->ring, RING_BOTH, id);
 		if (!stale)
 			return bytes;
 	}

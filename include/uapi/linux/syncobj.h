@@ -741,6 +741,9 @@ struct syncobj_queue_entry {
 	__u32 reserved;
 };
 
+/* In the mapping, but not in a snapshot, the top bits of a length are the priority. */
+#define SYNCOBJ_LENGTH_BITS 27
+
 /* The bytes follow, padded to a multiple of 8. */
 struct syncobj_message {
 	__u32 length;
@@ -790,8 +793,6 @@ struct syncobj_queue_extension {
 /* Node N of the circular lists, one for each priority. */
 struct syncobj_queue_node {
 	__u32 links[2]; /* the next node and the previous one, exclusive-or N */
-	__u32 priority; /* of the message in buffer N */
-	__u32 reserved;
 };
 
 #endif /* _UAPI_LINUX_SYNCOBJ_H */
