@@ -112,7 +112,8 @@ static int borrow_byte(struct syncobj *q)
 
 static int attach_member(struct syncobj *q, unsigned int side)
 {
-	return syncobj_from_fd(&member, dup(syncobj_fd(q))) ?: syncobj_queue_attach(member, side);
+	return syncobj_from_fd(&member, fcntl(syncobj_fd(q), F_DUPFD_CLOEXEC, 0)) ?:
+		       syncobj_queue_attach(member, side);
 }
 
 static int count_message(const void *msg, size_t len, void *unused)

@@ -6,6 +6,7 @@
  * ends and is made again, whole, by ioctl.
  */
 #include <fcntl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "self.h"
@@ -694,7 +695,8 @@ int syncobj_queue_attach(struct syncobj *q, unsigned int side)
 	if (fd < 0)
 		return fd;
 	so_announce_detach();
-	if (dup3(fd, q->fd, fcntl(q->fd, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0) < 0)
+	/* Unseen by ThreadSanitizer, like the close, or it would report the number's next use. */
+	if (syscall(SYS_dup3, fd, q->fd, fcntl(q->fd, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0) < 0)
 		err = -errno;
 	so_close_fd(fd);
 	errno = saved;
