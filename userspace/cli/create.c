@@ -75,7 +75,7 @@ static int create(const struct args *args)
 	if (err)
 		die_explaining(name, err);
 	if (syncobj_query(obj, &state, NULL, 0) >= 0 && (state.flags & SYNCOBJ_STATE_SHUTDOWN))
-		say("warning: %s is shut down; to send again, remove it and create it again", name);
+		say("warning: %s is shut down; to send again, remove it and make a new one", name);
 	syncobj_close(obj);
 	return STATUS_OK;
 }
