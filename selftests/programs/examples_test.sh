@@ -30,7 +30,7 @@ if [[ ! -e /dev/syncobj ]]; then
 	ktap_skip_all "no /dev/syncobj"
 	exit "$KSFT_SKIP"
 fi
-ktap_set_plan 12
+ktap_set_plan 13
 
 example allocator \
 	'allocated 100, leaving 0' \
