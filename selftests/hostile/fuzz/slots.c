@@ -203,7 +203,9 @@ static uint64_t some_word(uint64_t old)
 
 void slot_scribble(int slot)
 {
-	atomic_ullong *word = (void *)(windows + slot * WINDOW + some_offset(kinds[slot]));
+	/* A 32-bit field may be the second half of a word, and arm64 has no unaligned atomics. */
+	size_t offset = some_offset(kinds[slot]) & ~(sizeof(atomic_ullong) - 1);
+	atomic_ullong *word = (void *)(windows + slot * WINDOW + offset);
 
 	*word = some_word(*word);
 	/* Take every reader's slot, so that real readers overflow. */
