@@ -197,13 +197,17 @@ static long job_leave_by_library(void *mon, int64_t one)
 }
 
 /* As a program that only wants a lock, and has code for EOWNERDEAD. */
+/* With its conditions, and then with none, which a released module does not accept for any. */
 static long job_open_as_plain_lock(void *mon, int64_t one)
 {
 	struct syncobj_info info;
 	struct syncobj *lock;
+	int ret;
 
 	MUST(syncobj_get_info(mon, &info));
-	return syncobj_monitor_open(&lock, info.name, SYNCOBJ_CREATE, 0600, 0);
+	ret = syncobj_monitor_open(&lock, info.name, SYNCOBJ_CREATE, 0600, info.count);
+	return ret == -EPROTO ? syncobj_monitor_open(&lock, info.name, SYNCOBJ_CREATE, 0600, 0) :
+				ret;
 }
 
 /* The partner knows a job by its place here. The argument is always 1. */
