@@ -197,17 +197,20 @@ static long job_leave_by_library(void *mon, int64_t one)
 }
 
 /* As a program that only wants a lock, and has code for EOWNERDEAD. */
-/* With its conditions, and then with none, which a released module does not accept for any. */
+/* With the rest of its shape; and then with none of it, which only a later module accepts. */
 static long job_open_as_plain_lock(void *mon, int64_t one)
 {
 	struct syncobj_info info;
 	struct syncobj *lock;
+	unsigned int flags;
 	int ret;
 
 	MUST(syncobj_get_info(mon, &info));
-	ret = syncobj_monitor_open(&lock, info.name, SYNCOBJ_CREATE, 0600, info.count);
-	return ret == -EPROTO ? syncobj_monitor_open(&lock, info.name, SYNCOBJ_CREATE, 0600, 0) :
-				ret;
+	flags = SYNCOBJ_CREATE | (info.flags & SYNCOBJ_ISOLATED);
+	ret = syncobj_monitor_open(&lock, info.name, flags, 0600, info.count);
+	if (ret != -EPROTO)
+		return ret;
+	return syncobj_monitor_open(&lock, info.name, SYNCOBJ_CREATE, 0600, 0);
 }
 
 /* The partner knows a job by its place here. The argument is always 1. */
