@@ -83,6 +83,10 @@ done <<'END'
 2|did you mean 'shutdown'|shutdwon a
 2|did you mean 'graph'|help grpah
 2|no command 'frobnicate'?Try|frobnicate
+2|no command 'unlock': only its holder*who that is?Try|unlock a
+2|no command 'unlok': only its holder|unlok a
+2|did you mean 'rm'|unlink a
+2|did you mean 'run'|lock a
 2|no option '--js'; did you mean '--json'|ls --js
 2|did you mean '--timeout'|wait a --timout=1
 2|did you mean '--json'|ls -json

@@ -68,6 +68,12 @@ static const struct command *find_command(const char *name)
 		consider(&guess, commands[i]->name);
 	}
 	consider_synonyms(&guess, synonyms);
+	/* Its neighbours would mislead: removing a lock does not free it. */
+	consider(&guess, "unlock");
+	if (guess.best && !strcmp(guess.best, "unlock"))
+		die_usage(
+			"there is no command '%s': %s", name,
+			"only its holder can release a lock, and 'syncobj show' tells who that is");
 	die_usage("there is no command '%s'%s", name, suggestion(&guess));
 }
 
