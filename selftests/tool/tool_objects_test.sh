@@ -77,7 +77,8 @@ test_bad_names_and_limits() {
 	printf -v long %0256d 0
 	gives 2 "*'a\\\\x0ab' is not a name*" syncobj create sem $'a\nb'
 	gives 7 '*longer than 255 bytes*' syncobj create sem "$long"
-	gives 7 '*256 MiB*--capacity*' syncobj create queue huge --capacity 17 --size 16M
+	gives 7 '*huge: the queue would exceed 256 MiB; lower --capacity*' \
+		syncobj create queue huge --capacity 17 --size 16M
 	syncobj create sem full --value 2147483647
 	gives 7 '*2147483647*' syncobj post full
 }
@@ -97,7 +98,8 @@ test_permissions() {
 	syncobj create sem readable --mode 644
 	gives 5 '*private: no permission*' as_nobody syncobj show private
 	gives 5 '*user root and mode 644*' as_nobody syncobj post readable
-	gives 5 '*only its owner*' as_nobody syncobj rm readable
+	gives 5 '*readable: no permission: only its owner or root may remove it*' \
+		as_nobody syncobj rm readable
 	gives 0 readable as_nobody syncobj ls --names
 }
 

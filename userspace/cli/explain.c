@@ -69,10 +69,8 @@ static const struct {
 	{ EEXIST, STATUS_MISMATCH, "use --exist-ok to keep it, or 'syncobj rm' it first" },
 	{ EPROTO, STATUS_MISMATCH, "'syncobj show' tells which" },
 	{ EPROTOTYPE, STATUS_MISMATCH, "choose another name" },
-	{ EPERM, STATUS_DENIED, "only its owner or root may remove it or make it persistent" },
 	{ ENAMETOOLONG, STATUS_LIMIT, "shorten it" },
 	{ EOVERFLOW, STATUS_LIMIT, "nothing was added" },
-	{ EFBIG, STATUS_LIMIT, "lower --capacity or --size" },
 	{ ENOLCK, STATUS_LIMIT, "run fewer receivers" },
 	{ EUSERS, STATUS_LIMIT, "run fewer commands, or raise " PARAMETERS "/max_holders" },
 	{ EOPNOTSUPP, STATUS_FAILED, "load the module that came with this tool" },
@@ -88,6 +86,14 @@ enum status explain(const char *name, int err)
 	case -EACCES:
 		explain_denial(name);
 		return STATUS_DENIED;
+	case -EPERM:
+		say("%s: no permission: only its owner or root may remove it or make it persistent",
+		    name);
+		return STATUS_DENIED;
+	case -EFBIG:
+		say("%s: the queue would exceed %d MiB; lower --capacity or --size", name,
+		    SYNCOBJ_MAX_QUEUE_BYTES >> 20);
+		return STATUS_LIMIT;
 	case -ENOSPC:
 	case -EDQUOT:
 		explain_quota(name, err);
