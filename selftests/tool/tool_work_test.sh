@@ -154,6 +154,9 @@ test_failed_queue_that_is_full_or_unfit() {
 	fill full a b
 	syncobj create queue narrow --size 1
 	gives 4 '*--size 4096' syncobj work full --failed narrow true
+	syncobj create queue closed
+	syncobj shutdown closed
+	gives 8 '*closed: the queue is shut down*' syncobj work full --failed closed true
 	gives 3 '*absent: no such object*' syncobj work full --failed absent true
 	gives 2 '*another queue*' syncobj work full --failed /full true
 	syncobj work full --attempts 1 --failed full.failed false 2>errors &

@@ -217,8 +217,9 @@ const struct command work_command = {
 		"down and finished. A message leaves the queue when COMMAND exits with 0. If\n"
 		"COMMAND fails, or it or this tool is killed, the message is delivered again.\n",
 	.example = "syncobj work jobs --jobs 4 --failed rejects -- gzip --",
-	.statuses = "3 no such object; 4 wrong kind; 7 past a limit; 10 a job was given up;\n"
-		    "  124 timed out; 126 COMMAND cannot be run; 127 COMMAND not found",
+	.statuses = "3 no such object; 4 wrong kind; 7 past a limit; 8 --failed is shut down;\n"
+		    "  10 a job was given up; 124 timed out; 126 COMMAND cannot be run;\n"
+		    "  127 COMMAND not found",
 	.options = {
 		{ OPT_JOBS, "run up to N commands at a time (default 1)" },
 		{ OPT_ATTEMPTS, "give a job up after N attempts (default 3)" },
