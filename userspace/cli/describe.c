@@ -34,11 +34,6 @@ void put_name_mark(FILE *out, const struct object *obj)
 		fprintf(out, " (%s, id %llu)", why_nameless(obj), obj->info.id);
 }
 
-static const char *plural(uint32_t count)
-{
-	return count == 1 ? "" : "s";
-}
-
 static void put_value(FILE *out, const struct syncobj_info *info, const struct syncobj_state *state)
 {
 	switch (info->kind) {
@@ -77,7 +72,7 @@ static void put_data(FILE *out, const struct object *obj)
 	if (obj->info.data_size)
 		fprintf(out, ", %u byte%s", obj->info.data_size, plural(obj->info.data_size));
 	if (obj->info.flags & SYNCOBJ_ROLLBACK)
-		fprintf(out, ", %llu rollback%s", rollbacks, rollbacks == 1 ? "" : "s");
+		fprintf(out, ", %llu rollback%s", rollbacks, plural(rollbacks));
 }
 
 void put_state(FILE *out, const struct object *obj)

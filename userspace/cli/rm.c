@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "cli.h"
+#include "text.h"
 
 static void warn_of_loss(const char *name, const struct syncobj *obj)
 {
@@ -13,8 +14,7 @@ static void warn_of_loss(const char *name, const struct syncobj *obj)
 	if (syncobj_get_info(obj, &info) || syncobj_query(obj, &state, NULL, 0) < 0)
 		return;
 	if (info.kind == SYNCOBJ_KIND_QUEUE && state.value)
-		say("warning: %s still held %u message%s", name, state.value,
-		    state.value == 1 ? "" : "s");
+		say("warning: %s still held %u message%s", name, state.value, plural(state.value));
 	if (!state.holders && !state.waiters)
 		return;
 	snprintf(cure, sizeof(cure),

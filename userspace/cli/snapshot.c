@@ -8,6 +8,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "labels.h"
 #include "proc.h"
 #include "snapshot.h"
 
@@ -18,8 +19,7 @@
 static void show_keepers_as_threads(struct syncobj_party *parties, int count)
 {
 	for (struct syncobj_party *party = parties; party < parties + count; party++) {
-		if (party->pid && (party->flags & SYNCOBJ_PARTY_HOLDER) &&
-		    is_keeper_name(party->comm)) {
+		if (party->pid && is_holder(party) && is_keeper_name(party->comm)) {
 			party->flags &= ~SYNCOBJ_PARTY_HOLDER;
 			party->tid = party->pid;
 		}
@@ -70,7 +70,7 @@ static bool read_next(uint64_t after, struct object *obj)
 	if (count < 0)
 		die_explaining(SYNCOBJ_DEVICE, count);
 	show_keepers_as_threads(parties, count);
-	obj->holders = resize(parties, count, sizeof(*parties));
+	obj->holders = parties;
 	obj->nr_holders = obj->state.holders < (uint32_t)count ? obj->state.holders : (size_t)count;
 	obj->nr_waiters = count - obj->nr_holders;
 	set_members_apart(obj);

@@ -10,6 +10,11 @@ bool locale_is_utf8(void);
 /* Return: the first byte that is not part of a character, or NULL. */
 const char *find_non_utf8(const char *bytes);
 
+static inline const char *plural(unsigned long long count)
+{
+	return count == 1 ? "" : "s";
+}
+
 /* For a terminal, in the escapes of the shell's $'...'. */
 void put_text(FILE *out, const char *bytes);
 /* The same text, for the inside of a quoted DOT string. */

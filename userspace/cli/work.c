@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "attempt.h"
+#include "text.h"
 
 #define DEFAULT_ATTEMPTS 3
 /* While a command runs, the slots whose wait has timed out are filled again this often. */
@@ -163,8 +164,7 @@ static int conclude(const struct worker *worker)
 	const struct workload *load = &worker->load;
 
 	if (worker->failures)
-		say("%s: %zu job%s failed", load->name, worker->failures,
-		    worker->failures == 1 ? "" : "s");
+		say("%s: %zu job%s failed", load->name, worker->failures, plural(worker->failures));
 	if (worker->front.stopped_by) {
 		die_of(worker->front.stopped_by);
 		return STATUS_SIGNAL + worker->front.stopped_by;
