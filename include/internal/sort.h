@@ -20,11 +20,13 @@
  * filed, and before it is loosened. So a thread that dies leaves at most one message half
  * linked, which is loose and next to the edge that @side names. The next holder files
  * that one first, and sort_link() completes the work from any state.
+ *
+ * The includer provides so_resched(), for long loops.
  */
 #ifndef SO_SORT_H
 #define SO_SORT_H
 
-#include "ring.h"
+#include "moves.h"
 
 /* An edge, and the link that leads from the head of a list to the message at that end. */
 #define SORT_FRONT 0
@@ -166,7 +168,7 @@ static __always_inline __u32 sort_loosen(const struct ring *ring, struct ring_vi
 	return n;
 }
 
-/* The operations of ring.h, for a queue that may be prioritized. */
+/* The operations of moves.h, for a queue that may be prioritized. */
 
 static __always_inline int sort_send(const struct ring *ring, struct ring_transfer *xfer, __u64 id,
 				     struct ring_move *move)

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A queue's sleep and wake: module/kinds/queue/ and owner/robust.c, and the library's
- * use of internal/ring.h. Of three threads, SENDERS send; the others receive, or
- * claim and then acknowledge or give back. They give up waiting, and die.
+ * use of internal/ring.h and moves.h. Of three threads, SENDERS send; the others receive,
+ * or claim and then acknowledge or give back. They give up waiting, and die.
  *
  * With IN_PLACE, a sender may also reserve, and then commit or cancel. With MEMBERS,
  * the one sender and the last receiver are attached, and the receiver between them

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * Queues. The transitions are in internal/ring.h and internal/sort.h.
+ * Queues. The transitions are in internal/moves.h and internal/sort.h.
  *
  * An operation that finds its commit routed has changed nothing. It gives up its
  * ends and is made again, whole, by ioctl.
