@@ -7,7 +7,7 @@
  * An end's credit saves a look at the other end's cache line. It is lowered before the
  * commit, so it may be too low but never too high.
  *
- * The includer provides so_copy_in() and so_copy_out().
+ * The includer provides so_copy_in(), so_copy_out(), and so_resched() for long loops.
  */
 #ifndef SO_MOVES_H
 #define SO_MOVES_H
@@ -405,6 +405,7 @@ static inline __s64 ring_snapshot(const struct ring *ring, __u64 addr, __u64 siz
 		if (bytes <= size && !(so_copy_out(to, &copy, sizeof(copy)) &&
 				       so_copy_out(to + sizeof(copy), msg + 1, copy.length)))
 			return -EFAULT;
+		so_resched();
 	}
 	return (__s64)bytes;
 }

@@ -20,8 +20,6 @@
  * filed, and before it is loosened. So a thread that dies leaves at most one message half
  * linked, which is loose and next to the edge that @side names. The next holder files
  * that one first, and sort_link() completes the work from any state.
- *
- * The includer provides so_resched(), for long loops.
  */
 #ifndef SO_SORT_H
 #define SO_SORT_H
