@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Accounts: one for each user who has objects or registered threads.
+ * Accounts: one for each user who pays for something, or has registered threads.
  *
  * Whatever a user can make long is kept in the account, so that other users never
  * wait behind it. That includes deferred work: a user's jobs run one at a time, so

@@ -11,11 +11,11 @@
 /**
  * struct so_account - what the module keeps for one user
  * @uid: constant
- * @ref: one for each object, owner, creator and batch of jobs
+ * @ref: one for each object, lock's data, owner, creator and batch of jobs
  * @node: in the table of accounts
- * @quota_lock: guards @objects and @bytes. Whoever frees one of the objects takes it.
+ * @quota_lock: guards @objects and @bytes. Whoever frees what they count takes it.
  * @objects: how many the user has created
- * @bytes: their memory
+ * @bytes: their memory, and that of the data whose size the user has set
  * @holders: how many the user has open
  * @names_lock: guards @locked_names. Only this user takes it.
  * @locked_names: see name_lock.c

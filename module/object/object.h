@@ -66,7 +66,7 @@ struct so_line {
  * @mode: permission bits
  * @nr_watches: length of @watches
  * @undo: how it recovers from a death, if it has SYNCOBJ_ROLLBACK; else NULL
- * @account: who pays for it
+ * @account: who pays for it, but not for @data
  * @ref: one for each handle, the name if persistent, and passing visitors
  * @lock: guards the words in @pages while they are shut, and all down to @users
  * @lines: those who want to take something

@@ -5,8 +5,8 @@
  * The slow path never races with the fast path. It shuts each word, after which
  * every compare-and-swap from user space fails; works on the values with plain
  * loads and stores; and opens the word again with the routing bits that the
- * sleepers need. A hostile peer can prolong no
- * loop but so_word_update()'s, which is bounded.
+ * sleepers need. A hostile peer can prolong no loop but so_word_update()'s, which
+ * is bounded.
  */
 #ifndef SO_WORD_H
 #define SO_WORD_H

@@ -634,7 +634,7 @@ struct syncobj_saved {
 /* Only the kernel writes this. */
 struct syncobj_page_header {
 	__u32 spin_ns; /* what a sleep and a wake-up cost; 0 if spinning is useless */
-	__u32 recheck; /* a claimer has died: receive through the kernel */
+	__u32 recheck; /* a claimer or a reserver has died, and is still to be reaped */
 	__u32 reserved[30];
 };
 

@@ -38,7 +38,7 @@ enum {
  * @obj: the object
  * @ring: constant
  * @shutdown: set once; also read without the lock
- * @reserver_died: an owner has died since the reservations were last looked at
+ * @reserver_died: a death's claims are reaped, but its reservations must wait for the back
  * @deserted: SYNCOBJ_READ and WRITE, for sides that have lost their last member; also
  *	read without the lock
  * @cut_off: the sides that pollers last knew to be cut off
