@@ -37,7 +37,8 @@ DECLARE_EVENT_CLASS(syncobj_event,
 				   { SYNCOBJ_ROLE_RECV, "recv" },
 				   { SYNCOBJ_ROLE_END, "end" },
 				   { SYNCOBJ_ROLE_CLAIM, "claim" },
-				   { SYNCOBJ_ROLE_EVENT, "event" }),
+				   { SYNCOBJ_ROLE_EVENT, "event" },
+				   { SYNCOBJ_ROLE_RESERVATION, "reservation" }),
 		  __get_str(name))
 );
 

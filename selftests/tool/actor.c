@@ -90,6 +90,14 @@ static int attach(const char *side)
 	return syncobj_queue_attach(last, strcmp(side, "sender") ? SYNCOBJ_READ : SYNCOBJ_WRITE);
 }
 
+static int reserve(const char *name)
+{
+	uint64_t token;
+	void *buf;
+
+	return syncobj_open(&last, name, 0) ?: syncobj_queue_reserve(last, &buf, &token, 0);
+}
+
 static int await_message(const char *unused)
 {
 	return (int)syncobj_queue_recv(last, NULL, 0, 0, SYNCOBJ_FOREVER);
@@ -160,6 +168,7 @@ static const struct {
 	{ "adopt", adopt },
 	{ "open", open_only },
 	{ "attach", attach },
+	{ "reserve", reserve },
 	{ "recv", await_message },
 	{ "or", await_this_or_last },
 	{ "unlink", syncobj_unlink },

@@ -78,6 +78,12 @@ test_ftrace() {
 	trace=$(grep name=ftrace- "$instance/trace")
 	echo "$trace"
 	tells_the_story ftrace "$trace"
+
+	syncobj create queue frames --in-place
+	actor reserve frames
+	await frames 0 0
+	grep -E "syncobj_owner_death: id=[0-9]+ kind=queue tid=0 role=reservation name=frames$" \
+		"$instance/trace"
 }
 
 # Perf patches the kernel's text as it starts and as it ends, so all of it is on one CPU.
