@@ -1,39 +1,12 @@
 // SPDX-License-Identifier: MIT
-/*
- * Queues. The transitions are in internal/moves.h and internal/sort.h.
- *
- * An operation that finds its commit routed has changed nothing. It gives up its
- * ends and is made again, whole, by ioctl.
- */
+/* Queues: sending, receiving, and the calls on a whole queue. */
 #include <fcntl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "self.h"
-#include "wait.h"
-
-/* Results of an attempt that callers never see. */
-#define END_BUSY   (-EBUSY)
-#define ASK_KERNEL (-EREMOTE)
-#define ON_LOAN	   (-EINPROGRESS)
+#include "queue.h"
 
 #define QUIESCE_NS 1000000000
-
-static __always_inline void unlock_ends(struct syncobj *q, const struct ring *ring,
-					unsigned int ends, __u64 id)
-{
-	if (unlikely(!ring_unlock(ring, ends, id)))
-		so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_UNLOCK, 0);
-}
-
-static __always_inline bool lock_ends(struct syncobj *q, unsigned int ends, __u64 id)
-{
-	unsigned int taken = ring_lock(&q->ring, ends, id);
-
-	if (unlikely(taken && taken != ends))
-		unlock_ends(q, &q->ring, taken, id);
-	return taken == ends;
-}
 
 /*
  * A commit is not quite a thread's last touch of the mapping: it still has its end
@@ -55,82 +28,6 @@ bool so_queue_quiesce(struct syncobj *q)
 		ret = so_acquire(q, SYNCOBJ_QUIET, 1, timeout);
 	} while (ret == -EINTR);
 	return !ret;
-}
-
-static __always_inline unsigned int ends_for(__u32 flags, bool sending)
-{
-	return sending ? ring_send_ends(flags) : ring_recv_ends(flags);
-}
-
-/*
- * Spares a copy that could not be committed; the back is routed for good by a shutdown.
- * Also, a dead owner's loans must be back before anything happens at the front, and before
- * they are counted against the limit.
- */
-static __always_inline bool is_routed(const struct syncobj_queue_page *page, __u32 flags,
-				      bool sending)
-{
-	if (sending)
-		return (!(flags & RING_NO_COPY) &&
-			(READ_ONCE(page->back.cursor) & SYNCOBJ_WORD_ROUTED)) ||
-		       ((flags & (SYNCOBJ_FRONT | RING_NO_COPY)) &&
-			READ_ONCE(page->header.recheck));
-	return READ_ONCE(page->header.recheck) ||
-	       (!flags && (READ_ONCE(page->front.cursor) & SYNCOBJ_WORD_ROUTED));
-}
-
-/* The ends are always the thread's, but a loan is for whoever the handle acts for. */
-static bool may_claim(const struct syncobj *q)
-{
-	__u64 id = so_known_owner(q);
-
-	return id && ring_claimer_slot(&q->ring, id, id);
-}
-
-/* Only with the end held, since the kernel may take back a dead owner's loans at any other time. */
-static __always_inline bool has_loans(const struct ring *ring, bool sending)
-{
-	return sending ? ring_reserved(ring, READ_ONCE(ring->page->back.cursor)) :
-			 ring_claimed(ring, READ_ONCE(ring->page->front.cursor));
-}
-
-/* With this, the compiler knows that there are no priorities and no reservations. */
-static __always_inline struct ring without_extension(const struct ring *ring)
-{
-	struct ring plain = *ring;
-
-	plain.max_reserved = 0;
-	plain.extension = NULL;
-	plain.nodes = NULL;
-	return plain;
-}
-
-/* @ring is the handle's, or a copy of it. */
-static __always_inline int attempt(struct syncobj *q, const struct ring *ring,
-				   struct ring_transfer *xfer, bool sending, __u64 id)
-{
-	unsigned int ends = ends_for(xfer->flags, sending);
-	struct ring_move move = {};
-	bool claiming = xfer->flags & SYNCOBJ_TRANSFER_CLAIM;
-	int ret = ASK_KERNEL;
-	__u64 claimer;
-
-	if (unlikely(!lock_ends(q, ends, id)))
-		return END_BUSY;
-	/* With the end held: a holder that is closed after this has its loans reaped later. */
-	claimer = claiming ? so_known_owner(q) : 0;
-	if (likely(!is_routed(ring->page, xfer->flags, sending) && (claimer || !claiming))) {
-		ret = sending ? sort_send(ring, xfer, claimer, &move) :
-				sort_recv(ring, xfer, claimer, &move);
-		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
-			ret = ASK_KERNEL;
-		if (unlikely(ret == -EAGAIN) && has_loans(ring, sending))
-			ret = ON_LOAN;
-		if (sending && ret > 0)
-			ends = sort_keep_up(ring, &move, ends, id);
-	}
-	unlock_ends(q, ring, ends, id);
-	return ret;
 }
 
 int so_queue_attempt(struct syncobj *q, __u32 mode)
@@ -158,6 +55,19 @@ static bool spin_for(struct so_spin *spin, unsigned int ends, __u32 mode)
 			so_spin_won(spin);
 			return true;
 		}
+	}
+	return false;
+}
+
+so_noinline bool so_queue_spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
+					struct syncobj_timeout *timeout)
+{
+	struct so_spin spin;
+
+	so_spin_begin(&spin, q, timeout, SO_PAUSE_LOCK);
+	while (spin_for(&spin, ends, 0)) {
+		if (lock_ends(q, ends, id))
+			return true;
 	}
 	return false;
 }
@@ -204,15 +114,10 @@ static so_noinline int transfer_by_ioctl(struct syncobj *q, struct ring_transfer
 	return 1;
 }
 
-static bool is_final(int ret)
-{
-	return ret != -EAGAIN && ret != ON_LOAN && ret != END_BUSY && ret != ASK_KERNEL;
-}
-
 /* @ret is the result of the attempt already made. Return: the messages moved, or an error. */
-static so_noinline __attribute__((flatten)) int persist(struct syncobj *q,
-							struct ring_transfer *xfer, bool sending,
-							struct syncobj_timeout timeout, int ret)
+so_noinline __attribute__((flatten)) int so_queue_persist(struct syncobj *q,
+							  struct ring_transfer *xfer, bool sending,
+							  struct syncobj_timeout timeout, int ret)
 {
 	struct so_spin spin;
 
@@ -230,8 +135,8 @@ static so_noinline __attribute__((flatten)) int persist(struct syncobj *q,
 	return transfer_by_ioctl(q, xfer, sending, timeout);
 }
 
-static so_noinline int transfer(struct syncobj *q, struct ring_transfer *xfer, bool sending,
-				struct syncobj_timeout timeout)
+so_noinline int so_queue_transfer(struct syncobj *q, struct ring_transfer *xfer, bool sending,
+				  struct syncobj_timeout timeout)
 {
 	int ret = so_check(q, SYNCOBJ_KIND_QUEUE, &timeout);
 	__u64 id;
@@ -247,22 +152,7 @@ static so_noinline int transfer(struct syncobj *q, struct ring_transfer *xfer, b
 	    ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && !may_claim(q)))
 		return transfer_by_ioctl(q, xfer, sending, timeout);
 	ret = attempt(q, &q->ring, xfer, sending, id);
-	return is_final(ret) ? ret : persist(q, xfer, sending, timeout, ret);
-}
-
-static __always_inline struct syncobj_buffer buffer_of(const void *addr, size_t size)
-{
-	return (struct syncobj_buffer){ (uintptr_t)addr, size > UINT32_MAX ? UINT32_MAX : size, 0 };
-}
-
-static int check_flags(const struct syncobj *q, unsigned int flags, bool sending)
-{
-	if (q && flags != SYNCOBJ_TRANSFER_CLAIM && ring_flags_valid(q->flags, flags, sending))
-		return 0;
-	if (sending && ring_flags_valid(SYNCOBJ_PRIORITIZED, flags, true))
-		return so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_PRIORITIZED) ?:
-											      -EINVAL;
-	return -EINVAL;
+	return is_final(ret) ? ret : so_queue_persist(q, xfer, sending, timeout, ret);
 }
 
 static __always_inline ssize_t one_result(int ret, bool sending, __u32 length)
@@ -280,9 +170,20 @@ static so_noinline ssize_t move_one(struct syncobj *q, struct syncobj_buffer buf
 
 	if (ret)
 		return ret;
-	ret = tried ? persist(q, &xfer, sending, timeout, tried) :
-		      transfer(q, &xfer, sending, timeout);
+	ret = tried ? so_queue_persist(q, &xfer, sending, timeout, tried) :
+		      so_queue_transfer(q, &xfer, sending, timeout);
 	return one_result(ret, sending, buffer.length);
+}
+
+/* With this, the compiler knows that there are no priorities and no reservations. */
+static __always_inline struct ring without_extension(const struct ring *ring)
+{
+	struct ring plain = *ring;
+
+	plain.max_reserved = 0;
+	plain.extension = NULL;
+	plain.nodes = NULL;
+	return plain;
 }
 
 static __always_inline bool is_usual(const struct ring *ring, size_t size, unsigned int flags,
@@ -370,7 +271,7 @@ static ssize_t recv_priority(struct syncobj *q, struct syncobj_buffer buffer, ui
 	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = flags };
 	int ret = priority ? check_flags(q, flags, false) : -EINVAL;
 
-	ret = ret ?: transfer(q, &xfer, false, timeout);
+	ret = ret ?: so_queue_transfer(q, &xfer, false, timeout);
 	if (ret < 0)
 		return ret;
 	*priority = xfer.priority;
@@ -404,7 +305,7 @@ static int move_batch(struct syncobj *q, const struct syncobj_msg *msgs,
 	xfer.count = count < SYNCOBJ_MAX_BATCH ? count : SYNCOBJ_MAX_BATCH;
 	for (__u32 i = 0; i < xfer.count; i++)
 		vec[i] = buffer_of(msgs[i].buf, received ? msgs[i].size : msgs[i].len);
-	ret = transfer(q, &xfer, !received, timeout);
+	ret = so_queue_transfer(q, &xfer, !received, timeout);
 	for (int i = 0; received && i < ret; i++)
 		received[i].len = vec[i].length;
 	return ret;
@@ -434,230 +335,6 @@ int syncobj_queue_recv_batch_until(struct syncobj *q, struct syncobj_msg *msgs, 
 	return move_batch(q, msgs, msgs, count, flags, so_at(clock, deadline_ns));
 }
 
-static ssize_t claim_one(struct syncobj *q, struct syncobj_buffer buffer,
-			 struct syncobj_claim *claim, struct syncobj_timeout timeout)
-{
-	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = SYNCOBJ_TRANSFER_CLAIM };
-	int ret = claim ? transfer(q, &xfer, false, timeout) : -EINVAL;
-
-	if (ret < 0)
-		return ret;
-	*claim = (struct syncobj_claim){ xfer.token, xfer.deliveries, xfer.priority };
-	return (ssize_t)buffer.length;
-}
-
-ssize_t syncobj_queue_claim(struct syncobj *q, void *buf, size_t size, struct syncobj_claim *claim,
-			    int64_t timeout_ns)
-{
-	return claim_one(q, buffer_of(buf, size), claim, so_in(timeout_ns));
-}
-
-ssize_t syncobj_queue_claim_until(struct syncobj *q, void *buf, size_t size,
-				  struct syncobj_claim *claim, clockid_t clock, int64_t deadline_ns)
-{
-	return claim_one(q, buffer_of(buf, size), claim, so_at(clock, deadline_ns));
-}
-
-static int check_in_place(const struct syncobj *q)
-{
-	if (likely(q && (q->flags & SYNCOBJ_IN_PLACE)))
-		return q->flags & SYNCOBJ_INSPECT ? -EACCES : 0;
-	return so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_IN_PLACE) ?: -EINVAL;
-}
-
-/* What reserving or borrowing gives. */
-struct loan {
-	void *bytes;
-	struct syncobj_claim claim;
-};
-
-static __always_inline ssize_t lent(struct syncobj *q, const struct ring_transfer *xfer,
-				    __u32 offset, struct loan *loan)
-{
-	loan->bytes = (char *)q->map + offset;
-	loan->claim = (struct syncobj_claim){ xfer->token, xfer->deliveries, xfer->priority };
-	return (ssize_t)xfer->vec->length;
-}
-
-/* @tried is the result of an attempt, or 0 if none has been made. */
-static so_noinline ssize_t lend_slowly(struct syncobj *q, struct loan *loan, bool sending,
-				       struct syncobj_timeout timeout, int tried)
-{
-	struct syncobj_buffer buffer = {};
-	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = RING_LEND };
-	int ret = check_in_place(q);
-
-	if (ret)
-		return ret;
-	/* The other calls can do without the mapping. */
-	if (!q->map)
-		return -ENOMEM;
-	ret = tried ? persist(q, &xfer, sending, timeout, tried) :
-		      transfer(q, &xfer, sending, timeout);
-	/* Only the kernel sets the address, and under a checker the handle has no ring. */
-	return ret < 0 ?
-		       ret :
-		       lent(q, &xfer, buffer.addr ?: ring_token_offset(&q->ring, xfer.token), loan);
-}
-
-/* Reserve or borrow. Return: the length, or an error. */
-static __always_inline ssize_t lend(struct syncobj *q, struct loan *loan, bool sending,
-				    struct syncobj_timeout timeout)
-{
-	struct syncobj_buffer buffer = {};
-	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = RING_LEND };
-	__u64 id = so_known_id();
-	int ret = 0;
-
-	if (likely(q && q->ring.max_reserved && id && so_timeout_valid(&timeout) && may_claim(q))) {
-		ret = attempt(q, &q->ring, &xfer, sending, id);
-		if (likely(is_final(ret)))
-			return ret < 0 ? ret :
-					 lent(q, &xfer, ring_token_offset(&q->ring, xfer.token),
-					      loan);
-	}
-	return lend_slowly(q, loan, sending, timeout, ret);
-}
-
-static __attribute__((flatten)) int reserve(struct syncobj *q, void **buf, uint64_t *token,
-					    struct syncobj_timeout timeout)
-{
-	struct loan loan = {};
-	int err = buf && token ? (int)lend(q, &loan, true, timeout) : -EINVAL;
-
-	if (!err) {
-		*buf = loan.bytes;
-		*token = loan.claim.token;
-	}
-	return err;
-}
-
-int syncobj_queue_reserve(struct syncobj *q, void **buf, uint64_t *token, int64_t timeout_ns)
-{
-	return reserve(q, buf, token, so_in(timeout_ns));
-}
-
-int syncobj_queue_reserve_until(struct syncobj *q, void **buf, uint64_t *token, clockid_t clock,
-				int64_t deadline_ns)
-{
-	return reserve(q, buf, token, so_at(clock, deadline_ns));
-}
-
-static __attribute__((flatten)) ssize_t borrow(struct syncobj *q, const void **msg,
-					       struct syncobj_claim *claim,
-					       struct syncobj_timeout timeout)
-{
-	struct loan loan = {};
-	ssize_t length = msg && claim ? lend(q, &loan, false, timeout) : -EINVAL;
-
-	if (length >= 0) {
-		*msg = loan.bytes;
-		*claim = loan.claim;
-	}
-	return length;
-}
-
-ssize_t syncobj_queue_borrow(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
-			     int64_t timeout_ns)
-{
-	return borrow(q, msg, claim, so_in(timeout_ns));
-}
-
-ssize_t syncobj_queue_borrow_until(struct syncobj *q, const void **msg, struct syncobj_claim *claim,
-				   clockid_t clock, int64_t deadline_ns)
-{
-	return borrow(q, msg, claim, so_at(clock, deadline_ns));
-}
-
-static so_noinline bool spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
-				      struct syncobj_timeout *timeout)
-{
-	struct so_spin spin;
-
-	so_spin_begin(&spin, q, timeout, SO_PAUSE_LOCK);
-	while (spin_for(&spin, ends, 0)) {
-		if (lock_ends(q, ends, id))
-			return true;
-	}
-	return false;
-}
-
-static __always_inline bool get_ends(struct syncobj *q, unsigned int ends, __u64 id,
-				     struct syncobj_timeout *timeout)
-{
-	return lock_ends(q, ends, id) || spin_for_ends(q, ends, id, timeout);
-}
-
-static __attribute__((flatten)) int end_claim(struct syncobj *q, __u64 token, bool ack)
-{
-	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
-	__u64 claimer = q && q->ring.page ? so_known_owner(q) : 0;
-	__u64 id = claimer ? so_id(q->fd) : 0;
-
-	/* What a dead claimer held went back first, so it belongs behind this. */
-	if (id && (ack || !READ_ONCE(q->ring.page->header.recheck)) &&
-	    get_ends(q, RING_FRONT, id, &timeout)) {
-		struct ring_move move = {};
-		int err = ring_end_claim(&q->ring, token, claimer, ack, &move);
-		bool done = err || ring_commit(&move);
-
-		unlock_ends(q, &q->ring, RING_FRONT, id);
-		if (done)
-			return err;
-	}
-	return so_command(q, SYNCOBJ_KIND_QUEUE,
-			  ack ? SYNCOBJ_IOC_QUEUE_ACK : SYNCOBJ_IOC_QUEUE_UNCLAIM,
-			  (uintptr_t)&token);
-}
-
-int syncobj_queue_ack(struct syncobj *q, uint64_t token)
-{
-	return end_claim(q, token, true);
-}
-
-int syncobj_queue_unclaim(struct syncobj *q, uint64_t token)
-{
-	return end_claim(q, token, false);
-}
-
-/* A commit at the front moves both cursors, which only the kernel can do in one step. */
-static __attribute__((flatten)) int end_reservation(struct syncobj *q,
-						    struct syncobj_commit_args *args, bool send)
-{
-	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
-	__u64 reserver = q->ring.page ? so_known_owner(q) : 0;
-	__u64 id = reserver ? so_id(q->fd) : 0;
-
-	if (id && !(args->flags & SYNCOBJ_FRONT) && args->length <= q->ring.msg_size &&
-	    get_ends(q, RING_BACK, id, &timeout)) {
-		struct ring_move move = {};
-		int err = ring_end_reservation(&q->ring, args, reserver, send, &move);
-		bool moved = !err && ring_commit(&move);
-
-		unlock_ends(q, &q->ring,
-			    moved ? sort_keep_up(&q->ring, &move, RING_BACK, id) : RING_BACK, id);
-		if (moved || err)
-			return err;
-	}
-	if (send)
-		return (int)so_call(q, SYNCOBJ_IOC_QUEUE_COMMIT, (uintptr_t)args);
-	return (int)so_call(q, SYNCOBJ_IOC_QUEUE_CANCEL, (uintptr_t)&args->token);
-}
-
-int syncobj_queue_commit(struct syncobj *q, uint64_t token, size_t len, unsigned int flags)
-{
-	struct syncobj_commit_args args = { token, buffer_of(NULL, len).size, flags, 0 };
-
-	return check_in_place(q) ?: check_flags(q, flags, true) ?: end_reservation(q, &args, true);
-}
-
-int syncobj_queue_cancel(struct syncobj *q, uint64_t token)
-{
-	struct syncobj_commit_args args = { .token = token };
-
-	return check_in_place(q) ?: end_reservation(q, &args, false);
-}
-
 /* Return: the bytes that a snapshot needs, or an error. */
 long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct syncobj_timeout timeout)
 {
@@ -684,13 +361,16 @@ int syncobj_queue_shutdown(struct syncobj *q)
 /* The member is a new file. It takes over the number, which other handles have copied. */
 int syncobj_queue_attach(struct syncobj *q, unsigned int side)
 {
-	int fd = so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_ATTACH);
-	int saved = errno, err = 0;
+	int err = so_check_feature(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_FEATURE_ATTACH);
+	int saved = errno, fd;
 
-	if (fd)
-		return fd;
+	if (err)
+		return err;
 	if (q->holder)
 		return -EINVAL;
+	/* dup3() would refuse the number, and closing the new member could desert its side. */
+	if (q->fd >= getdtablesize())
+		return -EMFILE;
 	fd = (int)so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_ATTACH, side);
 	if (fd < 0)
 		return fd;
