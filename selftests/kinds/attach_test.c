@@ -9,6 +9,7 @@
 #include "numbers.h"
 #include "queues.h"
 #include "routed.h"
+#include "users.h"
 
 static __thread struct syncobj_claim claim;
 
@@ -62,6 +63,16 @@ TEST(bad_arguments_are_refused)
 	EXPECT_EQ(-EPROTOTYPE, syncobj_queue_attach(new_rwlock(0), SYNCOBJ_READ));
 	EXPECT_EQ(-EINVAL, syncobj_queue_attach(handle_for(open_holder(0), q), SYNCOBJ_READ));
 	EXPECT_EQ(0, state_of(q).holders);
+}
+
+TEST(descriptor_above_the_limit_is_refused_and_deserts_no_side)
+{
+	struct syncobj *q = new_number_queue(1, 0), *high;
+
+	ASSERT_EQ(0, syncobj_from_fd(&high, MUST(fcntl(syncobj_fd(q), F_DUPFD_CLOEXEC, 100))));
+	allow_descriptors(syncobj_fd(high));
+	EXPECT_EQ(-EMFILE, syncobj_queue_attach(high, SYNCOBJ_WRITE));
+	EXPECT_EQ(0, state_of(q).flags);
 }
 
 ROUTED_TEST(receiver_drains_and_is_then_told_until_a_sender_comes)
