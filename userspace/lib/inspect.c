@@ -4,7 +4,12 @@
 
 int syncobj_get_info(const struct syncobj *obj, struct syncobj_info *info)
 {
-	return obj ? (int)so_ioctl(obj->fd, SYNCOBJ_IOC_INFO, (uintptr_t)info) : -EINVAL;
+	int err = obj ? (int)so_ioctl(obj->fd, SYNCOBJ_IOC_INFO, (uintptr_t)info) : -EINVAL;
+
+	/* Attaching replaces the file that created a queue. */
+	if (!err)
+		info->flags |= obj->flags & SYNCOBJ_CREATED;
+	return err;
 }
 
 int syncobj_query(const struct syncobj *obj, struct syncobj_state *state,
