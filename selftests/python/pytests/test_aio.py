@@ -213,6 +213,17 @@ async def test_cancelled_wait_regains_the_lock_and_passes_its_notification_on(ma
     assert await behind and not lock.locked()
 
 
+async def test_task_cannot_notify_while_another_holds_the_rlock():
+    condition = aio.Condition()
+
+    async def intrude():
+        pytest.raises(syncobj.NotHeldError, condition.notify)
+
+    async with condition:
+        await asyncio.create_task(intrude())
+        condition.notify()
+
+
 async def test_event_releases_a_crowd_even_if_cleared_at_once():
     event = aio.Event()
     tasks = [asyncio.create_task(event.wait()) for _ in range(CROWD)]

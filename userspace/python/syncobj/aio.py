@@ -239,6 +239,8 @@ class Condition(_base.Condition):
 
     def notify(self, n: int = 1) -> None:
         """Wake the n waiters that have waited longest. The caller holds the lock."""
+        if self._lock._reentrant:
+            self._lock._check_held(current_task())
         self._condition._notify(n)
 
     def wait(self, timeout: float | None = None) -> Coroutine[Any, Any, bool]:
