@@ -160,7 +160,8 @@ int syncobj_rwlock_unlock(struct syncobj *rw);
  * what fits and gives the message's whole length.
  *
  * On a queue that is SYNCOBJ_PRIORITIZED, sending also takes SYNCOBJ_PRIORITY(n), from 0
- * to 31. The highest priority is at the front, and equals keep their order.
+ * to 31. The highest priority is at the front, and equals keep their order. The macro keeps
+ * only the low 13 bits of n, so check the range of a number that comes from outside.
  */
 
 struct syncobj_msg {
@@ -282,7 +283,8 @@ int syncobj_wait_end(int fd, uint32_t *permit);
 
 /*
  * SYNCOBJ_GUARD(g, mon, timeout_ns) enters @mon, and leaves it again on every
- * way out of the enclosing block. g.err is the result of entering.
+ * way out of the enclosing block. g.err is the result of entering. With
+ * SYNCOBJ_ROLLBACK that commits, even if an exception or a cancellation is unwinding.
  */
 struct syncobj_guard {
 	struct syncobj *mon;

@@ -564,7 +564,10 @@ template <class T> class queue : public handle
 	};
 
 public:
-	/* A message that goes back to the queue unless the thread that claimed it calls ack(). */
+	/*
+	 * A message that goes back to the queue unless the thread that claimed it calls ack().
+	 * Do not move it to another thread, which can neither acknowledge it nor return it.
+	 */
 	class claimed
 	{
 	public:
