@@ -25,6 +25,8 @@ static const struct command {
 	COMMAND(UNLINK, ON(DEVICE)),
 	COMMAND(LIST, ON(DEVICE)),
 	COMMAND(USAGE, ON(DEVICE)),
+	COMMAND(OPEN_IN_GROUP, ON(DEVICE)),
+	COMMAND(SHUTDOWN_BY_ID, ON(DEVICE)),
 	COMMAND(INFO, OBJECTS),
 	COMMAND(QUERY, OBJECTS),
 	COMMAND(ACQUIRE, OBJECTS),
@@ -79,7 +81,7 @@ static bool has_command(int target, unsigned long cmd)
 	return false;
 }
 
-/* This also fails when the module gains a command that the table lacks. */
+/* This also fails if the table lacks an _IO() command, but not if it lacks one with a size. */
 TEST(each_descriptor_has_only_its_own_commands)
 {
 	open_targets();
