@@ -196,16 +196,17 @@ static long job_leave_by_library(void *mon, int64_t one)
 	return syncobj_monitor_leave(mon);
 }
 
-/* As a program that only wants a lock, and has code for EOWNERDEAD. */
-/* With the rest of its shape; and then with none of it, which only a later module accepts. */
+/*
+ * As a program that only wants a lock, and has code for EOWNERDEAD. It asks for the rest of
+ * the lock's shape, and then for none of it, which only a later module accepts.
+ */
 static long job_open_as_plain_lock(void *mon, int64_t one)
 {
-	struct syncobj_info info;
+	struct syncobj_info info = info_of(mon);
 	struct syncobj *lock;
 	unsigned int flags;
 	int ret;
 
-	MUST(syncobj_get_info(mon, &info));
 	flags = SYNCOBJ_CREATE | (info.flags & SYNCOBJ_ISOLATED);
 	ret = syncobj_monitor_open(&lock, info.name, flags, 0600, info.count);
 	if (ret != -EPROTO)
@@ -285,14 +286,6 @@ static void partner_sleep(job_fn job, int object)
 	partner_begin(job, object);
 	AWAIT_WAITERS(obj[object], 1);
 	AWAIT(task_state(partner) == 'S');
-}
-
-static bool module_has(uint64_t feature)
-{
-	struct syncobj_version version;
-
-	MUST(syncobj_get_version(&version));
-	return version.features & feature;
 }
 
 static unsigned int queue_options(void)
@@ -431,11 +424,9 @@ ROUTED_TEST(both_take_turns_by_signals)
 
 TEST(the_partners_signals_reach_a_spinner)
 {
-	struct syncobj_version version;
-
 	start_partner(_metadata, ROUTE_MAPPED);
-	ASSERT_EQ(0, syncobj_get_version(&version) ?: job_enable_spinning(obj[MONITOR], 0));
-	ASSERT_EQ(!!(version.features & SYNCOBJ_FEATURE_MAPPED_CONDITIONS),
+	ASSERT_EQ(0, job_enable_spinning(obj[MONITOR], 0));
+	ASSERT_EQ(module_has(SYNCOBJ_FEATURE_MAPPED_CONDITIONS),
 		  conditions_page(obj[MONITOR]).enabled);
 	for (int way = 0; way < 3 && conditions_page(obj[MONITOR]).enabled; way++) {
 		ASSERT_EQ(0, t_enter(obj[MONITOR], 0) ?: job_spin(obj[MONITOR], 1));

@@ -150,10 +150,9 @@ static bool record(const struct path *path, struct trace *trace)
 	static char last[2 * PAGE];
 	bool wanted = begin_trial(path);
 	int phase = AFTER;
-	struct syncobj_info info;
+	struct syncobj_info info = info_of(trial.obj);
 	void *pages;
 
-	MUST(syncobj_get_info(trial.obj, &info));
 	if (info.kind == SYNCOBJ_KIND_QUEUE)
 		info.map_size =
 			MUST(bare_ioctl(syncobj_fd(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));

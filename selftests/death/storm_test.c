@@ -33,9 +33,8 @@ static long kills, other_deaths, holds_recovered;
 
 static void release_as_child(struct syncobj *obj)
 {
-	struct syncobj_info info;
+	struct syncobj_info info = info_of(obj);
 
-	MUST(syncobj_get_info(obj, &info));
 	if (info.kind == SYNCOBJ_KIND_MONITOR)
 		CHECK(syncobj_monitor_leave(obj) == -EPERM);
 	else if (info.kind == SYNCOBJ_KIND_RWLOCK)
@@ -250,10 +249,9 @@ static bool has_left(struct seat *seat)
 static void check_free(struct syncobj *obj)
 {
 	struct syncobj_wait_item whole = { obj };
-	struct syncobj_info info;
+	struct syncobj_info info = info_of(obj);
 	int ret;
 
-	MUST(syncobj_get_info(obj, &info));
 	if (info.kind == SYNCOBJ_KIND_RWLOCK)
 		whole.mode = SYNCOBJ_WRITE;
 	else if (info.flags & SYNCOBJ_OWNED)

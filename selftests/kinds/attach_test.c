@@ -46,10 +46,7 @@ static struct peer *start_member(struct syncobj *q, unsigned int side)
 
 TEST(feature_bit_tells_whether_there_is_attaching)
 {
-	struct syncobj_version version;
-
-	ASSERT_EQ(0, syncobj_get_version(&version));
-	EXPECT_EQ(version.features & SYNCOBJ_FEATURE_ATTACH ? 0 : -EOPNOTSUPP,
+	EXPECT_EQ(module_has(SYNCOBJ_FEATURE_ATTACH) ? 0 : -EOPNOTSUPP,
 		  syncobj_queue_attach(new_number_queue(1, 0), SYNCOBJ_READ));
 }
 

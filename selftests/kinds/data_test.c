@@ -43,14 +43,6 @@ static long job_data(void *lock, int64_t size)
 	return syncobj_data(lock, &data, size);
 }
 
-static struct syncobj_info info_of(struct syncobj *obj)
-{
-	struct syncobj_info info;
-
-	MUST(syncobj_get_info(obj, &info));
-	return info;
-}
-
 static long try_to_map(struct syncobj *obj, uint64_t offset, size_t size, int how)
 {
 	void *map = mmap64(NULL, size, PROT_READ, how, syncobj_fd(obj), offset);
@@ -62,13 +54,10 @@ static long try_to_map(struct syncobj *obj, uint64_t offset, size_t size, int ho
 TEST(feature_bits_tell_what_there_is)
 {
 	struct syncobj *plain = new_monitor(0, 0), *lock;
-	struct syncobj_version version;
-	bool rollback;
+	bool rollback = module_has(SYNCOBJ_FEATURE_ROLLBACK);
 
-	ASSERT_EQ(0, syncobj_get_version(&version));
-	rollback = version.features & SYNCOBJ_FEATURE_ROLLBACK;
-	EXPECT_EQ(version.features & SYNCOBJ_FEATURE_DATA ? 8 : -EOPNOTSUPP, job_data(plain, 8));
-	EXPECT_EQ(rollback ? -EINVAL : -EOPNOTSUPP, syncobj_save(plain, &version, 1));
+	EXPECT_EQ(module_has(SYNCOBJ_FEATURE_DATA) ? 8 : -EOPNOTSUPP, job_data(plain, 8));
+	EXPECT_EQ(rollback ? -EINVAL : -EOPNOTSUPP, syncobj_save(plain, &rollback, 1));
 	EXPECT_EQ(rollback ? -EINVAL : -EOPNOTSUPP, syncobj_rollback(plain));
 	EXPECT_EQ(rollback ? 0 : -EOPNOTSUPP,
 		  syncobj_rwlock_open(&lock, NULL, SYNCOBJ_ROLLBACK, 0600));

@@ -681,12 +681,9 @@ SINGLE_TEST(bad_arguments_are_refused)
 /* This also runs on the modules of earlier releases. */
 TEST(feature_bit_tells_whether_there_are_holders)
 {
-	struct syncobj_version version;
+	int expected = module_has(SYNCOBJ_FEATURE_HOLDERS) ? 0 : -EOPNOTSUPP, fd;
 	struct syncobj_holder *holder;
-	int expected, fd;
 
-	ASSERT_EQ(0, syncobj_get_version(&version));
-	expected = version.features & SYNCOBJ_FEATURE_HOLDERS ? 0 : -EOPNOTSUPP;
 	EXPECT_EQ(expected, syncobj_holder_open(&holder, 0));
 	EXPECT_EQ(expected, syncobj_holder_open(&holder, SYNCOBJ_INHERITABLE));
 	fd = syncobj_wait_begin(ITEMS({ new_sem(0, 1) }));

@@ -53,11 +53,8 @@ static struct syncobj *new_numbers(uint32_t capacity)
 TEST(option_is_there_or_is_refused_as_too_new)
 {
 	struct syncobj *plain = new_number_queue(2, 1), *q;
-	struct syncobj_version version;
-	int refusal;
+	int refusal = module_has(SYNCOBJ_FEATURE_IN_PLACE) ? -EINVAL : -EOPNOTSUPP;
 
-	ASSERT_EQ(0, syncobj_get_version(&version));
-	refusal = version.features & SYNCOBJ_FEATURE_IN_PLACE ? -EINVAL : -EOPNOTSUPP;
 	EXPECT_EQ(refusal == -EINVAL ? 0 : refusal,
 		  syncobj_queue_open(&q, NULL, SYNCOBJ_IN_PLACE, 0600, 1, 1));
 	EXPECT_EQ(refusal,

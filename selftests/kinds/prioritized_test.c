@@ -34,11 +34,8 @@ static long job_claim(void *q, int64_t unused)
 TEST(option_is_there_or_is_refused_as_too_new)
 {
 	struct syncobj *plain = new_number_queue(1, 1), *q;
-	struct syncobj_version version;
-	bool known;
+	bool known = module_has(SYNCOBJ_FEATURE_PRIORITIZED);
 
-	ASSERT_EQ(0, syncobj_get_version(&version));
-	known = version.features & SYNCOBJ_FEATURE_PRIORITIZED;
 	EXPECT_EQ(known ? 0 : -EOPNOTSUPP,
 		  syncobj_queue_open(&q, NULL, SYNCOBJ_PRIORITIZED, 0600, 1, 1));
 	EXPECT_EQ(known ? -EINVAL : -EOPNOTSUPP, send_at(plain, 2, 1, 0));

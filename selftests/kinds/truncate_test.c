@@ -21,11 +21,9 @@ static struct syncobj *two_messages(void)
 static bool is_refused(void)
 {
 	struct syncobj *q = two_messages();
-	struct syncobj_version version;
 	struct syncobj_msg msgs[2] = {};
 
-	MUST(syncobj_get_version(&version));
-	if (version.features & SYNCOBJ_FEATURE_TRUNCATE)
+	if (module_has(SYNCOBJ_FEATURE_TRUNCATE))
 		return false;
 	CHECK(syncobj_queue_recv(q, NULL, 0, MEASURE, 0) == -EOPNOTSUPP);
 	CHECK(syncobj_queue_recv_batch(q, msgs, 2, MEASURE, 0) == -EOPNOTSUPP);

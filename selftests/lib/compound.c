@@ -162,11 +162,9 @@ void peer_sleep_at(struct peer *peer, struct syncobj *obj, job_fn job, void *wha
 
 void *map_pages_of(struct syncobj *obj)
 {
-	struct syncobj_info info;
-	void *pages;
+	void *pages = mmap(NULL, info_of(obj).map_size, PROT_READ | PROT_WRITE, MAP_SHARED,
+			   syncobj_fd(obj), 0);
 
-	MUST(syncobj_get_info(obj, &info));
-	pages = mmap(NULL, info.map_size, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(obj), 0);
 	CHECK(pages != MAP_FAILED);
 	return pages;
 }

@@ -72,6 +72,22 @@ struct syncobj_state state_of(struct syncobj *obj)
 	return state;
 }
 
+struct syncobj_info info_of(struct syncobj *obj)
+{
+	struct syncobj_info info;
+
+	MUST(syncobj_get_info(obj, &info));
+	return info;
+}
+
+bool module_has(uint64_t feature)
+{
+	struct syncobj_version version;
+
+	MUST(syncobj_get_version(&version));
+	return version.features & feature;
+}
+
 bool on_debug_kernel(void)
 {
 	return !strcmp(getenv("SYNCOBJ_VM_KERNEL") ?: "", "debug");

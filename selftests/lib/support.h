@@ -40,6 +40,9 @@ void *shared_alloc(size_t size);
 long scaled(long brief, long normal, long soak);
 /* In the guest that has fault injection and KCOV. */
 bool on_debug_kernel(void);
+/* @feature is a SYNCOBJ_FEATURE_ bit. */
+bool module_has(uint64_t feature);
+struct syncobj_info info_of(struct syncobj *obj);
 
 /*
  * A query locks the object and so serves its sleepers. To show that something else

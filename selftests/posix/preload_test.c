@@ -37,14 +37,6 @@ static sem_t *open_both(const char *name, unsigned int value, struct syncobj **o
 	return sem;
 }
 
-static struct syncobj_info info_of(struct syncobj *obj)
-{
-	struct syncobj_info info;
-
-	MUST(syncobj_get_info(obj, &info));
-	return info;
-}
-
 static int status_of(pid_t child)
 {
 	int status;

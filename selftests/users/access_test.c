@@ -176,17 +176,9 @@ USERS_TEST(a_new_object_takes_any_group_of_its_creator)
 	EXPECT_EQ(06, rights_of(self->bob));
 }
 
-static long id_of_handle(void)
-{
-	struct syncobj_info info;
-
-	MUST(syncobj_get_info(handle, &info));
-	return info.id;
-}
-
 static long job_create_anonymous_queue(void *unused, int64_t mode)
 {
-	return syncobj_queue_open(&handle, NULL, 0, mode, 1, 1) ?: id_of_handle();
+	return syncobj_queue_open(&handle, NULL, 0, mode, 1, 1) ?: (long)info_of(handle).id;
 }
 
 static long job_try_to_receive(void *unused, int64_t unused_too)
@@ -213,7 +205,7 @@ USERS_TEST(only_its_owner_shuts_a_queue_down_by_id)
 	EXPECT_EQ(0, AS(alice, job_shut_down, shared));
 	EXPECT_EQ(-EPIPE, AS(alice, job_try_to_receive, 0));
 	ASSERT_EQ(0, job_create(NULL, 0600));
-	EXPECT_EQ(-EPROTOTYPE, AS(root, job_shut_down, id_of_handle()));
+	EXPECT_EQ(-EPROTOTYPE, AS(root, job_shut_down, info_of(handle).id));
 }
 
 USERS_TEST(owner_and_mode_are_reported_without_umask)

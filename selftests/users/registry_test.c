@@ -42,14 +42,6 @@ static int value_by_name(const char *as)
 	return ret;
 }
 
-static struct syncobj_info info_of(struct syncobj *obj)
-{
-	struct syncobj_info info;
-
-	MUST(syncobj_get_info(obj, &info));
-	return info;
-}
-
 ROUTED_TEST(names_follow_the_rules)
 {
 	static const char *const bad[] = { "", "/", "a\nb", "\x1b", "a\x7f" };

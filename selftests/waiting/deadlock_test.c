@@ -98,10 +98,7 @@ ROUTED_TEST(cycle_through_every_kind_is_listed_in_order)
 	EXPECT_EQ(UINT32_MAX, steps[1].tid);
 	ASSERT_EQ(LENGTH, syncobj_deadlock_cycle(objs[0], steps, LENGTH));
 	for (int i = 0; i < LENGTH; i++) {
-		struct syncobj_info info;
-
-		MUST(syncobj_get_info(objs[i], &info));
-		EXPECT_EQ(info.id, steps[i].object);
+		EXPECT_EQ(info_of(objs[i]).id, steps[i].object);
 		EXPECT_EQ(links[i].kind, steps[i].kind);
 		EXPECT_STREQ(names[i], steps[i].name);
 		EXPECT_EQ(getpid(), steps[i].pid);

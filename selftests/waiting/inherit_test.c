@@ -100,12 +100,9 @@ static int reported_boost(struct syncobj *mon)
 TEST(option_is_there_or_is_refused_as_too_new)
 {
 	const unsigned int flags = SYNCOBJ_CREATE | SYNCOBJ_PRIO_INHERIT;
-	struct syncobj_version version;
+	bool offered = module_has(SYNCOBJ_FEATURE_PRIO_INHERIT);
 	struct syncobj *obj;
-	bool offered;
 
-	ASSERT_EQ(0, syncobj_get_version(&version));
-	offered = version.features & SYNCOBJ_FEATURE_PRIO_INHERIT;
 	EXPECT_EQ(offered ? 0 : -EOPNOTSUPP, syncobj_monitor_open(&obj, NULL, flags, 0600, 1));
 	EXPECT_EQ(offered ? -EINVAL : -EOPNOTSUPP, syncobj_rwlock_open(&obj, NULL, flags, 0600));
 	EXPECT_EQ(-EINVAL, syncobj_rwlock_open(&obj, NULL, SYNCOBJ_CREATE | SYNCOBJ_HOARE, 0600));
