@@ -357,8 +357,7 @@ UNDO_TEST(damaged_log_is_undone_as_far_as_it_is_sound)
 	/* The kernel does not write to a page that nobody has touched, and so nobody has changed. */
 	memset(g.words, 0, SIZE);
 	log = (void *)map_log(ELEMENTS * sizeof(*log));
-	page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(g.lock), 0);
-	ASSERT_NE(MAP_FAILED, page);
+	page = map_first_page(g.lock);
 	for (long round = 0; round < rounds; round++) {
 		struct syncobj_holder *holder = open_holder(0);
 		struct syncobj *handle = handle_for(holder, g.lock);

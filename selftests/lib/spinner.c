@@ -7,18 +7,9 @@
 
 static __thread struct syncobj_spinner_args begun;
 
-static struct syncobj_conditions_page *map_page(struct syncobj *mon)
-{
-	struct syncobj_conditions_page *page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE,
-						    MAP_SHARED, syncobj_fd(mon), 0);
-
-	CHECK(page != MAP_FAILED);
-	return page;
-}
-
 struct syncobj_conditions_page conditions_page(struct syncobj *mon)
 {
-	struct syncobj_conditions_page *page = map_page(mon), copy = *page;
+	struct syncobj_conditions_page *page = map_first_page(mon), copy = *page;
 
 	munmap(page, sizeof(*page));
 	return copy;
@@ -38,7 +29,7 @@ long job_enable_spinning(void *mon, int64_t unused)
 
 long job_spin(void *mon, int64_t cond)
 {
-	struct syncobj_conditions_page *page = map_page(mon);
+	struct syncobj_conditions_page *page = map_first_page(mon);
 	__u64 id = page->monitor.owner & SYNCOBJ_WORD_OWNER;
 
 	CHECK(page->enabled);

@@ -55,6 +55,14 @@ void *shared_alloc(size_t size)
 	return memory;
 }
 
+void *map_first_page(struct syncobj *obj)
+{
+	void *page = mmap(NULL, 1, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(obj), 0);
+
+	CHECK(page != MAP_FAILED);
+	return page;
+}
+
 long scaled(long brief, long normal, long soak)
 {
 	const char *scale = getenv("SYNCOBJ_TEST_SCALE") ?: "";

@@ -310,10 +310,8 @@ static long job_own_id(void *obj, int64_t id)
 static long job_forge_and_wait(void *id, int64_t unused)
 {
 	struct syncobj *own = new_monitor(0, 0);
-	struct syncobj_monitor_page *page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE,
-						 MAP_SHARED, syncobj_fd(own), 0);
+	struct syncobj_monitor_page *page = map_first_page(own);
 
-	CHECK(page != MAP_FAILED);
 	page->owner = *(uint64_t *)id;
 	return t_enter(own, FOREVER);
 }

@@ -164,14 +164,6 @@ FIXTURE_SETUP(large)
 		become_user(ALICE);
 }
 
-static void *map_page(struct syncobj *object)
-{
-	void *page = mmap(NULL, 1, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(object), 0);
-
-	CHECK(page != MAP_FAILED);
-	return page;
-}
-
 static long acquire_by_ioctl(struct syncobj *object, uint32_t mode)
 {
 	struct syncobj_acquire_args args = { .mode = mode, .units = 1 };
@@ -183,8 +175,8 @@ static long acquire_by_ioctl(struct syncobj *object, uint32_t mode)
 TEST_F_TIMEOUT(large, depth_of_reentry, 300)
 {
 	struct syncobj *mon = new_monitor(0, 0), *rw = new_rwlock(0);
-	struct syncobj_monitor_page *mon_page = map_page(mon);
-	struct syncobj_rwlock_page *rw_page = map_page(rw);
+	struct syncobj_monitor_page *mon_page = map_first_page(mon);
+	struct syncobj_rwlock_page *rw_page = map_first_page(rw);
 
 	ASSERT_EQ(0, t_enter(mon, 0));
 	mon_page->nesting = INT32_MAX - 2;

@@ -19,11 +19,9 @@ static void take_word(__u64 *word, __u64 id)
 /* Leaves the caller as if it had been preempted in a send at the front. */
 static long take_both_ends(void *q, int64_t unused)
 {
-	struct syncobj_queue_page *page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE,
-					       MAP_SHARED, syncobj_fd(q), 0);
+	struct syncobj_queue_page *page = map_first_page(q);
 	__u64 id;
 
-	CHECK(page != MAP_FAILED);
 	MUST(bare_ioctl(syncobj_fd(q), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
 	take_word(&page->back.owner, id);
 	take_word(&page->front.owner, id);
