@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
+#include "baseline.h"
 #include "guarded.h"
 #include "holds.h"
 #include "realtime.h"
@@ -333,14 +334,12 @@ ROUTED_TEST(child_owns_nothing)
 	job_take_all(NULL, 0);
 	for (size_t i = 0; i < ARRAY_SIZE(forks); i++) {
 		pid_t pid = MUST(forks[i]());
-		int status;
 
 		if (!pid) {
 			check_child_owns_nothing();
 			_exit(0);
 		}
-		ASSERT_EQ(pid, waitpid(pid, &status, 0));
-		EXPECT_EQ(0, status);
+		EXPECT_EQ(0, status_of(pid));
 	}
 	for (size_t i = 0; i < HOLDS; i++)
 		EXPECT_FOR(&every_hold[i], 1, state_of(objects[i]).holders);

@@ -179,7 +179,6 @@ TEST_F_TIMEOUT(audit, follows_every_way_of_taking_the_lock, 300)
 static long job_expect_abort(void *unused, int64_t unused_too)
 {
 	pid_t pid = fork_tied();
-	int status;
 
 	if (!pid) {
 		prctl(PR_SET_DUMPABLE, 0);
@@ -187,8 +186,7 @@ static long job_expect_abort(void *unused, int64_t unused_too)
 		forget_to_save(1);
 		_exit(t_give(&g));
 	}
-	CHECK(waitpid(pid, &status, 0) == pid);
-	return status == SIGABRT ? 0 : -1;
+	return status_of(pid) == SIGABRT ? 0 : -1;
 }
 
 TEST_F_TIMEOUT(audit, aborts_before_the_commit_or_is_off, 300)

@@ -164,15 +164,13 @@ ROUTED_TEST(inspecting_handle_learns_only_the_size)
 static int status_after_writing_to(char *addr)
 {
 	pid_t pid = fork_tied();
-	int status;
 
 	if (!pid) {
 		prctl(PR_SET_DUMPABLE, 0);
 		__atomic_store_n(addr, 0, __ATOMIC_SEQ_CST);
 		_exit(0);
 	}
-	CHECK(waitpid(pid, &status, 0) == pid);
-	return status;
+	return status_of(pid);
 }
 
 ROUTED_TEST(mappings_stay_within_the_data_and_the_log)

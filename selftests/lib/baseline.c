@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "baseline.h"
+#include "realtime.h"
 #include "support.h"
 #include "users.h"
 
@@ -34,11 +35,7 @@ void baseline_await(const struct baseline *before)
 
 void stay_on_this_cpu(void)
 {
-	cpu_set_t cpus;
-
-	CPU_ZERO(&cpus);
-	CPU_SET(MUST(sched_getcpu()), &cpus);
-	MUST(sched_setaffinity(0, sizeof(cpus), &cpus));
+	pin_to_cpu(0, MUST(sched_getcpu()));
 }
 
 pid_t fork_tied(void)
@@ -50,11 +47,18 @@ pid_t fork_tied(void)
 	return pid;
 }
 
-bool child_succeeded(pid_t pid)
+int status_of(pid_t child)
 {
 	int status;
 
-	CHECK(TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) == pid);
+	CHECK(TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) == child);
+	return status;
+}
+
+bool child_succeeded(pid_t pid)
+{
+	int status = status_of(pid);
+
 	if (status)
 		dprintf(STDERR_FILENO, "# process %d ended with status %#x\n", pid, status);
 	return !status;

@@ -20,6 +20,8 @@ void baseline_await(const struct baseline *before);
 void stay_on_this_cpu(void);
 /* Like fork(), but the child dies with its parent. */
 pid_t fork_tied(void);
+/* Reap a child. Return: its wait status. */
+int status_of(pid_t child);
 /* Reap a child. Return: whether it exited with status 0. */
 bool child_succeeded(pid_t pid);
 /* Run @fn in a child, and then wait for the baseline. Return: whether it ended well. */

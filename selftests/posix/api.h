@@ -76,14 +76,6 @@ static inline void block(struct peer *peer, sem_t *sem, enum wait_call call)
 	CHECK(!peer_done(peer));
 }
 
-static inline int64_t ns_on(clockid_t clock)
-{
-	struct timespec now;
-
-	MUST(clock_gettime(clock, &now));
-	return now.tv_sec * 1000 * MS + now.tv_nsec;
-}
-
 struct victim {
 	sem_t *sem;
 	const char *name;

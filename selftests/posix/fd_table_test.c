@@ -174,11 +174,11 @@ static long post_job(void *sem, int64_t unused)
 
 static long time_out_job(void *sem, int64_t clock)
 {
-	int64_t end = ns_on(clock) + 5 * MS;
+	int64_t end = now_on(clock) + 5 * MS;
 	struct timespec at = { end / (1000 * MS), end % (1000 * MS) };
 	int err = ERROR_OF(api.clockwait(sem, clock, &at));
 
-	CHECK(ns_on(clock) >= end);
+	CHECK(now_on(clock) >= end);
 	return err;
 }
 

@@ -191,12 +191,12 @@ POSIX_TEST(a_wait_lasts_until_its_deadline)
 	sem_t *sem = create(self->name, 0600, 0);
 
 	for (size_t i = 0; i < ARRAY_SIZE(clocks); i++) {
-		int64_t end = ns_on(clocks[i]) + 20 * MS;
+		int64_t end = now_on(clocks[i]) + 20 * MS;
 		struct timespec at = { end / (1000 * MS), end % (1000 * MS) };
 
 		EXPECT_EQ(ETIMEDOUT, ERROR_OF(i ? api.clockwait(sem, clocks[i], &at) :
 						  api.timedwait(sem, &at)));
-		EXPECT_GE(ns_on(clocks[i]), end);
+		EXPECT_GE(now_on(clocks[i]), end);
 	}
 }
 

@@ -37,14 +37,6 @@ static sem_t *open_both(const char *name, unsigned int value, struct syncobj **o
 	return sem;
 }
 
-static int status_of(pid_t child)
-{
-	int status;
-
-	MUST(waitpid(child, &status, 0));
-	return status;
-}
-
 static long time_out(void *sem, int64_t unused)
 {
 	static const struct timespec past;

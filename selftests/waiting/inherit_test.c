@@ -5,6 +5,7 @@
  */
 #include <sys/resource.h>
 
+#include "baseline.h"
 #include "compound.h"
 #include "realtime.h"
 #include "routed.h"
@@ -216,7 +217,7 @@ INHERIT_TEST(waiter_takes_its_boost_back_from_the_whole_chain)
 	struct peer *peers[LINKS], *waiter;
 	struct syncobj *mons[LINKS];
 
-	pin_to_cpu(0, sched_getcpu());
+	stay_on_this_cpu();
 	make_chain(mons, peers);
 	waiter = start_real_time(PEER_THREAD, HIGH);
 	peer_begin(waiter, job_outlast_and_look, mons[LINKS - 1], peer_tid(peers[0]));
@@ -240,7 +241,7 @@ INHERIT_TEST(waiter_times_out_beside_a_busy_owner)
 	struct syncobj *mon = new_inheriting(0);
 	struct peer *owner, *waiter;
 
-	pin_to_cpu(0, sched_getcpu());
+	stay_on_this_cpu();
 	owner = start_owner(PEER_THREAD, mon);
 	waiter = start_real_time(PEER_THREAD, HIGH);
 	schedule_as(0, SCHED_FIFO, HIGHEST);
@@ -278,7 +279,7 @@ INHERIT_TEST(exec_ends_the_boost_even_of_a_busy_program)
 	struct syncobj *mon = new_inheriting(0);
 	struct peer *owner, *waiter;
 
-	pin_to_cpu(0, sched_getcpu());
+	stay_on_this_cpu();
 	owner = start_owner(PEER_PROCESS, mon);
 	waiter = boost(owner, mon, HIGH);
 	schedule_as(0, SCHED_FIFO, HIGHEST);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Uncontended operations, in a process that any system call would kill. */
+#include "baseline.h"
 #include "for_holder.h"
 #include "guarded.h"
 #include "realtime.h"
@@ -14,7 +15,6 @@ typedef int (*round_fn)(struct syncobj *obj);
 static int run_confined(round_fn round, struct syncobj *obj)
 {
 	pid_t pid = MUST(fork());
-	int status;
 
 	if (!pid) {
 		int each = round(obj);
@@ -27,8 +27,7 @@ static int run_confined(round_fn round, struct syncobj *obj)
 		}
 		_exit(0);
 	}
-	CHECK(waitpid(pid, &status, 0) == pid);
-	return status;
+	return status_of(pid);
 }
 
 static int use_units(struct syncobj *sem)

@@ -2,6 +2,7 @@
 /* Who is served next, who is woken for it, and for how long a sleeper can be overtaken. */
 #include <sched.h>
 
+#include "baseline.h"
 #include "routed_holders.h"
 #include "wait_kinds.h"
 
@@ -107,11 +108,8 @@ ROUTED_TEST(post_wakes_only_those_it_can_satisfy)
 static struct peer *start_slow_peer(void)
 {
 	struct peer *peer;
-	cpu_set_t cpus;
 
-	CPU_ZERO(&cpus);
-	CPU_SET(sched_getcpu(), &cpus);
-	MUST(sched_setaffinity(0, sizeof(cpus), &cpus));
+	stay_on_this_cpu();
 	peer = peer_start(PEER_THREAD);
 	MUST(set_policy(peer, SCHED_BATCH, 0));
 	return peer;

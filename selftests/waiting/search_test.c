@@ -4,10 +4,10 @@
  * tells whether the search ran to its end: if it did, the call gives EDEADLK.
  */
 #include <kselftest_harness.h>
-#include <sched.h>
 
 #include "baseline.h"
 #include "compound.h"
+#include "realtime.h"
 #include "support.h"
 
 #define TIMEOUT_NS (100 * MS)
@@ -37,11 +37,6 @@ static long job_write_within(void *rw, int64_t timeout_ns)
 	return syncobj_rwlock_write(rw, timeout_ns);
 }
 
-static void set_priority(pid_t tid, int priority)
-{
-	MUST(sched_setscheduler(tid, SCHED_FIFO, &(struct sched_param){ priority }));
-}
-
 /*
  * The searcher holds all 1,024 permits, and asks for a lock whose two readers
  * each wait for a permit 128 times over. That makes half a million steps, in two passes.
@@ -65,8 +60,8 @@ FIXTURE_SETUP(long_search)
 	add_blocked_reader(self->rw, sem);
 	add_blocked_reader(self->rw, sem);
 	ASSERT_EQ(-EDEADLK, peer_do(self->searcher, job_write, self->rw, 0));
-	set_priority(0, 2);
-	set_priority(peer_tid(self->searcher), 1);
+	schedule_as(0, SCHED_FIFO, 2);
+	schedule_as(peer_tid(self->searcher), SCHED_FIFO, 1);
 }
 
 FIXTURE_TEARDOWN(long_search)

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 #include <time.h>
 
+#include "baseline.h"
 #include "routed_holders.h"
 #include "wait_kinds.h"
 
@@ -209,12 +210,9 @@ ROUTED_TEST(grant_outranks_a_timeout_and_a_signal)
 	const struct sched_param urgent = { .sched_priority = 1 };
 	struct syncobj *sem = new_sem(SYNCOBJ_FIFO, 0);
 	struct peer *peer;
-	cpu_set_t cpus;
 	int64_t end;
 
-	CPU_ZERO(&cpus);
-	CPU_SET(sched_getcpu(), &cpus);
-	MUST(sched_setaffinity(0, sizeof(cpus), &cpus));
+	stay_on_this_cpu();
 	peer = peer_start(PEER_THREAD);
 	if (sched_setscheduler(0, SCHED_FIFO, &urgent) && errno == EPERM)
 		SKIP(return, "may not use real-time priorities");

@@ -2,6 +2,7 @@
 /* On one CPU, the first phase of a wait is to yield. */
 #include <sys/syscall.h>
 
+#include "baseline.h"
 #include "realtime.h"
 #include "routed.h"
 
@@ -54,7 +55,7 @@ FIXTURE(one_cpu) {
 /* The module learns from a wake-up that both threads have the same single CPU. */
 FIXTURE_SETUP(one_cpu)
 {
-	pin_to_cpu(0, sched_getcpu());
+	stay_on_this_cpu();
 	self->sem = new_sem(0, 0);
 	self->peer = peer_start(PEER_THREAD);
 	MUST(syncobj_set_waiting(self->sem, SYNCOBJ_BLOCK_AT_ONCE));
