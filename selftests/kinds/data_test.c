@@ -251,11 +251,6 @@ static uint64_t bytes_charged(void)
 	return usage.bytes;
 }
 
-static long job_bytes_charged(void *unused, int64_t unused_too)
-{
-	return (long)bytes_charged();
-}
-
 static long job_close_lock(void *lock, int64_t unused)
 {
 	return syncobj_close(lock);

@@ -106,3 +106,8 @@ long job_event_wait_for(void *ev, int64_t timeout_ns)
 {
 	return t_event_wait(ev, timeout_ns);
 }
+
+long job_own_id(void *obj, int64_t address)
+{
+	return bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_REGISTER, address);
+}

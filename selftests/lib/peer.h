@@ -67,4 +67,7 @@ long job_read_for(void *rw, int64_t timeout_ns);
 long job_write_for(void *rw, int64_t timeout_ns);
 long job_event_wait_for(void *ev, int64_t timeout_ns);
 
+/* Store the thread's id in the uint64_t at @address. */
+long job_own_id(void *obj, int64_t address);
+
 #endif /* TEST_PEER_H */

@@ -43,6 +43,13 @@ long job_count_charged(void *unused, int64_t unused_too)
 	return syncobj_get_usage(&usage) ?: (long)usage.objects;
 }
 
+long job_bytes_charged(void *unused, int64_t unused_too)
+{
+	struct syncobj_usage usage;
+
+	return syncobj_get_usage(&usage) ?: (long)usage.bytes;
+}
+
 void allow_descriptors(long count)
 {
 	const struct rlimit limit = { count, count };

@@ -17,8 +17,9 @@ void become_user(uid_t uid);
 long job_become_user(void *unused, int64_t uid);
 /* A process that has done so. */
 struct peer *start_user(uid_t uid);
-/* The objects that count against the caller's quota. */
+/* The objects, and the bytes, that count against the caller's quota. */
 long job_count_charged(void *unused, int64_t unused_too);
+long job_bytes_charged(void *unused, int64_t unused_too);
 /* Soft and hard, so do it before giving up root. */
 void allow_descriptors(long count);
 /* Write to a file of /proc or /sys. */

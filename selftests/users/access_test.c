@@ -296,16 +296,6 @@ USERS_TEST(access_is_fixed_at_open)
 	EXPECT_EQ(0, rights_of(self->root));
 }
 
-static long job_wait_briefly(void *mon, int64_t unused)
-{
-	return t_enter(mon, 50 * MS);
-}
-
-static long job_own_id(void *obj, int64_t id)
-{
-	return bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_REGISTER, id);
-}
-
 /* Bob says that Alice holds a monitor of his, and waits for it while she waits for him. */
 static long job_forge_and_wait(void *id, int64_t unused)
 {
@@ -339,7 +329,7 @@ USERS_TEST(a_forged_id_gives_another_user_no_deadlock)
 	peer_begin(bob, job_forge_and_wait, id, 0);
 	/* A waiter is counted before it publishes its wait, but sleeps only afterwards. */
 	AWAIT(someone_waits_at(BOB) && task_state(peer_tid(bob)) == 'S');
-	EXPECT_EQ(-ETIMEDOUT, peer_do(alice, job_wait_briefly, common, 0));
+	EXPECT_EQ(-ETIMEDOUT, peer_do(alice, job_enter_for, common, 50 * MS));
 }
 
 TEST_HARNESS_MAIN

@@ -170,11 +170,6 @@ CONTAINER_TEST(pids_are_shown_as_the_reader_sees_them)
 	EXPECT_EQ(-EOWNERDEAD, peer_result(outer));
 }
 
-static long job_try_monitor(void *mon, int64_t unused)
-{
-	return t_enter(mon, 0);
-}
-
 static long job_hold_as_first_process(void *mon, int64_t unused)
 {
 	struct peer *first;
@@ -184,7 +179,7 @@ static long job_hold_as_first_process(void *mon, int64_t unused)
 	CHECK(peer_tid(first) == 1);
 	if (peer_do(first, job_leave, mon, 0) != -EPERM)
 		return -EINVAL;
-	return peer_do(first, job_try_monitor, mon, 0);
+	return peer_do(first, job_enter_for, mon, 0);
 }
 
 CONTAINER_TEST(equal_pids_are_different_owners)

@@ -250,13 +250,6 @@ static long job_close(void *unused, int64_t unused_too)
 	return syncobj_close(obj);
 }
 
-static long job_bytes(void *unused, int64_t unused_too)
-{
-	struct syncobj_usage usage;
-
-	return syncobj_get_usage(&usage) ?: (long)usage.bytes;
-}
-
 /* The quota has room for three of these queues. */
 static void expect_quota(struct __test_metadata *_metadata, struct peer *alice, int error)
 {
@@ -270,7 +263,7 @@ static void expect_quota(struct __test_metadata *_metadata, struct peer *alice, 
 	EXPECT_EQ(0, peer_do(alice, job_create, "his", MIB));
 	peer_kill(alice);
 	alice = start_user(ALICE);
-	AWAIT(!peer_do(alice, job_bytes, NULL, 0));
+	AWAIT(!peer_do(alice, job_bytes_charged, NULL, 0));
 	EXPECT_EQ(0, peer_do(alice, job_create, NULL, MIB));
 }
 
@@ -279,7 +272,7 @@ TEST_F_TIMEOUT(quota, objects, 300)
 	struct peer *alice = start_user(ALICE);
 
 	EXPECT_EQ(65536, self->defaults.max_objects);
-	AWAIT(!peer_do(alice, job_bytes, NULL, 0));
+	AWAIT(!peer_do(alice, job_bytes_charged, NULL, 0));
 	write_setting(PARAMETERS "max_objects", "3");
 	expect_quota(_metadata, alice, -ENOSPC);
 }
@@ -290,9 +283,9 @@ TEST_F_TIMEOUT(quota, bytes, 300)
 	long each;
 
 	EXPECT_EQ(1024 * MIB, self->defaults.max_bytes);
-	AWAIT(!peer_do(alice, job_bytes, NULL, 0));
+	AWAIT(!peer_do(alice, job_bytes_charged, NULL, 0));
 	ASSERT_EQ(0, peer_do(alice, job_create, NULL, MIB));
-	each = peer_do(alice, job_bytes, NULL, 0);
+	each = peer_do(alice, job_bytes_charged, NULL, 0);
 	EXPECT_LT(MIB, each);
 	ASSERT_EQ(0, peer_do(alice, job_close, NULL, 0));
 
@@ -305,7 +298,7 @@ TEST_F_TIMEOUT(quota, bytes, 300)
 static long job_join_in(void *name, int64_t msg_size)
 {
 	/* The quota is charged before the pages are cleared. */
-	while (!job_bytes(NULL, 0))
+	while (!job_bytes_charged(NULL, 0))
 		;
 	return job_create(name, msg_size);
 }
@@ -316,7 +309,7 @@ TEST_F_TIMEOUT(quota, racing_creators_pay_for_one_object, 300)
 
 	write_setting(PARAMETERS "max_bytes", "%d", 24 * MIB);
 	for (int round = 0; round < 3; round++) {
-		AWAIT(!peer_do(first, job_bytes, NULL, 0));
+		AWAIT(!peer_do(first, job_bytes_charged, NULL, 0));
 		peer_begin(second, job_join_in, "ours", 16 * MIB);
 		ASSERT_EQ(0, peer_do(first, job_create, "ours", 16 * MIB));
 		ASSERT_EQ(0, peer_result(second));

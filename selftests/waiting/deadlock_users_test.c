@@ -100,11 +100,6 @@ ROUTED_TEST(cycle_hides_the_objects_of_another_namespace)
 	EXPECT_EQ(0, steps[1].object);
 }
 
-static long own_id(void *obj, int64_t id_address)
-{
-	return bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_REGISTER, id_address);
-}
-
 static long create_as_held_by(void *what, int64_t id)
 {
 	struct named *named = what;
@@ -122,7 +117,7 @@ static void frame(struct peer *forger, struct peer *victim, struct named *common
 {
 	uint64_t id = 0;
 
-	MUST(peer_do(victim, own_id, common->ours, (uintptr_t)&id));
+	MUST(peer_do(victim, job_own_id, common->ours, (uintptr_t)&id));
 	MUST(peer_do(forger, open_and_enter, common, 0));
 	MUST(peer_do(forger, create_as_held_by, forged, id));
 	MUST(syncobj_open(&forged->ours, forged->name, SYNCOBJ_INSPECT));

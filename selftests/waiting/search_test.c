@@ -32,11 +32,6 @@ static void add_blocked_reader(struct syncobj *rw, struct syncobj *sem)
 	peer_sleep_at(reader, sem, job_wait_any, requests_for(sem, sem), FOREVER);
 }
 
-static long job_write_within(void *rw, int64_t timeout_ns)
-{
-	return syncobj_rwlock_write(rw, timeout_ns);
-}
-
 /*
  * The searcher holds all 1,024 permits, and asks for a lock whose two readers
  * each wait for a permit 128 times over. That makes half a million steps, in two passes.
@@ -79,7 +74,7 @@ static void preempt_search(struct peer *searcher, struct syncobj *rw, int64_t ti
 {
 	uint64_t waits = state_of(rw).counters.waits;
 
-	peer_begin(searcher, job_write_within, rw, timeout_ns);
+	peer_begin(searcher, job_write_for, rw, timeout_ns);
 	AWAIT(state_of(rw).counters.waits > waits);
 	/* A wait is counted just before its search. Stopped there, it would pass unproven. */
 	usleep(200);
