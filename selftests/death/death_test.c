@@ -61,21 +61,9 @@ static void die_by_raw_exit(struct peer *holder)
 
 static int echo_sockets[2];
 
-static long job_exec_cat(void *unused, int64_t fd)
-{
-	MUST(dup2(fd, STDIN_FILENO));
-	MUST(dup2(fd, STDOUT_FILENO));
-	return MUST(execlp("cat", "cat", NULL));
-}
-
-/* The echo shows that the new program runs. It goes on running until the test ends. */
 static void die_by_exec(struct peer *holder)
 {
-	char byte = 0;
-
-	peer_begin(holder, job_exec_cat, NULL, echo_sockets[1]);
-	close(echo_sockets[1]);
-	CHECK(write(echo_sockets[0], &byte, 1) == 1 && read(echo_sockets[0], &byte, 1) == 1);
+	peer_exec(holder, echo_sockets);
 }
 
 static void expect_try_succeeds(struct __test_metadata *_metadata, enum peer_type type,
@@ -318,10 +306,10 @@ static pid_t raw_clone(void)
 /* Taken for its parent, the child would re-enter, release, or deadlock with itself. */
 static void check_child_owns_nothing(void)
 {
-	CHECK(t_sem_release(objects[0], 0) == -EPERM);
-	CHECK(t_leave(objects[1]) == -EPERM);
-	CHECK(t_unlock(objects[2]) == -EPERM);
-	CHECK(t_unlock(objects[3]) == -EPERM);
+	CHECK(t_sem_release(objects[HOLD_PERMIT], 0) == -EPERM);
+	CHECK(t_leave(objects[HOLD_MONITOR]) == -EPERM);
+	CHECK(t_unlock(objects[HOLD_READ]) == -EPERM);
+	CHECK(t_unlock(objects[HOLD_WRITE]) == -EPERM);
 	for (size_t i = 0; i < HOLDS; i++)
 		CHECK(every_hold[i].succeed(objects[i], 0) == -EAGAIN);
 }

@@ -164,27 +164,16 @@ HOLDER_TEST(closing_is_a_death_and_later_calls_are_refused)
 
 static int echo[2];
 
-static long job_exec_cat(void *unused, int64_t fd)
-{
-	MUST(dup2(fd, STDIN_FILENO));
-	MUST(dup2(fd, STDOUT_FILENO));
-	return MUST(execlp("cat", "cat", NULL));
-}
-
 static struct peer *start_process(void)
 {
 	MUST(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, echo));
 	return peer_start(PEER_PROCESS);
 }
 
-/* For the last of start_process(). The echo shows that the new program runs. */
-static void peer_exec(struct peer *peer)
+/* For the last of start_process(). */
+static void die_by_exec(struct peer *peer)
 {
-	char byte = 0;
-
-	peer_begin(peer, job_exec_cat, NULL, echo[1]);
-	close(echo[1]);
-	CHECK(write(echo[0], &byte, 1) == 1 && read(echo[0], &byte, 1) == 1);
+	peer_exec(peer, echo);
 }
 
 /* With several threads, none of which is the last when it is told to die. */
@@ -195,7 +184,7 @@ static long job_take_all_in_a_thread(void *unused, int64_t unused_too)
 
 HOLDER_TEST(exit_kill_and_exec_are_deaths)
 {
-	void (*const deaths[])(struct peer *) = { peer_exit, peer_kill, peer_exec };
+	void (*const deaths[])(struct peer *) = { peer_exit, peer_kill, die_by_exec };
 
 	for (size_t i = 0; i < 2 * ARRAY_SIZE(deaths); i++) {
 		struct peer *owner;
@@ -306,32 +295,12 @@ SINGLE_TEST(inheritable_one_outlasts_exec_if_asked_to)
 	EXPECT_EQ(FD_CLOEXEC, fcntl(syncobj_holder_fd(holder), F_GETFD));
 	MUST(fcntl(syncobj_holder_fd(holder), F_SETFD, 0));
 	heir = start_process();
-	peer_exec(heir);
+	peer_exec(heir, echo);
 	ASSERT_EQ(0, syncobj_holder_close(holder));
 	EXPECT_TRUE(all_are_held());
 	start_sleepers();
 	peer_kill(heir);
 	expect_sleepers_hear_of_death(_metadata);
-}
-
-/* Send @fd, or if that is -1, receive one. */
-static int pass_fd(int socket, int fd)
-{
-	union {
-		struct cmsghdr header;
-		char bytes[CMSG_SPACE(sizeof(fd))];
-	} control = { { .cmsg_len = CMSG_LEN(sizeof(fd)), SOL_SOCKET, SCM_RIGHTS } };
-	char byte = 0;
-	struct iovec vec = { &byte, 1 };
-	struct msghdr msg = { .msg_iov = &vec,
-			      .msg_iovlen = 1,
-			      .msg_control = &control,
-			      .msg_controllen = sizeof(control) };
-
-	memcpy(CMSG_DATA(&control.header), &fd, sizeof(fd));
-	MUST(fd < 0 ? recvmsg(socket, &msg, 0) : sendmsg(socket, &msg, 0));
-	memcpy(&fd, CMSG_DATA(&control.header), sizeof(fd));
-	return fd;
 }
 
 static long job_take_all_and_send(void *unused, int64_t unused_too)

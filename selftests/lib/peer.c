@@ -208,6 +208,23 @@ void peer_continue(struct peer *peer)
 	CHECK(WIFCONTINUED(status));
 }
 
+static long job_exec_cat(void *unused, int64_t fd)
+{
+	MUST(dup2(fd, STDIN_FILENO));
+	MUST(dup2(fd, STDOUT_FILENO));
+	return MUST(execlp("cat", "cat", NULL));
+}
+
+/* The echo shows that the new program runs. */
+void peer_exec(struct peer *peer, const int sockets[2])
+{
+	char byte = 0;
+
+	peer_begin(peer, job_exec_cat, NULL, sockets[1]);
+	close(sockets[1]);
+	CHECK(write(sockets[0], &byte, 1) == 1 && read(sockets[0], &byte, 1) == 1);
+}
+
 int run_peers(enum peer_type type, int count, job_fn job, void *what)
 {
 	struct peer **peers = calloc(count, sizeof(*peers));

@@ -39,6 +39,8 @@ void peer_interrupt(struct peer *peer, bool restart);
 void peer_kill(struct peer *peer);
 void peer_stop(struct peer *peer);
 void peer_continue(struct peer *peer);
+/* Run a program that lasts until the test ends. The socket pair must be older than the peer. */
+void peer_exec(struct peer *peer, const int sockets[2]);
 
 /* Run job(what, i) in @count new peers at once. Return: how many did not return 0. */
 int run_peers(enum peer_type type, int count, job_fn job, void *what);

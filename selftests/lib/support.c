@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -114,6 +115,25 @@ char task_state(pid_t tid)
 		name_end = strrchr(line, ')');
 	fclose(file);
 	return name_end ? name_end[2] : 'X';
+}
+
+int pass_fd(int socket, int fd)
+{
+	union {
+		struct cmsghdr header;
+		char bytes[CMSG_SPACE(sizeof(fd))];
+	} control = { { .cmsg_len = CMSG_LEN(sizeof(fd)), SOL_SOCKET, SCM_RIGHTS } };
+	char byte = 0;
+	struct iovec vec = { &byte, 1 };
+	struct msghdr msg = { .msg_iov = &vec,
+			      .msg_iovlen = 1,
+			      .msg_control = &control,
+			      .msg_controllen = sizeof(control) };
+
+	memcpy(CMSG_DATA(&control.header), &fd, sizeof(fd));
+	MUST(fd < 0 ? recvmsg(socket, &msg, 0) : sendmsg(socket, &msg, 0));
+	memcpy(&fd, CMSG_DATA(&control.header), sizeof(fd));
+	return fd;
 }
 
 void forbid_system_calls(void)

@@ -55,6 +55,8 @@ struct syncobj_state state_of(struct syncobj *obj);
 
 /* The letter that /proc gives a thread: S asleep, T stopped, and so on. */
 char task_state(pid_t tid);
+/* Send @fd, or if that is -1, receive one. Return: the descriptor. */
+int pass_fd(int socket, int fd);
 /* From now on, any system call but _exit() kills the process. */
 void forbid_system_calls(void);
 

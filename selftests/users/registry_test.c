@@ -249,21 +249,6 @@ ROUTED_TEST(inspecting_handle_only_looks)
 	EXPECT_EQ(3, syncobj_sem_value(view));
 }
 
-/* Send @fd, or receive a descriptor if that is -1. */
-static int pass_fd(int socket, int fd)
-{
-	union {
-		struct cmsghdr header;
-		char bytes[CMSG_SPACE(sizeof(int))];
-	} control = { .header = { CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS } };
-	struct msghdr msg = { .msg_control = &control, .msg_controllen = sizeof(control) };
-
-	memcpy(CMSG_DATA(&control.header), &fd, sizeof(fd));
-	MUST(fd < 0 ? recvmsg(socket, &msg, 0) : sendmsg(socket, &msg, 0));
-	memcpy(&fd, CMSG_DATA(&control.header), sizeof(fd));
-	return fd;
-}
-
 static long job_wait_on_passed_sem(void *unused, int64_t socket)
 {
 	struct syncobj *sem;
