@@ -30,26 +30,36 @@ static void leave(void)
 /* The trial's own handle never spins. */
 static struct syncobj spinning_handle;
 
-static void prepare_to_spin(void)
+void let_victim_spin(void)
 {
 	MUST(job_enable_spinning(trial.obj, 0));
 	spinning_handle = *trial.obj;
 	spinning_handle.policy = SYNCOBJ_TWO_PHASE;
 	trial.obj->map->spin_ns = 1;
+}
+
+int wait_as_spinner(void)
+{
+	return syncobj_monitor_wait(&spinning_handle, 0, FOREVER);
+}
+
+static void prepare_to_spin(void)
+{
+	let_victim_spin();
 	enter();
 	enter();
 }
 
 static void wait_and_signal(void)
 {
-	CHECK(!syncobj_monitor_wait(&spinning_handle, 0, FOREVER) && victim_signalled);
+	CHECK(!wait_as_spinner() && victim_signalled);
 	MUST(syncobj_monitor_signal(trial.obj, 0));
 	victim_has_signalled = true;
 	leave();
 	leave();
 }
 
-static bool victim_spins(void)
+bool victim_spins(void)
 {
 	const struct syncobj_conditions_page *page = (void *)trial.obj->monitor;
 

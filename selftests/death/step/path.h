@@ -68,6 +68,11 @@ void free_victims_holder(void);
 /* The caller's handle to the object. */
 struct syncobj *own_handle(void);
 
+/* For a path that waits on condition 0 in the mapping: in its prologue, its wait, and its cue. */
+void let_victim_spin(void);
+int wait_as_spinner(void);
+bool victim_spins(void);
+
 /* No thread has this id, so it is that of a dead one. */
 #define DEAD_ID ((__u64)1 << SYNCOBJ_WORD_SHIFT)
 

@@ -4,7 +4,6 @@
 #include "guarded.h"
 #include "path.h"
 #include "peer.h"
-#include "spinner.h"
 
 /* It is consistent if all of it says the same version. */
 struct record {
@@ -178,29 +177,16 @@ const struct path path_update_and_downgrade = {
 	.verify = verify_ends_whole,
 };
 
-/* The trial's own handle never spins. */
-static struct syncobj spinning_handle;
-
 static void prepare_to_spin(void)
 {
-	MUST(job_enable_spinning(trial.obj, 0));
-	spinning_handle = *trial.obj;
-	spinning_handle.policy = SYNCOBJ_TWO_PHASE;
-	trial.obj->map->spin_ns = 1;
+	let_victim_spin();
 	enter_and_update();
 }
 
 static void wait_and_leave(void)
 {
-	CHECK(!syncobj_monitor_wait(&spinning_handle, 0, FOREVER));
+	CHECK(!wait_as_spinner());
 	leave();
-}
-
-static bool victim_spins(void)
-{
-	const struct syncobj_conditions_page *page = (void *)trial.obj->monitor;
-
-	return READ_ONCE(page->spinners[0]) && !READ_ONCE(page->monitor.owner);
 }
 
 static int rival_signals(int64_t timeout_ns)
