@@ -77,7 +77,7 @@ static void forget_to_save(size_t index)
 	g.words[index] = ~g.words[index];
 }
 
-TEST_F_TIMEOUT(audit, names_the_bytes_that_were_not_saved_first, 300)
+TEST_F_TIMEOUT(audit, names_the_bytes_that_were_not_saved_first, TEST_LIMIT)
 {
 	char *bytes = (char *)g.words;
 
@@ -107,7 +107,7 @@ static long job_commit(void *unused, int64_t value)
 	return job_update(&g, value) ?: t_give(&g);
 }
 
-TEST_F_TIMEOUT(audit, says_nothing_of_sound_updates, 300)
+TEST_F_TIMEOUT(audit, says_nothing_of_sound_updates, TEST_LIMIT)
 {
 	struct peer *other = peer_start(PEER_PROCESS);
 
@@ -125,7 +125,7 @@ TEST_F_TIMEOUT(audit, says_nothing_of_sound_updates, 300)
 	EXPECT_STREQ("", said_during(job_commit, 3));
 }
 
-TEST_F_TIMEOUT(audit, checks_every_commit_and_only_those, 300)
+TEST_F_TIMEOUT(audit, checks_every_commit_and_only_those, TEST_LIMIT)
 {
 	ASSERT_EQ(0, t_take(&g, 0));
 	forget_to_save(1);
@@ -146,7 +146,7 @@ TEST_F_TIMEOUT(audit, checks_every_commit_and_only_those, 300)
 	EXPECT_STREQ(REPORT("8 bytes at offset 32"), said_during(give, 0));
 }
 
-TEST_F_TIMEOUT(audit, follows_every_way_of_taking_the_lock, 300)
+TEST_F_TIMEOUT(audit, follows_every_way_of_taking_the_lock, TEST_LIMIT)
 {
 	struct syncobj_wait_item items[] = { { new_sem(0, 0) }, { acting(g.lock) } };
 	struct syncobj *first = g.lock;
@@ -189,7 +189,7 @@ static long job_expect_abort(void *unused, int64_t unused_too)
 	return status_of(pid) == SIGABRT ? 0 : -1;
 }
 
-TEST_F_TIMEOUT(audit, aborts_before_the_commit_or_is_off, 300)
+TEST_F_TIMEOUT(audit, aborts_before_the_commit_or_is_off, TEST_LIMIT)
 {
 	MUST(setenv("SYNCOBJ_CHECK_SAVES", "abort", 1));
 	g = new_guarded(SYNCOBJ_KIND_MONITOR, 0, SIZE);

@@ -7,8 +7,7 @@
 #include "peer.h"
 #include "support.h"
 
-#define WORKERS	   3
-#define TEST_LIMIT 300
+#define WORKERS 3
 
 enum kind {
 	TAS,

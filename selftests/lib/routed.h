@@ -9,9 +9,6 @@
 #include "route.h"
 #include "support.h"
 
-/* Seconds. It is there to end a hang, on a machine that may be very slow. */
-#define TEST_LIMIT 300
-
 /* clang-format off */
 FIXTURE(on) {};
 FIXTURE_VARIANT(on) { enum route route; const struct proxy *proxy; };

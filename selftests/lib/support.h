@@ -10,6 +10,9 @@
 #define MS	1000000LL
 #define FOREVER SYNCOBJ_FOREVER
 
+/* Seconds for a case. It is there to end a hang, on a machine that may be very slow. */
+#define TEST_LIMIT 300
+
 void die_at(const char *file, int line, const char *what, long value) __attribute__((noreturn));
 
 /* For code outside a test's body, where the harness's assertions cannot be used. */

@@ -182,7 +182,7 @@ static long time_out_job(void *sem, int64_t clock)
 	return err;
 }
 
-TEST_F_TIMEOUT(after, every_call_works_and_no_file_is_lost, POSIX_LIMIT)
+TEST_F_TIMEOUT(after, every_call_works_and_no_file_is_lost, TEST_LIMIT)
 {
 	struct peer *sleeper = peer_start(PEER_PROCESS);
 
@@ -225,7 +225,7 @@ static void *return_at_once(void *unused)
 }
 
 /* A signal restarts each sleeper's system call, which then finds the new table. */
-TEST_F_TIMEOUT(after, threads_that_were_asleep_can_be_woken_and_cancelled, POSIX_LIMIT)
+TEST_F_TIMEOUT(after, threads_that_were_asleep_can_be_woken_and_cancelled, TEST_LIMIT)
 {
 	struct victim victim = { .sem = self->sem, .call = WAIT };
 	struct peer *sleeper = peer_start(PEER_THREAD);
@@ -266,7 +266,7 @@ FIXTURE_SETUP(on)
 	close_all();
 }
 
-TEST_F_TIMEOUT(on, one_free_descriptor_serves_any_number_of_semaphores, POSIX_LIMIT)
+TEST_F_TIMEOUT(on, one_free_descriptor_serves_any_number_of_semaphores, TEST_LIMIT)
 {
 	sem_t *sems[8 * SMALL_TABLE];
 
@@ -281,7 +281,7 @@ TEST_F_TIMEOUT(on, one_free_descriptor_serves_any_number_of_semaphores, POSIX_LI
 	}
 }
 
-TEST_F_TIMEOUT(on, a_full_table_stops_opening_but_not_unlinking, POSIX_LIMIT)
+TEST_F_TIMEOUT(on, a_full_table_stops_opening_but_not_unlinking, TEST_LIMIT)
 {
 	char name[NAME_MAX];
 
@@ -293,7 +293,7 @@ TEST_F_TIMEOUT(on, a_full_table_stops_opening_but_not_unlinking, POSIX_LIMIT)
 	EXPECT_EQ(ENOENT, ERROR_OF(api.unlink(name)));
 }
 
-TEST_F_TIMEOUT(on, opening_leaves_the_next_numbers_to_the_program, POSIX_LIMIT)
+TEST_F_TIMEOUT(on, opening_leaves_the_next_numbers_to_the_program, TEST_LIMIT)
 {
 	MUST(close(STDIN_FILENO));
 	create_nameless(0);
@@ -302,7 +302,7 @@ TEST_F_TIMEOUT(on, opening_leaves_the_next_numbers_to_the_program, POSIX_LIMIT)
 		EXPECT_EQ(fd, dup(STDERR_FILENO));
 }
 
-TEST_F_TIMEOUT(on, a_semaphore_opened_later_is_not_taken_for_an_earlier_one, POSIX_LIMIT)
+TEST_F_TIMEOUT(on, a_semaphore_opened_later_is_not_taken_for_an_earlier_one, TEST_LIMIT)
 {
 	sem_t *empty = create_nameless(0), *later;
 

@@ -18,9 +18,8 @@
 #include "peer.h"
 #include "support.h"
 
-#define SHIM	    "libsyncobj-posix.so"
-#define POSIX_LIMIT 300
-#define NOBODY	    65534
+#define SHIM   "libsyncobj-posix.so"
+#define NOBODY 65534
 
 /* The errno of a call that failed, or 0. */
 #define ERROR_OF(call)	 ((call) == -1 ? errno : 0)

@@ -31,7 +31,7 @@ FIXTURE_TEARDOWN_PARENT(on)
 	api.unlink(self->name);
 }
 
-#define POSIX_TEST(name) TEST_F_TIMEOUT(on, name, POSIX_LIMIT)
+#define POSIX_TEST(name) TEST_F_TIMEOUT(on, name, TEST_LIMIT)
 
 POSIX_TEST(opening_creates_only_when_asked)
 {

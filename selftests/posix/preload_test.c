@@ -26,7 +26,7 @@ FIXTURE_TEARDOWN_PARENT(shim)
 	syncobj_unlink(self->name);
 }
 
-#define SHIM_TEST(name) TEST_F_TIMEOUT(shim, name, POSIX_LIMIT)
+#define SHIM_TEST(name) TEST_F_TIMEOUT(shim, name, TEST_LIMIT)
 
 static sem_t *open_both(const char *name, unsigned int value, struct syncobj **obj)
 {

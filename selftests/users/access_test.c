@@ -106,7 +106,7 @@ FIXTURE_TEARDOWN(users)
 	syncobj_unlink(name);
 }
 
-#define USERS_TEST(title) TEST_F_TIMEOUT(users, title, 300)
+#define USERS_TEST(title) TEST_F_TIMEOUT(users, title, TEST_LIMIT)
 #define AS(who, job, arg) peer_do(self->who, job, NULL, arg)
 
 /* Return: 06 if the peer may use the object, 04 if only inspect it, or else 0. */

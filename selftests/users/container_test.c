@@ -78,7 +78,7 @@ FIXTURE_SETUP(container)
 	sprintf(name, "container_test.%d", getpid());
 }
 
-#define CONTAINER_TEST(title) TEST_F_TIMEOUT(container, title, 300)
+#define CONTAINER_TEST(title) TEST_F_TIMEOUT(container, title, TEST_LIMIT)
 #define DO(peer, job, arg)    peer_do(peer, job, NULL, arg)
 
 CONTAINER_TEST(each_ipc_namespace_has_its_own_names)

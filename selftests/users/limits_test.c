@@ -26,7 +26,7 @@ FIXTURE_SETUP(limit)
 		become_user(ALICE);
 }
 
-#define LIMIT_TEST(title) TEST_F_TIMEOUT(limit, title, 300)
+#define LIMIT_TEST(title) TEST_F_TIMEOUT(limit, title, TEST_LIMIT)
 
 static struct syncobj *obj;
 
@@ -172,7 +172,7 @@ static long acquire_by_ioctl(struct syncobj *object, uint32_t mode)
 }
 
 /* Writing the count stands in for two thousand million calls. */
-TEST_F_TIMEOUT(large, depth_of_reentry, 300)
+TEST_F_TIMEOUT(large, depth_of_reentry, TEST_LIMIT)
 {
 	struct syncobj *mon = new_monitor(0, 0), *rw = new_rwlock(0);
 	struct syncobj_monitor_page *mon_page = map_first_page(mon);
@@ -192,7 +192,7 @@ TEST_F_TIMEOUT(large, depth_of_reentry, 300)
 	EXPECT_EQ(-EOVERFLOW, acquire_by_ioctl(rw, SYNCOBJ_READ));
 }
 
-TEST_F_TIMEOUT(large, queue_bytes, 300)
+TEST_F_TIMEOUT(large, queue_bytes, TEST_LIMIT)
 {
 	EXPECT_EQ(-EFBIG, open_queue(256, MIB + 1));
 	EXPECT_EQ(-EFBIG, open_queue(1 << 20, 16 * MIB));
@@ -208,7 +208,7 @@ static long claim_from(struct syncobj *q)
 	return t_claim(q, NULL, 0, &claim, 0);
 }
 
-TEST_F_TIMEOUT(large, queues_claimed_from, 300)
+TEST_F_TIMEOUT(large, queues_claimed_from, TEST_LIMIT)
 {
 	struct syncobj *last = NULL;
 
@@ -267,7 +267,7 @@ static void expect_quota(struct __test_metadata *_metadata, struct peer *alice, 
 	EXPECT_EQ(0, peer_do(alice, job_create, NULL, MIB));
 }
 
-TEST_F_TIMEOUT(quota, objects, 300)
+TEST_F_TIMEOUT(quota, objects, TEST_LIMIT)
 {
 	struct peer *alice = start_user(ALICE);
 
@@ -277,7 +277,7 @@ TEST_F_TIMEOUT(quota, objects, 300)
 	expect_quota(_metadata, alice, -ENOSPC);
 }
 
-TEST_F_TIMEOUT(quota, bytes, 300)
+TEST_F_TIMEOUT(quota, bytes, TEST_LIMIT)
 {
 	struct peer *alice = start_user(ALICE);
 	long each;
@@ -303,7 +303,7 @@ static long job_join_in(void *name, int64_t msg_size)
 	return job_create(name, msg_size);
 }
 
-TEST_F_TIMEOUT(quota, racing_creators_pay_for_one_object, 300)
+TEST_F_TIMEOUT(quota, racing_creators_pay_for_one_object, TEST_LIMIT)
 {
 	struct peer *first = start_user(ALICE), *second = start_user(ALICE);
 

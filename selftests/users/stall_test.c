@@ -215,37 +215,37 @@ static bool starve_repeatedly(struct peer *alice, struct peer *bob, const struct
 	return finished;
 }
 
-TEST_F_TIMEOUT(stall, starved_while_listing, 300)
+TEST_F_TIMEOUT(stall, starved_while_listing, TEST_LIMIT)
 {
 	EXPECT_TRUE(starve_repeatedly(self->alice, self->bob, &listing));
 }
 
-TEST_F_TIMEOUT(stall, starved_while_opening_the_device, 300)
+TEST_F_TIMEOUT(stall, starved_while_opening_the_device, TEST_LIMIT)
 {
 	EXPECT_TRUE(starve_repeatedly(self->alice, self->bob, &opening_the_device));
 }
 
-TEST_F_TIMEOUT(stall, starved_while_creating, 300)
+TEST_F_TIMEOUT(stall, starved_while_creating, TEST_LIMIT)
 {
 	EXPECT_TRUE(starve_repeatedly(self->alice, self->bob, &creating));
 }
 
-TEST_F_TIMEOUT(stall, starved_while_mapping, 300)
+TEST_F_TIMEOUT(stall, starved_while_mapping, TEST_LIMIT)
 {
 	EXPECT_TRUE(starve_repeatedly(self->alice, self->bob, &mapping));
 }
 
-TEST_F_TIMEOUT(stall, starved_while_waiting_for_all, 300)
+TEST_F_TIMEOUT(stall, starved_while_waiting_for_all, TEST_LIMIT)
 {
 	EXPECT_TRUE(starve_repeatedly(self->alice, self->bob, &waiting_for_all));
 }
 
-TEST_F_TIMEOUT(stall, starved_while_deadlocking, 300)
+TEST_F_TIMEOUT(stall, starved_while_deadlocking, TEST_LIMIT)
 {
 	EXPECT_TRUE(starve_repeatedly(self->alice, self->bob, &deadlocking));
 }
 
-TEST_F_TIMEOUT(stall, starved_while_dying_with_claims, 300)
+TEST_F_TIMEOUT(stall, starved_while_dying_with_claims, TEST_LIMIT)
 {
 	EXPECT_TRUE(starve_repeatedly(self->alice, self->bob, &dying_with_claims));
 }
@@ -258,7 +258,7 @@ static long job_keep_creating(void *unused, int64_t unused_too)
 }
 
 /* Linux 6.12 throttles her inside the call, for minutes. A kernel may instead do it on return. */
-TEST_F_TIMEOUT(stall, throttled_while_creating, 300)
+TEST_F_TIMEOUT(stall, throttled_while_creating, TEST_LIMIT)
 {
 	ASSERT_EQ(0, mkdir(CGROUP, 0755));
 	write_setting(CGROUP "/memory.high", "%d", NUISANCE_MEMORY_HIGH);

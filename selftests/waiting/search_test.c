@@ -80,7 +80,7 @@ static void preempt_search(struct peer *searcher, struct syncobj *rw, int64_t ti
 	usleep(200);
 }
 
-TEST_F_TIMEOUT(long_search, ends_at_a_signal, 300)
+TEST_F_TIMEOUT(long_search, ends_at_a_signal, TEST_LIMIT)
 {
 	preempt_search(self->searcher, self->rw, FOREVER);
 	peer_interrupt(self->searcher, false);
@@ -88,7 +88,7 @@ TEST_F_TIMEOUT(long_search, ends_at_a_signal, 300)
 	EXPECT_EQ(0, new_verdicts(self->rw));
 }
 
-TEST_F_TIMEOUT(long_search, starts_over_when_the_call_restarts, 300)
+TEST_F_TIMEOUT(long_search, starts_over_when_the_call_restarts, TEST_LIMIT)
 {
 	preempt_search(self->searcher, self->rw, FOREVER);
 	peer_interrupt(self->searcher, true);
@@ -96,14 +96,14 @@ TEST_F_TIMEOUT(long_search, starts_over_when_the_call_restarts, 300)
 	EXPECT_EQ(1, new_verdicts(self->rw));
 }
 
-TEST_F_TIMEOUT(long_search, ends_at_sigkill, 300)
+TEST_F_TIMEOUT(long_search, ends_at_sigkill, TEST_LIMIT)
 {
 	preempt_search(self->searcher, self->rw, FOREVER);
 	peer_kill(self->searcher);
 	EXPECT_EQ(0, new_verdicts(self->rw));
 }
 
-TEST_F_TIMEOUT(long_search, ends_at_the_timeout, 300)
+TEST_F_TIMEOUT(long_search, ends_at_the_timeout, TEST_LIMIT)
 {
 	int64_t deadline;
 
@@ -141,7 +141,7 @@ FIXTURE_SETUP(long_line) {}
 FIXTURE_TEARDOWN(long_line) {}
 /* clang-format on */
 
-TEST_F_TIMEOUT(long_line, waiters_that_are_passed_count_as_steps, 300)
+TEST_F_TIMEOUT(long_line, waiters_that_are_passed_count_as_steps, TEST_LIMIT)
 {
 	struct peer *searcher = peer_start(PEER_THREAD);
 	struct syncobj *rw;
