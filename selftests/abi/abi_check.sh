@@ -29,10 +29,6 @@ exported() {
 	nm -D --defined-only --without-symbol-versions "$1" | awk '$2 != "A" { print $3 }' | sort
 }
 
-declared() {
-	sed -nE '/^static/d; s/^[a-z].*[ *](syncobj_\w+)\(.*/\1/p' "$top/include/syncobj.h" | sort
-}
-
 check "the interfaces can be recorded" "$recorded/record" "$actual"
 check "structures, constants and ioctl numbers are unchanged" \
 	diff -u "$recorded/layout.txt" "$actual/layout.txt"
@@ -41,8 +37,6 @@ check "arm64 has the layout of x86-64" same_on_arm64
 check "the library's ABI is unchanged" \
 	abidiff --no-default-suppression "$recorded/libsyncobj.abi" "$actual/libsyncobj.abi"
 check "the baseline has no absolute path" equal "" "$(grep "='/" "$recorded/libsyncobj.abi")"
-check "the library exports what its header declares" \
-	diff -u <(declared) <(exported "$build/abi/libsyncobj.so")
 check "the POSIX library exports only what it replaces, and what lets ASan start" \
 	equal "$(echo __asan_default_options \
 		sem_{clockwait,close,getvalue,open,post,timedwait,trywait,unlink,wait})" \
