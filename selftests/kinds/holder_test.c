@@ -424,6 +424,8 @@ SINGLE_TEST(each_user_has_a_limit_and_nothing_leaks)
 {
 	long limit = read_setting(MAX_HOLDERS);
 
+	if (!getenv("SYNCOBJ_VM"))
+		SKIP(return, "changes the module's parameters");
 	EXPECT_GT(limit, 100000);
 	write_setting(MAX_HOLDERS, "%ld", scaled(500, limit, limit));
 	EXPECT_TRUE(runs_without_leak(fill_the_quota, NULL));

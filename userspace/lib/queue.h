@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * One attempt on a queue's mapping, for queue.c and loan.c. The transitions are in
- * internal/ring.h and internal/sort.h.
+ * internal/moves.h and internal/sort.h.
  *
  * An operation that finds its commit routed has changed nothing. It gives up its
  * ends and is made again, whole, by ioctl.
