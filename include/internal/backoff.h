@@ -28,6 +28,13 @@ static inline bool so_backoff_may_spin(struct so_backoff *backoff)
 	return !skips;
 }
 
+/* Let the next wait spin. If it misses, the count goes on from where it was. */
+static inline void so_backoff_retry(struct so_backoff *backoff)
+{
+	if (READ_ONCE(backoff->skips))
+		WRITE_ONCE(backoff->skips, 0);
+}
+
 static inline void so_backoff_hit(struct so_backoff *backoff)
 {
 	__u32 penalty = READ_ONCE(backoff->penalty);

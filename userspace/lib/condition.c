@@ -80,7 +80,7 @@ static bool spin_for_signal(struct syncobj *mon, struct syncobj_spinner_args *ar
 	__u64 id = so_known_id(), *word;
 	struct so_spin spin;
 
-	so_spin_begin(&spin, mon, &args->timeout, SO_PAUSE_SIGNAL);
+	so_spin_begin(&spin, mon, &args->timeout, SO_FOR_SIGNAL);
 	if (spin.budget)
 		args->spinner = take_spinner_word(page, args->condition, id);
 	if (args->spinner == SYNCOBJ_SPINNERS)
@@ -160,13 +160,15 @@ static bool signal_spinner(struct syncobj_conditions_page *page, __u32 spinners,
  *
  * Return: true if there is nothing left for the ioctl to do.
  */
-static so_noinline bool signal_in_mapping(struct syncobj_conditions_page *page, __u32 cond,
-					  unsigned long cmd)
+static so_noinline bool signal_in_mapping(struct syncobj *mon, __u32 cond, unsigned long cmd)
 {
+	struct syncobj_conditions_page *page = page_of(mon);
 	__u32 spinners = find_spinners(page, cond, SYNCOBJ_SPINNER_SIGNALLED);
 	__u64 sleepers = READ_ONCE(page->sleepers[cond]);
 	bool asleep = sleepers >= so_count_word(1), all = cmd == SYNCOBJ_IOC_MONITOR_BROADCAST;
 
+	if (asleep)
+		so_spin_for_answer(mon);
 	if (!READ_ONCE(page->enabled) || (sleepers & SYNCOBJ_WORD_ROUTED))
 		return false;
 	if (!asleep && !spinners) {
@@ -189,7 +191,7 @@ static __always_inline bool needs_no_ioctl(struct syncobj *mon, __u32 cond, unsi
 	if (unlikely(!so_monitor_is_own(mon) || cond >= mon->shape_count))
 		return false;
 	return !(READ_ONCE(mon->monitor->conditions) & bit_of(cond)) ||
-	       signal_in_mapping(page_of(mon), cond, cmd);
+	       signal_in_mapping(mon, cond, cmd);
 }
 
 static __always_inline int signal_and_stay(struct syncobj *mon, __u32 cond, unsigned long cmd)

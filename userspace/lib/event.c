@@ -44,7 +44,7 @@ static int spin_for_event(struct syncobj *ev, struct syncobj_timeout *timeout)
 
 	if (ret >= 0)
 		return ret;
-	so_spin_begin(&spin, ev, timeout, SO_PAUSE_SIGNAL);
+	so_spin_begin(&spin, ev, timeout, SO_FOR_SIGNAL);
 	while (ret < 0 && so_spin(&spin, READ_ONCE(*ev->event)))
 		ret = so_event_attempt(ev);
 	if (ret >= 0)

@@ -55,6 +55,13 @@ static inline void so_resched(void)
 #include "internal/backoff.h"
 #include "internal/sort.h"
 
+/* Spinning for a lock and for a signal fare differently. */
+enum so_purpose {
+	SO_FOR_LOCK,
+	SO_FOR_SIGNAL,
+	SO_NR_PURPOSES
+};
+
 /**
  * struct syncobj_holder - a holder, as this process knows it
  * @id: from the kernel, if it is a plain one
@@ -126,7 +133,7 @@ struct syncobj {
 	} for_thread;
 	struct syncobj_holder *holder;
 	__u32 policy;
-	struct so_backoff backoff[2]; /* of waits for a lock, and for a signal */
+	struct so_backoff backoff[SO_NR_PURPOSES];
 	__u32 adopter_checked;
 	struct so_data own_data;
 };

@@ -42,7 +42,7 @@ static int spin_to_enter(struct syncobj *mon, __u64 id, struct syncobj_timeout *
 	struct so_spin spin;
 	int ret = -EAGAIN;
 
-	so_spin_begin(&spin, mon, timeout, SO_PAUSE_LOCK);
+	so_spin_begin(&spin, mon, timeout, SO_FOR_LOCK);
 	while (ret == -EAGAIN && so_spin(&spin, READ_ONCE(mon->monitor->owner)))
 		ret = so_monitor_attempt(mon, id);
 	if (ret >= 0)

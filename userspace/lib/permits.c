@@ -33,7 +33,7 @@ static int spin_for_permit(struct syncobj *sem, __u64 id, struct syncobj_timeout
 	struct so_spin spin;
 	int ret = -EAGAIN;
 
-	so_spin_begin(&spin, sem, timeout, SO_PAUSE_LOCK);
+	so_spin_begin(&spin, sem, timeout, SO_FOR_LOCK);
 	while (ret < 0 && so_spin(&spin, READ_ONCE(sem->permits[0])))
 		ret = so_permit_attempt(sem, id);
 	if (ret >= 0)

@@ -64,7 +64,7 @@ so_noinline bool so_queue_spin_for_ends(struct syncobj *q, unsigned int ends, __
 {
 	struct so_spin spin;
 
-	so_spin_begin(&spin, q, timeout, SO_PAUSE_LOCK);
+	so_spin_begin(&spin, q, timeout, SO_FOR_LOCK);
 	while (spin_for(&spin, ends, 0)) {
 		if (lock_ends(q, ends, id))
 			return true;
@@ -125,7 +125,7 @@ so_noinline __attribute__((flatten)) int so_queue_persist(struct syncobj *q,
 		return transfer_by_ioctl(q, xfer, sending, timeout);
 	if (so_is_try(&timeout) && try_has_failed(q, ret, sending))
 		return ret;
-	so_spin_begin(&spin, q, &timeout, SO_PAUSE_LOCK);
+	so_spin_begin(&spin, q, &timeout, SO_FOR_LOCK);
 	while (ret != ASK_KERNEL && spin_for(&spin, ends_for(xfer->flags, sending),
 					     sending ? SYNCOBJ_WRITE : SYNCOBJ_READ)) {
 		ret = attempt(q, &q->ring, xfer, sending, so_known_id());

@@ -148,7 +148,7 @@ static int spin_to_lock(struct syncobj *rw, __u32 mode, __u64 id, struct syncobj
 	struct so_spin spin;
 	int ret = -EAGAIN;
 
-	so_spin_begin(&spin, rw, timeout, SO_PAUSE_LOCK);
+	so_spin_begin(&spin, rw, timeout, SO_FOR_LOCK);
 	while (ret == -EAGAIN && so_spin(&spin, READ_ONCE(rw->rwlock->writer)))
 		ret = mode == SYNCOBJ_READ ? attempt_new_read(rw, id) :
 					     attempt_write(rw, id, &spin);

@@ -19,7 +19,7 @@ static int spin_for_units(struct syncobj *sem, __u32 units, struct syncobj_timeo
 {
 	struct so_spin spin;
 
-	so_spin_begin(&spin, sem, timeout, SO_PAUSE_SIGNAL);
+	so_spin_begin(&spin, sem, timeout, SO_FOR_SIGNAL);
 	while (so_spin(&spin, READ_ONCE(*sem->count))) {
 		if (!so_sem_attempt(sem, units)) {
 			so_spin_won(&spin);

@@ -20,6 +20,12 @@
 #define SLOW_YIELD_NS	  500000
 #define SLOW_YIELD_MISSES 5
 
+/*
+ * One who waits for a signal wants to see it at once. One who waits for a lock or
+ * a ring does better to leave the cache line to whoever is making progress.
+ */
+#define MAX_LOCK_PAUSE 64
+
 /* Most spins end before the clock is read at all. */
 #define LOOKS_PER_CLOCK 8
 
@@ -67,13 +73,13 @@ static bool may_yield(const struct so_spin *spin)
 }
 
 void so_spin_begin(struct so_spin *spin, struct syncobj *obj, struct syncobj_timeout *timeout,
-		   unsigned int max_pause)
+		   enum so_purpose purpose)
 {
+	unsigned int max_pause = purpose == SO_FOR_SIGNAL ? 1 : MAX_LOCK_PAUSE;
 	__u32 cost = ring_min(READ_ONCE(obj->map->spin_ns), SO_SPIN_MAX_NS);
 	__u32 policy = READ_ONCE(obj->policy);
 
-	*spin = (struct so_spin){ obj, timeout, &obj->backoff[max_pause == SO_PAUSE_SIGNAL],
-				  max_pause, .pause = 1 };
+	*spin = (struct so_spin){ obj, timeout, &obj->backoff[purpose], max_pause, .pause = 1 };
 	if (so_is_try(timeout) || policy == SYNCOBJ_BLOCK_AT_ONCE || (obj->flags & SYNCOBJ_FIFO))
 		return;
 	if (!cost)

@@ -30,15 +30,8 @@ struct so_spin {
 	int64_t end;
 };
 
-/*
- * One who waits for a signal wants to see it at once. One who waits for a lock or
- * a ring does better to leave the cache line to whoever is making progress.
- */
-#define SO_PAUSE_SIGNAL 1
-#define SO_PAUSE_LOCK	64
-
 void so_spin_begin(struct so_spin *spin, struct syncobj *obj, struct syncobj_timeout *timeout,
-		   unsigned int max_pause);
+		   enum so_purpose purpose);
 bool so_spin(struct so_spin *spin, __u64 word);
 void so_apply_policy(const struct syncobj *obj, struct syncobj_timeout *timeout);
 void so_make_deadline(struct syncobj_timeout *timeout);
@@ -50,6 +43,17 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size,
 static inline void so_spin_won(struct so_spin *spin)
 {
 	so_backoff_hit(spin->backoff);
+}
+
+/*
+ * The caller is waking a thread that may signal it in turn. If both went straight to sleep
+ * each time, neither would ever find the other running, and the misses would keep it so.
+ * On one CPU there is no such thing to find.
+ */
+static inline void so_spin_for_answer(struct syncobj *obj)
+{
+	if (READ_ONCE(obj->map->spin_ns))
+		so_backoff_retry(&obj->backoff[SO_FOR_SIGNAL]);
 }
 
 static inline struct syncobj_timeout so_in(int64_t timeout_ns)
