@@ -2,10 +2,12 @@
 """syncobj.aio."""
 
 import asyncio
+import gc
 import os
 import resource
 import subprocess
 import threading
+import weakref
 from queue import Empty, Full
 
 import pytest
@@ -322,6 +324,21 @@ def test_object_serves_one_loop_after_another():
 
     for _ in range(2):
         assert asyncio.run(crowd()) == [True] * CROWD
+
+
+def test_object_does_not_keep_a_closed_loop_alive():
+    lock = aio.Lock()
+
+    async def crowd():
+        async with lock:
+            tasks = asyncio.gather(*(enter(lock) for _ in range(CROWD)))
+            await asyncio.sleep(0)
+        await tasks
+        return weakref.ref(asyncio.get_running_loop())
+
+    loop = asyncio.run(crowd())
+    gc.collect()
+    assert loop() is None
 
 
 def block_and_blocking_acquire(kind, repair):

@@ -51,8 +51,9 @@ class Line:
     def __init__(self, guard: _core.Guard, places: int = PLACES) -> None:
         self.guard = guard
         self._places = places
-        self._gates: weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore]
-        self._gates = weakref.WeakKeyDictionary()
+        # A gate refers to its loop, so it lasts only while a task is using it.
+        self._gates: weakref.WeakValueDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore]
+        self._gates = weakref.WeakValueDictionary()
 
     async def take(self, timeout: float | None) -> Taken | None:
         """Wait until the object is handed over. The caller must see to any repair."""
