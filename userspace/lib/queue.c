@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Queues: sending, receiving, and the calls on a whole queue. */
 #include <fcntl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -358,6 +359,17 @@ int syncobj_queue_shutdown(struct syncobj *q)
 	return so_command(q, SYNCOBJ_KIND_QUEUE, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
 }
 
+/* A limit that cannot be read is no reason to refuse. */
+static bool is_beyond_limit(int fd)
+{
+	struct rlimit limit;
+	int saved = errno;
+	bool beyond = !getrlimit(RLIMIT_NOFILE, &limit) && (rlim_t)fd >= limit.rlim_cur;
+
+	errno = saved;
+	return beyond;
+}
+
 /* The member is a new file. It takes over the number, which other handles have copied. */
 int syncobj_queue_attach(struct syncobj *q, unsigned int side)
 {
@@ -369,7 +381,7 @@ int syncobj_queue_attach(struct syncobj *q, unsigned int side)
 	if (q->holder)
 		return -EINVAL;
 	/* dup3() would refuse the number, and closing the new member could desert its side. */
-	if (q->fd >= getdtablesize())
+	if (is_beyond_limit(q->fd))
 		return -EMFILE;
 	fd = (int)so_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_ATTACH, side);
 	if (fd < 0)
