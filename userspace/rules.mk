@@ -24,5 +24,15 @@ LINK = $(call step,LD) $(CC) -pthread $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.
 # $(call objects,DIRECTORY): one for each of its C files.
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(wildcard $(1)/*.c)))
 
+# $(call finds_header,COMPILER,HEADER): "yes", or nothing.
+finds_header = $(shell $(1) $(CPPFLAGS) -E -MM -include $(2) /dev/null >/dev/null 2>&1 && echo yes)
+
+# $(call optional_header,HEADER): a prerequisite that is new whenever the header comes or goes.
+# The header's own time will not do, since a package installs it with an old one.
+optional_header = $(BUILD)/obj/found/$(1)/$(or $(call finds_header,$(CC) -x c,$(1)),no)
+
+$(BUILD)/obj/found/%:
+	@rm -rf $(@D) && mkdir -p $(@D) && touch $@
+
 .DELETE_ON_ERROR:
 .SUFFIXES:

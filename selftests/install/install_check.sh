@@ -37,6 +37,18 @@ uninstall_leaves_only_strangers() {
 		equal "" "$(ls "$stage/usr/src")"
 }
 
+# A header that stops the compiler stands for one that is missing.
+notices_a_header_installed_later() {
+	local build=$work/later object=$work/later/obj/userspace/lib/checker.o
+	local header=$work/include/valgrind/valgrind.h
+	local arguments=(BUILD="$build" CPPFLAGS="-DNVALGRIND -I$work/include" "$object")
+
+	mkdir -p "${header%/*}" && echo '#error' >"$header" &&
+		make_in_clone "${arguments[@]}" && make_in_clone --question "${arguments[@]}" &&
+		: >"$header" && touch -d 2000-01-01 "$header" &&
+		! make_in_clone --question "${arguments[@]}"
+}
+
 refuses_relative_prefix() {
 	! make_in_clone install PREFIX=here && [[ ! -e $clone/here ]]
 }
@@ -58,6 +70,7 @@ check "it installs without kernel headers" make_in_clone install PREFIX="$prefix
 check "DESTDIR moves the files and not the prefix" staged_copy_matches
 check "uninstalling removes our files and no other" uninstall_leaves_only_strangers
 check "a relative PREFIX is refused" refuses_relative_prefix
+check "a header that is installed later causes a rebuild" notices_a_header_installed_later
 check "the clone is unchanged" equal "" "$(git -C "$clone" status --porcelain)"
 version=$(sed -n '1s/.*(\(.*\)).*/\1/p' "$clone/debian/changelog")
 rm -rf "$clone"

@@ -7,8 +7,7 @@ BENCH_COMMON := $(filter-out %/objects.o %/standin.o,$(call objects,userspace/be
 BENCH_LIBS = -ldl -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
 BENCH_PROGRAMS := $(BUILD)/bench/syncobj-bench $(BUILD)/bench/syncobj-bench-native
 
-BENCH_HAS_BOOST := $(shell $(CXX) -x c++ -E -MM -include boost/version.hpp /dev/null \
-	>/dev/null 2>&1 && echo yes)
+BENCH_HAS_BOOST := $(call finds_header,$(CXX) -x c++,boost/version.hpp)
 ifeq ($(BENCH_HAS_BOOST),yes)
 BENCH_COMMON += $(BENCH_OBJ)/boost.o
 BENCH_LIBS += -lstdc++
@@ -25,6 +24,7 @@ $(BUILD)/bench/libiceoryx-peer.so: userspace/bench/iceoryx.cpp userspace/bench/i
 		$(or $(CXXFLAGS),-O2 -g) -fPIC -shared $(LDFLAGS) -o $@ $< \
 		-liceoryx_posh -liceoryx_hoofs -liceoryx_platform
 
+$(BENCH_OBJ)/updates.o: $(call optional_header,libpmemobj.h)
 $(BENCH_OBJ)/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
 
 $(BUILD)/bench/libstandin.so: $(call objects,userspace/lib) $(BENCH_OBJ)/standin.o

@@ -6,6 +6,7 @@ LIB_SONAME := libsyncobj.so.1
 
 $(LIB_OBJECTS): DIR_CFLAGS := -fPIC -fno-plt -falign-functions=64 -fvisibility=hidden
 $(BUILD)/obj/userspace/lib/callback.o: DIR_CFLAGS += -fexceptions
+$(BUILD)/obj/userspace/lib/checker.o: $(call optional_header,valgrind/valgrind.h)
 
 $(BUILD)/libsyncobj.a: $(LIB_OBJECTS)
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^
