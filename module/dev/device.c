@@ -217,7 +217,7 @@ static int __init syncobj_init(void)
 	int err;
 
 	so_owner_init();
-	so_reap_init(so_recover, so_alert_rt);
+	so_reap_init(so_recover, so_alert_rt, so_try_alert);
 	so_thread_ioctl_init(&so_object_fops);
 	err = so_accounts_init();
 	if (err)

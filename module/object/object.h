@@ -77,10 +77,10 @@ struct so_line {
  * @polled: what pollers last knew to be ready
  * @counters: contention
  * @robust: its entries in owners' robust lists, by owner
- * @rt_wait: its most urgent real-time sleeper, or else a bystander, or NULL; written under
- *	both locks
- * @rt_prio: the priority of that sleeper, or MAX_RT_PRIO
- * @rt_lock: lets a probe read @rt_wait
+ * @rt_prio: the priority of its most urgent real-time sleeper, or MAX_RT_PRIO
+ * @lookout: the sleeper to alert after a death, or NULL; written under both locks
+ * @lookout_rt: that is a real-time thread; likewise
+ * @lookout_lock: lets a probe read those two
  * @boost: what it lends its owner, if it is a monitor that does; constant
  * @mappers: if so, the address spaces that map it
  * @data: what a lock carries, or NULL; set once, and read with so_data()
@@ -126,9 +126,10 @@ struct so_object {
 	__poll_t polled;
 	struct syncobj_counters counters;
 	struct rb_root robust;
-	struct so_wait *rt_wait;
 	int rt_prio;
-	raw_spinlock_t rt_lock; /* see above */
+	struct so_wait *lookout;
+	bool lookout_rt;
+	raw_spinlock_t lookout_lock; /* see above */
 	struct so_boost *boost;
 	struct list_head mappers;
 	struct so_data *data;

@@ -5,6 +5,7 @@
  *
  * A probe must not sleep, so it leaves that to a job of the owner's user. Real-time load
  * can starve the job, so the probe also alerts real-time sleepers, who visit for themselves.
+ * It alerts a few other sleepers too, which spares them the wait for a worker to be scheduled.
  */
 #include "owner.h"
 #include "reap.h"
@@ -13,6 +14,7 @@
 
 static void (*visit)(struct so_object *obj) __ro_after_init;
 static void (*alert)(struct so_object *obj) __ro_after_init;
+static void (*try_alert)(struct so_object *obj) __ro_after_init;
 
 static void run_visit(struct so_job *job)
 {
@@ -96,14 +98,27 @@ void so_reap_later(struct so_owner *owner)
 		so_account_queue(so_owner_get(owner)->account, &owner->reap_job, run_reap);
 }
 
+/*
+ * As so_reap_later(), for a probe; it waits for none of the module's locks. The sleepers are
+ * woken first, or the worker would take the idle CPU and leave them the dying thread's.
+ */
+void so_reap_soon(struct so_owner *owner)
+{
+	so_watch_try_alert(owner, try_alert);
+	so_reap_later(owner);
+}
+
 /**
  * so_reap_init() - say how to reach the layer above
  * @visit_fn: takes back what the dead hold of one object, and serves its sleepers
  * @alert_fn: has the object's real-time sleeper, if any, make a visit; may not sleep
+ * @try_alert_fn: tries the same with a sleeper of any priority; may wait for no lock of ours
  */
 void __init so_reap_init(void (*visit_fn)(struct so_object *obj),
-			 void (*alert_fn)(struct so_object *obj))
+			 void (*alert_fn)(struct so_object *obj),
+			 void (*try_alert_fn)(struct so_object *obj))
 {
 	visit = visit_fn;
 	alert = alert_fn;
+	try_alert = try_alert_fn;
 }

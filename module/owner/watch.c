@@ -11,11 +11,14 @@
 #include "owner.h"
 #include "watch.h"
 
+/* Of each list, since interrupts may be off. */
+#define MAX_TRIED_ALERTS 8
+
 /* An id that may be forged must not delay those who really wait for the owner. */
 static void watch_add(struct so_watch *watch, struct so_owner *owner)
 {
 	lockdep_assert_held(&owner->lock);
-	watch->rt = watch->obj->rt_wait;
+	watch->rt = watch->obj->lookout_rt;
 	if (so_object_trusted_by(watch->obj, so_owner_uid(owner)))
 		list_add(&watch->node, watch->rt ? &owner->rt_watches : &owner->watches);
 	else
@@ -79,7 +82,7 @@ bool so_watch_link(struct so_watch *watch, u64 id)
 	owner = so_owner_find(id);
 	linked = owner;
 	if (owner &&
-	    (rcu_access_pointer(watch->owner) != owner || (watch->obj->rt_wait && !watch->rt))) {
+	    (rcu_access_pointer(watch->owner) != owner || (watch->obj->lookout_rt && !watch->rt))) {
 		so_watch_unlink(watch);
 		raw_spin_lock(&owner->lock);
 		linked = !READ_ONCE(owner->dead);
@@ -105,6 +108,33 @@ void so_watch_alert_rt(struct so_owner *owner, void (*alert)(struct so_object *o
 		}
 		raw_spin_unlock(&owner->lock);
 	} while (watch);
+}
+
+static void try_alert_newest(struct list_head *list, void (*try_alert)(struct so_object *obj))
+{
+	unsigned int left = MAX_TRIED_ALERTS;
+	struct so_watch *watch;
+
+	list_for_each_entry(watch, list, node) {
+		try_alert(watch->obj);
+		if (!--left)
+			break;
+	}
+}
+
+/*
+ * Call @try_alert for the objects that began to watch last, unless that would mean waiting.
+ *
+ * The caller may hold the siglock. An interrupt can want that on a CPU that holds the
+ * owner's lock, so to spin for ours here could deadlock.
+ */
+void so_watch_try_alert(struct so_owner *owner, void (*try_alert)(struct so_object *obj))
+{
+	if (!raw_spin_trylock(&owner->lock))
+		return;
+	try_alert_newest(&owner->rt_watches, try_alert);
+	try_alert_newest(&owner->watches, try_alert);
+	raw_spin_unlock(&owner->lock);
 }
 
 /**

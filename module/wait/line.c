@@ -408,8 +408,7 @@ static struct so_waiter *more_urgent(struct so_object *obj, struct so_waiter *be
 	return best;
 }
 
-/* A waiter leaves its line only during a visit, so @obj->rt_wait never outlasts its wait. */
-static void find_rt_sleeper(struct so_object *obj)
+static struct so_waiter *find_rt_sleeper(struct so_object *obj)
 {
 	struct so_waiter *top;
 
@@ -419,11 +418,51 @@ static void find_rt_sleeper(struct so_object *obj)
 		top = more_urgent(obj, top, &obj->lines[i]);
 	if (!top && obj->kind->rt_bystander)
 		top = obj->kind->rt_bystander(obj);
-	if (obj->rt_wait == (top ? top->wait : NULL))
+	return top;
+}
+
+/* An event loop's wait has no thread that could make a visit. */
+static struct so_waiter *thread_at_head(struct so_line *line)
+{
+	struct so_waiter *head = list_first_entry_or_null(&line->waiters, struct so_waiter, node);
+
+	return head && !head->wait->pollers && !so_waiter_gone(head) ? head : NULL;
+}
+
+static struct so_waiter *find_any_sleeper(struct so_object *obj)
+{
+	for (int i = 0; i < SO_NR_LINES; i++) {
+		struct so_waiter *head = thread_at_head(&obj->lines[i]);
+
+		if (head)
+			return head;
+	}
+	return thread_at_head(&obj->observers);
+}
+
+/* A waiter leaves its line only during a visit, so @obj->lookout never outlasts its wait. */
+static void choose_lookout(struct so_object *obj)
+{
+	struct so_waiter *top = find_rt_sleeper(obj);
+	struct so_wait *lookout;
+	bool rt = top;
+
+	if (!rt && obj->nr_watches)
+		top = find_any_sleeper(obj);
+	lookout = top ? top->wait : NULL;
+	if (obj->lookout == lookout && obj->lookout_rt == rt)
 		return;
-	raw_spin_lock(&obj->rt_lock);
-	obj->rt_wait = top ? top->wait : NULL;
-	raw_spin_unlock(&obj->rt_lock);
+	raw_spin_lock(&obj->lookout_lock);
+	obj->lookout = lookout;
+	obj->lookout_rt = rt;
+	raw_spin_unlock(&obj->lookout_lock);
+}
+
+static void alert_lookout(struct so_object *obj)
+{
+	lockdep_assert_held(&obj->lookout_lock);
+	WRITE_ONCE(obj->lookout->revisit, true);
+	so_wait_wake(obj->lookout);
 }
 
 /*
@@ -432,12 +471,20 @@ static void find_rt_sleeper(struct so_object *obj)
  */
 void so_alert_rt(struct so_object *obj)
 {
-	raw_spin_lock(&obj->rt_lock);
-	if (obj->rt_wait) {
-		WRITE_ONCE(obj->rt_wait->revisit, true);
-		so_wait_wake(obj->rt_wait);
-	}
-	raw_spin_unlock(&obj->rt_lock);
+	raw_spin_lock(&obj->lookout_lock);
+	if (obj->lookout_rt)
+		alert_lookout(obj);
+	raw_spin_unlock(&obj->lookout_lock);
+}
+
+/* For any lookout, and only for speed. It waits for no lock; see so_watch_try_alert(). */
+void so_try_alert(struct so_object *obj)
+{
+	if (!raw_spin_trylock(&obj->lookout_lock))
+		return;
+	if (obj->lookout)
+		alert_lookout(obj);
+	raw_spin_unlock(&obj->lookout_lock);
 }
 
 /* so_unlock() for a caller who holds another lock. It owes a call of so_boost_apply(). */
@@ -456,7 +503,7 @@ struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
 	if (waitqueue_active(&obj->pollers) && so_object_can_watch(obj))
 		serve_pollers(obj, routing);
 	obj->gained = 0;
-	find_rt_sleeper(obj);
+	choose_lookout(obj);
 	if (unlikely(!obj->kind->open(obj, routing)))
 		wake_top_waiters(obj);
 	obj->retries = 0;

@@ -9,6 +9,7 @@ void so_unlock(struct so_object *obj) __releases(&obj->lock);
 struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock);
 void so_visit(struct so_object *obj);
 void so_alert_rt(struct so_object *obj);
+void so_try_alert(struct so_object *obj);
 
 void so_enqueue(struct so_waiter *waiter, struct so_line *line);
 void so_enqueue_last(struct so_waiter *waiter, struct so_line *line);

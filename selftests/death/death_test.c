@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Every kind of hold, ended by every kind of death, and by nothing else. */
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <sys/mman.h>
 #include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -170,10 +172,16 @@ static long job_be_load(void *unused, int64_t ordinary)
 	return 0;
 }
 
-static void prepare_load(void)
+/* The caller will run ahead of the load. Return: false if the case is skipped. */
+static bool prepare_load(struct __test_metadata *_metadata)
 {
 	cpu_set_t cpus;
 
+	if (on_holder_route())
+		SKIP(return false, "the holders of a dead process are closed by the worker");
+	if (!may_use_real_time())
+		SKIP(return false, "may not use real-time priorities");
+	schedule_as(0, SCHED_FIFO | SCHED_RESET_ON_FORK, 4);
 	MUST(sched_getaffinity(0, sizeof(cpus), &cpus));
 	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
 		if (!CPU_ISSET(cpu, &cpus))
@@ -183,6 +191,7 @@ static void prepare_load(void)
 		pin_to_cpu(peer_tid(load.peers[load.count - 2]), cpu);
 		pin_to_cpu(peer_tid(load.peers[load.count - 1]), cpu);
 	}
+	return true;
 }
 
 static void start_load(void)
@@ -201,6 +210,16 @@ static void stop_load(void)
 		peer_result(load.peers[i]);
 }
 
+static void start_exiting(struct peer *holder)
+{
+	peer_begin(holder, job_raw_exit, NULL, 0);
+}
+
+static void start_dying(struct peer *holder)
+{
+	MUST(kill(peer_tid(holder), SIGKILL));
+}
+
 /*
  * About once a second the kernel lets starved threads run, the module's worker among them.
  * Return: false if it did so before the sleepers had woken, since then this shows nothing.
@@ -217,7 +236,7 @@ static bool sleepers_wake_under_load(struct __test_metadata *_metadata)
 	}
 	start_load();
 	turns = load.ordinary_turns;
-	MUST(kill(peer_tid(holder), SIGKILL));
+	start_dying(holder);
 	for (size_t i = 0; i < HOLDS; i++) {
 		/* The load may starve the harness, and its time limit. */
 		AWAIT(peer_done(sleepers[i]));
@@ -230,13 +249,83 @@ static bool sleepers_wake_under_load(struct __test_metadata *_metadata)
 
 ROUTED_TEST(real_time_sleepers_wake_while_the_worker_is_starved)
 {
-	if (on_holder_route())
-		SKIP(return, "the holders of a dead process are closed by the worker");
-	if (!may_use_real_time())
-		SKIP(return, "may not use real-time priorities");
-	schedule_as(0, SCHED_FIFO | SCHED_RESET_ON_FORK, 4);
-	prepare_load();
+	if (!prepare_load(_metadata))
+		return;
 	AWAIT(sleepers_wake_under_load(_metadata));
+}
+
+/* As above. These sleepers are starved too, so they get only as far as being runnable. */
+static bool ordinary_sleepers_are_woken(struct __test_metadata *_metadata,
+					void (*end)(struct peer *))
+{
+	struct peer *holder = start_holder(PEER_PROCESS), *sleepers[HOLDS];
+	long turns;
+
+	schedule_as(peer_tid(holder), SCHED_FIFO, 2);
+	for (size_t i = 0; i < HOLDS; i++) {
+		sleepers[i] = peer_start(PEER_THREAD);
+		peer_block(sleepers[i], every_hold[i].succeed, objects[i], FOREVER);
+		AWAIT(task_state(peer_tid(sleepers[i])) == 'S');
+	}
+	start_load();
+	turns = load.ordinary_turns;
+	end(holder);
+	for (size_t i = 0; i < HOLDS; i++) {
+		/* Claims are left to the worker. */
+		if (i != HOLD_CLAIM)
+			AWAIT(task_state(peer_tid(sleepers[i])) == 'R' || peer_done(sleepers[i]));
+	}
+	turns -= load.ordinary_turns;
+	stop_load();
+	for (size_t i = 0; i < HOLDS; i++)
+		EXPECT_FOR(&every_hold[i], every_hold[i].result, peer_result(sleepers[i]));
+	return !turns;
+}
+
+ROUTED_TEST(dying_thread_wakes_ordinary_sleepers_itself)
+{
+	if (!prepare_load(_metadata))
+		return;
+	AWAIT(ordinary_sleepers_are_woken(_metadata, start_dying));
+	AWAIT(ordinary_sleepers_are_woken(_metadata, start_exiting));
+}
+
+static long job_map_and_enter(void *mon, int64_t fd)
+{
+	CHECK(mmap(NULL, 1, PROT_WRITE, MAP_SHARED, fd, 0) != MAP_FAILED);
+	return t_enter(mon, 0);
+}
+
+/* A file cannot be sealed while anyone has it mapped for writing. */
+static long job_enter_and_seal(void *mon, int64_t fd)
+{
+	CHECK(t_enter(mon, FOREVER) == -EOWNERDEAD);
+	return fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE) ? -errno : 0;
+}
+
+/* The successor preempts the owner, so the owner gets no further than it was when it woke it. */
+ROUTED_TEST(successor_runs_before_a_killed_owner_frees_its_memory)
+{
+	int fd = MUST(memfd_create("mapped", MFD_ALLOW_SEALING)), cpu = sched_getcpu();
+	struct syncobj *mon = new_monitor(0, 0);
+	struct peer *owner, *successor;
+
+	if (!prepare_load(_metadata))
+		return;
+	owner = start_real_time(PEER_PROCESS, 2);
+	successor = start_real_time(PEER_THREAD, 3);
+	pin_to_cpu(peer_tid(owner), cpu);
+	pin_to_cpu(peer_tid(successor), cpu);
+	/* To wait for a page of its code would let the owner run. */
+	mlockall(MCL_CURRENT);
+	MUST(peer_do(owner, job_map_and_enter, mon, fd));
+	peer_block(successor, job_enter_and_seal, mon, fd);
+	AWAIT(task_state(peer_tid(successor)) == 'S');
+	start_load();
+	start_dying(owner);
+	AWAIT(peer_done(successor));
+	stop_load();
+	EXPECT_EQ(-EBUSY, peer_result(successor));
 }
 
 static struct guarded guarded;
@@ -268,7 +357,7 @@ static bool rollback_ends_under_load(job_fn wait)
 		peer_block(sleeper, wait, guarded.lock, 0);
 	start_load();
 	turns = load.ordinary_turns;
-	MUST(kill(peer_tid(owner), SIGKILL));
+	start_dying(owner);
 	AWAIT(peer_done(sleeper));
 	turns -= load.ordinary_turns;
 	stop_load();
@@ -278,12 +367,8 @@ static bool rollback_ends_under_load(job_fn wait)
 
 ROUTED_TEST(real_time_sleepers_roll_back_while_the_worker_is_starved)
 {
-	if (on_holder_route())
-		SKIP(return, "the holders of a dead process are closed by the worker");
-	if (!may_use_real_time())
-		SKIP(return, "may not use real-time priorities");
-	schedule_as(0, SCHED_FIFO | SCHED_RESET_ON_FORK, 4);
-	prepare_load();
+	if (!prepare_load(_metadata))
+		return;
 	AWAIT(rollback_ends_under_load(job_enter));
 	AWAIT(rollback_ends_under_load(job_wait));
 }

@@ -41,7 +41,7 @@ static u32 choose_slot(struct so_object *obj, u64 id)
 /* A watch alerts a real-time thread only if there was one when it was linked. */
 static void drop_unless_they_alert(struct so_object *obj)
 {
-	if (!obj->rt_wait || to_monitor(obj)->listed_rt)
+	if (!obj->lookout_rt || to_monitor(obj)->listed_rt)
 		return;
 	for (u32 i = 0; i < SYNCOBJ_WATCHED_SLOTS; i++)
 		WRITE_ONCE(list_of(obj)[i], 0);
