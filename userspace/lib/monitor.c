@@ -71,20 +71,22 @@ static so_noinline int entry_status(struct syncobj *mon)
 	return so_status(finish_entry(mon, so_known_owner(mon)));
 }
 
-static __always_inline bool enter_as(struct syncobj_monitor_page *page, __u64 id,
-				     int64_t timeout_ns)
+static __always_inline int enter_as(struct syncobj *mon, struct syncobj_monitor_page *page,
+				    __u64 id, int64_t timeout_ns)
 {
-	return likely(page && id && timeout_ns >= SYNCOBJ_FOREVER && so_cas(&page->owner, 0, id));
+	if (unlikely(!id || !so_cas(&page->owner, 0, id)))
+		return enter_slowly(mon, so_in(timeout_ns));
+	return entry_is_plain(mon, page) ? 0 : entry_status(mon);
 }
 
 int syncobj_monitor_enter(struct syncobj *mon, int64_t timeout_ns)
 {
-	struct syncobj_monitor_page *page = mon ? mon->for_thread.monitor : NULL;
-
-	if (enter_as(page, so_known_id(), timeout_ns))
-		return entry_is_plain(mon, page) ? 0 : entry_status(mon);
-	if (mon && mon->holder && enter_as(mon->monitor, so_holder_id(mon->holder), timeout_ns))
-		return entry_is_plain(mon, mon->monitor) ? 0 : entry_status(mon);
+	if (unlikely(!mon || timeout_ns < SYNCOBJ_FOREVER))
+		return -EINVAL;
+	if (likely(mon->for_thread.monitor))
+		return enter_as(mon, mon->for_thread.monitor, so_known_id(), timeout_ns);
+	if (likely(mon->monitor))
+		return enter_as(mon, mon->monitor, so_holder_id(mon->holder), timeout_ns);
 	return enter_slowly(mon, so_in(timeout_ns));
 }
 
@@ -103,26 +105,28 @@ static so_noinline int leave_slowly(struct syncobj *mon)
 	return 0;
 }
 
-static __always_inline bool leave_as(struct syncobj_monitor_page *page, __u64 id)
+static __always_inline int leave_as(struct syncobj *mon, struct syncobj_monitor_page *page,
+				    __u64 id)
 {
-	__u32 *logged;
+	__u32 *logged = &((struct syncobj_conditions_page *)page)->logged;
 
-	if (unlikely(!page || !id || READ_ONCE(page->nesting)))
-		return false;
-	logged = &((struct syncobj_conditions_page *)page)->logged;
+	if (unlikely(!id || READ_ONCE(page->nesting)))
+		return leave_slowly(mon);
 	if (READ_ONCE(*logged)) {
 		if (unlikely(READ_ONCE(page->owner) != id))
-			return false;
+			return leave_slowly(mon);
 		so_commit(logged);
 	}
-	return likely(so_cas(&page->owner, id, 0));
+	return likely(so_cas(&page->owner, id, 0)) ? 0 : leave_slowly(mon);
 }
 
 int syncobj_monitor_leave(struct syncobj *mon)
 {
-	if (leave_as(mon ? mon->for_thread.monitor : NULL, so_known_id()))
-		return 0;
-	if (mon && mon->holder && leave_as(mon->monitor, so_holder_id(mon->holder)))
-		return 0;
+	if (unlikely(!mon))
+		return -EINVAL;
+	if (likely(mon->for_thread.monitor))
+		return leave_as(mon, mon->for_thread.monitor, so_known_id());
+	if (likely(mon->monitor))
+		return leave_as(mon, mon->monitor, so_holder_id(mon->holder));
 	return leave_slowly(mon);
 }
