@@ -19,7 +19,7 @@ static void current_dies(void)
 	so_owner_die(&thread->owner);
 	so_thread_unregister(thread);
 	so_announce_death(&thread->owner);
-	so_reap_soon(&thread->owner);
+	so_reap_soon(thread);
 	so_owner_put(&thread->owner);
 }
 
@@ -32,7 +32,7 @@ static void program_ends(void)
 /*
  * Before Linux 6.16 the exit probe runs only after the process's memory has been freed,
  * which can take seconds. A thread that is ended by a signal, or by another thread's exit
- * or exec, gets SIGKILL here first. The siglock is held, so this can wait for none of our locks.
+ * or exec, gets SIGKILL here first. The siglock is held, so this may only try our locks.
  *
  * A tracer that stops the thread at its exit finds it still holding everything, as it would a
  * robust futex. Version 1.0 of "syncobj run" counts on that to kill its command in time.
@@ -49,7 +49,7 @@ static void probe_signal(void *data, int sig, struct kernel_siginfo *info, struc
 	if (!thread)
 		return;
 	so_owner_die(&thread->owner);
-	so_reap_soon(&thread->owner);
+	so_reap_soon(thread);
 }
 
 static void probe_exit(SO_EXIT_PROBE_ARGS)

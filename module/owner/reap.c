@@ -99,20 +99,23 @@ void so_reap_later(struct so_owner *owner)
 }
 
 /*
- * As so_reap_later(), for a probe; it waits for none of the module's locks. The sleepers are
- * woken first, or the worker would take the idle CPU and leave them the dying thread's.
+ * As so_reap_later(), for a probe, which may hold the siglock. The sleepers are woken first,
+ * or the worker would take the idle CPU and leave them the dying thread's. None of them may
+ * preempt the caller before the job is queued.
  */
-void so_reap_soon(struct so_owner *owner)
+void so_reap_soon(struct so_thread *thread)
 {
-	so_watch_try_alert(owner, try_alert);
-	so_reap_later(owner);
+	preempt_disable();
+	so_watch_try_alert(thread, try_alert);
+	so_reap_later(&thread->owner);
+	preempt_enable();
 }
 
 /**
  * so_reap_init() - say how to reach the layer above
  * @visit_fn: takes back what the dead hold of one object, and serves its sleepers
  * @alert_fn: has the object's real-time sleeper, if any, make a visit; may not sleep
- * @try_alert_fn: tries the same with a sleeper of any priority; may wait for no lock of ours
+ * @try_alert_fn: tries the same with a sleeper of any priority; safe under the siglock
  */
 void __init so_reap_init(void (*visit_fn)(struct so_object *obj),
 			 void (*alert_fn)(struct so_object *obj),

@@ -110,30 +110,40 @@ void so_watch_alert_rt(struct so_owner *owner, void (*alert)(struct so_object *o
 	} while (watch);
 }
 
-static void try_alert_newest(struct list_head *list, void (*try_alert)(struct so_object *obj))
+/* Those that may be forged come last, and get none of the dying thread's time. */
+static void try_alert_newest(struct so_owner *owner, struct list_head *list,
+			     void (*try_alert)(struct so_object *obj))
 {
 	unsigned int left = MAX_TRIED_ALERTS;
 	struct so_watch *watch;
 
 	list_for_each_entry(watch, list, node) {
-		try_alert(watch->obj);
-		if (!--left)
+		if (!left-- || !so_object_trusted_by(watch->obj, so_owner_uid(owner)))
 			break;
+		try_alert(watch->obj);
 	}
 }
 
-/*
- * Call @try_alert for the objects that began to watch last, unless that would mean waiting.
+/**
+ * so_watch_try_alert() - alert the objects that last began to watch a thread, if that is easy
+ * @thread: dead
+ * @try_alert: called for each
  *
- * The caller may hold the siglock. An interrupt can want that on a CPU that holds the
- * owner's lock, so to spin for ours here could deadlock.
+ * A visit would end a boost, which the thread needs to get as far as its exit probe.
+ *
+ * Context: the siglock may be held. An interrupt can want that on a CPU that holds the
+ * owner's lock, so to spin for the owner's lock here could deadlock.
  */
-void so_watch_try_alert(struct so_owner *owner, void (*try_alert)(struct so_object *obj))
+void so_watch_try_alert(struct so_thread *thread, void (*try_alert)(struct so_object *obj))
 {
+	struct so_owner *owner = &thread->owner;
+
 	if (!raw_spin_trylock(&owner->lock))
 		return;
-	try_alert_newest(&owner->rt_watches, try_alert);
-	try_alert_newest(&owner->watches, try_alert);
+	if (list_empty(&thread->boosts)) {
+		try_alert_newest(owner, &owner->rt_watches, try_alert);
+		try_alert_newest(owner, &owner->watches, try_alert);
+	}
 	raw_spin_unlock(&owner->lock);
 }
 

@@ -4,11 +4,13 @@
 
 #include "object/object.h"
 
+struct so_thread;
+
 int so_object_expect_sleepers(struct so_object *obj);
 bool so_watch_link(struct so_watch *watch, u64 id);
 void so_watch_unlink(struct so_watch *watch);
 void so_watch_alert_rt(struct so_owner *owner, void (*alert)(struct so_object *obj));
-void so_watch_try_alert(struct so_owner *owner, void (*try_alert)(struct so_object *obj));
+void so_watch_try_alert(struct so_thread *thread, void (*try_alert)(struct so_object *obj));
 struct so_watch *so_watch_pop(struct so_owner *owner, struct list_head *list);
 void so_watch_unlink_all(struct so_object *obj, struct so_owner *owner);
 

@@ -421,7 +421,7 @@ static struct so_waiter *find_rt_sleeper(struct so_object *obj)
 	return top;
 }
 
-/* An event loop's wait has no thread that could make a visit. */
+/* An event loop's wait has no thread to make a visit, and cannot be woken under a raw lock. */
 static struct so_waiter *thread_at_head(struct so_line *line)
 {
 	struct so_waiter *head = list_first_entry_or_null(&line->waiters, struct so_waiter, node);
@@ -477,7 +477,7 @@ void so_alert_rt(struct so_object *obj)
 	raw_spin_unlock(&obj->lookout_lock);
 }
 
-/* For any lookout, and only for speed. It waits for no lock; see so_watch_try_alert(). */
+/* For any lookout, and only for speed. It must not spin; see so_watch_try_alert(). */
 void so_try_alert(struct so_object *obj)
 {
 	if (!raw_spin_trylock(&obj->lookout_lock))

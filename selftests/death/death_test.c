@@ -328,6 +328,37 @@ ROUTED_TEST(successor_runs_before_a_killed_owner_frees_its_memory)
 	EXPECT_EQ(-EBUSY, peer_result(successor));
 }
 
+/* Only the boost lets this owner run, and it must last until the claim's sleeper is woken. */
+static bool boosted_owner_dies_under_load(void)
+{
+	const struct hold *claim = &every_hold[HOLD_CLAIM];
+	struct syncobj *mon = new_monitor(SYNCOBJ_PRIO_INHERIT, 0), *queue = claim->make();
+	struct peer *owner = peer_start(PEER_PROCESS);
+	struct peer *enterer = start_real_time(PEER_THREAD, 2);
+	struct peer *claimer = start_real_time(PEER_THREAD, 3);
+	long turns;
+
+	MUST(peer_do(owner, job_enter, mon, 0));
+	CHECK(!peer_do(owner, claim->take, queue, 0));
+	peer_block(enterer, job_enter, mon, 0);
+	peer_block(claimer, claim->succeed, queue, FOREVER);
+	start_load();
+	turns = load.ordinary_turns;
+	start_dying(owner);
+	AWAIT(peer_done(enterer) && peer_done(claimer));
+	turns -= load.ordinary_turns;
+	stop_load();
+	CHECK(peer_result(enterer) == -EOWNERDEAD && peer_result(claimer) == claim->result);
+	return !turns;
+}
+
+ROUTED_TEST(killed_owner_keeps_its_boost_until_it_has_woken_everyone)
+{
+	if (!prepare_load(_metadata))
+		return;
+	AWAIT(boosted_owner_dies_under_load());
+}
+
 static struct guarded guarded;
 
 /* Its rollback takes two steps. */
