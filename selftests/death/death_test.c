@@ -328,35 +328,42 @@ ROUTED_TEST(successor_runs_before_a_killed_owner_frees_its_memory)
 	EXPECT_EQ(-EBUSY, peer_result(successor));
 }
 
-/* Only the boost lets this owner run, and it must last until the claim's sleeper is woken. */
-static bool boosted_owner_dies_under_load(void)
+static long job_enter_and_see_if_woken(void *mon, int64_t peer)
+{
+	struct peer *other = (struct peer *)(intptr_t)peer;
+
+	CHECK(t_enter(mon, FOREVER) == -EOWNERDEAD);
+	return task_state(peer_tid(other)) != 'S' || peer_done(other);
+}
+
+/* Only the boost lets this owner run, and that ends when its successor is woken. */
+ROUTED_TEST(killed_owner_keeps_its_boost_until_it_has_woken_everyone)
 {
 	const struct hold *claim = &every_hold[HOLD_CLAIM];
 	struct syncobj *mon = new_monitor(SYNCOBJ_PRIO_INHERIT, 0), *queue = claim->make();
-	struct peer *owner = peer_start(PEER_PROCESS);
-	struct peer *enterer = start_real_time(PEER_THREAD, 2);
-	struct peer *claimer = start_real_time(PEER_THREAD, 3);
-	long turns;
+	struct peer *owner, *successor, *claimer;
+	int cpu = sched_getcpu();
 
-	MUST(peer_do(owner, job_enter, mon, 0));
-	CHECK(!peer_do(owner, claim->take, queue, 0));
-	peer_block(enterer, job_enter, mon, 0);
-	peer_block(claimer, claim->succeed, queue, FOREVER);
-	start_load();
-	turns = load.ordinary_turns;
-	start_dying(owner);
-	AWAIT(peer_done(enterer) && peer_done(claimer));
-	turns -= load.ordinary_turns;
-	stop_load();
-	CHECK(peer_result(enterer) == -EOWNERDEAD && peer_result(claimer) == claim->result);
-	return !turns;
-}
-
-ROUTED_TEST(killed_owner_keeps_its_boost_until_it_has_woken_everyone)
-{
 	if (!prepare_load(_metadata))
 		return;
-	AWAIT(boosted_owner_dies_under_load());
+	owner = peer_start(PEER_PROCESS);
+	successor = start_real_time(PEER_THREAD, 2);
+	claimer = start_real_time(PEER_THREAD, 3);
+	MUST(peer_do(owner, job_enter, mon, 0));
+	MUST(peer_do(owner, claim->take, queue, 0));
+	peer_block(claimer, claim->succeed, queue, FOREVER);
+	peer_block(successor, job_enter_and_see_if_woken, mon, (intptr_t)claimer);
+	AWAIT(task_state(peer_tid(claimer)) == 'S' && task_state(peer_tid(successor)) == 'S');
+	/* Asleep, it lends no more than before. Once woken, it will preempt the owner. */
+	schedule_as(peer_tid(successor), SCHED_FIFO, 3);
+	pin_to_cpu(peer_tid(successor), cpu);
+	pin_to_cpu(peer_tid(owner), cpu);
+	start_load();
+	start_dying(owner);
+	AWAIT(peer_done(successor));
+	stop_load();
+	EXPECT_TRUE(peer_result(successor));
+	EXPECT_EQ(claim->result, peer_result(claimer));
 }
 
 static struct guarded guarded;
