@@ -73,11 +73,15 @@ static long new_verdicts(struct syncobj *rw)
 static void preempt_search(struct peer *searcher, struct syncobj *rw, int64_t timeout_ns)
 {
 	uint64_t waits = state_of(rw).counters.waits;
+	int64_t cpu_time;
+	clockid_t clock;
 
+	CHECK(!clock_getcpuclockid(peer_tid(searcher), &clock));
 	peer_begin(searcher, job_write_for, rw, timeout_ns);
 	AWAIT(state_of(rw).counters.waits > waits);
 	/* A wait is counted just before its search. Stopped there, it would pass unproven. */
-	usleep(200);
+	cpu_time = now_on(clock);
+	AWAIT(now_on(clock) > cpu_time + MS / 10 || peer_done(searcher));
 }
 
 TEST_F_TIMEOUT(long_search, ends_at_a_signal, TEST_LIMIT)
