@@ -75,11 +75,9 @@ TEST(descriptor_above_the_limit_is_refused_and_deserts_no_side)
 TEST(creator_is_still_the_creator_once_attached)
 {
 	struct syncobj *q = new_number_queue(1, 0);
-	struct syncobj_info info;
 
 	ASSERT_EQ(0, syncobj_queue_attach(q, SYNCOBJ_READ));
-	ASSERT_EQ(0, syncobj_get_info(q, &info));
-	EXPECT_EQ(SYNCOBJ_CREATED, info.flags & SYNCOBJ_CREATED);
+	EXPECT_EQ(SYNCOBJ_CREATED, info_of(q).flags & SYNCOBJ_CREATED);
 	EXPECT_EQ(1, syncobj_created(q));
 }
 

@@ -2,6 +2,11 @@
 /* A queue's loans: claiming, borrowing and reserving, and the calls that end them. */
 #include "queue.h"
 
+static __always_inline struct syncobj_claim claim_of(const struct ring_transfer *xfer)
+{
+	return (struct syncobj_claim){ xfer->token, xfer->deliveries, xfer->priority };
+}
+
 static ssize_t claim_one(struct syncobj *q, struct syncobj_buffer buffer,
 			 struct syncobj_claim *claim, struct syncobj_timeout timeout)
 {
@@ -10,7 +15,7 @@ static ssize_t claim_one(struct syncobj *q, struct syncobj_buffer buffer,
 
 	if (ret < 0)
 		return ret;
-	*claim = (struct syncobj_claim){ xfer.token, xfer.deliveries, xfer.priority };
+	*claim = claim_of(&xfer);
 	return (ssize_t)buffer.length;
 }
 
@@ -43,7 +48,7 @@ static __always_inline ssize_t lent(struct syncobj *q, const struct ring_transfe
 				    __u32 offset, struct loan *loan)
 {
 	loan->bytes = (char *)q->map + offset;
-	loan->claim = (struct syncobj_claim){ xfer->token, xfer->deliveries, xfer->priority };
+	loan->claim = claim_of(xfer);
 	return (ssize_t)xfer->vec->length;
 }
 
