@@ -81,7 +81,7 @@ static bool has_command(int target, unsigned long cmd)
 	return false;
 }
 
-/* This also fails if the table lacks an _IO() command, but not if it lacks one with a size. */
+/* interface_check.sh checks that the table has every command of the header. */
 TEST(each_descriptor_has_only_its_own_commands)
 {
 	open_targets();

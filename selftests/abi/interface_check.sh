@@ -1,7 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# The public headers suit C and C++, and the shared library exports what they declare.
+# The public headers suit C and C++, the shared library exports what they declare, and
+# abi_test knows all their commands.
 # shellcheck disable=SC2317 # the cases are run by check()
 
 # shellcheck source=selftests/scripts/common.sh
@@ -55,6 +56,13 @@ exports_match() {
 	grep -qx syncobj_open "$scratch/declared" && diff "$scratch/declared" <(exported)
 }
 
+commands_match() {
+	sed -n 's/^#define SYNCOBJ_IOC_\([A-Z_]*\).*/\1/p' "$top/include/uapi/linux/syncobj.h" |
+		grep -vx MAGIC | sort >"$scratch/commands"
+	grep -qx VERSION "$scratch/commands" && diff "$scratch/commands" \
+		<(sed -n 's/^\tCOMMAND(\([A-Z_]*\),.*/\1/p' "$top/selftests/abi/abi_test.c" | sort)
+}
+
 for standard in c99 gnu11 c++11 c++20; do
 	for header in syncobj.h syncobj_spin.h uapi/linux/syncobj.h; do
 		check "$header compiles as $standard" stands_alone "$standard" "$header"
@@ -62,4 +70,5 @@ for standard in c99 gnu11 c++11 c++20; do
 	check "a $standard program runs with the shared library" links_and_runs "$standard"
 done
 check "the library exports the header's functions, versioned, and no more" exports_match
+check "abi_test's table has the header's commands" commands_match
 finish
