@@ -353,7 +353,7 @@ FIXTURE_SETUP(storm) {}
 FIXTURE_TEARDOWN(storm) {}
 /* clang-format on */
 
-TEST_F_TIMEOUT(storm, is_survived, scaled(600, 600, SOAK_LIMIT))
+TEST_F_TIMEOUT(storm, is_survived, scaled(2 * TEST_LIMIT, 2 * TEST_LIMIT, SOAK_LIMIT))
 {
 	ASSERT_TRUE(runs_without_leak(run_storm, variant->scenario));
 }

@@ -27,7 +27,7 @@ FIXTURE_SETUP(undo)
 		SKIP(return, "needs a second CPU to watch a rollback from");
 }
 
-#define UNDO_TEST(name) TEST_F_TIMEOUT(undo, name, scaled(300, 300, 3000))
+#define UNDO_TEST(name) TEST_F_TIMEOUT(undo, name, scaled(TEST_LIMIT, TEST_LIMIT, 3000))
 
 /* Peers that are processes have a copy from when they were started. */
 static struct guarded g;

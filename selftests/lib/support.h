@@ -10,8 +10,11 @@
 #define MS	1000000LL
 #define FOREVER SYNCOBJ_FOREVER
 
-/* Seconds for a case. It is there to end a hang, on a machine that may be very slow. */
-#define TEST_LIMIT 300
+/*
+ * Seconds for a case. It is there to end a hang, on a machine that may be very slow. An emulated
+ * debug kernel needs a millisecond or more for a contended call, and some cases make 300,000.
+ */
+#define TEST_LIMIT (on_debug_kernel() ? 1200 : 300)
 
 void die_at(const char *file, int line, const char *what, long value) __attribute__((noreturn));
 
