@@ -8,15 +8,22 @@
 #include <linux/wait.h>
 #include <linux/workqueue.h>
 
+/* The bytes are those of the user's objects, and of the data whose size the user has set. */
+enum so_quota {
+	SO_OBJECTS,
+	SO_BYTES,
+	SO_HOLDERS,
+	SO_NR_QUOTAS
+};
+
 /**
  * struct so_account - what the module keeps for one user
  * @uid: constant
  * @ref: one for each object, lock's data, owner, creator and batch of jobs
  * @node: in the table of accounts
- * @quota_lock: guards @objects and @bytes. Whoever frees what they count takes it.
- * @objects: how many the user has created
- * @bytes: their memory, and that of the data whose size the user has set
- * @holders: how many the user has open
+ * @quota_lock: guards @in_use and @unfreed. Whoever frees what they count takes it.
+ * @in_use: what is charged and not yet released; see quota.c
+ * @unfreed: what is charged and not yet freed
  * @names_lock: guards @locked_names. Only this user takes it.
  * @locked_names: see name_lock.c
  * @name_unlocked: where creators wait for one of those
@@ -30,9 +37,8 @@ struct so_account {
 	struct hlist_node node;
 
 	raw_spinlock_t quota_lock; /* see above */
-	unsigned long objects;
-	unsigned long bytes;
-	atomic_long_t holders;
+	unsigned long in_use[SO_NR_QUOTAS];
+	unsigned long unfreed[SO_NR_QUOTAS];
 
 	spinlock_t names_lock; /* see above */
 	struct list_head locked_names;

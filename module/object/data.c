@@ -56,7 +56,7 @@ static struct so_data *attach(struct so_object *obj, struct so_data *fresh)
 	struct so_data *data;
 
 	spin_lock(&obj->lock);
-	data = obj->data ?: ERR_PTR(so_quota_charge(fresh->account, 0, charged_bytes(fresh)));
+	data = obj->data ?: ERR_PTR(so_quota_charge(fresh->account, SO_BYTES, charged_bytes(fresh)));
 	if (!data) {
 		data = fresh;
 		/* Pairs with so_data(). */
@@ -91,7 +91,14 @@ struct so_data *so_data_create(struct so_object *obj, u64 size)
 	return data;
 }
 
-/* The object's last reference is gone. */
+/* The object's last handle is gone. */
+void so_data_retire(struct so_object *obj)
+{
+	if (obj->data)
+		so_quota_release(obj->data->account, SO_BYTES, charged_bytes(obj->data));
+}
+
+/* And now its last reference. */
 void so_data_free(struct so_object *obj)
 {
 	struct so_data *data = obj->data;
@@ -100,7 +107,7 @@ void so_data_free(struct so_object *obj)
 		return;
 	area_free(&data->bytes);
 	area_free(&data->log);
-	so_quota_uncharge(data->account, 0, charged_bytes(data));
+	so_quota_free(data->account, SO_BYTES, charged_bytes(data));
 	so_account_put(data->account);
 	kfree(data);
 }

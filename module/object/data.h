@@ -20,6 +20,7 @@ struct so_data {
 };
 
 struct so_data *so_data_create(struct so_object *obj, u64 size);
+void so_data_retire(struct so_object *obj);
 void so_data_free(struct so_object *obj);
 
 /* The caller keeps these within the area. */

@@ -2,6 +2,7 @@
 /* The memory and the lifetime of an object. */
 #include <linux/cred.h>
 #include <linux/mm.h>
+#include <linux/module.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
@@ -49,10 +50,38 @@ static size_t charged_bytes(struct so_object *obj)
 	return obj->bytes + obj->kind->size + obj->nr_watches * sizeof(struct so_watch);
 }
 
+static int charge(struct so_object *obj, struct so_account *account)
+{
+	int err = so_quota_charge(account, SO_OBJECTS, 1);
+
+	if (err)
+		return err;
+	err = so_quota_charge(account, SO_BYTES, charged_bytes(obj));
+	if (err)
+		so_quota_uncharge(account, SO_OBJECTS, 1);
+	else
+		obj->account = so_account_get(account);
+	return err;
+}
+
+/* No program can reach the object any more. Takes only raw locks, and may be repeated. */
+void so_object_retire(struct so_object *obj)
+{
+	if (obj->retired)
+		return;
+	obj->retired = true;
+	so_quota_release(obj->account, SO_OBJECTS, 1);
+	so_quota_release(obj->account, SO_BYTES, charged_bytes(obj));
+	so_data_retire(obj);
+}
+
 static void object_free(struct so_object *obj)
 {
 	if (obj->account) {
-		so_quota_uncharge(obj->account, 1, charged_bytes(obj));
+		so_object_retire(obj);
+		so_data_free(obj);
+		so_quota_free(obj->account, SO_OBJECTS, 1);
+		so_quota_free(obj->account, SO_BYTES, charged_bytes(obj));
 		so_account_put(obj->account);
 	}
 	pages_free(obj->pages, obj->bytes);
@@ -116,10 +145,9 @@ struct so_object *so_object_create(struct so_account *account, const struct so_k
 	obj->bytes = PAGE_ALIGN(needs.bytes);
 	obj->nr_watches = needs.watches;
 
-	err = so_quota_charge(account, 1, charged_bytes(obj));
+	err = charge(obj, account);
 	if (err)
 		goto fail;
-	obj->account = so_account_get(account);
 	err = -ENOMEM;
 	obj->name = kstrdup(name, GFP_KERNEL_ACCOUNT);
 	if (!obj->name)
@@ -128,6 +156,7 @@ struct so_object *so_object_create(struct so_account *account, const struct so_k
 	if (!obj->pages)
 		goto fail;
 	object_init(obj, shape, mode);
+	__module_get(THIS_MODULE);
 	return obj;
 fail:
 	object_free(obj);
@@ -142,8 +171,9 @@ static void object_release(struct kref *ref)
 		obj->unwatch(obj);
 	if (obj->kind->destroy)
 		obj->kind->destroy(obj);
-	so_data_free(obj);
 	object_free(obj);
+	/* The caller is in a file's operation, or in work that unloading waits for. */
+	module_put(THIS_MODULE);
 }
 
 void so_object_put(struct so_object *obj)

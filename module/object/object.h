@@ -100,7 +100,8 @@ struct so_line {
  * @by_name: in @space, or cleared
  * @handles: open files
  * @creator: the file that created it, while that is open
- * @persistent: the name holds a reference, and one on the module
+ * @persistent: the name holds a reference
+ * @retired: it has left @space, and its quota is released
  */
 struct so_object {
 	const struct so_kind *kind;
@@ -152,10 +153,12 @@ struct so_object {
 	unsigned long handles;
 	struct file *creator;
 	bool persistent;
+	bool retired;
 };
 
 struct so_object *so_object_create(struct so_account *account, const struct so_kind *kind,
 				   const struct so_shape *shape, const char *name, umode_t mode);
+void so_object_retire(struct so_object *obj);
 void so_object_put(struct so_object *obj);
 struct page *so_object_page(struct so_object *obj, pgoff_t index);
 void so_object_add_user(struct so_object *obj);

@@ -4,12 +4,19 @@
 
 #include <linux/syncobj.h>
 
-struct so_account;
+#include "account.h"
 
-int so_quota_charge(struct so_account *account, unsigned int objects, size_t bytes);
-void so_quota_uncharge(struct so_account *account, unsigned int objects, size_t bytes);
-int so_quota_charge_holder(struct so_account *account);
-void so_quota_uncharge_holder(struct so_account *account);
+int so_quota_charge(struct so_account *account, enum so_quota quota, unsigned long amount);
+void so_quota_release(struct so_account *account, enum so_quota quota, unsigned long amount);
+void so_quota_free(struct so_account *account, enum so_quota quota, unsigned long amount);
 void so_quota_usage(struct syncobj_usage *usage);
+
+/* Both steps at once. */
+static inline void so_quota_uncharge(struct so_account *account, enum so_quota quota,
+				     unsigned long amount)
+{
+	so_quota_release(account, quota, amount);
+	so_quota_free(account, quota, amount);
+}
 
 #endif /* SO_QUOTA_H */

@@ -12,7 +12,6 @@
 #include <linux/cred.h>
 #include <linux/fs.h>
 #include <linux/ipc_namespace.h>
-#include <linux/module.h>
 #include <linux/nsproxy.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
@@ -244,7 +243,6 @@ static void persist(struct so_object *obj)
 	obj->persistent = true;
 	obj->space->persistent++;
 	so_object_get(obj);
-	__module_get(THIS_MODULE);
 	if (obj->space->ns->ns.inum != PROC_IPC_INIT_INO)
 		poll_later(obj->space);
 }
@@ -261,12 +259,12 @@ static void drop_name(struct so_object *obj, struct deferred_puts *puts)
 	if (obj->persistent) {
 		obj->persistent = false;
 		space->persistent--;
-		module_put(THIS_MODULE);
 		puts->obj = obj;
 	}
 	if (!obj->handles) {
 		rb_erase(&obj->by_id, &space->by_id);
 		obj->space = NULL;
+		so_object_retire(obj);
 		space_put(space, puts);
 	}
 }

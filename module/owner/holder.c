@@ -27,8 +27,9 @@
  * @task: any of its threads, pinned for the sake of the signal_struct that is the key
  * @ref: one while it is in the table, and one for each holder
  * @node: in the table; its lock and RCU
- * @lock: guards @holders
+ * @lock: guards @holders and @nr_charged
  * @holders: those that are open
+ * @nr_charged: how many of those still count against the quota
  * @job: closes them
  * @job_queued: owns @job; set with xchg()
  * @rcu: frees the record
@@ -40,6 +41,7 @@ struct so_process {
 	struct hlist_node node;
 	raw_spinlock_t lock; /* see above */
 	struct list_head holders;
+	unsigned long nr_charged;
 	struct so_job job;
 	int job_queued;
 	struct rcu_head rcu;
@@ -49,7 +51,7 @@ static DEFINE_RAW_SPINLOCK(processes_lock);
 static DEFINE_HASHTABLE(processes, 10);
 static atomic_t last_number;
 
-/* After an exec there may be several, of which all but one are dead. */
+/* There is one for each user that it has been, and after an exec there may be dead ones. */
 #define for_each_record_of_current(process)                                                  \
 	hash_for_each_possible_rcu(processes, process, node, (unsigned long)current->signal, \
 				   lockdep_is_held(&processes_lock))
@@ -66,13 +68,18 @@ static bool is_current(struct so_process *process)
 	return process && process->task->signal == current->signal;
 }
 
+static bool is_running(struct so_process *process)
+{
+	return is_current(process) && !READ_ONCE(process->owner.dead);
+}
+
 /* The record lasts while the caller runs its program. Under RCU or the table's lock. */
-static struct so_process *current_process(void)
+static struct so_process *current_process(struct so_account *account)
 {
 	struct so_process *process;
 
 	for_each_record_of_current(process) {
-		if (is_current(process) && !READ_ONCE(process->owner.dead))
+		if (is_running(process) && process->owner.account == account)
 			break;
 	}
 	return process;
@@ -84,7 +91,7 @@ static struct so_process *process_get(struct so_account *account)
 	struct so_process *process, *fresh = NULL;
 
 	rcu_read_lock();
-	process = current_process();
+	process = current_process(account);
 	rcu_read_unlock();
 	if (!process) {
 		fresh = kzalloc(sizeof(*fresh), GFP_KERNEL_ACCOUNT);
@@ -95,7 +102,7 @@ static struct so_process *process_get(struct so_account *account)
 		INIT_LIST_HEAD(&fresh->holders);
 
 		raw_spin_lock(&processes_lock);
-		process = current_process();
+		process = current_process(account);
 		if (!process) {
 			fresh->task = get_task_struct(current);
 			so_owner_prepare(&fresh->owner, so_account_get(account));
@@ -166,11 +173,11 @@ struct so_holder *so_holder_open(bool inheritable)
 
 	if (!account)
 		return ERR_PTR(-ENOMEM);
-	err = so_quota_charge_holder(account);
+	err = so_quota_charge(account, SO_HOLDERS, 1);
 	if (!err) {
 		holder = holder_alloc(account, inheritable);
 		if (!holder)
-			so_quota_uncharge_holder(account);
+			so_quota_uncharge(account, SO_HOLDERS, 1);
 	}
 	if (!holder) {
 		so_account_put(account);
@@ -182,6 +189,7 @@ struct so_holder *so_holder_open(bool inheritable)
 	if (process) {
 		raw_spin_lock(&process->lock);
 		list_add(&holder->in_process, &process->holders);
+		process->nr_charged++;
 		raw_spin_unlock(&process->lock);
 	}
 	return holder;
@@ -217,6 +225,16 @@ void so_holder_adopt(struct so_holder *holder)
 	put_pid(tgid);
 }
 
+static void release_quota(struct so_process *process, unsigned long count)
+{
+	lockdep_assert_held(&process->lock);
+	count = min(count, process->nr_charged);
+	process->nr_charged -= count;
+	/* With none left, the job may have dropped the account. */
+	if (count)
+		so_quota_release(process->owner.account, SO_HOLDERS, count);
+}
+
 /* Of all who would close a plain holder, the one who takes it off the list does. */
 static bool take_off_list(struct so_holder *holder)
 {
@@ -226,6 +244,7 @@ static bool take_off_list(struct so_holder *holder)
 	raw_spin_lock(&process->lock);
 	listed = !list_empty(&holder->in_process);
 	list_del_init(&holder->in_process);
+	release_quota(process, listed);
 	raw_spin_unlock(&process->lock);
 	return listed;
 }
@@ -234,19 +253,30 @@ static void holder_die(struct so_holder *holder)
 {
 	so_owner_die(&holder->owner);
 	so_owner_del(&holder->owner);
-	so_quota_uncharge_holder(holder->owner.account);
+	so_quota_free(holder->owner.account, SO_HOLDERS, 1);
 	wake_up_all(&holder->closed);
 }
 
 /* The caller has a reference, and keeps it. Return: false if it was closed already. */
 bool so_holder_close(struct so_holder *holder)
 {
-	if (process_of(holder) && !take_off_list(holder))
+	if (!process_of(holder))
+		so_quota_release(holder->owner.account, SO_HOLDERS, 1);
+	else if (!take_off_list(holder))
 		return false;
 	holder_die(holder);
 	so_reap(&holder->owner);
 	so_owner_put(&holder->owner);
 	return true;
+}
+
+/* What whoever has seen the process end may count on. */
+static void announce_death(struct so_process *process)
+{
+	so_announce_death(&process->owner);
+	raw_spin_lock(&process->lock);
+	release_quota(process, ULONG_MAX);
+	raw_spin_unlock(&process->lock);
 }
 
 /* No thread of the process is left to touch its list. */
@@ -256,6 +286,7 @@ static void close_all(struct so_job *job)
 	struct so_holder *holder, *next;
 
 	/* First, since so_process_announce_death() counts on it once the record is gone. */
+	announce_death(process);
 	so_reap(&process->owner);
 	raw_spin_lock(&processes_lock);
 	hash_del_rcu(&process->node);
@@ -275,8 +306,9 @@ void so_process_die(void)
 	struct so_process *process;
 
 	rcu_read_lock();
-	process = current_process();
-	if (process) {
+	for_each_record_of_current(process) {
+		if (!is_running(process))
+			continue;
 		so_owner_die(&process->owner);
 		if (!xchg(&process->job_queued, true))
 			so_account_queue(process->owner.account, &process->job, close_all);
@@ -292,7 +324,7 @@ void so_process_announce_death(void)
 	rcu_read_lock();
 	for_each_record_of_current(process) {
 		if (is_current(process))
-			so_announce_death(&process->owner);
+			announce_death(process);
 	}
 	rcu_read_unlock();
 }

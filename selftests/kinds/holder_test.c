@@ -417,7 +417,7 @@ static void fill_the_quota(const void *unused)
 	CHECK(!peer_do(twin, job_reopen, &holder, 0));
 	CHECK(!peer_do(twin, job_reopen, &holder, 0));
 	peer_kill(alice);
-	AWAIT(!peer_do(twin, job_open, &spare, 0));
+	CHECK(!peer_do(twin, job_open, &spare, 0));
 }
 
 SINGLE_TEST(each_user_has_a_limit_and_nothing_leaks)

@@ -2,6 +2,8 @@
 /* Every limit in the manual, at the limit and just past it, without privilege. */
 #include <kselftest_harness.h>
 
+#include "baseline.h"
+#include "guarded.h"
 #include "route.h"
 #include "support.h"
 #include "users.h"
@@ -263,7 +265,7 @@ static void expect_quota(struct __test_metadata *_metadata, struct peer *alice, 
 	EXPECT_EQ(0, peer_do(alice, job_create, "his", MIB));
 	peer_kill(alice);
 	alice = start_user(ALICE);
-	AWAIT(!peer_do(alice, job_bytes_charged, NULL, 0));
+	EXPECT_EQ(0, peer_do(alice, job_bytes_charged, NULL, 0));
 	EXPECT_EQ(0, peer_do(alice, job_create, NULL, MIB));
 }
 
@@ -293,6 +295,74 @@ TEST_F_TIMEOUT(quota, bytes, TEST_LIMIT)
 	EXPECT_EQ(-EDQUOT, peer_do(alice, job_create, NULL, MIB));
 	write_setting(PARAMETERS "max_bytes", "%ld", 3 * each);
 	expect_quota(_metadata, alice, -EDQUOT);
+}
+
+static long job_update_and_wait(void *unused, int64_t unused_too)
+{
+	struct guarded large = new_guarded(SYNCOBJ_KIND_MONITOR, 0, 4 * MIB);
+
+	MUST(t_take(&large, 0));
+	CHECK(t_wait(large.lock, 0, 1) == -ETIMEDOUT);
+	return t_save(&large, large.words, large.size);
+}
+
+static void die_in_an_update(const void *unused)
+{
+	struct peer *observer = start_user(ALICE), *owner = start_user(ALICE);
+
+	MUST(peer_do(owner, job_update_and_wait, NULL, 0));
+	peer_kill(owner);
+	CHECK(!peer_do(observer, job_bytes_charged, NULL, 0));
+	CHECK(!peer_do(observer, job_count_charged, NULL, 0));
+}
+
+/* The rollback that follows the death is still using the lock. */
+TEST_F_TIMEOUT(quota, is_free_once_a_death_has_been_reported, TEST_LIMIT)
+{
+	for (int round = 0; round < 4; round++)
+		EXPECT_TRUE(runs_without_leak(die_in_an_update, NULL));
+}
+
+/* Unlike the library, this does not go back to the wait after a signal. */
+static long job_wait_by_ioctl(void *mon, int64_t unused)
+{
+	struct syncobj_condition_args args = { .timeout.ns = FOREVER };
+
+	MUST(t_enter(mon, 0));
+	return bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
+}
+
+/* Return: a thread that keeps a closed monitor in the kernel for as long as it lives. */
+static struct peer *keep_closed_monitor(void)
+{
+	struct peer *keeper = peer_start(PEER_THREAD);
+	struct syncobj *mon = new_monitor(0, 1);
+
+	peer_block(keeper, job_wait_by_ioctl, mon, 0);
+	peer_interrupt(keeper, false);
+	CHECK(peer_result(keeper) == -EINTR);
+	MUST(syncobj_close(mon));
+	return keeper;
+}
+
+static long job_outrun_the_freeing(void *unused, int64_t unused_too)
+{
+	struct peer *keeper = keep_closed_monitor();
+
+	keep_closed_monitor();
+	CHECK(!job_count_charged(NULL, 0));
+	CHECK(job_create(NULL, 1) == -ENOSPC);
+	peer_exit(keeper);
+	AWAIT(!job_create(NULL, 1));
+	return 0;
+}
+
+TEST_F_TIMEOUT(quota, what_is_not_yet_freed_may_come_to_twice_the_limit, TEST_LIMIT)
+{
+	struct peer *carol = start_user(CAROL);
+
+	write_setting(PARAMETERS "max_objects", "1");
+	EXPECT_EQ(0, peer_do(carol, job_outrun_the_freeing, NULL, 0));
 }
 
 static long job_join_in(void *name, int64_t msg_size)
