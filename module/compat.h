@@ -24,10 +24,12 @@
 #endif
 
 #ifndef SO_HAVE_VM_FLAGS_SET
-static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
+static inline void vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_flags_t clear)
 {
-	vma->vm_flags |= flags;
+	vma->vm_flags = (vma->vm_flags | set) & ~clear;
 }
+
+#define vm_flags_set(vma, flags) vm_flags_mod(vma, flags, 0)
 #endif
 
 #ifdef SO_HAVE_ASSIGN_STR_SOURCE

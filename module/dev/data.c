@@ -59,12 +59,19 @@ static struct so_area *find_area(struct so_data *data, pgoff_t *index)
 	return log ? &data->log : &data->bytes;
 }
 
+static bool is_hidden(struct so_object *obj, struct so_area *area)
+{
+	return area == &so_data(obj)->log && (obj->shape.flags & SYNCOBJ_ISOLATED);
+}
+
 static vm_fault_t data_fault(struct vm_fault *vmf)
 {
+	struct so_object *obj = vmf->vma->vm_file->private_data;
 	pgoff_t index = vmf->pgoff;
-	struct so_area *area = find_area(so_data(vmf->vma->vm_file->private_data), &index);
+	struct so_area *area = find_area(so_data(obj), &index);
 
-	if (index >= so_area_pages(area))
+	/* mremap() may have made the mapping longer. */
+	if (is_hidden(obj, area) || index >= so_area_pages(area))
 		return VM_FAULT_SIGBUS;
 	vmf->page = so_area_touch(area, index);
 	if (!vmf->page)
@@ -87,13 +94,16 @@ int so_data_mmap(struct so_object *obj, struct vm_area_struct *vma)
 	if (!data)
 		return -EINVAL;
 	area = find_area(data, &index);
-	if (area == &data->log && (obj->shape.flags & SYNCOBJ_ISOLATED))
+	if (is_hidden(obj, area))
 		return -EPERM;
 	if (!(vma->vm_flags & VM_SHARED) || index >= so_area_pages(area) ||
 	    vma_pages(vma) > so_area_pages(area) - index + 1)
 		return -EINVAL;
-	/* A core dump would touch every page. */
-	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
+	/*
+	 * A core dump would touch every page. So would mlockall() with VM_DONTEXPAND, for
+	 * which it ignores MCL_ONFAULT. No page is ever swapped, so none need count as locked.
+	 */
+	vm_flags_mod(vma, VM_DONTDUMP, VM_LOCKED);
 	vma->vm_ops = &data_vm_ops;
 	return 0;
 }

@@ -191,12 +191,62 @@ ROUTED_TEST(mappings_stay_within_the_data_and_the_log)
 
 	EXPECT_EQ(0, status_after_writing_to((char *)g.words + g.size - 1));
 	EXPECT_EQ(SIGBUS, status_after_writing_to((char *)g.words + g.size));
-	EXPECT_EQ(MAP_FAILED, mremap(g.words, 3 * PAGE, 4 * PAGE, MREMAP_MAYMOVE));
+	g.words = mremap(g.words, 3 * PAGE, 4 * PAGE, MREMAP_MAYMOVE);
+	ASSERT_NE(MAP_FAILED, g.words);
+	EXPECT_EQ(SIGBUS, status_after_writing_to((char *)g.words + 3 * PAGE));
 	EXPECT_EQ(-1, ftruncate(syncobj_fd(g.lock), 0));
 	g.words[0] = 1;
 	EXPECT_EQ(-1, madvise(g.words, PAGE, MADV_REMOVE));
 	EXPECT_EQ(0, madvise(g.words, PAGE, MADV_DONTNEED));
 	EXPECT_EQ(1, g.words[0]);
+}
+
+#ifdef __LP64__
+ROUTED_TEST(lengthened_mapping_does_not_reach_an_isolated_log)
+{
+	const size_t to_log = SYNCOBJ_LOG_OFFSET - SYNCOBJ_DATA_OFFSET;
+	struct guarded g = new_guarded(SYNCOBJ_KIND_MONITOR, 0, PAGE);
+	char *longer = mremap(g.words, 2 * PAGE, to_log + PAGE, MREMAP_MAYMOVE);
+
+	ASSERT_NE(MAP_FAILED, longer);
+	EXPECT_EQ(variant->route == ROUTE_ISOLATED ? SIGBUS : 0,
+		  status_after_writing_to(longer + to_log));
+}
+#endif
+
+/* Return: how much of what this process has mapped of any lock is in memory, in KiB. */
+static long resident_kib(void)
+{
+	FILE *maps = fopen("/proc/self/smaps", "re");
+	long total = 0, kib;
+	bool ours = false;
+	char line[512];
+
+	CHECK(maps);
+	while (fgets(line, sizeof(line), maps)) {
+		ours |= !!strstr(line, "[syncobj]");
+		if (ours && sscanf(line, "Rss: %ld", &kib) == 1) {
+			total += kib;
+			ours = false;
+		}
+	}
+	fclose(maps);
+	return total;
+}
+
+TEST(mlockall_brings_in_untouched_pages_unless_it_is_on_fault)
+{
+	struct guarded earlier = new_guarded(SYNCOBJ_KIND_MONITOR, 0, MIB), later;
+
+	if (mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT))
+		SKIP(return, "may not lock memory");
+	later = new_guarded(SYNCOBJ_KIND_RWLOCK, 0, MIB);
+	ASSERT_EQ(0, job_update(&earlier, 1) ?: job_update(&later, 1));
+	EXPECT_GT(64, resident_kib());
+
+	ASSERT_EQ(0, mlockall(MCL_CURRENT | MCL_FUTURE));
+	new_guarded(SYNCOBJ_KIND_MONITOR, 0, MIB);
+	EXPECT_LT(3 * 3 * 1024, resident_kib());
 }
 
 ROUTED_TEST(without_rollback_a_death_is_reported_and_the_data_stays)
