@@ -154,6 +154,7 @@ const struct so_kind so_event_kind = {
 	.options = SYNCOBJ_AUTO_RESET,
 	.size = sizeof(struct so_object),
 	.ownerless = true,
+	.nr_lines = 1,
 	.handoff_lines = BIT(0),
 	.measure = event_measure,
 	.prepare = event_prepare,

@@ -247,6 +247,7 @@ const struct so_kind so_permits_kind = {
 	.kind = SYNCOBJ_KIND_SEM,
 	.selector = SYNCOBJ_OWNED,
 	.size = sizeof(struct so_permits),
+	.nr_lines = 1,
 	.measure = permits_measure,
 	.prepare = permits_prepare,
 	.ioctl = permits_ioctl,

@@ -364,7 +364,7 @@ static bool route_a_reader(struct so_object *obj)
 static bool rwlock_open(struct so_object *obj, const u32 *routing)
 {
 	struct so_rwlock *rw = to_rwlock(obj);
-	u32 bits = so_any_routing(routing);
+	u32 bits = so_any_routing(obj, routing);
 	bool watched = true;
 
 	if (rw->routed)
@@ -513,6 +513,7 @@ const struct so_kind so_rwlock_kind = {
 	.options = SYNCOBJ_PREFER_READERS | SYNCOBJ_ROLLBACK,
 	.size = sizeof(struct so_rwlock),
 	.carries_data = true,
+	.nr_lines = 2,
 	.handoff_lines = BIT(READERS),
 	.measure = rwlock_measure,
 	.init = rwlock_setup,

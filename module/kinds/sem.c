@@ -117,6 +117,7 @@ const struct so_kind so_sem_kind = {
 	.size = sizeof(struct so_object),
 	.count_is_value = true,
 	.ownerless = true,
+	.nr_lines = 1,
 	.measure = sem_measure,
 	.init = sem_init,
 	.prepare = sem_prepare,

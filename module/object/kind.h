@@ -40,6 +40,7 @@ struct so_needs {
  * @count_is_value: the count is an initial value, and no part of the shape
  * @ownerless: waiting does not need the caller to be registered
  * @carries_data: it may be given data
+ * @nr_lines: how many lines it uses
  * @handoff_lines: bit N is set if line N is always served by hand-off
  * @measure: check a shape and say what it needs
  * @init: optional; set up the zeroed structure and pages
@@ -74,6 +75,7 @@ struct so_kind {
 	bool count_is_value;
 	bool ownerless;
 	bool carries_data;
+	u32 nr_lines;
 	u32 handoff_lines;
 
 	int (*measure)(const struct so_shape *shape, struct so_needs *needs);

@@ -103,7 +103,7 @@ static void object_init(struct so_object *obj, const struct so_shape *shape, umo
 	raw_spin_lock_init(&obj->lookout_lock);
 	obj->rt_prio = MAX_RT_PRIO;
 	INIT_LIST_HEAD(&obj->mappers);
-	for (int i = 0; i < SO_NR_LINES; i++)
+	for (int i = 0; i < SO_MAX_LINES; i++)
 		so_line_init(&obj->lines[i]);
 	so_line_init(&obj->observers);
 	so_line_init(&obj->blocked_elsewhere);

@@ -15,7 +15,7 @@
 #include "internal/backoff.h"
 #include "kind.h"
 
-#define SO_NR_LINES  3
+#define SO_MAX_LINES 5
 #define SO_MAX_USERS 16
 
 #define SO_POLL_IN  (EPOLLIN | EPOLLRDNORM)
@@ -70,7 +70,7 @@ struct so_line {
  * @ref: one for each handle, the name if persistent, and passing visitors
  * @lock: guards the words in @pages while they are shut, and all down to @users
  * @lines: those who want to take something
- * @observers: those to be woken when they could, but who hold up nobody
+ * @observers: those who hold up nobody, and so are each looked at in every visit
  * @blocked_elsewhere: waits for all that some other object keeps waiting
  * @retries: spent during this visit; see so_word_update()
  * @gained: poll events that a release since so_lock() has renewed
@@ -119,7 +119,7 @@ struct so_object {
 
 	struct kref ref;
 	spinlock_t lock; /* see above */
-	struct so_line lines[SO_NR_LINES];
+	struct so_line lines[SO_MAX_LINES];
 	struct so_line observers;
 	struct so_line blocked_elsewhere;
 	u32 retries;

@@ -171,7 +171,7 @@ int so_may_take(struct so_waiter *waiter)
 		return available;
 	if (available < waiter->req.units)
 		return -EAGAIN;
-	return available == SO_REENTRY || waiter->req.observe || has_turn(waiter) ? 0 : -EAGAIN;
+	return available == SO_REENTRY || waiter->req.takes_nothing || has_turn(waiter) ? 0 : -EAGAIN;
 }
 
 /**
@@ -188,7 +188,7 @@ bool so_grant(struct so_waiter *waiter, int err)
 	if (!so_wait_decide(wait, waiter - wait->waiters))
 		return false;
 	so_dequeue(waiter);
-	wait->result = err || waiter->req.observe ? err : waiter->obj->kind->take(waiter);
+	wait->result = err || waiter->req.takes_nothing ? err : waiter->obj->kind->take(waiter);
 	return true;
 }
 
@@ -340,7 +340,7 @@ static void serve_pollers(struct so_object *obj, u32 *routing)
 	obj->polled = ready;
 	if (news)
 		wake_up_poll(&obj->pollers, news);
-	for (int i = 0; i < SO_NR_LINES; i++)
+	for (int i = 0; i < obj->kind->nr_lines; i++)
 		routing[i] = SYNCOBJ_WORD_ROUTED;
 }
 
@@ -352,7 +352,7 @@ static void wake_top_waiters(struct so_object *obj)
 {
 	struct so_waiter *waiter;
 
-	for (int i = 0; i < SO_NR_LINES; i++) {
+	for (int i = 0; i < obj->kind->nr_lines; i++) {
 		waiter = so_line_first(&obj->lines[i]);
 		if (waiter)
 			wake_waiter(waiter);
@@ -414,7 +414,7 @@ static struct so_waiter *find_rt_sleeper(struct so_object *obj)
 
 	obj->rt_prio = MAX_RT_PRIO;
 	top = more_urgent(obj, NULL, &obj->observers);
-	for (int i = 0; i < SO_NR_LINES; i++)
+	for (int i = 0; i < obj->kind->nr_lines; i++)
 		top = more_urgent(obj, top, &obj->lines[i]);
 	if (!top && obj->kind->rt_bystander)
 		top = obj->kind->rt_bystander(obj);
@@ -431,7 +431,7 @@ static struct so_waiter *thread_at_head(struct so_line *line)
 
 static struct so_waiter *find_any_sleeper(struct so_object *obj)
 {
-	for (int i = 0; i < SO_NR_LINES; i++) {
+	for (int i = 0; i < obj->kind->nr_lines; i++) {
 		struct so_waiter *head = thread_at_head(&obj->lines[i]);
 
 		if (head)
@@ -492,10 +492,10 @@ struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
 {
 	struct so_boosted boosted = {};
 	struct wake_batch batch;
-	u32 routing[SO_NR_LINES];
+	u32 routing[SO_MAX_LINES];
 
 	batch.count = 0;
-	for (int i = 0; i < SO_NR_LINES; i++)
+	for (int i = 0; i < obj->kind->nr_lines; i++)
 		routing[i] = obj->lines[i].count ? serve_line(obj, i, &batch) : 0;
 	if (obj->observers.count)
 		serve_observers(obj, routing);

@@ -33,11 +33,11 @@ static inline u32 so_routing_if_shut(u32 routing)
 	return routing & SYNCOBJ_WORD_SHUT ? SYNCOBJ_WORD_ROUTED : 0;
 }
 
-static inline u32 so_any_routing(const u32 *routing)
+static inline u32 so_any_routing(struct so_object *obj, const u32 *routing)
 {
 	u32 any = 0;
 
-	for (int i = 0; i < SO_NR_LINES; i++)
+	for (int i = 0; i < obj->kind->nr_lines; i++)
 		any |= routing[i];
 	return any;
 }

@@ -109,7 +109,7 @@ void so_report(struct so_object *obj, struct so_report *report)
 {
 	so_lock(obj);
 	obj->kind->report(obj, report);
-	for (int i = 0; i < SO_NR_LINES; i++)
+	for (int i = 0; i < obj->kind->nr_lines; i++)
 		so_report_line(report, &obj->lines[i]);
 	so_report_line(report, &obj->observers);
 	so_report_line(report, &obj->blocked_elsewhere);

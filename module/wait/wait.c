@@ -105,8 +105,8 @@ static void attempt_one(struct so_waiter *waiter, bool arriving)
 			count_wait(waiter, 0);
 	} else if (arriving && !waiter->wait->timeout->try) {
 		so_wait_join(waiter);
-		so_enqueue(waiter,
-			   waiter->req.observe ? &obj->observers : &obj->lines[waiter->req.line]);
+		so_enqueue(waiter, waiter->req.out_of_line ? &obj->observers :
+							     &obj->lines[waiter->req.line]);
 	}
 	so_unlock(obj);
 }
@@ -179,7 +179,7 @@ static void attempt_all(struct so_wait *wait)
 		if (so_wait_decided(wait)) {
 			so_dequeue(waiter);
 			count_wait(waiter, 0);
-			if (won && !waiter->req.observe)
+			if (won && !waiter->req.takes_nothing)
 				wait->result |= obj->kind->take(waiter) & SYNCOBJ_RESULT_OWNER_DEAD;
 		} else if (!wait->timeout->try) {
 			so_wait_join(waiter);

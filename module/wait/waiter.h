@@ -21,7 +21,8 @@
  * @file: through which it is asked for, if the kind may care
  * @line: where to queue; the kind sets this and the rest
  * @role: SYNCOBJ_ROLE_*
- * @observe: wait until it could be taken, but take nothing
+ * @takes_nothing: it only wants to hear when it could
+ * @out_of_line: its turn does not follow from that of others, so it is an observer
  * @detail: for reports
  * @param: the kind's own
  * @spare: memory that taking may need; kfree()d unless the kind clears this
@@ -32,7 +33,8 @@ struct so_request {
 	const struct file *file;
 	u8 line;
 	u8 role;
-	bool observe;
+	bool takes_nothing;
+	bool out_of_line;
 	u32 detail;
 	u32 param;
 	void *spare;

@@ -229,8 +229,10 @@ ROUTED_TEST(waits_for_several_objects_and_for_event_loops_end)
 		struct peer *doomed = start_member(q, SYNCOBJ_READ + SYNCOBJ_WRITE - side);
 		struct peer *any = peer_start(PEER_THREAD), *all = peer_start(PEER_THREAD);
 		struct syncobj_wait_item *items = ITEMS({ new_event(0) }, { q, side });
-		struct pollfd begun = { .events = POLLIN };
+		struct pollfd begun = { .events = POLLIN }, outsider = begun;
 
+		/* It is no member, so it stays, and is ahead of those who are. */
+		outsider.fd = MUST(syncobj_wait_begin(items + 1));
 		ASSERT_EQ(0, syncobj_queue_attach(q, side));
 		peer_sleep_at(any, q, job_wait_any, items, FOREVER);
 		peer_sleep_at(all, q, job_wait_all, items + 1, FOREVER);
@@ -240,6 +242,7 @@ ROUTED_TEST(waits_for_several_objects_and_for_event_loops_end)
 		EXPECT_EQ(1, peer_result(any));
 		EXPECT_EQ(0, peer_result(all));
 		EXPECT_EQ(0, syncobj_wait_end(begun.fd, NULL));
+		EXPECT_EQ(0, poll(&outsider, 1, 0));
 		/* An item that is always ready does not hide it. */
 		EXPECT_EQ(0, job_wait_any(ITEMS({ q, side }, { new_sem(0, 1) }), 0));
 	}

@@ -100,7 +100,7 @@ static int monitor_take(struct so_waiter *waiter)
 
 static bool monitor_open(struct so_object *obj, const u32 *routing)
 {
-	u32 bits = so_any_routing(routing);
+	u32 bits = so_any_routing(obj, routing);
 
 	if (obj->boost && so_boost_lend(obj, monitor_owner(obj)))
 		bits |= SYNCOBJ_WORD_WAKE;
@@ -182,6 +182,7 @@ const struct so_kind so_monitor_kind = {
 	.options = SYNCOBJ_HOARE | SYNCOBJ_PRIO_INHERIT | SYNCOBJ_ROLLBACK,
 	.size = sizeof(struct so_monitor),
 	.carries_data = true,
+	.nr_lines = 2,
 	.handoff_lines = BIT(MONITOR_URGENT),
 	.measure = monitor_measure,
 	.init = monitor_init,

@@ -38,8 +38,10 @@ static void dismiss_members(struct so_line *line)
 	struct so_waiter *waiter, *next;
 
 	list_for_each_entry_safe(waiter, next, &line->waiters, node) {
-		if (!so_waiter_gone(waiter) && so_queue_available(waiter) == -ENOTCONN)
-			so_hand_off(waiter, -ENOTCONN);
+		int err = so_waiter_gone(waiter) ? -EAGAIN : so_may_take(waiter);
+
+		if (err == -ENOTCONN || (!err && waiter->req.takes_nothing))
+			so_hand_off(waiter, err);
 	}
 }
 
@@ -50,6 +52,12 @@ void so_queue_settle(struct so_queue *queue)
 	if (unlikely(so_members_alone(queue))) {
 		dismiss_members(&queue->obj.lines[QUEUE_RECV]);
 		dismiss_members(&queue->obj.lines[QUEUE_SEND]);
+	}
+	/* Event loops can make these lines long. Whoever comes later is answered on arrival. */
+	if (unlikely(so_members_newly_cut_off(queue))) {
+		dismiss_members(&queue->obj.lines[QUEUE_READABLE]);
+		dismiss_members(&queue->obj.lines[QUEUE_WRITABLE]);
+		wake_up_poll(&queue->obj.pollers, EPOLLHUP | SO_POLL_IN | SO_POLL_OUT);
 	}
 }
 
@@ -134,7 +142,7 @@ s64 so_queue_available(struct so_waiter *waiter)
 	u64 front = req->param & RING_FRONT ? front_owner(queue) : 0;
 	struct ring_view view = ring_view(&queue->ring);
 
-	if (req->observe)
+	if (req->takes_nothing)
 		return observed(queue, waiter);
 	if (queue->shutdown && req->line == QUEUE_SEND)
 		return -EPIPE;
@@ -168,7 +176,7 @@ static bool open_end(struct so_object *obj, u32 watch, u64 *word, const u32 *rou
 {
 	u32 bits = so_routing_if_shut(routing[line] | routing[QUEUE_ENDS]);
 
-	if (so_word_owner(word) && so_any_routing(routing))
+	if (so_word_owner(word) && so_any_routing(obj, routing))
 		bits |= SYNCOBJ_WORD_WAKE;
 	return so_open_owner_word(obj, watch, word, bits);
 }
@@ -178,8 +186,8 @@ bool so_queue_open(struct so_object *obj, const u32 *routing)
 {
 	struct syncobj_queue_page *page = obj->pages;
 	struct so_queue *queue = to_queue(obj);
-	u32 back = routing[QUEUE_RECV] & SYNCOBJ_WORD_WAKE;
-	u32 front = routing[QUEUE_SEND] & SYNCOBJ_WORD_WAKE;
+	u32 back = (routing[QUEUE_RECV] | routing[QUEUE_READABLE]) & SYNCOBJ_WORD_WAKE;
+	u32 front = (routing[QUEUE_SEND] | routing[QUEUE_WRITABLE]) & SYNCOBJ_WORD_WAKE;
 	bool watched;
 
 	/* Receivers now wait for the last acknowledgement as well. */
@@ -187,12 +195,11 @@ bool so_queue_open(struct so_object *obj, const u32 *routing)
 		front |= back;
 	if (queue->shutdown)
 		back |= SYNCOBJ_WORD_SHUT;
-	so_members_wake_pollers(queue);
 	so_word_open(&page->back.cursor, back);
 	so_word_open(&page->front.cursor, front);
 	watched = open_end(obj, WATCH_FRONT, &page->front.owner, routing, QUEUE_RECV);
 	/* Reaping has had to wait for the back. With nobody asleep, its holder needs no watch. */
-	if (unlikely(queue->reserver_died) && !so_any_routing(routing)) {
+	if (unlikely(queue->reserver_died) && !so_any_routing(obj, routing)) {
 		so_word_open(&page->back.owner, SYNCOBJ_WORD_WAKE);
 		return watched;
 	}

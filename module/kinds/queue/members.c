@@ -196,14 +196,13 @@ __poll_t so_member_poll(struct so_object *obj, const struct file *file)
 	return EPOLLHUP | (member->side == SYNCOBJ_READ ? SO_POLL_IN : SO_POLL_OUT);
 }
 
-/* At the end of a visit. The object's own poll events say nothing of this. */
-void so_members_wake_pollers(struct so_queue *queue)
+/* Return: whether a side has been cut off since the last call. The queue is locked. */
+bool so_members_newly_cut_off(struct so_queue *queue)
 {
-	u32 sides = sides_cut_off(queue);
+	u32 before = queue->cut_off;
 
-	if (sides & ~queue->cut_off)
-		wake_up_poll(&queue->obj.pollers, EPOLLHUP | SO_POLL_IN | SO_POLL_OUT);
-	queue->cut_off = sides;
+	queue->cut_off = sides_cut_off(queue);
+	return queue->cut_off & ~before;
 }
 
 void so_members_report(struct so_queue *queue, struct so_report *report)

@@ -40,21 +40,22 @@ static int queue_prepare(struct so_object *obj, struct so_request *req)
 {
 	switch (req->mode) {
 	case SYNCOBJ_READ:
-		req->line = QUEUE_RECV;
+		req->line = QUEUE_READABLE;
 		req->role = SYNCOBJ_ROLE_RECV;
 		break;
 	case SYNCOBJ_WRITE:
-		req->line = QUEUE_SEND;
+		req->line = QUEUE_WRITABLE;
 		req->role = SYNCOBJ_ROLE_SEND;
 		break;
 	case SYNCOBJ_QUIET:
 		req->line = QUEUE_ENDS;
+		req->out_of_line = true;
 		req->role = SYNCOBJ_ROLE_END;
 		break;
 	default:
 		return -EINVAL;
 	}
-	req->observe = true;
+	req->takes_nothing = true;
 	return req->units == 1 ? 0 : -EINVAL;
 }
 
@@ -149,6 +150,8 @@ const struct so_kind so_queue_kind = {
 	.kind = SYNCOBJ_KIND_QUEUE,
 	.options = RING_EXTENDED,
 	.size = sizeof(struct so_queue),
+	.nr_lines = QUEUE_NR_LINES,
+	.handoff_lines = BIT(QUEUE_READABLE) | BIT(QUEUE_WRITABLE),
 	.measure = queue_measure,
 	.init = queue_init,
 	.destroy = so_robust_del_all,

@@ -17,11 +17,17 @@ static inline void so_resched(void)
 
 #include "internal/sort.h"
 
-/* Those who need only the ends go first: they may free what the others wait for. */
+/*
+ * The lines. Those who need only the ends go first: they may free what the others wait for.
+ * The last two only want to hear that the queue is ready.
+ */
 enum {
 	QUEUE_ENDS,
 	QUEUE_RECV,
-	QUEUE_SEND
+	QUEUE_SEND,
+	QUEUE_READABLE,
+	QUEUE_WRITABLE,
+	QUEUE_NR_LINES
 };
 
 enum {
@@ -41,7 +47,7 @@ enum {
  * @reserver_died: a death's claims are reaped, but its reservations must wait for the back
  * @deserted: SYNCOBJ_READ and WRITE, for sides that have lost their last member; also
  *	read without the lock
- * @cut_off: the sides that pollers last knew to be cut off
+ * @cut_off: the sides that are known to be cut off
  * @nr_members: receivers and senders
  * @members: by file
  */
@@ -90,7 +96,7 @@ void so_queue_settle(struct so_queue *queue);
 bool so_member_alone(struct so_queue *queue, const struct file *file, u32 side);
 bool so_member_was_alone(struct so_queue *queue, const struct file *file, u32 side, u32 deserted);
 bool so_members_alone(struct so_queue *queue);
-void so_members_wake_pollers(struct so_queue *queue);
+bool so_members_newly_cut_off(struct so_queue *queue);
 void so_members_report(struct so_queue *queue, struct so_report *report);
 
 long so_queue_transfer(struct so_queue *queue, struct file *file, unsigned int cmd,
