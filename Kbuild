@@ -11,6 +11,8 @@ so_have = $(shell grep -qsE '$(3)' $(srctree)/include/$(2) && echo -DSO_HAVE_$(1
 ccflags-y += $(call so_have,VM_FLAGS_SET,linux/mm.h,void vm_flags_set)
 ccflags-y += $(call so_have,ASSIGN_STR_SOURCE,trace/stages/stage6*.h,__assign_str.dst. src)
 ccflags-y += $(call so_have,EXIT_GROUP_DEAD,trace/events/sched.h,bool group_dead)
+ccflags-y += $(call so_have,HRTIMER_SETUP,linux/hrtimer.h,void hrtimer_setup.struct)
+ccflags-y += $(call so_have,CUSTOM_SLICE,linux/sched.h,custom_slice;)
 ccflags-y += $(call so_have,NS_REF,linux/ns_common.h,__ns_ref)
 
 # DKMS passes the version of the package.

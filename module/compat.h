@@ -6,6 +6,7 @@
 #ifndef SO_COMPAT_H
 #define SO_COMPAT_H
 
+#include <linux/hrtimer.h>
 #include <linux/mm.h>
 #include <linux/ns_common.h>
 #include <linux/proc_ns.h>
@@ -31,6 +32,26 @@ static inline void vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_f
 
 #define vm_flags_set(vma, flags) vm_flags_mod(vma, flags, 0)
 #endif
+
+#ifndef SO_HAVE_HRTIMER_SETUP
+static inline void hrtimer_setup(struct hrtimer *timer,
+				 enum hrtimer_restart (*function)(struct hrtimer *timer),
+				 clockid_t clock, enum hrtimer_mode mode)
+{
+	hrtimer_init(timer, clock, mode);
+	timer->function = function;
+}
+#endif
+
+/* As &sched_attr.sched_runtime. */
+static inline u64 so_custom_slice(struct task_struct *task)
+{
+#ifdef SO_HAVE_CUSTOM_SLICE
+	if (READ_ONCE(task->se.custom_slice))
+		return READ_ONCE(task->se.slice);
+#endif
+	return 0;
+}
 
 #ifdef SO_HAVE_ASSIGN_STR_SOURCE
 #define so_assign_str(field, source) __assign_str(field, source)

@@ -101,7 +101,6 @@ static void object_init(struct so_object *obj, const struct so_shape *shape, umo
 	kref_init(&obj->ref);
 	spin_lock_init(&obj->lock);
 	raw_spin_lock_init(&obj->lookout_lock);
-	obj->rt_prio = MAX_RT_PRIO;
 	INIT_LIST_HEAD(&obj->mappers);
 	for (int i = 0; i < SO_MAX_LINES; i++)
 		so_line_init(&obj->lines[i]);

@@ -77,7 +77,6 @@ struct so_line {
  * @polled: what pollers last knew to be ready
  * @counters: contention
  * @robust: its entries in owners' robust lists, by owner
- * @rt_prio: the priority of its most urgent real-time sleeper, or MAX_RT_PRIO
  * @lookout: the sleeper to alert after a death, or NULL; written under both locks
  * @lookout_rt: that is a real-time thread; likewise
  * @lookout_lock: lets a probe read those two
@@ -127,7 +126,6 @@ struct so_object {
 	__poll_t polled;
 	struct syncobj_counters counters;
 	struct rb_root robust;
-	int rt_prio;
 	struct so_wait *lookout;
 	bool lookout_rt;
 	raw_spinlock_t lookout_lock; /* see above */

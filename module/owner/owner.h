@@ -28,6 +28,7 @@ struct so_policy {
 	u32 policy;
 	u32 rt_priority;
 	bool reset_on_fork;
+	u64 timer_slack;
 };
 
 /**
@@ -81,9 +82,10 @@ struct so_owner {
  * @wait: the wait that blocks it, for deadlock detection
  * @wait_seq: names that wait, or 0
  * @last_wait_seq: how many there have been
- * @policy_lock: guards @own_policy and @lent_policy
+ * @policy_lock: guards down to @links
  * @own_policy: what to go back to after a boost
  * @lent_policy: what a boost has set; its priority is 0 if there is none
+ * @links: how many monitors that boost has come through, or 0; also read without the lock
  * @acting_for: the holder of its present ioctl, or NULL; the thread's own, like the rest
  * @parked: kmalloc()ed. Once the thread is dead, this is its reap job's.
  * @cycle: its last deadlock; kvmalloc()ed
@@ -101,6 +103,7 @@ struct so_thread {
 	struct rt_mutex policy_lock;
 	struct so_policy own_policy;
 	struct so_policy lent_policy;
+	u32 links;
 
 	struct so_holder *acting_for;
 	struct so_parked *parked;

@@ -29,8 +29,8 @@ static void run_visit(struct so_job *job)
 /* Have a job of the object's creator visit it. Context: as so_account_queue(). */
 void so_visit_later(struct so_object *obj)
 {
-	if (!xchg(&obj->visit_queued, true))
-		so_account_queue(so_object_get(obj)->account, &obj->visit_job, run_visit);
+	if (!xchg(&obj->visit_queued, true) && so_object_tryget(obj))
+		so_account_queue(obj->account, &obj->visit_job, run_visit);
 }
 
 /* The part of reaping that a probe can do. */

@@ -101,6 +101,9 @@ void so_deadlock_publish(struct so_wait *wait)
 		thread->wait = wait;
 		thread->owner.uid = current_euid();
 		WRITE_ONCE(thread->wait_seq, ++thread->last_wait_seq);
+		/* Its boost may have changed since it queued, with no wait to wake. */
+		if (unlikely(READ_ONCE(thread->links)))
+			WRITE_ONCE(wait->revisit, true);
 		raw_spin_unlock(&thread->owner.lock);
 	}
 }

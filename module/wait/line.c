@@ -42,6 +42,10 @@
 /* Bounds the walk in serve_line(); each woken waiter goes on to wake more. */
 #define MAX_WAKE 16
 
+/* Bound the work of so_boost_apply(). The rest is left to the threads themselves. */
+#define MAX_LOWERED 16
+#define MAX_STEPS   1024
+
 /* Wake-ups that are made once the lock is dropped, so that the first do not arrive to spin on it. */
 struct wake_batch {
 	unsigned int count;
@@ -370,38 +374,15 @@ void so_lock(struct so_object *obj) __acquires(&obj->lock)
 	obj->kind->shut(obj);
 }
 
-/* A thread that has lost its priority since it queued may not get to run and say so. */
-static int present_prio(struct so_waiter *waiter)
+static struct so_waiter *more_urgent(struct so_line *line, struct so_waiter *best, int *best_prio)
 {
-	int prio = so_task_prio(waiter->wait->task);
+	struct so_waiter *waiter = NULL;
 
-	if (prio <= waiter->prio)
-		return waiter->prio;
-	/* It may have the priority back by then, and see no change. */
-	WRITE_ONCE(waiter->wait->revisit, true);
-	return prio;
-}
+	so_for_each_rt_waiter(waiter, line) {
+		int prio = so_waiter_prio(waiter);
 
-/* Return: the waiter that has raised @obj->rt_prio last, which may still be @best. */
-static struct so_waiter *more_urgent(struct so_object *obj, struct so_waiter *best,
-				     struct so_line *line)
-{
-	u32 left = line->nr_rt;
-	struct so_waiter *waiter;
-
-	list_for_each_entry(waiter, &line->waiters, node) {
-		int prio;
-
-		if (!left)
-			break;
-		if (waiter->prio == MAX_RT_PRIO)
-			continue;
-		left--;
-		if (waiter->prio >= obj->rt_prio || so_waiter_gone(waiter))
-			continue;
-		prio = present_prio(waiter);
-		if (prio < obj->rt_prio) {
-			obj->rt_prio = prio;
+		if (prio < *best_prio && !so_waiter_gone(waiter)) {
+			*best_prio = prio;
 			best = waiter;
 		}
 	}
@@ -410,12 +391,11 @@ static struct so_waiter *more_urgent(struct so_object *obj, struct so_waiter *be
 
 static struct so_waiter *find_rt_sleeper(struct so_object *obj)
 {
-	struct so_waiter *top;
+	int prio = MAX_RT_PRIO;
+	struct so_waiter *top = more_urgent(&obj->observers, NULL, &prio);
 
-	obj->rt_prio = MAX_RT_PRIO;
-	top = more_urgent(obj, NULL, &obj->observers);
 	for (int i = 0; i < obj->kind->nr_lines; i++)
-		top = more_urgent(obj, top, &obj->lines[i]);
+		top = more_urgent(&obj->lines[i], top, &prio);
 	if (!top && obj->kind->rt_bystander)
 		top = obj->kind->rt_bystander(obj);
 	return top;
@@ -458,13 +438,6 @@ static void choose_lookout(struct so_object *obj)
 	raw_spin_unlock(&obj->lookout_lock);
 }
 
-static void alert_lookout(struct so_object *obj)
-{
-	lockdep_assert_held(&obj->lookout_lock);
-	WRITE_ONCE(obj->lookout->revisit, true);
-	so_wait_wake(obj->lookout);
-}
-
 /*
  * An owner has died. Either this finds the real-time sleeper, or the visit that next names
  * one takes the lock later, and so finds the owner dead when it goes to watch it.
@@ -473,7 +446,7 @@ void so_alert_rt(struct so_object *obj)
 {
 	raw_spin_lock(&obj->lookout_lock);
 	if (obj->lookout_rt)
-		alert_lookout(obj);
+		so_wait_send_back(obj->lookout);
 	raw_spin_unlock(&obj->lookout_lock);
 }
 
@@ -483,7 +456,7 @@ void so_try_alert(struct so_object *obj)
 	if (!raw_spin_trylock(&obj->lookout_lock))
 		return;
 	if (obj->lookout)
-		alert_lookout(obj);
+		so_wait_send_back(obj->lookout);
 	raw_spin_unlock(&obj->lookout_lock);
 }
 
@@ -516,10 +489,75 @@ struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
 	return boosted;
 }
 
+/* Threads that have less to pass on than before, with a reference to each. */
+struct lowered {
+	unsigned int count;
+	struct so_thread *threads[MAX_LOWERED];
+};
+
+static void update_boost(struct so_thread *thread, struct lowered *lowered)
+{
+	if (!thread)
+		return;
+	if (so_boost_update(thread) && lowered->count < MAX_LOWERED)
+		lowered->threads[lowered->count++] = thread;
+	else
+		so_owner_put(&thread->owner);
+}
+
+/* The new boost comes first: the caller may be the one to lose its own. */
+static void update_boosts(struct so_boosted boosted, struct lowered *lowered)
+{
+	update_boost(boosted.now, lowered);
+	update_boost(boosted.before, lowered);
+}
+
+/* Return: a reference to an object that the thread waits for, or NULL if there are no more. */
+static struct so_object *get_awaited(struct so_thread *thread, u32 index)
+{
+	struct so_object *obj = NULL;
+
+	raw_spin_lock(&thread->owner.lock);
+	if (thread->wait && index < thread->wait->count)
+		obj = so_object_get(thread->wait->waiters[index].obj);
+	raw_spin_unlock(&thread->owner.lock);
+	return obj;
+}
+
+/*
+ * Bring the threads' priorities up to date, and drop the references. A thread that has been
+ * lowered may be starved by the very owner that it boosts, so the caller makes its visits too.
+ */
+void so_boost_apply(struct so_boosted boosted)
+{
+	unsigned int steps = MAX_STEPS;
+	struct lowered lowered;
+
+	lowered.count = 0;
+	update_boosts(boosted, &lowered);
+	while (lowered.count) {
+		struct so_thread *thread = lowered.threads[--lowered.count];
+		struct so_object *obj;
+
+		for (u32 i = 0; steps && (obj = get_awaited(thread, i)); i++, steps--) {
+			if (obj->boost) {
+				so_lock(obj);
+				update_boosts(so_unlock_atomic(obj), &lowered);
+			}
+			so_object_put(obj);
+			cond_resched();
+		}
+		so_owner_put(&thread->owner);
+	}
+}
+
 /* Serve whoever can proceed, and end a visit. Context: may sleep, to change a priority. */
 void so_unlock(struct so_object *obj) __releases(&obj->lock)
 {
-	so_boost_apply(so_unlock_atomic(obj));
+	struct so_boosted boosted = so_unlock_atomic(obj);
+
+	if (unlikely(boosted.now || boosted.before))
+		so_boost_apply(boosted);
 }
 
 /* An empty visit, which is all that it takes to recover from a death. */

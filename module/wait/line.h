@@ -7,6 +7,7 @@
 void so_lock(struct so_object *obj) __acquires(&obj->lock);
 void so_unlock(struct so_object *obj) __releases(&obj->lock);
 struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock);
+void so_boost_apply(struct so_boosted boosted);
 void so_visit(struct so_object *obj);
 void so_alert_rt(struct so_object *obj);
 void so_try_alert(struct so_object *obj);
@@ -23,6 +24,21 @@ bool so_grant(struct so_waiter *waiter, int err);
 bool so_hand_off(struct so_waiter *waiter, int err);
 bool so_open_owner_word(struct so_object *obj, u32 watch, u64 *word, u32 routing);
 void so_count_death(struct so_object *obj, u32 role);
+
+/* Return: the first real-time waiter after @node in a line, which has one. */
+static inline struct so_waiter *so_next_rt_waiter(struct list_head *node)
+{
+	struct so_waiter *waiter = list_entry(node->next, struct so_waiter, node);
+
+	while (waiter->prio == MAX_RT_PRIO)
+		waiter = list_next_entry(waiter, node);
+	return waiter;
+}
+
+/* @waiter starts as NULL. */
+#define so_for_each_rt_waiter(waiter, line)  \
+	for (u32 left = (line)->nr_rt;       \
+	     left-- && ((waiter) = so_next_rt_waiter((waiter) ? &(waiter)->node : &(line)->waiters));)
 
 /*
  * Any bit on an owner word stops a taker too, so a free one needs none unless the

@@ -11,7 +11,6 @@
 #include <linux/slab.h>
 
 #include "block.h"
-#include "boost.h"
 #include "deadlock.h"
 #include "owner/watch.h"
 #include "trace.h"

@@ -145,6 +145,18 @@ static inline int so_current_prio(void)
 	return so_task_prio(current);
 }
 
+/* A thread that has lost its priority since it queued may not get to run and say so. */
+static inline int so_waiter_prio(struct so_waiter *waiter)
+{
+	int prio = so_task_prio(waiter->wait->task);
+
+	if (prio <= waiter->prio)
+		return waiter->prio;
+	/* It may have the priority back by then, and see no change. */
+	WRITE_ONCE(waiter->wait->revisit, true);
+	return prio;
+}
+
 static inline bool so_wait_decided(struct so_wait *wait)
 {
 	return atomic_read(&wait->winner) != SO_UNDECIDED;
@@ -171,6 +183,13 @@ static inline void so_wait_wake(struct so_wait *wait)
 		wake_up_poll(wait->pollers, SO_POLL_IN);
 	else
 		swake_up_one(&wait->queue);
+}
+
+/* Have its thread visit all of its objects. */
+static inline void so_wait_send_back(struct so_wait *wait)
+{
+	WRITE_ONCE(wait->revisit, true);
+	so_wait_wake(wait);
 }
 
 static inline bool so_wait_cancelled(const struct so_wait *wait)

@@ -37,14 +37,14 @@ static void monitor_init(struct so_object *obj, u32 count)
 {
 	struct syncobj_conditions_page *page = obj->pages;
 
-	if (obj->shape.flags & SYNCOBJ_PRIO_INHERIT)
-		obj->boost = &to_monitor(obj)->boost;
+	so_boost_init(obj, &to_monitor(obj)->boost);
 	so_undo_init(obj, &to_monitor(obj)->undo, &page->monitor.owner, &page->logged,
 		     &page->monitor.owner_dead);
 }
 
 static void monitor_destroy(struct so_object *obj)
 {
+	so_boost_destroy(obj);
 	kfree(to_monitor(obj)->conditions);
 }
 
@@ -133,8 +133,7 @@ static void monitor_report(struct so_object *obj, struct so_report *report)
 	if (so_report_holder(report, monitor_owner(obj), SYNCOBJ_ROLE_LOCK, depth))
 		state->value = depth;
 	if (report->nr_parties && to_monitor(obj)->boost.thread)
-		report->parties->flags |= so_rt_priority(obj->boost->prio)
-					  << SYNCOBJ_PARTY_BOOST_SHIFT;
+		report->parties->flags |= obj->boost->lent.priority << SYNCOBJ_PARTY_BOOST_SHIFT;
 	if (READ_ONCE(monitor_page(obj)->owner_dead))
 		state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
 	for (u32 i = 0; conditions && i < obj->shape.count; i++)
