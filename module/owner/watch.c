@@ -14,15 +14,20 @@
 /* Of each list, since interrupts may be off. */
 #define MAX_TRIED_ALERTS 8
 
-/* An id that may be forged must not delay those who really wait for the owner. */
+/*
+ * An id that may be forged must not delay those who really wait for the owner, so it goes
+ * last. But it may just be that of a thread which has changed its user.
+ */
 static void watch_add(struct so_watch *watch, struct so_owner *owner)
 {
+	struct list_head *list = watch->obj->lookout_rt ? &owner->rt_watches : &owner->watches;
+
 	lockdep_assert_held(&owner->lock);
 	watch->rt = watch->obj->lookout_rt;
 	if (so_object_trusted_by(watch->obj, so_owner_uid(owner)))
-		list_add(&watch->node, watch->rt ? &owner->rt_watches : &owner->watches);
+		list_add(&watch->node, list);
 	else
-		list_add_tail(&watch->node, &owner->watches);
+		list_add_tail(&watch->node, list);
 	RCU_INIT_POINTER(watch->owner, owner);
 }
 
@@ -104,13 +109,16 @@ void so_watch_alert_rt(struct so_owner *owner, void (*alert)(struct so_object *o
 		watch = list_first_entry_or_null(&owner->rt_watches, struct so_watch, node);
 		if (watch) {
 			alert(watch->obj);
-			list_move(&watch->node, &owner->watches);
+			if (so_object_trusted_by(watch->obj, so_owner_uid(owner)))
+				list_move(&watch->node, &owner->watches);
+			else
+				list_move_tail(&watch->node, &owner->watches);
 		}
 		raw_spin_unlock(&owner->lock);
 	} while (watch);
 }
 
-/* Those that may be forged come last, and get none of the dying thread's time. */
+/* Those that may be forged come last, and only real-time ones get the dying thread's time. */
 static void try_alert_newest(struct so_owner *owner, struct list_head *list,
 			     void (*try_alert)(struct so_object *obj))
 {
@@ -118,7 +126,7 @@ static void try_alert_newest(struct so_owner *owner, struct list_head *list,
 	struct so_watch *watch;
 
 	list_for_each_entry(watch, list, node) {
-		if (!left-- || !so_object_trusted_by(watch->obj, so_owner_uid(owner)))
+		if (!left-- || !(watch->rt || so_object_trusted_by(watch->obj, so_owner_uid(owner))))
 			break;
 		try_alert(watch->obj);
 	}
