@@ -2,6 +2,7 @@
 /* The kernel's rollback of a log that is long, is damaged, or is still being written. */
 #include <kselftest_harness.h>
 #include <poll.h>
+#include <sys/epoll.h>
 #include <sys/mman.h>
 
 #include "baseline.h"
@@ -114,13 +115,14 @@ static bool kill_during_rollback(int64_t timeout_ns)
 	struct peer *helper = peer_start(PEER_PROCESS);
 	bool in_time;
 
-	/* With no waiter, it is the helper that finds the death. */
+	/* With no waiter, it is the helper that finds the death. Once it is gone, the job goes on. */
 	peer_kill(start_wiper());
 	peer_begin(helper, job_look, &g, timeout_ns);
 	while (!is_rolling_back() && !peer_done(helper))
 		;
 	peer_kill(helper);
-	in_time = is_rolling_back();
+	in_time = !is_whole();
+	AWAIT(is_whole());
 	CHECK(!job_check(NULL, 0));
 	return in_time;
 }
@@ -187,48 +189,58 @@ UNDO_TEST(rollback_for_a_holder_that_lives_on_is_not_left_half_done)
 	EXPECT_TRUE(is_whole());
 }
 
-static long job_enter_and_see(void *mon, int64_t unused)
+static long job_overwrite(void *other, int64_t unused)
 {
-	CHECK(t_enter(mon, FOREVER) == -EOWNERDEAD);
-	return is_rolling_back();
+	const struct guarded *small = other;
+
+	MUST(t_take(small, 0) ?: t_save(small, small->words, small->size));
+	small->words[0] = 1;
+	return 0;
 }
 
-/* Both deaths are reaped by the same user's jobs, the one with the long log first. */
-static bool other_death_is_reaped_during_rollback(void)
+static void add_to_epoll(int epoll_fd, struct syncobj *lock)
 {
-	struct syncobj *other = new_monitor(0, 0);
-	struct peer *sleeper = peer_start(PEER_THREAD), *second = peer_start(PEER_PROCESS);
-	struct peer *first = start_wiper();
-	bool in_time;
+	struct epoll_event event = { EPOLLIN, { .ptr = lock } };
 
-	MUST(peer_do(second, job_enter, other, 0));
-	peer_block(sleeper, job_enter_and_see, other, 0);
-	peer_kill(first);
-	state_of(g.lock);
-	peer_kill(second);
-	in_time = peer_result(sleeper);
-	peer_exit(sleeper);
-	CHECK(!job_check(NULL, FOREVER));
-	MUST(syncobj_close(other));
-	return in_time;
+	MUST(epoll_ctl(epoll_fd, EPOLL_CTL_ADD, syncobj_fd(lock), &event));
 }
 
+/*
+ * One death leaves a long rollback and a short one, each of several steps, to the same user's
+ * jobs. Nothing else visits either lock, and epoll keeps the order in which they become free.
+ */
 UNDO_TEST(long_rollback_holds_up_no_other_object)
 {
+	static struct guarded small;
+
 	make_large(SYNCOBJ_KIND_MONITOR, 0);
-	AWAIT(other_death_is_reaped_during_rollback());
+	small = new_guarded(SYNCOBJ_KIND_MONITOR, 0, 1 << 20);
+	for (int small_first = 0; small_first < 2; small_first++) {
+		int epoll_fd = MUST(epoll_create1(0));
+		struct peer *owner = start_wiper();
+		struct epoll_event first;
+
+		ASSERT_EQ(0, peer_do(owner, job_overwrite, &small, 0));
+		add_to_epoll(epoll_fd, small_first ? small.lock : g.lock);
+		add_to_epoll(epoll_fd, small_first ? g.lock : small.lock);
+		peer_kill(owner);
+		AWAIT(is_whole());
+		ASSERT_EQ(1, epoll_wait(epoll_fd, &first, 1, 0));
+		EXPECT_EQ(small.lock, first.data.ptr);
+		EXPECT_EQ(0, job_look(&small, 0));
+		close(epoll_fd);
+	}
 }
 
 static bool wait_times_out_during_rollback(void)
 {
-	struct pollfd ready = { syncobj_fd(g.lock), POLLIN };
 	long ret;
 
 	peer_kill(start_wiper());
 	ret = job_check(NULL, 1);
 	CHECK(!ret || ret == -ETIMEDOUT);
-	/* The job takes over. */
-	CHECK(poll(&ready, 1, -1) == 1 && is_whole());
+	/* The job takes over, with no visit to remind it. */
+	AWAIT(is_whole());
 	return ret;
 }
 
