@@ -12,6 +12,7 @@
 #define SYNCOBJ_HPP
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <exception>
 #include <functional>
@@ -694,19 +695,116 @@ private:
 	}
 };
 
+/*
+ * A program may also hold code from version 1.1 of this header, and the linker keeps one copy of
+ * each inline function. The tag stops it from pairing a transaction's beginning from one version
+ * with its end from the other. The classes keep their names and layouts, so both can share them.
+ */
+#define SYNCOBJ_SINCE_1_2 __attribute__((abi_tag("syncobj12")))
+
 namespace detail
 {
 
+/* Whether the calling thread is on its way out, which runs destructors as a scope's end does. */
+class thread_end
+{
+public:
+	/* exit() destroys the caller's thread-local objects before any static one. */
+	static void watch() noexcept
+	{
+		if (!destroyed) {
+			static thread_local thread_end sentinel;
+		}
+	}
+
+	/* Return: a number that only rises, at pthread_exit(), a cancellation or exit(). */
+	static int progress() noexcept
+	{
+		return unwinding_by_force() + destroyed;
+	}
+
+private:
+	~thread_end()
+	{
+		destroyed = true;
+	}
+
+	/*
+	 * glibc has no call that tells, and it drops a cleanup handler that could run early enough
+	 * at any longjmp(). But it sets a flag beside those of the cancellation's state and type,
+	 * in the descriptor that a pthread_t points to. Other C libraries do not unwind.
+	 */
+#ifdef __GLIBC__
+	enum : unsigned int {
+		disabled = 0x01,
+		asynchronous = 0x02,
+		exiting = 0x10
+	};
+
+	/* No descriptor is shorter. */
+	static constexpr size_t words = 256;
+
+	static unsigned int word(size_t index) noexcept
+	{
+		/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+		auto descriptor = reinterpret_cast<const unsigned int *>(pthread_self());
+
+		return __atomic_load_n(descriptor + index, __ATOMIC_RELAXED);
+	}
+
+	static bool shows(size_t index, int type, unsigned int flags) noexcept
+	{
+		pthread_setcanceltype(type, nullptr);
+		return (word(index) & (disabled | asynchronous)) == flags;
+	}
+
+	/* The word's place depends on the version and the machine. Return: @words if it has none. */
+	static size_t find_flags() noexcept
+	{
+		size_t index = 0;
+		int state, type;
+
+		pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+		pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, &type);
+		while (index < words &&
+		       !(shows(index, PTHREAD_CANCEL_ASYNCHRONOUS, disabled | asynchronous) &&
+			 shows(index, PTHREAD_CANCEL_DEFERRED, disabled)))
+			index++;
+		pthread_setcanceltype(type, nullptr);
+		pthread_setcancelstate(state, nullptr);
+		return index;
+	}
+
+	static bool unwinding_by_force() noexcept
+	{
+		/* Not a guarded static, which a fork() could leave locked. */
+		static std::atomic<size_t> found;
+		size_t index = found.load(std::memory_order_relaxed);
+
+		if (!index)
+			found.store(index = find_flags(), std::memory_order_relaxed);
+		return index < words && (word(index) & exiting);
+	}
+#else
+	static bool unwinding_by_force() noexcept
+	{
+		return false;
+	}
+#endif
+
+	static inline thread_local bool destroyed;
+};
+
 /*
  * Lists a thread's transactions, of any type. A rollback undoes all that the lock's owner has
- * saved, so an inner transaction on the same object could not fail alone. A cancellation
- * unwinds without counting as an exception, and so would commit.
+ * saved, so an inner transaction on the same object could not fail alone.
  */
 class open_transaction
 {
 protected:
 	/* A forked child inherits the list but not the lock, and only the owner may save. */
-	open_transaction(uint64_t object, struct syncobj *lock, const void *data) : object_(object)
+	SYNCOBJ_SINCE_1_2 open_transaction(uint64_t object, struct syncobj *lock, const void *data)
+	    : object_(object)
 	{
 		if (find(object) != open.objects + open.count && !syncobj_save(lock, data, 0))
 			fail(EDEADLK, "transaction inside a transaction");
@@ -715,23 +813,29 @@ protected:
 		if (!open.count)
 			pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &open.cancel_state);
 		open.objects[open.count++] = object;
+		thread_end::watch();
+		exits_at_start_ = exits_under_way();
 	}
 
 	open_transaction(const open_transaction &) = delete;
 	open_transaction &operator=(const open_transaction &) = delete;
 
-	~open_transaction()
+	SYNCOBJ_SINCE_1_2 ~open_transaction()
 	{
 		uint64_t *own = find(object_);
 
+		/* Another thread's exit() can destroy a static transaction. */
+		if (own == open.objects + open.count)
+			return;
 		*own = open.objects[--open.count];
 		if (!open.count)
 			pthread_setcancelstate(open.cancel_state, nullptr);
 	}
 
-	bool unwinding() const noexcept
+	/* A transaction that a destructor begins during such an exit can still end normally. */
+	bool cut_short() const noexcept
 	{
-		return std::uncaught_exceptions() > exceptions_;
+		return exits_under_way() > exits_at_start_;
 	}
 
 private:
@@ -746,9 +850,14 @@ private:
 		return std::find(open.objects, open.objects + open.count, object);
 	}
 
+	static int exits_under_way() noexcept
+	{
+		return std::uncaught_exceptions() + thread_end::progress();
+	}
+
 	static inline thread_local list open;
 	uint64_t object_;
-	int exceptions_ = std::uncaught_exceptions();
+	int exits_at_start_;
 };
 
 } /* namespace detail */
@@ -764,11 +873,11 @@ public:
 	class transaction : detail::open_transaction
 	{
 	public:
-		~transaction()
+		SYNCOBJ_SINCE_1_2 ~transaction()
 		{
 			if (!held_)
 				return;
-			if (unwinding())
+			if (cut_short())
 				syncobj_rollback(monitor_.native_handle());
 			syncobj_monitor_leave(monitor_.native_handle());
 		}
@@ -847,7 +956,7 @@ public:
 		friend guarded;
 
 		template <class Enter>
-		transaction(guarded &whole, Enter enter)
+		SYNCOBJ_SINCE_1_2 transaction(guarded &whole, Enter enter)
 		    : open_transaction(whole.id_, whole.native_handle(), whole.data_),
 		      monitor_(whole.monitor_), data_(whole.data_), held_(enter())
 		{
@@ -870,12 +979,12 @@ public:
 		id_ = info.id;
 	}
 
-	[[nodiscard]] transaction lock()
+	[[nodiscard]] SYNCOBJ_SINCE_1_2 transaction lock()
 	{
 		return transaction(*this, [this] { return monitor_.lock(), true; });
 	}
 
-	[[nodiscard]] transaction try_lock(deadline end)
+	[[nodiscard]] SYNCOBJ_SINCE_1_2 transaction try_lock(deadline end)
 	{
 		return transaction(*this, [&] { return monitor_.try_lock_until(end); });
 	}
@@ -901,6 +1010,8 @@ private:
 	T *data_;
 	uint64_t id_;
 };
+
+#undef SYNCOBJ_SINCE_1_2
 
 } /* namespace syncobjxx */
 

@@ -11,6 +11,8 @@ endif
 
 all: $(CXX_CASES)
 
-$(OUTPUT)/cxx-%: cxx/cases.cpp $(OUTPUT)/obj/lib/support.o $(BUILD)/libsyncobj.a \
-		$(wildcard $(TOP)/include/*.h*)
+$(OUTPUT)/obj/cxx/leave.o: DIR_CFLAGS += -fno-exceptions
+
+$(OUTPUT)/cxx-%: cxx/cases.cpp $(OUTPUT)/obj/cxx/leave.o $(OUTPUT)/obj/lib/support.o \
+		$(BUILD)/libsyncobj.a $(wildcard $(TOP)/include/*.h*)
 	$(call step,CXX) $* $(BASE_CXXFLAGS) -iquote lib -o $@ $(filter %.cpp %.o %.a,$^)

@@ -2,6 +2,7 @@
 /* The cases of cxx_test.sh. With no argument this lists them, and with one it runs that one. */
 #include <array>
 #include <atomic>
+#include <csetjmp>
 #include <csignal>
 #include <cstdio>
 #include <map>
@@ -11,8 +12,10 @@
 #include <sys/wait.h>
 #include <thread>
 #include <unistd.h>
+#include <unwind.h>
 
 extern "C" {
+#include "leave.h"
 #include "support.h"
 }
 
@@ -368,18 +371,19 @@ CASE(a_transaction_is_all_or_nothing)
 	CHECK(received(bank) == 1 && bank.lock()->note[0] == 'a');
 }
 
+struct last_words {
+	~last_words()
+	{
+		auto tx = bank.lock();
+
+		transfer(tx, 2);
+	}
+
+	so::guarded<accounts> &bank;
+};
+
 CASE(a_transaction_commits_during_an_earlier_exception)
 {
-	struct last_words {
-		~last_words()
-		{
-			auto tx = bank.lock();
-
-			transfer(tx, 2);
-		}
-
-		so::guarded<accounts> &bank;
-	};
 	so::guarded<accounts> bank(so::anonymous);
 
 	try {
@@ -389,6 +393,124 @@ CASE(a_transaction_commits_during_an_earlier_exception)
 	} catch (int) {
 	}
 	CHECK(received(bank) == 2);
+}
+
+static void exit_thread()
+{
+	pthread_exit(nullptr);
+}
+
+static void exit_thread_after_a_jump()
+{
+	std::jmp_buf back;
+
+	if (!setjmp(back))
+		std::longjmp(back, 1);
+	exit_thread();
+}
+
+static void cancel_thread()
+{
+	pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, nullptr);
+	pthread_cancel(pthread_self());
+	pthread_testcancel();
+}
+
+CASE(the_end_of_a_thread_rolls_back_only_what_it_cuts_short)
+{
+	for (auto leave :
+	     { exit_thread, exit_thread_after_a_jump, exit_thread_past_a_handler, cancel_thread }) {
+		so::guarded<accounts> bank(so::anonymous), other(so::anonymous);
+		auto body = [&] {
+			last_words after{ bank };
+			auto tx = bank.lock();
+			last_words within{ other };
+
+			transfer(tx, 100);
+			leave();
+			CHECK(false);
+		};
+
+		std::thread(body).join();
+		CHECK(received(bank) == 2 && received(other) == 2);
+		/* In a process's first thread too. */
+		CHECK(!status_of(start(body)));
+		CHECK(received(bank) == 4 && received(other) == 4);
+	}
+}
+
+CASE(exit_rolls_back_a_static_transaction)
+{
+	so::guarded<accounts> bank(so::anonymous);
+
+	for (bool by_another_thread : { false, true }) {
+		CHECK(!status_of(start([&] {
+			static auto tx = bank.lock();
+
+			transfer(tx, 100);
+			if (by_another_thread)
+				std::thread([] { exit(0); }).join();
+			exit(0);
+		})));
+		CHECK(!received(bank));
+	}
+	CHECK(!status_of(start([&] {
+		static last_words words{ bank };
+		static auto tx = bank.lock();
+
+		transfer(tx, 100);
+		exit(0);
+	})));
+	CHECK(received(bank) == 2);
+}
+
+CASE(pthread_exit_rolls_back_a_thread_local_transaction)
+{
+	so::guarded<accounts> bank(so::anonymous);
+
+	std::thread([&] {
+		thread_local auto tx = bank.lock();
+
+		transfer(tx, 100);
+		exit_thread();
+	}).join();
+	CHECK(!received(bank));
+}
+
+/* As the manual advises. */
+CASE(a_handler_can_roll_back_for_a_foreign_exception)
+{
+	so::guarded<accounts> bank(so::anonymous);
+	static _Unwind_Exception foreign;
+
+	try {
+		auto tx = bank.lock();
+
+		try {
+			transfer(tx, 100);
+			_Unwind_RaiseException(&foreign);
+			CHECK(false);
+		} catch (...) {
+			tx.rollback();
+			throw;
+		}
+	} catch (...) {
+	}
+	CHECK(!received(bank));
+}
+
+CASE(a_transaction_makes_no_system_call)
+{
+	so::guarded<accounts> bank(so::anonymous);
+
+	CHECK(!status_of(start([&] {
+		CHECK(!received(bank));
+		forbid_system_calls();
+		auto tx = bank.lock();
+
+		transfer(tx, 1);
+	})));
+	CHECK(received(bank) == 1);
 }
 
 CASE(transactions_do_not_nest)
