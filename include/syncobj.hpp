@@ -77,7 +77,10 @@ struct options {
 /* The name of an object that is shared by fork(). */
 inline constexpr const char *anonymous = nullptr;
 
-/* When a wait ends: any std::chrono duration or time point converts to this. */
+/*
+ * When a wait ends: any std::chrono duration or time point converts to this. With one that has
+ * passed, a call is a try.
+ */
 class deadline
 {
 public:
@@ -85,10 +88,11 @@ public:
 	constexpr deadline() noexcept = default;
 
 	template <class Rep, class Period>
-	deadline(std::chrono::duration<Rep, Period> length)
-	    : ns(saturate(exact(std::chrono::steady_clock::now().time_since_epoch()) +
-			  exact(length)))
+	deadline(std::chrono::duration<Rep, Period> length) : ns(0)
 	{
+		if (exact(length).count() > 0)
+			ns = saturate(exact(std::chrono::steady_clock::now().time_since_epoch()) +
+				      exact(length));
 	}
 
 	/* A time on any other clock than these two is taken as the time from now until then. */
@@ -104,6 +108,16 @@ public:
 			*this = exact(time.time_since_epoch()) -
 				exact(Clock::now().time_since_epoch());
 		}
+	}
+
+	bool passed() const noexcept
+	{
+		timespec now;
+
+		if (!ns || ns == INT64_MAX)
+			return !ns;
+		return !clock_gettime(clock, &now) &&
+		       ns <= now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
 	}
 
 	clockid_t clock = CLOCK_MONOTONIC;
@@ -157,11 +171,19 @@ template <class Function, class... Args> auto call(Function function, Args... ar
 	return retry([&] { return function(args...); });
 }
 
-/* Call one of the _until functions. */
-template <class Function, class... Args>
-auto call_until(deadline end, Function function, Args... args)
+/*
+ * Call a C function as a try, or else its _until variant. A deadline that has passed would not
+ * wait for a copy at a queue's end, and would release the monitor in a condition wait.
+ */
+template <class Function, class Until, class... Args>
+auto call_once_by(deadline end, Function function, Until until, Args... args)
 {
-	return retry([&] { return function(args..., end.clock, end.ns); });
+	return end.passed() ? function(args..., 0) : until(args..., end.clock, end.ns);
+}
+
+template <class... Args> auto call_by(deadline end, Args... args)
+{
+	return retry([&] { return call_once_by(end, args...); });
 }
 
 /* A name with a NUL in it would open another object. */
@@ -303,8 +325,8 @@ public:
 
 	[[nodiscard]] bool try_lock_until(deadline end)
 	{
-		return entered(
-			detail::call_until(end, syncobj_monitor_enter_until, native_handle()));
+		return entered(detail::call_by(end, syncobj_monitor_enter,
+					       syncobj_monitor_enter_until, native_handle()));
 	}
 
 	void unlock()
@@ -329,8 +351,9 @@ public:
 	[[nodiscard]] bool wait_until(uint32_t cond, deadline end, Predicate ready)
 	{
 		while (!ready()) {
-			if (!woken(syncobj_monitor_wait_until(native_handle(), cond, end.clock,
-							      end.ns)))
+			if (!woken(detail::call_once_by(end, syncobj_monitor_wait,
+							syncobj_monitor_wait_until, native_handle(),
+							cond)))
 				return ready();
 		}
 		return true;
@@ -409,7 +432,8 @@ public:
 
 	[[nodiscard]] bool try_lock_until(deadline end)
 	{
-		return locked(detail::call_until(end, syncobj_rwlock_write_until, native_handle()));
+		return locked(detail::call_by(end, syncobj_rwlock_write, syncobj_rwlock_write_until,
+					      native_handle()));
 	}
 
 	void unlock()
@@ -435,7 +459,8 @@ public:
 
 	[[nodiscard]] bool try_lock_shared_until(deadline end)
 	{
-		return shared(detail::call_until(end, syncobj_rwlock_read_until, native_handle()),
+		return shared(detail::call_by(end, syncobj_rwlock_read, syncobj_rwlock_read_until,
+					      native_handle()),
 			      end);
 	}
 
@@ -489,8 +514,9 @@ public:
 
 	[[nodiscard]] bool try_acquire_until(deadline end, uint32_t units = 1)
 	{
-		return detail::in_time(detail::call_until(end, syncobj_sem_wait_until,
-							  native_handle(), units),
+		return detail::in_time(detail::call_by(end, syncobj_sem_wait,
+						       syncobj_sem_wait_until, native_handle(),
+						       units),
 				       "acquire");
 	}
 
@@ -521,8 +547,9 @@ public:
 
 	[[nodiscard]] bool wait_until(deadline end)
 	{
-		return detail::in_time(
-			detail::call_until(end, syncobj_event_wait_until, native_handle()), "wait");
+		return detail::in_time(detail::call_by(end, syncobj_event_wait,
+						       syncobj_event_wait_until, native_handle()),
+				       "wait");
 	}
 
 	void set()
@@ -636,9 +663,9 @@ public:
 
 	[[nodiscard]] bool try_send(const T &value, deadline end, unsigned int flags = 0)
 	{
-		return detail::in_time(detail::call_until(end, syncobj_queue_send_until,
-							  native_handle(), std::addressof(value),
-							  sizeof(T), flags),
+		return detail::in_time(detail::call_by(end, syncobj_queue_send,
+						       syncobj_queue_send_until, native_handle(),
+						       std::addressof(value), sizeof(T), flags),
 				       "send");
 	}
 
@@ -658,8 +685,8 @@ public:
 	[[nodiscard]] std::optional<T> try_receive(deadline end)
 	{
 		room got;
-		ssize_t len = detail::call_until(end, syncobj_queue_recv_until, native_handle(),
-						 &got, sizeof(T), 0U);
+		ssize_t len = detail::call_by(end, syncobj_queue_recv, syncobj_queue_recv_until,
+					      native_handle(), &got, sizeof(T), 0U);
 
 		if (!detail::in_time(len, "receive"))
 			return std::nullopt;

@@ -9,6 +9,7 @@
 #include <mutex>
 #include <shared_mutex>
 #include <syncobj.hpp>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <thread>
 #include <unistd.h>
@@ -157,6 +158,39 @@ CASE(any_duration_or_clock_is_a_timeout)
 	}
 }
 
+static std::array<so::deadline, 6> tries()
+{
+	return { 0s,
+		 -1ms,
+		 0.0s,
+		 steady_clock::now() - 1ms,
+		 std::chrono::system_clock::now() - 1ms,
+		 slow_clock::now() };
+}
+
+CASE(a_try_does_not_wait_for_a_lock)
+{
+	so::monitor mine(so::anonymous, so::nothing_to_repair);
+	so::shared_mutex rw(so::anonymous, so::nothing_to_repair);
+	so::monitor monitor(so::anonymous, so::nothing_to_repair);
+	so::semaphore permit({ so::anonymous, SYNCOBJ_OWNED }, 1);
+	std::unique_lock held(mine);
+	std::thread other([&] {
+		permit.acquire(), rw.lock(), monitor.lock();
+		std::lock_guard last(mine);
+	});
+
+	/* A wait would now close a cycle, and so be noticed. */
+	AWAIT_WAITERS(mine.native_handle(), 1);
+	CHECK(throws(errc::resource_deadlock_would_occur, [&] { monitor.lock(); }));
+	for (so::deadline end : tries()) {
+		CHECK(!monitor.try_lock_until(end) && !permit.try_acquire_until(end));
+		CHECK(!rw.try_lock_until(end) && !rw.try_lock_shared_until(end));
+	}
+	held.unlock();
+	other.join();
+}
+
 CASE(a_handler_does_not_end_a_wait)
 {
 	static std::atomic<int> handled;
@@ -285,6 +319,59 @@ CASE(a_queue_carries_its_type)
 	CHECK(throws(errc::broken_pipe, [&] { queue.send({ 4, 0 }); }));
 	CHECK(queue.receive()->x == 1 && !queue.receive() && !queue.claim());
 	CHECK(throws(errc::broken_pipe, [&] { (void)queue.try_receive(0s); }));
+}
+
+/*
+ * Stop @copy at a fault in the middle of its message. @attempt must wait for that copy, which
+ * goes on only once it does. Return: the result of @attempt.
+ */
+template <class Copy, class Attempt>
+static bool during_copy(struct syncobj *queue, Copy copy, Attempt attempt)
+{
+	static std::atomic<bool> stopped, resumed;
+	static void *page = shared_alloc(1);
+	std::atomic<bool> done = false;
+	bool result;
+
+	stopped = resumed = false;
+	MUST(mprotect(page, 1, PROT_NONE));
+	signal(SIGSEGV, [](int) {
+		stopped = true;
+		AWAIT(resumed);
+		MUST(mprotect(page, 1, PROT_READ | PROT_WRITE));
+	});
+	std::thread copier([&] { MUST(copy(page)); });
+
+	AWAIT(stopped);
+	std::thread trier([&] {
+		auto begun = steady_clock::now();
+
+		/* On a slow machine the try's own patience can run out first. */
+		result = attempt() || steady_clock::now() - begun >= 100ms;
+		done = true;
+	});
+
+	AWAIT(done || state_of(queue).waiters);
+	resumed = true;
+	copier.join();
+	trier.join();
+	return result;
+}
+
+CASE(a_try_waits_for_a_copy_in_progress)
+{
+	for (so::deadline end : tries()) {
+		so::queue<int> queue(so::anonymous, 4);
+		struct syncobj *q = queue.native_handle();
+
+		queue.send(1);
+		CHECK(during_copy(
+			q, [&](void *at) { return syncobj_queue_send(q, at, sizeof(int), 0, 0); },
+			[&] { return queue.try_send(2, end); }));
+		CHECK(during_copy(
+			q, [&](void *at) { return syncobj_queue_recv(q, at, sizeof(int), 0, 0); },
+			[&] { return queue.try_receive(end).has_value(); }));
+	}
 }
 
 CASE(a_short_message_is_handed_over)
@@ -577,6 +664,21 @@ CASE(a_wait_commits_and_sees_others_commits)
 	transfer(tx, 1);
 	tx.notify_all(0);
 	CHECK(tx.wait_for(0, 1h, [&] { return tx->balance[1] == 2; }) && !status_of(child));
+}
+
+CASE(a_try_on_a_condition_commits_nothing)
+{
+	so::guarded<accounts, 1> bank(so::anonymous);
+	auto never = [] { return false; };
+	auto tx = bank.lock();
+
+	for (so::deadline end : tries()) {
+		transfer(tx, 1);
+		CHECK(!tx.wait_until(0, end, never) && tx.wait_until(0, end, [] { return true; }));
+		CHECK(throws(errc::invalid_argument, [&] { (void)tx.wait_until(1, end, never); }));
+		tx.rollback();
+		CHECK(!tx->balance[1]);
+	}
 }
 
 int main(int argc, char **argv)
