@@ -459,9 +459,7 @@ public:
 
 	[[nodiscard]] bool try_lock_shared_until(deadline end)
 	{
-		return shared(detail::call_by(end, syncobj_rwlock_read, syncobj_rwlock_read_until,
-					      native_handle()),
-			      end);
+		return shared(read_by(end), end);
 	}
 
 	void unlock_shared()
@@ -475,14 +473,39 @@ private:
 		return settle(ret, syncobj_rwlock_unlock);
 	}
 
-	/* Only a writer may repair, so a reader who is told of a death becomes one for a moment. */
+	int read_by(deadline end)
+	{
+		return detail::call_by(end, syncobj_rwlock_read, syncobj_rwlock_read_until,
+				       native_handle());
+	}
+
+	/*
+	 * Only a writer may repair, so a reader who is told of a death becomes one for a moment. It
+	 * must not wait for that: another reader may repair first, and then stay for good.
+	 */
 	bool shared(int ret, deadline end)
 	{
-		if (ret != -EOWNERDEAD)
-			return detail::in_time(ret, "lock");
-		unlock();
-		return try_lock_until(end) &&
-		       !detail::check(syncobj_rwlock_downgrade(native_handle()), "lock");
+		for (; ret == -EOWNERDEAD; ret = read_by(end)) {
+			unlock();
+			if (try_lock())
+				return !detail::check(syncobj_rwlock_downgrade(native_handle()),
+						      "lock");
+			if (end.passed())
+				return false;
+			let_readers_leave();
+		}
+		return detail::in_time(ret, "lock");
+	}
+
+	/* No wait of this library is a cancellation point. */
+	static void let_readers_leave()
+	{
+		const timespec pause = { 0, 1000000 };
+		int state;
+
+		pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+		nanosleep(&pause, nullptr);
+		pthread_setcancelstate(state, nullptr);
 	}
 };
 

@@ -261,6 +261,43 @@ CASE(a_death_is_repaired_by_the_next_locker)
 	repairs_once<so::shared_mutex, std::shared_lock<so::shared_mutex>>();
 }
 
+CASE(readers_share_the_lock_after_a_writer_s_death)
+{
+	std::atomic<int> repairs = 0, inside = 0;
+	so::shared_mutex rw(so::anonymous, [&] { repairs++; });
+	pid_t writer = start([&] { rw.lock(), pause(); });
+	auto read = [&](auto... timeout) {
+		std::shared_lock reading(rw, timeout...);
+
+		CHECK(reading && repairs == 1);
+		inside++;
+		AWAIT(inside == 3);
+	};
+
+	AWAIT(state_of(rw.native_handle()).holders);
+	std::thread readers[] = { std::thread([&] { read(); }), std::thread([&] { read(); }),
+				  std::thread([&] { read(1h); }) };
+
+	AWAIT_WAITERS(rw.native_handle(), 3);
+	kill(writer, SIGKILL);
+	for (auto &reader : readers)
+		reader.join();
+	CHECK(status_of(writer) == SIGKILL && repairs == 1);
+}
+
+CASE(a_reader_repairs_only_with_nobody_inside)
+{
+	int repairs = 0;
+	so::shared_mutex rw(so::anonymous, [&] { repairs++; });
+
+	dies_in([&] { rw.lock(), die(); });
+	CHECK(syncobj_rwlock_read(rw.native_handle(), 0) == -EOWNERDEAD);
+	CHECK(!in_thread([&] { return rw.try_lock_shared() || rw.try_lock_shared_for(3ms); }));
+	CHECK(!repairs);
+	rw.unlock_shared();
+	CHECK(rw.try_lock_shared() && repairs == 1);
+}
+
 CASE(conditions_wait_for_their_predicates)
 {
 	int repairs = 0, *value = static_cast<int *>(shared_alloc(sizeof(int)));
