@@ -118,6 +118,19 @@ int syncobj_save(struct syncobj *lock, const void *addr, size_t len);
 /* Put back what has been saved, and go on holding the lock. */
 int syncobj_rollback(struct syncobj *lock);
 
+/* An update that only a commit keeps. SYNCOBJ_TRANSACTION ties one to a block. */
+struct syncobj_transaction {
+	struct syncobj *held; /* private */
+	int err;	      /* of beginning */
+};
+
+/* Enter, or take the write lock. -EINVAL without SYNCOBJ_ROLLBACK; -EDEADLK if already inside. */
+int syncobj_transaction_begin(struct syncobj_transaction *tx, struct syncobj *lock,
+			      int64_t timeout_ns);
+/* Both release the lock. Aborting does nothing if the transaction has ended, or never began. */
+int syncobj_transaction_commit(struct syncobj_transaction *tx);
+int syncobj_transaction_abort(struct syncobj_transaction *tx);
+
 /* Semaphores. */
 
 int syncobj_sem_wait(struct syncobj *sem, uint32_t n, int64_t timeout_ns);
@@ -284,7 +297,8 @@ int syncobj_wait_end(int fd, uint32_t *permit);
 /*
  * SYNCOBJ_GUARD(g, mon, timeout_ns) enters @mon, and leaves it again on every
  * way out of the enclosing block. g.err is the result of entering. With
- * SYNCOBJ_ROLLBACK that commits, even if an exception or a cancellation is unwinding.
+ * SYNCOBJ_ROLLBACK that commits, even if an exception or a cancellation is unwinding,
+ * so make updates in a SYNCOBJ_TRANSACTION.
  */
 struct syncobj_guard {
 	struct syncobj *mon;
@@ -307,6 +321,23 @@ static inline struct syncobj_guard syncobj_guard_enter(struct syncobj *mon, int6
 #define SYNCOBJ_GUARD(name, mon, timeout_ns)                                            \
 	const struct syncobj_guard name __attribute__((cleanup(syncobj_guard_leave))) = \
 		syncobj_guard_enter(mon, timeout_ns)
+
+static inline struct syncobj_transaction syncobj_guard_begin(struct syncobj *lock,
+							     int64_t timeout_ns)
+{
+	struct syncobj_transaction tx;
+
+	syncobj_transaction_begin(&tx, lock, timeout_ns);
+	return tx;
+}
+
+/*
+ * SYNCOBJ_TRANSACTION(tx, lock, timeout_ns) begins a transaction, with the result in tx.err.
+ * Every way out of the enclosing block rolls it back, unless it has been committed.
+ */
+#define SYNCOBJ_TRANSACTION(name, lock, timeout_ns)                                           \
+	struct syncobj_transaction name __attribute__((cleanup(syncobj_transaction_abort))) = \
+		syncobj_guard_begin(lock, timeout_ns)
 
 /*
  * SYNCOBJ_SET(lock, field, value) saves @field, which is in @lock's data, and then assigns

@@ -623,6 +623,34 @@ CASE(a_handler_can_roll_back_for_a_foreign_exception)
 	CHECK(!received(bank));
 }
 
+/* For a holder, which outlives the thread, so that no death can do the rollback. */
+CASE(unwinding_aborts_a_c_transaction)
+{
+	so::guarded<accounts> bank(so::anonymous);
+	struct syncobj_holder *holder;
+	struct syncobj *lock;
+	void *data;
+
+	MUST(syncobj_holder_open(&holder, 0));
+	MUST(syncobj_for_holder(&lock, bank.native_handle(), holder));
+	MUST(syncobj_data(lock, &data, 0));
+	for (auto leave : { exit_thread, cancel_thread, +[] { throw 1; } }) {
+		std::thread([&] {
+			try {
+				SYNCOBJ_TRANSACTION(tx, lock, 0);
+
+				MUST(tx.err);
+				MUST(SYNCOBJ_SET(lock, static_cast<accounts *>(data)->balance[1],
+						 1));
+				leave();
+				MUST(syncobj_transaction_commit(&tx));
+			} catch (int) {
+			}
+		}).join();
+		CHECK(!bank.try_lock(0s)->balance[1]);
+	}
+}
+
 CASE(a_transaction_makes_no_system_call)
 {
 	so::guarded<accounts> bank(so::anonymous);

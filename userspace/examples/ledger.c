@@ -33,31 +33,39 @@ static void add(long *field, long amount)
 }
 
 /* The data starts as zeroes, and is zeroes again if whoever sets it up dies halfway. */
-static void enter_ledger(void)
+static void set_up_once(void)
 {
-	must(syncobj_monitor_enter(lock, SYNCOBJ_FOREVER));
+	SYNCOBJ_TRANSACTION(tx, lock, SYNCOBJ_FOREVER);
+
+	must(tx.err);
 	if (ledger->ready)
 		return;
 	must(syncobj_save(lock, ledger, sizeof(*ledger)));
 	for (int i = 0; i < ACCOUNTS; i++)
 		ledger->balances[i] = OPENING;
 	ledger->ready = true;
+	must(syncobj_transaction_commit(&tx));
+}
+
+static void transfer(long amount)
+{
+	SYNCOBJ_TRANSACTION(tx, lock, SYNCOBJ_FOREVER);
+
+	must(tx.err);
+	add(&ledger->balances[random() % ACCOUNTS], -amount);
+	sched_yield(); /* the money is in neither account */
+	add(&ledger->balances[random() % ACCOUNTS], amount);
+	add(&ledger->transfers, 1);
+	must(syncobj_transaction_commit(&tx));
 }
 
 static void write_for_ever(void)
 {
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	srandom(getpid());
-	for (;;) {
-		long amount = 1 + random() % 100;
-
-		enter_ledger();
-		add(&ledger->balances[random() % ACCOUNTS], -amount);
-		sched_yield(); /* the money is in neither account */
-		add(&ledger->balances[random() % ACCOUNTS], amount);
-		add(&ledger->transfers, 1);
-		must(syncobj_monitor_leave(lock));
-	}
+	set_up_once();
+	for (;;)
+		transfer(1 + random() % 100);
 }
 
 static pid_t hire(void)
@@ -83,7 +91,8 @@ static long missing_money(void)
 {
 	long missing = (long)ACCOUNTS * OPENING;
 
-	enter_ledger();
+	set_up_once();
+	must(syncobj_monitor_enter(lock, SYNCOBJ_FOREVER));
 	for (int i = 0; i < ACCOUNTS; i++)
 		missing -= ledger->balances[i];
 	must(syncobj_monitor_leave(lock));
