@@ -5,7 +5,7 @@
 
 here=$(dirname "$(readlink -f "$0")")
 program=${SYNCOBJ_BUILD:-$here/../..}/examples/goroutines
-title="goroutines share a lock, and outlive a process that is killed inside"
+title="goroutines share a lock, and neither a kill nor a panic commits half an update"
 
 # shellcheck source=/dev/null
 . "$here/../kselftest/ktap_helpers.sh"
@@ -18,7 +18,7 @@ fi
 ktap_set_plan 1
 
 if output=$(timeout 120 "$program" 2>&1) &&
-	[[ $output == 'repairs: 1; transfers since: 200; the accounts hold 1000' ]]; then
+	[[ $output == 'after a kill: 200 transfers, and 40 panics; the accounts are out by 0' ]]; then
 	ktap_test_pass "$title"
 else
 	while read -r line; do

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 
-// Goroutines in three processes move money between two accounts, under one lock. One
-// process is killed halfway through a transfer, and the others repair that and go on.
+// Goroutines in three processes move money between two accounts, under one lock. Some panic
+// halfway through a transfer, and one process is killed there. Each such transfer is undone.
 //
 // Go moves a goroutine from thread to thread, and runs other goroutines on the thread
 // that it left. So each goroutine has a holder, and none needs runtime.LockOSThread.
@@ -11,6 +11,7 @@ package main
 import "C"
 
 import (
+	"errors"
 	"fmt"
 	"log"
 	"os"
@@ -23,18 +24,19 @@ import (
 const (
 	goroutines = 4  // in each process
 	rounds     = 25 // for each of them
-	total      = 1000
+	panicEvery = 5  // rounds
 
-	// The descriptors that a worker inherits.
-	monitorFD = 3
-	ledgerFD  = 4
+	monitorFD = 3 // as a worker inherits it
 )
 
+// The monitor's data, which starts as zeroes.
 type ledger struct {
 	checking, savings int
-	repairs           int
-	sinceRepair       int // transfers
+	kills             int
+	transfers, panics int // since the kill
 }
+
+var errRefused = errors.New("the transfer is refused")
 
 func check(err error) {
 	if err != nil {
@@ -48,97 +50,114 @@ func must(what string, ret C.int) {
 	}
 }
 
-// A mutex is one goroutine's way to the monitor.
-type mutex struct {
+// A teller is one goroutine's way to the monitor and its data.
+type teller struct {
 	holder *C.struct_syncobj_holder
 	handle *C.struct_syncobj
+	*ledger
 }
 
-func newMutex(monitor *C.struct_syncobj) (m mutex) {
-	must("holder", C.syncobj_holder_open(&m.holder, 0))
-	must("handle", C.syncobj_for_holder(&m.handle, monitor, m.holder))
-	return m
+func newTeller(monitor *C.struct_syncobj) (t teller) {
+	var data unsafe.Pointer
+
+	must("holder", C.syncobj_holder_open(&t.holder, 0))
+	must("handle", C.syncobj_for_holder(&t.handle, monitor, t.holder))
+	must("data", C.int(C.syncobj_data(t.handle, &data, C.size_t(unsafe.Sizeof(ledger{})))))
+	t.ledger = (*ledger)(data)
+	return t
 }
 
-// lock calls repair if the last holder died.
-func (m mutex) lock(repair func()) {
-	ret := C.syncobj_monitor_enter(m.handle, C.SYNCOBJ_FOREVER)
-	if ret == -C.EOWNERDEAD {
-		repair()
-		ret = C.syncobj_repaired(m.handle)
+func (t teller) close() {
+	must("close", C.syncobj_close(t.handle))
+	must("close", C.syncobj_holder_close(t.holder))
+}
+
+// update keeps the changes only if change returns. A deferred call also runs during a panic,
+// so deferring syncobj_monitor_leave would commit half of them.
+func (t teller) update(change func()) {
+	var tx C.struct_syncobj_transaction
+
+	must("begin", C.syncobj_transaction_begin(&tx, t.handle, C.SYNCOBJ_FOREVER))
+	defer C.syncobj_transaction_abort(&tx) // does nothing after a commit
+	change()
+	must("commit", C.syncobj_transaction_commit(&tx))
+}
+
+func (t teller) add(field *int, amount int) {
+	must("save", C.syncobj_save(t.handle, unsafe.Pointer(field), C.size_t(unsafe.Sizeof(*field))))
+	*field += amount
+}
+
+// transfer calls halfway while the money is in neither account.
+func (t teller) transfer(halfway func()) {
+	if t.checking+t.savings != 0 {
+		log.Fatal("half of a transfer is visible")
 	}
-	must("enter", ret)
+	t.add(&t.checking, -1)
+	halfway()
+	t.add(&t.savings, 1)
 }
 
-func (m mutex) unlock() {
-	must("leave", C.syncobj_monitor_leave(m.handle))
+// It may wake on another thread.
+func nap() {
+	time.Sleep(100 * time.Microsecond)
 }
 
-func (m mutex) close() {
-	must("close", C.syncobj_close(m.handle))
-	must("close", C.syncobj_holder_close(m.holder))
-}
-
-func mapLedger(fd int) *ledger {
-	memory, err := syscall.Mmap(fd, 0, int(unsafe.Sizeof(ledger{})),
-		syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_SHARED)
-	check(err)
-	return (*ledger)(unsafe.Pointer(&memory[0]))
-}
-
-func (l *ledger) repair() {
-	if l.checking+l.savings != total {
-		l.savings = total - l.checking
-		l.repairs++
-	}
-}
-
-func (l *ledger) transfer(crash bool) {
-	if l.checking+l.savings != total {
-		log.Fatal("two goroutines are inside at once")
-	}
-	l.checking--
-	if crash {
-		check(syscall.Kill(os.Getpid(), syscall.SIGKILL))
-	}
-	time.Sleep(100 * time.Microsecond) // it may wake on another thread
-	l.savings++
-}
-
-// Only the rounds after the repair count, so every survivor is at work during the crash.
-func (l *ledger) work(m mutex, victim bool) {
-	for round, counted := 1, 0; counted < rounds; round++ {
-		m.lock(l.repair)
-		l.transfer(victim && round == rounds)
-		if l.repairs > 0 {
-			l.sinceRepair++
-			counted++
+// As a server does for each request, this recovers from the panic and goes on.
+func (t teller) panicHalfway() {
+	defer func() {
+		if cause := recover(); cause != errRefused {
+			panic(cause)
 		}
-		m.unlock()
+		t.update(func() { t.add(&t.panics, 1) })
+	}()
+	t.update(func() { t.transfer(func() { panic(errRefused) }) })
+}
+
+func (t teller) dieHalfway() {
+	t.update(func() { t.transfer(func() { check(syscall.Kill(os.Getpid(), syscall.SIGKILL)) }) })
+}
+
+// Only the rounds after the kill count, so every survivor is at work when that happens.
+func (t teller) work() {
+	for round := 1; round <= rounds; {
+		counts := false
+		t.update(func() {
+			t.transfer(nap)
+			if counts = t.kills > 0; counts {
+				t.add(&t.transfers, 1)
+			}
+		})
+		if !counts {
+			continue
+		}
+		if round%panicEvery == 0 {
+			t.panicHalfway()
+		}
+		round++
 	}
 }
 
-func runWorker(victim bool) {
+func runWorker(job func(teller)) {
 	var monitor *C.struct_syncobj
 	var group sync.WaitGroup
 
 	must("monitor", C.syncobj_from_fd(&monitor, monitorFD))
-	accounts := mapLedger(ledgerFD)
 	for i := 0; i < goroutines; i++ {
 		group.Add(1)
 		go func() {
 			defer group.Done()
-			m := newMutex(monitor)
-			defer m.close()
-			accounts.work(m, victim)
+			t := newTeller(monitor)
+			defer t.close()
+			job(t)
 		}()
 	}
 	group.Wait()
 }
 
-func spawn(role string, monitor *C.struct_syncobj, file *os.File) int {
+func spawn(role string, monitor *C.struct_syncobj) int {
 	pid, err := syscall.ForkExec("/proc/self/exe", []string{os.Args[0], role}, &syscall.ProcAttr{
-		Files: []uintptr{0, 1, 2, monitorFD: uintptr(C.syncobj_fd(monitor)), ledgerFD: file.Fd()},
+		Files: []uintptr{0, 1, 2, monitorFD: uintptr(C.syncobj_fd(monitor))},
 		Sys:   &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL},
 	})
 	check(err)
@@ -160,25 +179,24 @@ func main() {
 
 	log.SetFlags(0)
 	log.SetPrefix("goroutines: ")
-	if len(os.Args) == 2 && (os.Args[1] == "survivor" || os.Args[1] == "victim") {
-		runWorker(os.Args[1] == "victim")
+	jobs := map[string]func(teller){"survivor": teller.work, "victim": teller.dieHalfway}
+	if len(os.Args) == 2 && jobs[os.Args[1]] != nil {
+		runWorker(jobs[os.Args[1]])
 		return
 	}
 
-	must("monitor", C.syncobj_monitor_open(&monitor, nil, C.SYNCOBJ_CREATE, 0600, 0))
-	file, err := os.CreateTemp("", "ledger")
-	check(err)
-	check(os.Remove(file.Name()))
-	check(file.Truncate(int64(unsafe.Sizeof(ledger{}))))
-	accounts := mapLedger(int(file.Fd()))
-	accounts.checking = total
+	must("monitor", C.syncobj_monitor_open(&monitor, nil, C.SYNCOBJ_ROLLBACK, 0600, 0))
+	t := newTeller(monitor)
+	defer t.close()
 
-	survivors := []int{spawn("survivor", monitor, file), spawn("survivor", monitor, file)}
-	reap(spawn("victim", monitor, file), syscall.WaitStatus(syscall.SIGKILL))
+	survivors := []int{spawn("survivor", monitor), spawn("survivor", monitor)}
+	reap(spawn("victim", monitor), syscall.WaitStatus(syscall.SIGKILL))
+	t.update(func() { t.add(&t.kills, 1) })
 	for _, pid := range survivors {
 		reap(pid, 0)
 	}
-	check(file.Close())
-	fmt.Printf("repairs: %d; transfers since: %d; the accounts hold %d\n",
-		accounts.repairs, accounts.sinceRepair, accounts.checking+accounts.savings)
+	t.update(func() {
+		fmt.Printf("after a kill: %d transfers, and %d panics; the accounts are out by %d\n",
+			t.transfers, t.panics, t.checking+t.savings)
+	})
 }
