@@ -147,7 +147,106 @@ test_a_command_that_cannot_run_costs_no_job() {
 	printf '#!/bin/sh\r\n' >script
 	chmod +x script
 	gives 127 '*interpreter*CRLF' syncobj work typo --attempts 1 -- ./script
-	gives 0 $'2 a\n1 b' syncobj work typo -- sh -c 'echo $SYNCOBJ_ATTEMPT $0'
+	gives 7 "*ulimit -f*" prlimit --fsize=0 syncobj work typo --stdin cat
+	gives 0 $'1 a\n1 b' syncobj work typo -- sh -c 'echo $SYNCOBJ_ATTEMPT $0'
+}
+
+test_a_program_that_vanishes_is_tried_once() {
+	syncobj create queue vanished
+	cp /bin/true program
+	syncobj work vanished --jobs 4 ./program &
+	await vanished 0 4
+	rm program
+	syncobj send vanished <<<job
+	ends 127 $!
+	syncobj shutdown vanished
+	gives 0 '2 job' syncobj work vanished -- sh -c 'echo $SYNCOBJ_ATTEMPT $0'
+}
+
+# A limit on processes counts all that a user has, so this one is used for nothing else.
+as_stranger=(setpriv --reuid 64321 --regid 64321 --clear-groups)
+
+# numbered QUEUE COUNT: as fill, for every user.
+numbered() {
+	syncobj create queue "$1" --mode 666
+	syncobj create queue "$1.failed" --mode 666
+	seq "$2" | syncobj send "$1"
+	syncobj shutdown "$1"
+}
+
+# work_once QUEUE WRAPPER...: any attempt that a job loses is its last.
+work_once() {
+	"${@:2}" syncobj work "$1" --jobs 40 --attempts 1 --failed "$1.failed" echo
+}
+
+# runs_fewer QUEUE CAUSE WRAPPER...
+runs_fewer() {
+	numbered "$1" 20
+	work_once "$1" "${@:3}" >ran 2>errors
+	same "$(seq 20)" "$(sort -n ran)"
+	matches "*fewer than 40*$2*" "$(<errors)"
+	same 1 "$(grep -c fewer errors)"
+}
+
+test_short_of_descriptors() {
+	runs_fewer descriptors 'ulimit -n' prlimit --nofile=40
+}
+
+test_short_of_processes() {
+	runs_fewer processes 'ulimit -u' "${as_stranger[@]}" prlimit --nproc=6
+}
+
+test_short_of_holders() {
+	local parameter=/sys/module/syncobj/parameters/max_holders
+
+	only_in_guest
+	# shellcheck disable=SC2064 # the present value
+	trap "echo $(<$parameter) >$parameter" EXIT
+	echo 3 >$parameter
+	runs_fewer holders max_holders "${as_stranger[@]}"
+}
+
+# Each limit stops the tool at a later step, until one is enough.
+test_too_little_for_one_command_costs_nothing() {
+	local resource limit
+
+	for resource in nofile:8 nproc:1; do
+		limit=${resource#*:} resource=${resource%:*}
+		numbered "$resource" 3
+		until work_once "$resource" "${as_stranger[@]}" prlimit "--$resource=$limit" \
+			>>"$resource" 2>>"$resource.errors"; do
+			((++limit < 40))
+		done
+		same '1 2 3' "$(sort "$resource" | xargs)"
+		matches '*cannot start the command: too many*' "$(<"$resource.errors")"
+	done
+}
+
+# starve QUEUE: $worker has claimed a job, and its keeper $keeper has no descriptors for it.
+starve() {
+	syncobj create queue "$1"
+	syncobj work "$1" -- sh -c 'echo $SYNCOBJ_ATTEMPT $0' >ran 2>errors &
+	worker=$!
+	await "$1" 0 1
+	read -r keeper _ <"/proc/$worker/task/$worker/children" || true
+	prlimit --pid "$keeper" --nofile=3:
+	syncobj send "$1" <<<job
+	syncobj shutdown "$1"
+	eventually grep -q 'a job waits.*open files' errors
+}
+
+test_a_claimed_job_outwaits_a_shortage() {
+	starve outwaits
+	prlimit --pid "$keeper" --nofile=100:
+	ends 0 "$worker"
+	same '1 job' "$(<ran)"
+}
+
+test_a_worker_that_waits_so_can_be_stopped() {
+	starve stopped
+	kill -TERM "$worker"
+	ends 143 "$worker"
+	gives 0 job syncobj recv stopped
 }
 
 test_failed_queue_that_is_full_or_unfit() {

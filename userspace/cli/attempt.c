@@ -11,6 +11,11 @@
 /* Of a message, in a report. */
 #define MAX_SHOWN 500
 
+#define ATTEMPT_PREFIX "SYNCOBJ_ATTEMPT="
+
+/* Part of the environment. */
+static char attempt_variable[32] = ATTEMPT_PREFIX;
+
 struct attempt {
 	const struct workload *load;
 	struct keeper *keeper;
@@ -78,35 +83,48 @@ static int open_input(const struct attempt *attempt)
 	if (!attempt->load->on_stdin)
 		return open("/dev/null", O_RDONLY | O_CLOEXEC);
 	fd = memfd_create("syncobj-job", MFD_CLOEXEC);
-	if (fd >= 0 && pwrite(fd, attempt->message, attempt->length, 0) != (ssize_t)attempt->length)
-		return -1;
+	for (size_t done = 0; fd >= 0 && done < attempt->length;) {
+		ssize_t written = pwrite(fd, attempt->message + done, attempt->length - done,
+					 (off_t)done);
+
+		if (written < 0)
+			return fail_closing(fd);
+		done += written;
+	}
 	return fd;
 }
 
-/* Return: its wait status. */
+/* Return: the command's wait status, or -1 with errno. */
+static int try_command(struct attempt *attempt)
+{
+	int input, status;
+
+	attempt->began = true;
+	if (!begin_command(attempt->keeper))
+		exit(STATUS_FAILED);
+	input = open_input(attempt);
+	if (input < 0)
+		return -1;
+	status = supervise_command(attempt->keeper, attempt->load->argv, input);
+	return status < 0 ? fail_closing(input) : status;
+}
+
+/* To give the job back would cost it an attempt. Return: the command's wait status. */
 static int run_command_on(struct attempt *attempt)
 {
-	char **command = attempt->keeper->front->command, **argv, number[16];
-	int input = open_input(attempt), status = -1;
-	size_t count = 0;
+	bool warned = false;
+	int status;
 
-	while (command[count])
-		count++;
-	argv = memcpy(resize(NULL, count + 2, sizeof(*argv)), command, count * sizeof(*argv));
-	argv[count] = attempt->load->on_stdin ? NULL : attempt->message;
-	argv[count + 1] = NULL;
-	snprintf(number, sizeof(number), "%u", attempt->claim.deliveries);
-	set_variable("SYNCOBJ_ATTEMPT", number);
+	snprintf(attempt_variable, sizeof(attempt_variable), ATTEMPT_PREFIX "%u",
+		 attempt->claim.deliveries);
+	while ((status = try_command(attempt)) < 0) {
+		int error = errno;
 
-	if (input >= 0) {
-		attempt->began = true;
-		if (!begin_command(attempt->keeper))
-			exit(STATUS_FAILED);
-		status = supervise_command(attempt->keeper, argv, input);
+		if (!shortage_of(error))
+			exit(explain_start(error));
+		become_idle(attempt->keeper);
+		outwait_shortage(error, &warned);
 	}
-	if (status < 0)
-		die_errno("cannot start the command");
-	free(argv);
 	return status;
 }
 
@@ -145,7 +163,6 @@ static int handle_claim(struct attempt *attempt)
 	if (error == E2BIG && !load->on_stdin)
 		return give_up(attempt, "is too long to be an argument (use --stdin)");
 	if (error) {
-		settle(attempt, syncobj_queue_unclaim);
 		explain_exec(attempt->keeper->front->command[0], error);
 		return status_of_exec(error);
 	}
@@ -155,6 +172,34 @@ static int handle_claim(struct attempt *attempt)
 	return STATUS_OK;
 }
 
+void prepare_attempts(struct workload *load, char **command)
+{
+	size_t count = 0;
+
+	while (command[count])
+		count++;
+	load->message = resize(NULL, load->size + 1, 1);
+	load->argv = resize(NULL, count + 2, sizeof(*command));
+	memcpy(load->argv, command, count * sizeof(*command));
+	load->argv[count] = load->on_stdin ? NULL : load->message;
+	load->argv[count + 1] = NULL;
+	if (putenv(attempt_variable))
+		die_errno("putenv");
+}
+
+/*
+ * Claim nothing unless a command could start now. Since the newest keeper has had a process to
+ * spare, those that wait for one cannot all be waiting for each other.
+ */
+static void rehearse(const struct attempt *attempt)
+{
+	int input = open_input(attempt);
+
+	if (input < 0 || !could_start_command())
+		die_of_shortage(attempt->keeper, errno);
+	close(input);
+}
+
 int attempt_job(struct keeper *keeper, const void *workload)
 {
 	const struct workload *load = workload;
@@ -162,23 +207,22 @@ int attempt_job(struct keeper *keeper, const void *workload)
 		.load = load,
 		.keeper = keeper,
 		.queue = handle_for(keeper, load->queue),
-		.message = resize(NULL, load->size + 1, 1),
+		.message = load->message,
 	};
-	ssize_t length = syncobj_queue_claim(attempt.queue, attempt.message, load->size,
-					     &attempt.claim, load->timeout);
-	int status;
+	ssize_t length;
 
-	if (length >= 0) {
-		attempt.length = length;
-		attempt.message[length] = '\0';
-		status = handle_claim(&attempt);
-	} else if (length == -EPIPE) {
-		status = STATUS_SHUT_DOWN;
-	} else if (length == -EAGAIN || length == -ETIMEDOUT) {
-		status = STATUS_TIMEOUT;
-	} else {
-		status = explain(load->name, (int)length);
-	}
-	free(attempt.message);
-	return status;
+	rehearse(&attempt);
+	length = syncobj_queue_claim(attempt.queue, attempt.message, load->size, &attempt.claim,
+				     load->timeout);
+	if (length == -EPIPE)
+		return STATUS_SHUT_DOWN;
+	if (length == -EAGAIN || length == -ETIMEDOUT)
+		return STATUS_TIMEOUT;
+	if (length == -ENOMEM || length == -ENOLCK)
+		die_of_shortage(keeper, (int)-length);
+	if (length < 0)
+		return explain(load->name, (int)length);
+	attempt.length = length;
+	attempt.message[length] = '\0';
+	return handle_claim(&attempt);
 }

@@ -13,11 +13,18 @@ struct workload {
 	uint32_t attempts;
 	int64_t timeout;
 	bool on_stdin;
+
+	/* Each keeper has a copy, so that it need not allocate once it has a job. */
+	char *message; /* with room for a NUL after it */
+	char **argv;
 };
+
+void prepare_attempts(struct workload *load, char **command);
 
 /*
  * Return: STATUS_OK if the job is done or back in the queue, STATUS_JOB_FAILED if it was given
- * up, and STATUS_SHUT_DOWN or STATUS_TIMEOUT if none came. Anything else is a reason to stop.
+ * up, and STATUS_SHUT_DOWN or STATUS_TIMEOUT if none came. Anything else is a reason to stop,
+ * and may leave the claim with the holder.
  */
 int attempt_job(struct keeper *keeper, const void *workload);
 

@@ -136,3 +136,33 @@ void explain_exec(const char *program, int error)
 		hint = "; no shell reads the command, so put sh -c before a quoted command line";
 	say("cannot run '%.500s': %s%s", program, strerror(error), hint);
 }
+
+const char *shortage_of(int error)
+{
+	switch (error) {
+	case EMFILE:
+		return "too many open files; raise 'ulimit -n'";
+	case ENFILE:
+		return "too many open files in the system";
+	case EAGAIN:
+		return "too many processes; raise 'ulimit -u', or the cgroup's pids.max";
+	case ENOMEM:
+	case ENOBUFS:
+	case ENOSPC:
+		return "out of memory";
+	case EUSERS:
+		return "too many holders; raise " PARAMETERS "/max_holders";
+	case ENOLCK:
+		return "the queue has too many claims; run fewer receivers";
+	default:
+		return NULL;
+	}
+}
+
+enum status explain_start(int error)
+{
+	if (error == ENODEV || error == EACCES)
+		return explain(SYNCOBJ_DEVICE, -error);
+	say("cannot start the command: %s", shortage_of(error) ?: strerror(error));
+	return error == EUSERS || error == ENOLCK ? STATUS_LIMIT : STATUS_FAILED;
+}

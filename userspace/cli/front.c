@@ -30,46 +30,71 @@ void front_catch_signals(struct front *front)
 		sigdelset(&set, SIGTTIN);
 		sigdelset(&set, SIGTTOU);
 	}
-	front->signals = catch_signals_in(&set);
+	front->signals = open_signals(&set);
+	if (front->signals < 0)
+		die_errno("signalfd");
+	sigprocmask(SIG_BLOCK, &set, NULL);
 }
 
-static void close_job(const struct job *job)
+static void close_sockets(int channel, int witness)
 {
-	close(job->channel);
-	if (job->witness >= 0)
-		close(job->witness);
-	syncobj_holder_close(job->holder);
+	if (channel >= 0)
+		close(channel);
+	if (witness >= 0)
+		close(witness);
 }
 
-void start_job(struct front *front, struct job *job, int (*keep)(struct keeper *, const void *),
-	       const void *arg)
+/* A socketpair() that fails may have stored numbers all the same. */
+static int open_socket_pair(int ends[2])
+{
+	if (!socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends))
+		return 0;
+	ends[0] = -1;
+	ends[1] = -1;
+	return -1;
+}
+
+static void drop_other_jobs(const struct front *front)
+{
+	for_each_job(job, front) {
+		if (!job->keeper)
+			continue;
+		close_sockets(job->channel, job->witness);
+		syncobj_holder_close(job->holder);
+	}
+}
+
+int start_job(struct front *front, struct job *job, int (*keep)(struct keeper *, const void *),
+	      const void *arg)
 {
 	struct keeper keeper = { .front = front };
-	int channel[2], witness[2];
-	int err = syncobj_holder_open(&keeper.holder, SYNCOBJ_INHERITABLE);
+	int channel[2] = { -1, -1 }, witness[2] = { -1, -1 };
+	int error = -syncobj_holder_open(&keeper.holder, SYNCOBJ_INHERITABLE);
+	pid_t pid = -1;
 
-	if (err && err != -EOPNOTSUPP)
-		die_explaining(SYNCOBJ_DEVICE, err);
-	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, channel) ||
-	    socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, witness))
-		die_errno("socketpair");
-	*job = (struct job){ .channel = channel[0], .witness = witness[0] };
-	job->keeper = fork();
-	if (job->keeper < 0)
-		die_errno("fork");
-	if (job->keeper == 0) {
-		for_each_job(other, front) {
-			if (other == job || (other->keeper && !other->ended))
-				close_job(other);
-		}
+	if (error && error != EOPNOTSUPP)
+		return error;
+	if (!open_socket_pair(channel) && !open_socket_pair(witness))
+		pid = fork();
+	error = errno;
+	if (pid == 0) {
+		drop_other_jobs(front);
+		close_sockets(channel[0], witness[0]);
 		keeper.channel = channel[1];
 		keeper.witness = witness[1];
 		become_keeper(&keeper);
 		exit(keep(&keeper, arg));
 	}
-	job->holder = keeper.holder;
-	close(channel[1]);
-	close(witness[1]);
+	close_sockets(channel[1], witness[1]);
+	if (pid < 0) {
+		close_sockets(channel[0], witness[0]);
+		syncobj_holder_close(keeper.holder);
+		return error;
+	}
+	*job = (struct job){
+		.keeper = pid, .channel = channel[0], .witness = witness[0], .holder = keeper.holder
+	};
+	return 0;
 }
 
 static struct job *job_of(const struct front *front, pid_t keeper)
@@ -146,7 +171,7 @@ static void end_job(const struct front *front, struct job *job)
 		die_errno("waitpid");
 	if (job->running && WIFSIGNALED(job->status))
 		kill_descendants_except(is_not_of_job, &ending);
-	close_job(job);
+	close_sockets(job->channel, job->witness);
 	job->ended = true;
 }
 
@@ -171,6 +196,8 @@ static void hear_keeper(struct front *front, struct job *job)
 		let_command_start(front, job, &note);
 	else if (note.type == NOTE_IDLE)
 		job->running = false;
+	else if (note.type == NOTE_SHORTAGE)
+		job->shortage = (int)note.value;
 	else
 		relay_signal(job, note);
 }
@@ -187,27 +214,30 @@ static void hear_witness(struct front *front, struct job *job)
 	relay_answer(job, &note);
 }
 
+/* poll() refuses more entries than the limit on descriptors, so empty slots get none. */
 bool front_step(struct front *front, int timeout_ms)
 {
-	struct pollfd *fds = resize(NULL, 1 + 2 * front->nr_jobs, sizeof(*fds)), *next = fds;
+	struct pollfd fds[1 + 2 * MAX_JOBS], *next = fds;
+	struct job *live[MAX_JOBS];
+	size_t count = 0;
 	int ready;
 
 	for_each_job(job, front) {
-		bool live = job->keeper && !job->ended;
-
-		*next++ = (struct pollfd){ .fd = live ? job->channel : -1, .events = POLLIN };
-		*next++ = (struct pollfd){ .fd = live ? job->witness : -1, .events = POLLIN };
+		if (!job->keeper || job->ended)
+			continue;
+		live[count++] = job;
+		*next++ = (struct pollfd){ .fd = job->channel, .events = POLLIN };
+		*next++ = (struct pollfd){ .fd = job->witness, .events = POLLIN };
 	}
 	*next++ = (struct pollfd){ .fd = front->signals, .events = POLLIN };
 	ready = poll(fds, next - fds, timeout_ms);
 	take_signals(front);
-	for (size_t i = 0; ready > 0 && i < front->nr_jobs; i++) {
+	for (size_t i = 0; ready > 0 && i < count; i++) {
 		if (fds[2 * i + 1].revents)
-			hear_witness(front, &front->jobs[i]);
+			hear_witness(front, live[i]);
 		if (fds[2 * i].revents)
-			hear_keeper(front, &front->jobs[i]);
+			hear_keeper(front, live[i]);
 	}
-	free(fds);
 	return ready != 0;
 }
 

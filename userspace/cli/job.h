@@ -29,6 +29,7 @@
 
 #include <signal.h>
 #include <sys/signalfd.h>
+#include <unistd.h>
 
 #include "cli.h"
 #include "proc.h"
@@ -39,7 +40,8 @@
 struct note {
 	enum {
 		NOTE_READY,
-		NOTE_IDLE, /* the command has ended, and the keeper is about to wait again */
+		NOTE_IDLE,     /* no command runs, and the keeper is about to wait again */
+		NOTE_SHORTAGE, /* the keeper exits with nothing acquired; @value is the errno */
 		NOTE_SIGNAL,
 		NOTE_ECHO,
 	} type;
@@ -62,12 +64,13 @@ struct relay {
 struct job {
 	pid_t keeper; /* 0 if there is none */
 	int channel;
-	int witness; /* -1 once that is gone */
-	struct syncobj_holder *holder;
+	int witness;		       /* -1 once that is gone */
+	struct syncobj_holder *holder; /* for the caller to close, once the job has ended */
 	bool running;
 	bool reaped;
-	bool ended; /* with @status, and nothing is held any more */
+	bool ended; /* with @status */
 	int status;
+	int shortage;	/* the errno of NOTE_SHORTAGE, or 0 */
 	uint64_t began; /* in ticks; no descendant of the keeper is older */
 	struct relay relay;
 };
@@ -78,7 +81,8 @@ struct front {
 	struct job *jobs;
 	size_t nr_jobs;
 	bool mirrors_stops;
-	sigset_t stop_on; /* the signals after which no command starts */
+	bool outwaits_shortages; /* in exec */
+	sigset_t stop_on;	 /* the signals after which no command starts */
 
 	pid_t pid;
 	int signals; /* -1 while they have their usual effects */
@@ -102,18 +106,33 @@ struct keeper {
 	int exec_error; /* why the command could not be run, or 0 */
 };
 
+/* Return: -1, with errno as it was. */
+static inline int fail_closing(int fd)
+{
+	int error = errno;
+
+	close(fd);
+	errno = error;
+	return -1;
+}
+
 /* front.c */
 void front_init(struct front *front);
 void front_catch_signals(struct front *front);
-/* @keep runs in the new keeper, and returns its exit status. */
-void start_job(struct front *front, struct job *job, int (*keep)(struct keeper *, const void *),
-	       const void *arg);
+/* @keep runs in the new keeper, and returns its exit status. Return: 0, or an errno. */
+int start_job(struct front *front, struct job *job, int (*keep)(struct keeper *, const void *),
+	      const void *arg);
 /* Handle what happens next. Return: false if nothing did in time. */
 bool front_step(struct front *front, int timeout_ms);
 void die_of(int sig);
 
 /* keeper.c */
 void become_keeper(struct keeper *keeper);
+noreturn void die_of_shortage(const struct keeper *keeper, int error);
+/* Return: whether it has what supervise_command() needs; if not, errno says why. */
+bool could_start_command(void);
+/* Pause before another try. */
+void outwait_shortage(int error, bool *warned);
 struct syncobj *handle_for(const struct keeper *keeper, struct syncobj *obj);
 /* Return: false if the front is gone. */
 bool begin_command(struct keeper *keeper);
@@ -130,7 +149,8 @@ void set_variable(const char *name, const char *value);
 bool send_note(int fd, const struct note *note, int flags);
 bool receive_note(int fd, struct note *note);
 struct note note_of(const struct signalfd_siginfo *info);
-int catch_signals_in(const sigset_t *set);
+/* Return: a descriptor that does not block, or -1. It gives them once they are blocked. */
+int open_signals(const sigset_t *set);
 void relay_signal(struct job *job, struct note note);
 void relay_answer(struct job *job, const struct note *note);
 void relay_alone(struct job *job);

@@ -10,6 +10,8 @@
 
 #include "job.h"
 
+#define RETRY_MS 50
+
 struct child {
 	pid_t pid;
 	pid_t group;   /* the front's */
@@ -38,10 +40,26 @@ static void die_with_parent(pid_t parent)
 		_exit(STATUS_RUN_FAILED);
 }
 
+void die_of_shortage(const struct keeper *keeper, int error)
+{
+	const struct note shortage = { .type = NOTE_SHORTAGE, .value = error };
+
+	send_note(keeper->channel, &shortage, 0);
+	exit(STATUS_RUN_FAILED);
+}
+
+void outwait_shortage(int error, bool *warned)
+{
+	if (!*warned)
+		say("warning: a job waits to be started: %s", shortage_of(error));
+	*warned = true;
+	poll(NULL, 0, RETRY_MS);
+}
+
 void become_keeper(struct keeper *keeper)
 {
 	const struct front *front = keeper->front;
-	sigset_t mask = front->mask;
+	sigset_t mask = front->mask, all;
 
 	die_with_parent(front->pid);
 	/* A warning that nobody reads must not leave a dead owner's mark. */
@@ -49,24 +67,41 @@ void become_keeper(struct keeper *keeper)
 	sigprocmask(SIG_SETMASK, &mask, NULL);
 	take_title(front->prefix, front->command);
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
+	sigfillset(&all);
+	keeper->signals = open_signals(&all);
+	if (keeper->signals < 0)
+		die_of_shortage(keeper, errno);
 }
 
 struct syncobj *handle_for(const struct keeper *keeper, struct syncobj *obj)
 {
 	if (keeper->holder && syncobj_for_holder(&obj, obj, keeper->holder))
-		die(STATUS_FAILED, "cannot allocate");
+		die_of_shortage(keeper, ENOMEM);
 	return obj;
+}
+
+/* Signals that were relayed too late for a command may come before the answer. */
+static bool ask_front(const struct keeper *keeper)
+{
+	struct note note = { .type = NOTE_READY };
+
+	if (!send_note(keeper->channel, &note, 0))
+		return false;
+	do {
+		if (!receive_note(keeper->channel, &note))
+			return false;
+	} while (note.type != NOTE_READY);
+	return true;
 }
 
 bool begin_command(struct keeper *keeper)
 {
-	struct note ready = { .type = NOTE_READY };
 	sigset_t all;
 
 	prctl(PR_SET_PDEATHSIG, 0);
 	sigfillset(&all);
-	keeper->signals = catch_signals_in(&all);
-	return send_note(keeper->channel, &ready, 0) && receive_note(keeper->channel, &ready);
+	sigprocmask(SIG_BLOCK, &all, NULL);
+	return ask_front(keeper);
 }
 
 void become_idle(const struct keeper *keeper)
@@ -77,30 +112,30 @@ void become_idle(const struct keeper *keeper)
 	send_note(keeper->channel, &idle, 0);
 }
 
-/* Signals that were relayed too late for the command may come before the answer. */
 void confirm_going_on(const struct keeper *keeper)
 {
-	struct note note = { .type = NOTE_READY };
-
 	become_idle(keeper);
-	send_note(keeper->channel, &note, 0);
-	do {
-		if (!receive_note(keeper->channel, &note))
-			exit(STATUS_FAILED);
-	} while (note.type != NOTE_READY);
+	if (!ask_front(keeper))
+		exit(STATUS_FAILED);
 }
 
 /* @gate says when to start, and takes back the reason for a failure. */
 static noreturn void execute(const struct front *front, char **argv, int input, int gate)
 {
+	bool warned = false;
 	int error;
 
 	if (read(gate, &error, 1) != 1 || (input >= 0 && dup2(input, STDIN_FILENO) < 0))
 		_exit(STATUS_RUN_FAILED);
 	sigaction(SIGCHLD, &front->on_child, NULL);
 	sigprocmask(SIG_SETMASK, &front->mask, NULL);
-	execvp(argv[0], argv);
-	error = errno;
+	for (;;) {
+		execvp(argv[0], argv);
+		error = errno;
+		if (!front->outwaits_shortages || !shortage_of(error))
+			break;
+		outwait_shortage(error, &warned);
+	}
 	send(gate, &error, sizeof(error), MSG_NOSIGNAL);
 	_exit(status_of_exec(error));
 }
@@ -119,6 +154,38 @@ static void start_witness(struct keeper *keeper, struct child *command)
 		close(pidfd);
 }
 
+/* Return: as fork() does. On success each process has its end of a new @gate. */
+static pid_t fork_with_gate(int *gate)
+{
+	int ends[2];
+	pid_t pid;
+
+	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends))
+		return -1;
+	pid = fork();
+	if (pid < 0) {
+		fail_closing(ends[0]);
+		return fail_closing(ends[1]);
+	}
+	*gate = ends[!pid];
+	close(ends[!!pid]);
+	return pid;
+}
+
+bool could_start_command(void)
+{
+	int gate;
+	pid_t pid = fork_with_gate(&gate);
+
+	if (pid < 0)
+		return false;
+	if (!pid)
+		_exit(STATUS_OK);
+	close(gate);
+	waitpid(pid, NULL, 0);
+	return true;
+}
+
 /*
  * The command inherits the front's group, and starts once the keeper has left that.
  * Return: the keeper's end of the gate, or -1.
@@ -126,23 +193,19 @@ static void start_witness(struct keeper *keeper, struct child *command)
 static int start_command(struct keeper *keeper, struct child *command, char **argv, int input)
 {
 	pid_t self = getpid();
-	int gate[2];
+	int gate;
 
-	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, gate))
-		return -1;
-	command->pid = fork();
+	command->pid = fork_with_gate(&gate);
 	if (command->pid < 0)
 		return -1;
 	if (command->pid == 0) {
-		close(gate[0]);
 		die_with_parent(self);
-		execute(keeper->front, argv, input, gate[1]);
+		execute(keeper->front, argv, input, gate);
 	}
-	close(gate[1]);
 	start_witness(keeper, command);
 	setsid();
-	send(gate[0], "", 1, MSG_NOSIGNAL);
-	return gate[0];
+	send(gate, "", 1, MSG_NOSIGNAL);
+	return gate;
 }
 
 /* The shell sees only the front, which therefore stops and resumes as the command does. */

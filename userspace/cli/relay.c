@@ -40,15 +40,9 @@ struct note note_of(const struct signalfd_siginfo *info)
 			      .value = info->ssi_ptr };
 }
 
-/* Return: a descriptor to read them from, which does not block. */
-int catch_signals_in(const sigset_t *set)
+int open_signals(const sigset_t *set)
 {
-	int fd = signalfd(-1, set, SFD_CLOEXEC | SFD_NONBLOCK);
-
-	if (fd < 0)
-		die_errno("signalfd");
-	sigprocmask(SIG_BLOCK, set, NULL);
-	return fd;
+	return signalfd(-1, set, SFD_CLOEXEC | SFD_NONBLOCK);
 }
 
 static struct note take_pending(struct relay *relay, size_t index)

@@ -56,12 +56,18 @@ static int run(const struct args *args)
 		.nr_jobs = 1,
 		.mirrors_stops = true,
 	};
+	int error;
 
 	choose_holds(&holds, args);
 	front_init(&front);
-	start_job(&front, &job, keep, &request);
+	error = start_job(&front, &job, keep, &request);
+	if (error)
+		exit_with(explain_start(error));
 	while (!job.ended)
 		front_step(&front, -1);
+	syncobj_holder_close(job.holder);
+	if (job.shortage)
+		exit_with(explain_start(job.shortage));
 	if (WIFSIGNALED(job.status))
 		say("%s: the holding process was killed: %s", holds.all[0].name,
 		    strsignal(WTERMSIG(job.status)));

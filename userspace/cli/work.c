@@ -4,11 +4,12 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "attempt.h"
+#include "runnable.h"
 #include "text.h"
 
 #define DEFAULT_ATTEMPTS 3
@@ -21,6 +22,10 @@ struct worker {
 	struct front front;
 	struct workload load;
 	size_t live, running; /* keepers, and those of them that have a command */
+	size_t room;	      /* for keepers; after a shortage it grows back to --jobs */
+	int64_t room_due;     /* when it next may */
+	bool alone;	      /* the newest keeper started with no other beside it */
+	bool warned;
 	size_t failures;
 	bool finished;
 	enum status error;
@@ -43,6 +48,17 @@ static void open_failed_queue(struct workload *load, const struct syncobj_info *
 		    name);
 }
 
+/* The limit also holds for the file in memory that is a command's standard input. */
+static void check_file_limit(const struct workload *load)
+{
+	struct rlimit limit;
+
+	if (!getrlimit(RLIMIT_FSIZE, &limit) && limit.rlim_cur < load->size)
+		die(STATUS_LIMIT,
+		    "%s: --stdin needs room for a file of %zu bytes; raise 'ulimit -f'", load->name,
+		    load->size);
+}
+
 static void open_workload(struct workload *load, const struct args *args)
 {
 	struct syncobj_info info;
@@ -53,41 +69,11 @@ static void open_workload(struct workload *load, const struct args *args)
 	load->attempts = value_or(args, OPT_ATTEMPTS, DEFAULT_ATTEMPTS);
 	load->timeout = timeout_of(args);
 	load->on_stdin = args->given[OPT_STDIN];
+	if (load->on_stdin)
+		check_file_limit(load);
 	load->failed_name = args->given[OPT_FAILED];
 	if (load->failed_name)
 		open_failed_queue(load, &info);
-}
-
-/* Return: 0, or the error that exec would probably give. */
-static int check_file(const char *path)
-{
-	struct stat file;
-
-	if (stat(path, &file))
-		return errno;
-	return S_ISREG(file.st_mode) && !eaccess(path, X_OK) ? 0 : EACCES;
-}
-
-/* A typing error must not cost the first job an attempt. */
-static int check_program(const char *program)
-{
-	const char *directory = getenv("PATH") ?: "/bin:/usr/bin";
-	int error = ENOENT;
-
-	if (!*program || strchr(program, '/'))
-		return check_file(program);
-	do {
-		int length = (int)strcspn(directory, ":"), found;
-		char path[PATH_MAX];
-
-		snprintf(path, sizeof(path), "%.*s%s%s", length, directory, length ? "/" : "",
-			 program);
-		found = check_file(path);
-		if (!found || found == EACCES)
-			error = found;
-		directory += length;
-	} while (error && *directory++);
-	return error;
 }
 
 /* One that the caller ignores, as nohup does, is only passed on. */
@@ -109,9 +95,33 @@ static bool is_stopping(const struct worker *worker)
 	return worker->front.stopped_by || worker->error;
 }
 
+static void set_room(struct worker *worker, size_t room)
+{
+	worker->room = room ?: 1;
+	worker->room_due = now() + REFILL_MS * NS_PER_MS;
+}
+
+/* A keeper could not start, and has claimed nothing. The commands need some of what is left. */
+static void note_shortage(struct worker *worker, int error, bool alone)
+{
+	if (alone) {
+		worker->error = worker->error ?: explain_start(error);
+		return;
+	}
+	if (!worker->warned)
+		say("warning: running fewer than %zu commands at a time: %s", worker->front.nr_jobs,
+		    shortage_of(error) ?: syncobj_strerror(error));
+	worker->warned = true;
+	set_room(worker, worker->live / 2);
+}
+
 /* Return: whether there may be another job to claim. */
 static bool note_outcome(struct worker *worker, const struct job *job)
 {
+	if (job->shortage) {
+		note_shortage(worker, job->shortage, worker->alone);
+		return true;
+	}
 	if (WIFSIGNALED(job->status)) {
 		if (job->running)
 			say("%s: the process that held a job was killed: %s; %s", worker->load.name,
@@ -137,6 +147,27 @@ static bool note_outcome(struct worker *worker, const struct job *job)
 	}
 }
 
+static void fill_slot(struct worker *worker, struct job *job)
+{
+	int error = start_job(&worker->front, job, attempt_job, &worker->load);
+
+	if (error) {
+		note_shortage(worker, error, !worker->live);
+		return;
+	}
+	worker->alone = !worker->live;
+	worker->live++;
+}
+
+static void clear_slot(struct worker *worker, struct job *job)
+{
+	/* After an error the claim stays until the end, or each idle keeper would try it in turn. */
+	if (!worker->error)
+		syncobj_holder_close(job->holder);
+	*job = (struct job){};
+	worker->live--;
+}
+
 static void tend_slots(struct worker *worker, bool refill)
 {
 	struct front *front = &worker->front;
@@ -144,17 +175,18 @@ static void tend_slots(struct worker *worker, bool refill)
 	for_each_job(job, front) {
 		if (job->ended) {
 			refill |= note_outcome(worker, job);
-			*job = (struct job){};
+			clear_slot(worker, job);
 		}
 	}
-	worker->live = 0;
+	if (worker->room < front->nr_jobs && now() >= worker->room_due)
+		set_room(worker, worker->room + 1);
 	worker->running = 0;
 	for_each_job(job, front) {
-		if (!job->keeper && refill && !worker->finished && !is_stopping(worker))
-			start_job(front, job, attempt_job, &worker->load);
+		if (!job->keeper && refill && worker->live < worker->room && !worker->finished &&
+		    !is_stopping(worker))
+			fill_slot(worker, job);
 		if (job->keeper && !job->running && !job->reaped && is_stopping(worker))
 			kill(job->keeper, SIGKILL);
-		worker->live += job->keeper != 0;
 		worker->running += job->running;
 	}
 }
@@ -185,7 +217,8 @@ static int work(const struct args *args)
 		.front = { .prefix = WORK_PREFIX,
 			   .command = args->operands + 1,
 			   .jobs = jobs,
-			   .nr_jobs = value_or(args, OPT_JOBS, 1) },
+			   .nr_jobs = value_or(args, OPT_JOBS, 1),
+			   .outwaits_shortages = true },
 	};
 	struct front *front = &worker.front;
 	int error;
@@ -196,6 +229,8 @@ static int work(const struct args *args)
 		explain_exec(front->command[0], error);
 		return status_of_exec(error);
 	}
+	worker.room = front->nr_jobs;
+	prepare_attempts(&worker.load, front->command);
 	choose_stop_signals(&front->stop_on);
 	front_init(front);
 	front_catch_signals(front);
@@ -215,7 +250,8 @@ const struct command work_command = {
 	.description =
 		"Run COMMAND with each message as its last argument, until the queue is shut\n"
 		"down and finished. A message leaves the queue when COMMAND exits with 0. If\n"
-		"COMMAND fails, or it or this tool is killed, the message is delivered again.\n",
+		"COMMAND fails, or it or this tool is killed, the message is delivered again.\n"
+		"Short of descriptors, processes or memory, it runs fewer commands at a time.\n",
 	.example = "syncobj work jobs --jobs 4 --failed rejects -- gzip --",
 	.statuses = "3 no such object; 4 wrong kind; 7 past a limit; 8 --failed is shut down;\n"
 		    "  10 a job was given up; 124 timed out; 126 COMMAND cannot be run;\n"
