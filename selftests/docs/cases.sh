@@ -273,7 +273,7 @@ case_list_rejects() {
 
 case_send_text() {
 	syncobj create queue jobs
-	printf '\xff\xfea\0\r\0\n\0\xe9\0\r\0\n\0' >list.txt
+	printf '\xff\xfea\0\r\0\n\0\r\0\n\0\xe9\0\r\0\n\0' >list.txt
 	gives 0 '' example send_text
 	gives 0 $'a\né' syncobj recv jobs --count 2
 }

@@ -164,9 +164,12 @@ passes() {
 	same 1 "$(wc -l <warning)"
 	syncobj recv text --timeout 0 >out 2>/dev/null || true
 	cmp -n "$(wc -c <in)" in out
-	gives 0 '' syncobj send text --text <in
+	gives 0 '*line 2 is blank*--skip-blank*' syncobj send text --text <in
 	syncobj recv text --timeout 0 >out 2>/dev/null || true
 	cmp clean out
+	gives 0 '' syncobj send text --text --skip-blank <in
+	syncobj recv text --timeout 0 >out 2>/dev/null || true
+	grep . clean | cmp - out
 }
 
 test_text() {
@@ -179,6 +182,24 @@ test_text() {
 	passes '*UTF-16*' '\xff\xfea\0 \0b\0\r\0\n\0\n\0\xe9\0\x3d\xd8\0\xde'
 	passes '*UTF-16*' '\0a\0 \0b\0\n\0\n\0\xe9\xd8\x3d\xde\0\0\n'
 	passes '*UTF-32*' 'a\0\0\0\x20\0\0\0b\0\0\0\r\0\0\0\r\0\0\0\xe9\0\0\0\0\xf6\x01\0\n\0\0\0'
+}
+
+test_blank_lines() {
+	syncobj create queue blank --size 4
+	printf ' a \n \t\n\nb\n\n' >in
+	syncobj send blank --text <in 2>warning
+	matches '*line 2 is blank*' "$(<warning)"
+	same 1 "$(wc -l <warning)"
+	syncobj recv blank --count 5 | cmp in -
+	gives 0 '' syncobj send blank --skip-blank <in
+	gives 0 '*line 1 *CRLF*' syncobj send blank --skip-blank <<<$'\r\nc\r\n\r'
+	gives 0 '' syncobj send blank -0 --skip-blank < <(printf '\0d\0\n\0')
+	gives 0 '' syncobj send blank --skip-blank <<<'          '
+	gives 0 '' syncobj send blank --text --skip-blank <<<$'\xef\xbb\xbf          \r'
+	gives 7 '*line 1 *longer than*' syncobj send blank --text --skip-blank <<<'      e'
+	gives 7 '*line 2 *longer than*' syncobj send blank --skip-blank <<<$'\n      e'
+	gives 1 '*line 1 *UTF-16' syncobj send blank --text --skip-blank < <(printf '\xff\xfe \0x')
+	gives 124 $' a \nb\nc\r\nd\nsyncobj*' syncobj recv blank --timeout 0
 }
 
 test_what_is_not_text() {

@@ -85,6 +85,7 @@ enum option_id {
 	OPT_READ,
 	OPT_SEM,
 	OPT_SIZE,
+	OPT_SKIP_BLANK,
 	OPT_STDIN,
 	OPT_TAKE,
 	OPT_TEXT,

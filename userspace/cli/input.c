@@ -211,6 +211,13 @@ static void warn_once(struct input *input, const char *line, size_t length)
 	input->warned_of_nul = true;
 }
 
+/* Return: whether to drop @code, so that a blank line can be skipped however long it is. */
+static bool track_blank(struct input *input, int32_t code, bool full)
+{
+	input->blank &= code == ' ' || (code >= '\t' && code <= '\r');
+	return full && input->blank && input->skips_blank;
+}
+
 static ssize_t read_bytes(struct input *input, char *line, size_t size)
 {
 	size_t length = 0;
@@ -222,7 +229,8 @@ static ssize_t read_bytes(struct input *input, char *line, size_t size)
 			return -1;
 		if (byte == EOF || byte == input->delimiter)
 			break;
-		line[length++] = (char)byte;
+		if (!track_blank(input, byte, length >= size))
+			line[length++] = (char)byte;
 	}
 	warn_once(input, line, length);
 	return (ssize_t)length;
@@ -254,6 +262,8 @@ static ssize_t read_text(struct input *input, char *line, size_t size)
 			return -1;
 		if (code == EOF || code == input->delimiter)
 			break;
+		if (track_blank(input, code, length >= size))
+			continue;
 		if (code == NOT_A_CHARACTER) {
 			snprintf(input->fault, sizeof(input->fault),
 				 "it is damaged or cut short: this is not %s",
@@ -264,8 +274,10 @@ static ssize_t read_text(struct input *input, char *line, size_t size)
 			line[length++] = (char)code;
 		else
 			length += encode(line + length, code);
-		if (length == utf8.mark_length && has_utf8_mark(line, length))
+		if (length == utf8.mark_length && has_utf8_mark(line, length)) {
 			length = 0;
+			input->blank = true;
+		}
 	}
 	line[length] = '\0';
 	if (length <= size || has_stray_nul(input, line, length))
@@ -273,10 +285,27 @@ static ssize_t read_text(struct input *input, char *line, size_t size)
 	return (ssize_t)length;
 }
 
+static void warn_of_blank(struct input *input)
+{
+	if (input->as_text && !input->warned_of_blank)
+		say("warning: %s %llu is blank, and is sent as a message; --skip-blank skips it",
+		    input->delimiter ? "line" : "record", input->line);
+	input->warned_of_blank = true;
+}
+
 ssize_t read_line(struct input *input, char *line, size_t size)
 {
+	ssize_t length;
+
 	if (!input->encoding)
 		input->encoding = detect_encoding(input);
-	input->line++;
-	return input->as_text ? read_text(input, line, size) : read_bytes(input, line, size);
+	do {
+		input->line++;
+		input->blank = true;
+		length = (input->as_text ? read_text : read_bytes)(input, line, size);
+		if (length < 0 || (size_t)length > size || !input->blank)
+			return length;
+	} while (input->skips_blank);
+	warn_of_blank(input);
+	return length;
 }

@@ -13,6 +13,7 @@ struct encoding;
 struct input {
 	char delimiter;
 	bool as_text;
+	bool skips_blank;
 	unsigned long long line; /* the number of the one that was read last */
 	char fault[160];	 /* why that line is not text, or empty */
 
@@ -25,7 +26,8 @@ struct input {
 	size_t blank_lines; /* to give before @held */
 	int32_t held;
 	bool holds;
-	bool warned_of_text, warned_of_nul;
+	bool blank; /* the line, so far */
+	bool warned_of_text, warned_of_nul, warned_of_blank;
 };
 
 /*

@@ -191,6 +191,7 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_READ] = { "--read", .placeholder = "NAME" },
 	[OPT_SEM] = { "--sem", .placeholder = "NAME" },
 	[OPT_SIZE] = { "--size", "BYTES", parse_bytes, .min = 1, SYNCOBJ_MAX_MSG_SIZE },
+	[OPT_SKIP_BLANK] = { .name = "--skip-blank" },
 	[OPT_STDIN] = { .name = "--stdin" },
 	[OPT_TAKE] = { "--take", "N", parse_number, .min = 1, SYNCOBJ_MAX_PERMITS },
 	[OPT_TEXT] = { .name = "--text" },

@@ -59,7 +59,8 @@ static noreturn void die_unsent(const struct stream *stream, const struct input 
 static int send_lines(const struct args *args)
 {
 	unsigned int flags = args->given[OPT_FRONT] ? SYNCOBJ_FRONT : 0;
-	struct input input = { .as_text = args->given[OPT_TEXT] };
+	struct input input = { .as_text = args->given[OPT_TEXT],
+			       .skips_blank = args->given[OPT_SKIP_BLANK] };
 	struct stream stream;
 	ssize_t length;
 
@@ -95,6 +96,7 @@ const struct command send_command = {
 	.options = {
 		{ OPT_NULL, "messages end in NUL, not newline" },
 		{ OPT_TEXT, "turn CRLF, byte-order marks and UTF-16 into plain UTF-8" },
+		{ OPT_SKIP_BLANK, "leave out lines that are empty or all white space" },
 		{ OPT_FRONT, "put each message ahead of those queued" },
 		{ OPT_PRIORITY, "from 0, the default, to 31, which goes first" },
 		{ OPT_TIMEOUT, "give up if the queue stays full this long" },

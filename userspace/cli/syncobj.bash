@@ -26,7 +26,7 @@ _syncobj_options() {
 	shutdown) options='--id' ;;
 	post) options='--count' ;;
 	wait) options='--count --timeout' ;;
-	send) options='--null --text --front --priority --timeout' ;;
+	send) options='--null --text --skip-blank --front --priority --timeout' ;;
 	recv) options='--null --count --timeout' ;;
 	esac
 	options+=' --help'
