@@ -3,8 +3,9 @@
  * Death at every instruction. Each fast path is single-stepped once, to record its
  * trace. Then a new victim is run to each step of it, and meets one of the fates.
  *
- * A death leaves only what the victim has stored. So a short run takes only the steps
- * at which the object or the phase has just changed.
+ * A death leaves only what the victim has stored. So a short run kills it only at the steps
+ * at which the object or the phase has just changed. A stop matters most just before a
+ * store, since all that the victim has loaded can then go stale. So it is stopped there too.
  */
 #include <kselftest_harness.h>
 #include <sched.h>
@@ -21,6 +22,7 @@ enum fate {
 	KILLED_ALONE,
 	KILLED_WITH_SLEEPER,
 	STOPPED,
+	OVERTAKEN, /* stopped, and resumed while the rival holds the object */
 	FATES
 };
 
@@ -29,6 +31,7 @@ struct trace {
 	int cue; /* the step, or 0 */
 	uintptr_t address[MAX_STEPS];
 	bool changed[MAX_STEPS];
+	bool about_to_store[MAX_STEPS];
 };
 
 struct trial trial;
@@ -37,7 +40,8 @@ static struct peer *sleeper;
 /* The sleeper is there before the path begins, and so sends it into the kernel. */
 static bool sleeper_first;
 static bool for_holder;
-static long trials, sleeps;
+static atomic_bool rival_lingers;
+static long trials, sleeps, overtakings;
 
 static void advance(enum phase phase)
 {
@@ -77,10 +81,38 @@ static long job_rival(void *unused, int64_t timeout_ns)
 	return trial.path->rival(timeout_ns);
 }
 
-static bool rival_has_settled(void)
+static bool one_more_sleeps(void)
+{
+	return state_of(trial.obj).waiters > trial.path->sleepers;
+}
+
+static bool victim_has_settled(void)
 {
 	sched_yield();
-	return peer_done(sleeper) || state_of(trial.obj).waiters > trial.path->sleepers;
+	return trial.phase == AFTER || one_more_sleeps();
+}
+
+bool linger(void)
+{
+	bool was_outside = trial.phase < INSIDE;
+
+	if (!trial.overtaking)
+		return false;
+	overtakings++;
+	rival_lingers = true;
+	AWAIT(victim_has_settled());
+	return trial.path->give && was_outside && trial.phase >= INSIDE;
+}
+
+static bool rival_is_done(void)
+{
+	sched_yield();
+	return peer_done(sleeper);
+}
+
+static bool rival_has_settled(void)
+{
+	return rival_is_done() || rival_lingers || one_more_sleeps();
 }
 
 /* Return: whether it sleeps. */
@@ -88,13 +120,21 @@ static bool send_rival(void)
 {
 	peer_begin(sleeper, job_rival, NULL, FOREVER);
 	AWAIT(rival_has_settled());
-	return !peer_done(sleeper);
+	return !peer_done(sleeper) && !rival_lingers;
+}
+
+/* A lost wake-up ends here, with a message. */
+static int rival_result(void)
+{
+	AWAIT(rival_is_done());
+	return peer_result(sleeper);
 }
 
 /* Return: false if the sleeper should come first, but has no reason to sleep. */
 static bool begin_trial(const struct path *path)
 {
 	trial = (struct trial){ .path = path };
+	rival_lingers = false;
 	trial.obj = path->open();
 	MUST(syncobj_set_waiting(trial.obj, SYNCOBJ_BLOCK_AT_ONCE));
 	victim_start(trial.obj, prologue, body);
@@ -120,7 +160,7 @@ static void kill_there(enum fate fate)
 	victim_kill();
 	if (trial.path->nudge)
 		trial.path->nudge();
-	end_trial(fate == KILLED_ALONE ? trial.path->rival(0) : peer_result(sleeper));
+	end_trial(fate == KILLED_ALONE ? trial.path->rival(0) : rival_result());
 }
 
 static void resume_to_end(void)
@@ -128,17 +168,18 @@ static void resume_to_end(void)
 	int result;
 
 	victim_finish();
-	result = peer_result(sleeper);
+	result = rival_result();
 	CHECK(state_of(trial.obj).counters.deaths == trial.path->deaths);
 	victim_kill();
 	end_trial(result);
 }
 
-static void stop_there(void)
+static void stop_there(enum fate fate)
 {
 	if (!sleeper_first) {
 		if (trial.path->meanwhile)
 			trial.path->meanwhile();
+		trial.overtaking = fate == OVERTAKEN;
 		sleeps += send_rival();
 	}
 	resume_to_end();
@@ -161,12 +202,16 @@ static bool record(const struct path *path, struct trace *trace)
 	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));
 	trace->cue = 0;
 	for (trace->steps = 0; wanted && (!trace->steps || victim_step()); trace->steps++) {
+		bool stored = memcmp(last, pages, info.map_size);
+
 		CHECK(trace->steps < MAX_STEPS);
-		trace->address[trace->steps] = victim_address();
-		trace->changed[trace->steps] = phase != trial.phase ||
-					       memcmp(last, pages, info.map_size);
 		if (path->has_stored && path->has_stored())
-			trace->changed[trace->steps] = true;
+			stored = true;
+		trace->address[trace->steps] = victim_address();
+		trace->changed[trace->steps] = stored || phase != trial.phase;
+		trace->about_to_store[trace->steps] = false;
+		if (trace->steps)
+			trace->about_to_store[trace->steps - 1] = stored;
 		memcpy(last, pages, info.map_size);
 		phase = trial.phase;
 		if (!trace->cue && path->is_cue && path->is_cue()) {
@@ -186,8 +231,15 @@ static bool record(const struct path *path, struct trace *trace)
 
 static bool is_due(const struct trace *trace, int step, enum fate fate)
 {
+	/* A sleeper that came first does nothing during the stop. */
+	bool can_go_stale = trace->about_to_store[step] && !sleeper_first;
+
 	if (sleeper_first && fate == KILLED_ALONE)
 		return false;
+	if (fate == OVERTAKEN)
+		return can_go_stale;
+	if (fate == STOPPED && can_go_stale)
+		return true;
 	return trace->changed[step] || scaled(false, !trial.path->is_long, true);
 }
 
@@ -217,8 +269,8 @@ static int try_every_step(const struct path *path)
 			CHECK(begin_trial(path));
 			run_to(&trace, step);
 			trials++;
-			if (fate == STOPPED)
-				stop_there();
+			if (fate == STOPPED || fate == OVERTAKEN)
+				stop_there(fate);
 			else
 				kill_there(fate);
 		}
@@ -234,13 +286,13 @@ static void run_path(const void *path)
 	sleeper = peer_start(PEER_THREAD);
 	/* The first run binds the symbols, which is no part of the path. */
 	begin_trial(path);
-	stop_there();
+	stop_there(STOPPED);
 	steps = try_every_step(path);
 	sleeper_first = true;
 	steps += try_every_step(path);
 	CHECK(sleeps);
-	dprintf(STDOUT_FILENO, "# %d steps, %ld trials, %ld with a sleeper\n", steps, trials,
-		sleeps);
+	dprintf(STDOUT_FILENO, "# %d steps, %ld trials, %ld with a sleeper, %ld overtaken\n", steps,
+		trials, sleeps, overtakings);
 }
 
 /* clang-format off */

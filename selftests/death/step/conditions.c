@@ -79,6 +79,7 @@ static int rival_of_spinner(int64_t timeout_ns)
 {
 	int ret = syncobj_monitor_enter(trial.obj, timeout_ns);
 
+	linger();
 	if (!ret && !victim_signalled)
 		signal_victim();
 	else if (!ret && !victim_has_signalled && timeout_ns)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The fast paths of semaphores, monitors, reader-writer locks and events. */
 #include "../../../userspace/lib/handle.h"
+#include "../../../userspace/lib/self.h"
 #include "path.h"
 #include "peer.h"
 
@@ -9,6 +10,14 @@ static int entered(int ret)
 {
 	CHECK(!ret || ret == -EOWNERDEAD);
 	CHECK(trial.killed || (!ret && trial.phase != INSIDE));
+	return ret;
+}
+
+/* As entered(), for a rival that now keeps the victim out. */
+static int took(int ret)
+{
+	entered(ret);
+	CHECK(!linger());
 	return ret;
 }
 
@@ -42,7 +51,7 @@ static void post_unit(void)
 
 static int rival_counting(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_sem_wait(own_handle(), 1, timeout_ns));
+	int ret = took(syncobj_sem_wait(own_handle(), 1, timeout_ns));
 
 	post_unit();
 	return ret;
@@ -100,7 +109,7 @@ static int rival_permits(int64_t timeout_ns)
 {
 	struct syncobj_wait_item all = { trial.obj, SYNCOBJ_TAKE, PERMITS };
 	size_t index;
-	int ret = entered(syncobj_wait_any(&all, 1, &index, timeout_ns));
+	int ret = took(syncobj_wait_any(&all, 1, &index, timeout_ns));
 
 	MUST(syncobj_sem_post(own_handle(), PERMITS));
 	return ret;
@@ -158,6 +167,7 @@ static int rival_marked(int64_t timeout_ns)
 	int ret = acquire_and_count(timeout_ns);
 
 	CHECK(trial.killed || trial.phase != INSIDE);
+	CHECK(!linger());
 	post_unit();
 	return ret;
 }
@@ -218,7 +228,7 @@ static void enter_by_wait_any(void)
 /* The second leave shows that the victim's depth has not been inherited. */
 static int rival_monitor(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_monitor_enter(own_handle(), timeout_ns));
+	int ret = took(syncobj_monitor_enter(own_handle(), timeout_ns));
 
 	leave();
 	CHECK(syncobj_monitor_leave(own_handle()) == -EPERM);
@@ -275,7 +285,7 @@ static void downgrade_and_unlock(void)
 
 static int rival_writer(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_rwlock_write(own_handle(), timeout_ns));
+	int ret = took(syncobj_rwlock_write(own_handle(), timeout_ns));
 
 	unlock();
 	return ret;
@@ -283,11 +293,23 @@ static int rival_writer(int64_t timeout_ns)
 
 static int rival_reader(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_rwlock_read(own_handle(), timeout_ns));
+	int ret = took(syncobj_rwlock_read(own_handle(), timeout_ns));
 
 	unlock();
 	CHECK(syncobj_rwlock_unlock(own_handle()) == -EPERM);
 	return ret;
+}
+
+/* Two readers may both get in, but not by the same slot. The victim's is the first. */
+static int rival_for_the_slot(int64_t timeout_ns)
+{
+	if (!trial.overtaking)
+		return rival_writer(timeout_ns);
+	so_self.slot = 0;
+	lock_read();
+	linger();
+	unlock();
+	return 0;
 }
 
 #define RWLOCK_PATH(taking, giving, opponent, check)                                    \
@@ -297,7 +319,7 @@ static int rival_reader(int64_t timeout_ns)
 	}
 
 const struct path path_read = RWLOCK_PATH(lock_read, unlock, rival_writer, verify_no_mark);
-const struct path path_read_nested = RWLOCK_PATH(read_twice, unlock_twice, rival_writer,
+const struct path path_read_nested = RWLOCK_PATH(read_twice, unlock_twice, rival_for_the_slot,
 						 verify_no_mark);
 const struct path path_write = RWLOCK_PATH(lock_write, unlock, rival_reader, verify_mark);
 const struct path path_downgrade = RWLOCK_PATH(lock_write, downgrade_and_unlock, rival_writer,
@@ -369,7 +391,7 @@ static void wait_event(void)
 
 static int rival_auto_event(int64_t timeout_ns)
 {
-	int ret = entered(syncobj_event_wait(trial.obj, timeout_ns));
+	int ret = took(syncobj_event_wait(trial.obj, timeout_ns));
 
 	set_event();
 	return ret;

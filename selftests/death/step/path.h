@@ -32,7 +32,7 @@ enum phase {
  * @data: for those functions
  * @deaths: how many holds of the dead @open leaves to be taken back
  * @sleepers: how many waiters @open leaves asleep
- * @is_long: only a soak takes the steps that change nothing
+ * @is_long: only a soak takes the steps that are not next to a store
  */
 struct path {
 	struct syncobj *(*open)(void);
@@ -57,10 +57,18 @@ struct trial {
 	const struct path *path;
 	struct syncobj *obj;
 	atomic_int phase;
-	bool killed; /* in @phase; otherwise the victim was only stopped */
+	bool killed;	 /* in @phase; otherwise the victim was only stopped */
+	bool overtaking; /* the rival is to linger() */
 };
 
 extern struct trial trial;
+
+/*
+ * For a rival that has taken what the victim may be about to take. If the trial is an
+ * overtaking, wait until the victim has been resumed, and has finished or gone to sleep.
+ * Return: whether the victim got through its @take meanwhile.
+ */
+bool linger(void);
 
 /* The first is for the victim to call, and the second for the test once the victim is gone. */
 void open_victims_holder(void);

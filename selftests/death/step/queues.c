@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "../../../userspace/lib/handle.h"
+#include "../../../userspace/lib/self.h"
 #include "path.h"
 
 #define CAPACITY 6
@@ -214,13 +215,39 @@ static void cancel_first(void)
 }
 
 /* This needs a message and both ends. */
-static int rival_peeker(int64_t timeout_ns)
+static int peek_at_the_back(int64_t timeout_ns)
 {
 	char msg[LENGTH];
 
 	letter_of(msg, syncobj_queue_recv(trial.obj, msg, LENGTH, SYNCOBJ_BACK | SYNCOBJ_PEEK,
 					  timeout_ns));
 	return 0;
+}
+
+static bool is_held_by(const struct syncobj_queue_end *end, __u64 id)
+{
+	return (READ_ONCE(end->owner) & SYNCOBJ_WORD_OWNER) == id;
+}
+
+/* No call keeps an end, so do as one that is preempted in the middle. */
+static void linger_at_the_ends(void)
+{
+	const struct ring *ring = &trial.obj->ring;
+	__u64 id = so_id(syncobj_fd(trial.obj));
+	unsigned int ends = ring_lock(ring, RING_BOTH, id);
+
+	linger();
+	CHECK(!(ends & RING_BACK) || is_held_by(&ring->page->back, id));
+	CHECK(!(ends & RING_FRONT) || is_held_by(&ring->page->front, id));
+	if (!ring_unlock(ring, ends, id))
+		MUST(bare_ioctl(syncobj_fd(trial.obj), SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
+}
+
+static int rival_peeker(int64_t timeout_ns)
+{
+	if (trial.overtaking)
+		linger_at_the_ends();
+	return peek_at_the_back(timeout_ns);
 }
 
 static int rival_wanting_room(int64_t timeout_ns)
@@ -374,7 +401,7 @@ static void reap_the_dead(void)
 const struct path path_try_after_death = {
 	.open = open_with_dead_reserver,
 	.take = try_to_send,
-	.rival = rival_peeker,
+	.rival = peek_at_the_back, /* a try would give up on one that lingered */
 	.meanwhile = reap_the_dead,
 	.verify = verify_queue,
 	.data = &(const struct story){ "abcde", "abcdex", .options = SYNCOBJ_IN_PLACE },
