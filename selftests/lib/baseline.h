@@ -14,6 +14,7 @@ struct baseline {
 };
 
 struct baseline baseline_take(void);
+/* Outside the guest this does nothing, so it is no way to wait for a death or a close. */
 void baseline_await(const struct baseline *before);
 
 /* For tasks that take turns: waking another CPU is slow under emulation. Inherited. */

@@ -202,17 +202,32 @@ static void release_word(__u64 *word)
 	AWAIT(so_cas(word, READ_ONCE(*word) & SYNCOBJ_WORD_OWNER, 0));
 }
 
+/*
+ * Wait until the module's worker has dealt with the deaths so far. A query would do that work
+ * itself. But the worker takes a user's deaths in turn, so watch for the effect of one more.
+ */
+static void await_reaping(void)
+{
+	struct syncobj *q = new_number_queue(1, 1);
+	struct peer *claimer = peer_start(PEER_PROCESS);
+
+	MUST(peer_do(claimer, claim_one, q, 0));
+	CHECK(!ring_view(&q->ring).queued);
+	peer_kill(claimer);
+	AWAIT(ring_view(&q->ring).queued);
+	MUST(syncobj_close(q));
+}
+
 /* The reaping finds the front held, and has to leave message 1 for later. */
 static struct syncobj *queue_with_a_dead_claim(void)
 {
 	struct syncobj *q = new_number_queue(2, 1);
-	struct baseline before = baseline_take();
 	struct peer *claimer = peer_start(PEER_PROCESS);
 
 	MUST(peer_do(claimer, claim_one, q, 0));
 	MUST(take_both_ends(q, 0));
 	peer_kill(claimer);
-	baseline_await(&before);
+	await_reaping();
 	release_word(&q->ring.page->front.owner);
 	release_word(&q->ring.page->back.owner);
 	return q;
@@ -249,18 +264,16 @@ static long reserve_many(void *q, int64_t count)
 static struct syncobj *queue_with_dead_reservations(uint32_t capacity, unsigned int ends)
 {
 	struct syncobj *q = new_queue(SYNCOBJ_IN_PLACE, capacity, 1);
-	struct baseline before;
 	struct peer *reserver;
 	__u64 id;
 
 	MUST(reserve_many(q, 1));
 	MUST(bare_ioctl(q->fd, SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
-	before = baseline_take();
 	reserver = peer_start(PEER_PROCESS);
 	MUST(peer_do(reserver, reserve_many, q, SYNCOBJ_MAX_CLAIMS - 1));
 	CHECK(ring_lock(&q->ring, ends, id) == ends);
 	peer_kill(reserver);
-	baseline_await(&before);
+	await_reaping();
 	if (!ring_unlock(&q->ring, ends, id))
 		MUST(bare_ioctl(q->fd, SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
 	return q;
