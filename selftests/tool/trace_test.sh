@@ -46,7 +46,10 @@ deadlock() {
 	await "$1-a" 1 0
 	actor comm sleeper lock "$1-b" lock "$1-a" &
 	await "$1-a" 1 1
-	echo >gate
+	# Until it sleeps it may still search for a cycle, and be the one that is refused.
+	eventually in_state S $!
+	# Write nothing: closer may be gone as soon as this is open, and that would be SIGPIPE.
+	: >gate
 	ends 35 "$closer" # EDEADLK
 	ends 130 $!       # EOWNERDEAD
 }
