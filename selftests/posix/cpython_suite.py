@@ -73,7 +73,9 @@ def run_suite(method: str) -> Iterator[tuple[bool, str]]:
             print("#", f"{test}\n{traceback}".replace("\n", "\n# "))
         ran = result.testsRun - len(result.skipped)
         print(f"# {ran} tests created {created} objects")
-        yield result.wasSuccessful() and ran > 0 and created > 0, name
+        skips = "; ".join(f"{test.id()}: {reason}" for test, reason in result.skipped)
+        yield (result.wasSuccessful() and ran > 0 and created > 0,
+               f"{name} # SKIP {skips}" if skips else name)
 
 
 def run_all() -> Iterator[tuple[bool, str]]:

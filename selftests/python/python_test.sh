@@ -18,5 +18,7 @@ exec 3>&1
 report=$(/usr/bin/python3 -m pytest -q --tb=short -p no:cacheprovider -W error --tap-fd 3 \
 	"$here/pytests" "$@" 2>&1)
 status=$?
-((status == 0)) || echo "# ${report//$'\n'/$'\n# '}"
-exit $status
+((status == 0)) && exit
+echo "# ${report//$'\n'/$'\n# '}"
+# Not pytest's own status, since 4 would be taken for a skip.
+exit 1

@@ -14,26 +14,41 @@ LIMIT_S = 90
 _numbers = itertools.count()
 
 
+def why_skipped(report):
+    if hasattr(report, "wasxfail"):
+        return f"expected to fail: {report.wasxfail}"
+    return report.longrepr[2].removeprefix("Skipped: ").partition("\n")[0]
+
+
 class Tap:
     def __init__(self, fd):
-        self.fd, self.count, self.outcomes = fd, 0, []
+        self.fd, self.count, self.outcomes, self.skipped_files = fd, 0, [], []
         os.set_inheritable(fd, False)
 
     def write(self, line):
         os.write(self.fd, f"{line}\n".encode())
 
+    def pytest_collectreport(self, report):
+        if report.skipped:
+            self.skipped_files.append(report)
+
     def pytest_collection_finish(self, session):
-        self.write(f"TAP version 13\n1..{len(session.items)}")
+        self.write(f"TAP version 13\n1..{len(session.items) + len(self.skipped_files)}")
+        for report in self.skipped_files:
+            self.outcomes.append(report)
+            self.pytest_runtest_logfinish(report.nodeid)
 
     def pytest_runtest_logreport(self, report):
         self.outcomes.append(report)
 
     def pytest_runtest_logfinish(self, nodeid):
         self.count += 1
-        failures = [report for report in self.outcomes if not report.passed]
+        failures = [report for report in self.outcomes if report.failed]
+        skips = [report for report in self.outcomes if report.skipped]
         for report in failures:
             self.write("# " + report.longreprtext.replace("\n", "\n# "))
-        self.write(f"{'not ok' if failures else 'ok'} {self.count} {nodeid.rpartition('/')[2]}")
+        result = f"{'not ok' if failures else 'ok'} {self.count} {nodeid.rpartition('/')[2]}"
+        self.write(f"{result} # SKIP {why_skipped(skips[0])}" if skips else result)
         self.outcomes.clear()
 
 
