@@ -3,24 +3,21 @@
 #
 # What is tested against what. A test is a program's name and its arguments.
 
-# The commits that were released, oldest first. Add each new one here.
-releases=(7644c22)
+# Oldest first. Add each new one here, with a file in samples/.
+releases=(1.0 1.1)
 
 # A kernel for which every release builds.
 kernel=6.12
 
-# Of each release's own tests, those that no addition can outdate. So none may assert
-# that there are no features, that an unknown flag, command or policy is refused, or how
-# many descriptors the preload takes. That leaves out preload_test, registry_test,
-# waiting_test and most of abi_test. Others are left out only for the time that they take.
-old_tests=(
-	sem_test monitor_test rwlock_test queue_test deque_test claim_test event_test
-	death_test wait_many_test poll_test order_test no_syscall_test property_test posix_test
-	"abi_test -t mapping_is_shared_from_the_start_and_no_longer_than_the_object"
-	"tool_objects_test.sh test_semaphore test_null_front_and_count"
-	"tool_inspect_test.sh test_death_and_counters"
-	"tool_run_test.sh test_holder_killed"
-)
+# read_sample RELEASE: set its commit, and those of its own tests that are run: old_tests,
+# python_tests and cxx_cases. No addition may outdate them, so each asserts only what the manual
+# promises. None asserts that there are no more features, that an unknown flag, command or
+# policy is refused, how many descriptors something takes, or how a message is worded.
+read_sample() {
+	python_tests=() cxx_cases=() python_edits=''
+	# shellcheck source=selftests/release/samples/1.1.sh
+	. "$(dirname "${BASH_SOURCE[0]}")/samples/$1.sh"
+}
 
 # Today's tests that also run on each release's module; the others stay off it. The test
 # of an addition belongs here if it expects EOPNOTSUPP wherever its feature bit is clear.
