@@ -68,34 +68,6 @@ int so_move_fd(int fd)
 	return fd;
 }
 
-/* Return: a close-on-exec descriptor, or a negative errno. Leaves errno alone. */
-int so_device_open(int flags)
-{
-	int saved = errno, err;
-	int fd = (int)syscall(SYS_openat, AT_FDCWD, SYNCOBJ_DEVICE, flags | O_CLOEXEC);
-
-	err = errno;
-	errno = saved;
-	if (fd >= 0)
-		return fd;
-	if (err == ENOENT || err == ENXIO)
-		return -ENODEV;
-	return err == EPERM ? -EACCES : -err;
-}
-
-/* The device is opened for each call: a library cannot count on keeping a descriptor. */
-long so_device_ioctl(unsigned long cmd, void *arg)
-{
-	int fd = so_device_open(O_RDWR);
-	long ret;
-
-	if (fd < 0)
-		return fd;
-	ret = so_ioctl(fd, cmd, (uintptr_t)arg);
-	so_close_fd(fd);
-	return ret;
-}
-
 /* @map holds the object's pages, or is NULL to do everything by ioctl. */
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map)
 {
@@ -238,6 +210,8 @@ static int new_handle(struct syncobj **obj, struct syncobj_open_args *args, int 
 	if (err) {
 		free(*obj);
 		*obj = NULL;
+	} else {
+		so_lend_descriptor(*obj);
 	}
 	errno = saved;
 	return err;
@@ -306,6 +280,7 @@ int syncobj_close(struct syncobj *obj)
 	if (obj->holder) {
 		so_holder_put(obj->holder);
 	} else {
+		so_recall_descriptor(obj);
 		if (obj->kind == SYNCOBJ_KIND_QUEUE)
 			so_announce_detach();
 		if (obj->map)

@@ -100,10 +100,11 @@ struct so_audit;
  * Of the pointers into the mapping, at most one is set. So a single test tells a
  * fast path that the handle is of the right kind and is mapped. @for_thread repeats
  * them unless there is a @holder, so that it also tells whose id to use. Everything but
- * @policy, @backoff, @adopter_checked and @own_data is constant.
+ * @policy, @backoff, @adopter_checked, @own_data, @next and @link is constant.
  *
  * @writer and @logged are in the page of a lock. @data is the @own_data of the
- * handle that was opened. @audit is set if saves are being checked.
+ * handle that was opened. @audit is set if saves are being checked. @next and @link
+ * are for device.c's list of the handles that were opened.
  */
 struct syncobj {
 	__u64 *count;
@@ -136,6 +137,7 @@ struct syncobj {
 	struct so_backoff backoff[SO_NR_PURPOSES];
 	__u32 adopter_checked;
 	struct so_data own_data;
+	struct syncobj *next, **link;
 };
 
 void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info, void *map);
@@ -152,6 +154,9 @@ void so_close_fd(int fd);
 int so_move_fd(int fd);
 int so_device_open(int flags);
 long so_device_ioctl(unsigned long cmd, void *arg);
+long so_any_ioctl(unsigned long cmd, void *arg);
+void so_lend_descriptor(struct syncobj *obj);
+void so_recall_descriptor(struct syncobj *obj);
 void so_data_unmap(const struct so_data *data);
 long so_audited_call(const struct syncobj *lock, unsigned long cmd, uintptr_t arg);
 

@@ -37,7 +37,7 @@ int syncobj_holder_open(struct syncobj_holder **holder, unsigned int flags)
 	if (!holder)
 		return -EINVAL;
 	*holder = holder_alloc();
-	ret = *holder ? (int)so_device_ioctl(SYNCOBJ_IOC_HOLDER_OPEN, &args) : -ENOMEM;
+	ret = *holder ? (int)so_any_ioctl(SYNCOBJ_IOC_HOLDER_OPEN, &args) : -ENOMEM;
 	if (ret < 0) {
 		free(*holder);
 		*holder = NULL;
@@ -81,7 +81,7 @@ static int close_plain(struct syncobj_holder *holder)
 	/* Helgrind and DRD would take a plain store for a race. */
 	unsigned long generation = __atomic_exchange_n(&holder->generation, SO_NO_GENERATION,
 						       __ATOMIC_SEQ_CST);
-	int err = (int)so_device_ioctl(SYNCOBJ_IOC_HOLDER_CLOSE, &holder->id);
+	int err = (int)so_any_ioctl(SYNCOBJ_IOC_HOLDER_CLOSE, &holder->id);
 
 	/* A forked child has only its copy of the record to get rid of. */
 	if (!err || err == -EPERM)

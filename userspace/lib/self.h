@@ -2,6 +2,8 @@
 #ifndef SO_SELF_H
 #define SO_SELF_H
 
+#include <pthread.h>
+
 #include "handle.h"
 
 /**
@@ -30,9 +32,11 @@ extern __thread struct so_self so_self
 #define SO_PAGE_SIZE 65536
 #endif
 
-/* A page to itself, which a forked child finds zeroed. */
+/* A page to itself, which a forked child finds zeroed. See self.c and device.c. */
 struct so_process {
 	unsigned long generation;
+	pthread_mutex_t handles_lock;
+	bool handles_linked;
 } __attribute__((aligned(SO_PAGE_SIZE)));
 
 extern struct so_process so_process __attribute__((visibility("hidden")));

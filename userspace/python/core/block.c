@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * Block: a "with" statement that yields something: a permit, a claimed job, or the data of a
- * transaction. A subclass's _entered() makes that value from the result of Guard._take().
+ * Block: a "with" statement that yields something: a permit or a claimed job. A subclass's
+ * _entered() makes that value from the result of Guard._take().
  */
 #include "core.h"
 
@@ -10,18 +10,19 @@ struct block {
 	struct guard *guard;
 	int64_t timeout_ns;
 	uint64_t key;
-	PyObject *value; /* NULL outside the statement */
-	bool in_use;
+	bool in_use, entered;
 };
 
 static int block_init(struct block *block, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
+	struct core_state *state = state_of(block);
 	PyObject *guard;
 
-	if (!PyArg_ParseTuple(args, "O!O&", guard_type, &guard, parse_timeout, &block->timeout_ns))
+	if (!state || !PyArg_ParseTuple(args, "O!O&", state->guard_type, &guard, parse_timeout,
+					&block->timeout_ns))
 		return -1;
 	if (block->guard) {
-		raise_error(-EINVAL);
+		raise_error(block, -EINVAL);
 		return -1;
 	}
 	block->guard = (struct guard *)Py_NewRef(guard);
@@ -32,14 +33,12 @@ static int block_traverse(struct block *block, visitproc visit, void *arg)
 {
 	Py_VISIT(Py_TYPE(&block->base));
 	Py_VISIT(block->guard);
-	Py_VISIT(block->value);
 	return 0;
 }
 
 static void block_dealloc(struct block *block)
 {
 	PyObject_GC_UnTrack(block);
-	Py_XDECREF(block->value);
 	Py_XDECREF((PyObject *)block->guard);
 	free_object(block);
 }
@@ -61,38 +60,24 @@ static PyObject *take_value(struct block *block)
 
 static PyObject *block_enter(struct block *block, PyObject *Py_UNUSED(args))
 {
+	PyObject *value;
+
 	if (!block->guard || block->in_use)
-		return raise_error(-EALREADY);
+		return raise_error(block, -EALREADY);
 	block->in_use = true;
-	block->value = take_value(block);
-	block->in_use = block->value;
-	return Py_XNewRef(block->value);
-}
-
-/* So that a write after the transaction raises. A view that has been exported refuses. */
-static void revoke_view(PyObject *view)
-{
-	PyObject *result = PyObject_CallMethod(view, "release", NULL);
-
-	if (!result)
-		PyErr_Clear();
-	Py_XDECREF(result);
+	value = take_value(block);
+	block->in_use = value;
+	block->entered = value;
+	return value;
 }
 
 static PyObject *block_exit(struct block *block, PyObject *const *args, Py_ssize_t count)
 {
-	PyObject *value = block->value;
-	long err;
-
-	if (!value || !count)
-		return raise_error(-EPERM);
-	block->value = NULL;
+	if (!block->entered || !count)
+		return raise_error(block, -EPERM);
+	block->entered = false;
 	block->in_use = false;
-	if (PyMemoryView_Check(value))
-		revoke_view(value);
-	err = hold_release(block->guard, block->key, args[0] != Py_None);
-	Py_DECREF(value);
-	return none_or_raise(err);
+	return none_or_raise(block, hold_release(block->guard, block->key, args[0] != Py_None));
 }
 
 static PyMethodDef methods[] = {

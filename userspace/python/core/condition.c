@@ -24,12 +24,14 @@ struct condition {
 
 static int condition_init(struct condition *cond, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
+	struct core_state *state = state_of(cond);
 	struct guard *lock, *bell;
 
-	if (!PyArg_ParseTuple(args, "O!O!", guard_type, &lock, guard_type, &bell))
+	if (!state ||
+	    !PyArg_ParseTuple(args, "O!O!", state->guard_type, &lock, state->guard_type, &bell))
 		return -1;
 	if (cond->lock || !bell->handle) {
-		raise_error(-EINVAL);
+		raise_error(cond, -EINVAL);
 		return -1;
 	}
 	cond->lock = (struct guard *)Py_NewRef(&lock->base);
@@ -55,12 +57,12 @@ static void condition_dealloc(struct condition *cond)
 
 static PyObject *condition_enter(struct condition *cond, PyObject *args)
 {
-	return cond->lock ? guard_enter(cond->lock, args) : raise_error(-EBADF);
+	return cond->lock ? guard_enter(cond->lock, args) : raise_error(cond, -EBADF);
 }
 
 static PyObject *condition_exit(struct condition *cond, PyObject *const *args, Py_ssize_t count)
 {
-	return cond->lock ? guard_exit(cond->lock, args, count) : raise_error(-EBADF);
+	return cond->lock ? guard_exit(cond->lock, args, count) : raise_error(cond, -EBADF);
 }
 
 /* Take back the units that nobody waits for. Only the lock's owner may. */
@@ -83,24 +85,24 @@ static PyObject *condition_notify(struct condition *cond, PyObject *number)
 		return NULL;
 	err = silence(cond);
 	if (err || units <= 0)
-		return none_or_raise(err);
+		return none_or_raise(cond, err);
 	err = syncobj_sem_post(cond->bell->handle->obj, Py_MIN(units, EVERY_WAITER));
-	return none_or_raise(err ?: silence(cond));
+	return none_or_raise(cond, err ?: silence(cond));
 }
 
 /* Join the line and release the lock, however many times it is held. */
-static struct wait *leave(struct condition *cond, PyObject *Py_UNUSED(args))
+static struct wait *leave(struct condition *cond, unsigned long caller)
 {
 	long err = silence(cond);
-	struct wait *wait = err ? (struct wait *)raise_error(err) : wait_begin(cond->bell);
+	struct wait *wait = err ? (struct wait *)raise_error(cond, err) : wait_begin(cond->bell);
 
 	if (!wait)
 		return NULL;
-	for (struct hold *hold; (hold = hold_find(cond->lock, 0)); wait->depth++) {
-		wait->span = hold->span;
-		hold_release(cond->lock, 0, false);
-	}
-	return wait;
+	err = hold_suspend(cond->lock, caller, wait);
+	if (!err)
+		return wait;
+	Py_DECREF(&wait->base);
+	return (struct wait *)raise_error(cond, err);
 }
 
 /**
@@ -113,25 +115,27 @@ static struct wait *leave(struct condition *cond, PyObject *Py_UNUSED(args))
  */
 static long come_back(struct condition *cond, struct wait *wait, bool failed)
 {
-	long err = hold_save(cond->lock, wait->span);
 	struct hold *outermost = hold_find(cond->lock, 0);
 	struct take again = { .guard = cond->lock };
+	long err = outermost ? 0 : -EPERM;
 
+	if (wait->update.serial)
+		err = err ?: hold_begin_update(cond->lock, &wait->update);
 	for (unsigned int depth = 1; !err && depth < wait->depth; depth++)
 		err = take_within(&again, 0);
 	if (err || failed) {
 		wait_cancel(wait);
 		return err;
 	}
-	if (outermost->notice || wait_poll(wait, 0))
-		return wait_end(wait, NULL);
-	outermost->notice = (struct wait *)Py_NewRef(&wait->base);
+	if (outermost->notice.fd >= 0 || wait_poll(wait, 0))
+		return place_end(&wait->place, NULL);
+	place_move(&outermost->notice, &wait->place);
 	return 0;
 }
 
-static PyObject *wait_result(long ret)
+static PyObject *wait_result(struct condition *cond, long ret)
 {
-	return ret && ret != -EAGAIN ? raise_error(ret) : PyBool_FromLong(!ret);
+	return ret && ret != -EAGAIN ? raise_error(cond, ret) : PyBool_FromLong(!ret);
 }
 
 /* An exception that is set already stays, unless a repair raises another. */
@@ -159,26 +163,36 @@ static PyObject *condition_wait(struct condition *cond, PyObject *timeout)
 	int64_t timeout_ns;
 	struct wait *wait;
 
-	wait = parse_timeout(timeout, &timeout_ns) ? leave(cond, NULL) : NULL;
+	wait = parse_timeout(timeout, &timeout_ns) ? leave(cond, this_thread()) : NULL;
 	if (!wait)
 		return NULL;
 	slept = sleep_in(wait_poll, wait, timeout_ns);
 	slept = slept == -EAGAIN ? 0 : slept;
 	regained = regain_lock(cond);
-	ret = come_back(cond, wait, slept || regained);
+	/* Without the lock, any hold that there is belongs to another thread. */
+	ret = regained && regained != RAISED ? regained : come_back(cond, wait, slept || regained);
 	Py_DECREF(&wait->base);
-	return PyErr_Occurred() ? NULL : wait_result(regained ?: slept ?: ret);
+	return PyErr_Occurred() ? NULL : wait_result(cond, regained ?: slept ?: ret);
+}
+
+/* _leave(caller), for a task, which is named as it is to Transaction._begin(). */
+static struct wait *condition_leave(struct condition *cond, PyObject *args)
+{
+	unsigned long caller;
+
+	return PyArg_ParseTuple(args, "k", &caller) ? leave(cond, caller) : NULL;
 }
 
 /* _come_back(wait, failed), for a task. */
 static PyObject *condition_come_back(struct condition *cond, PyObject *args)
 {
+	struct core_state *state = state_of(cond);
 	struct wait *wait;
 	int failed;
 
-	if (!PyArg_ParseTuple(args, "O!p", wait_type, &wait, &failed))
+	if (!state || !PyArg_ParseTuple(args, "O!p", state->wait_type, &wait, &failed))
 		return NULL;
-	return wait_result(cond->lock ? come_back(cond, wait, failed) : -EBADF);
+	return wait_result(cond, cond->lock ? come_back(cond, wait, failed) : -EBADF);
 }
 
 static PyMethodDef methods[] = {
@@ -186,7 +200,7 @@ static PyMethodDef methods[] = {
 	METHOD("__exit__", condition_exit, METH_FASTCALL),
 	METHOD("_notify", condition_notify, METH_O),
 	METHOD("_wait", condition_wait, METH_O),
-	METHOD("_leave", leave, METH_NOARGS),
+	METHOD("_leave", condition_leave, METH_VARARGS),
 	METHOD("_come_back", condition_come_back, METH_VARARGS),
 	{},
 };

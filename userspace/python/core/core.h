@@ -6,7 +6,9 @@
  * must give it back on an exception is one call of this module. Any Python code that such
  * a call runs is checked for failure here. Options, pickling and asyncio are in Python.
  *
- * The GIL protects every structure, and is released only to sleep.
+ * The GIL protects every structure, and is released only to sleep. Holds are shared by all the
+ * interpreters of a process, so they refer to no Python object, and the module does not declare
+ * that it can run in an interpreter with a GIL of its own.
  */
 #ifndef CORE_H
 #define CORE_H
@@ -22,26 +24,20 @@
 
 /* Beside the library's results: a Python exception is set. */
 #define RAISED (-EREMOTE)
+/* The hold is a transaction's, which the caller may not end. _errors.py knows both of these. */
+#define IN_TRANSACTION (-ETXTBSY)
+/* A transaction would begin under a hold that the caller had already. */
+#define NESTED (-ELOOP)
 
 #define METHOD(name, function, flags)                                      \
 	{                                                                  \
 		name, (PyCFunction)(void (*)(void))(function), flags, NULL \
 	}
 
-/**
- * struct handle - an open object
- * @base: as any Python object's
- * @obj: acts for the calling thread
- * @info: as it was when opened
- * @data: the guarded data, once it is mapped
- * @size: of @data
- */
-struct handle {
-	PyObject base;
-	struct syncobj *obj;
-	struct syncobj_info info;
-	char *data;
-	Py_ssize_t size;
+/* The module in one interpreter. */
+struct core_state {
+	PyObject *from_errno;
+	PyTypeObject *handle_type, *guard_type, *wait_type;
 };
 
 /* What a guard acquires. The ways up to WAY_CLAIM have an owner. */
@@ -58,30 +54,110 @@ enum way {
 	NR_WAYS
 };
 
-/* The bytes of the data that a transaction may change. */
-struct span {
+/* To whom a hold belongs. For a task, aio.py knows which. */
+enum owner {
+	BY_PROCESS,
+	BY_THREAD,
+	BY_TASK,
+	NR_OWNERS
+};
+
+/**
+ * struct object - what this process holds of one object, through whichever handles
+ * @id: the kernel's, which is never used again; first, as the key of the table
+ * @ports: that refer to it
+ * @handles: how many of those still have their handle
+ * @held: each list has the newest first
+ * @dropped: transactions that ended on a thread that cannot roll them back
+ */
+struct object {
+	uint64_t id;
+	unsigned long ports, handles;
+	struct hold *held[WAY_CLAIM + 1][NR_OWNERS];
+	struct hold *dropped;
+};
+
+/**
+ * struct port - a handle of the library, which lasts until its last hold has gone
+ * @obj: acts for the calling thread
+ * @object: that it opens
+ * @users: its &struct handle, and each hold
+ * @closed: its &struct handle has gone
+ * @spare: holds without a holder, and with one; opening a holder takes system calls
+ */
+struct port {
+	struct syncobj *obj;
+	struct object *object;
+	unsigned long users;
+	bool closed;
+	struct hold *spare[2];
+};
+
+/**
+ * struct handle - an open object
+ * @base: as any Python object's
+ * @port: NULL if it could not be opened
+ * @obj: the port's
+ * @info: as it was when opened
+ * @data: the guarded data, once it is mapped
+ * @size: of @data
+ */
+struct handle {
+	PyObject base;
+	struct port *port;
+	struct syncobj *obj;
+	struct syncobj_info info;
+	char *data;
+	Py_ssize_t size;
+};
+
+/**
+ * struct update - a transaction, as its hold knows it
+ * @serial: tells it from every other; 0 if there is none
+ * @author: the thread or task that began it, which alone may wait inside it
+ * @start: of the bytes that it may change
+ * @length: of those
+ */
+struct update {
+	uint64_t serial;
+	unsigned long author;
 	Py_ssize_t start, length;
 };
 
 /**
+ * struct place - the descriptor of a wait
+ * @next: in the list of those that are open
+ * @link: what points to it there
+ * @fd: -1 once it has ended, and in a forked child
+ */
+struct place {
+	struct place *next, **link;
+	int fd;
+};
+
+/**
  * struct hold - one acquisition, from the attempt to the release
- * @next: in its guard's list
+ * @next: in a list of its object or its port
+ * @port: through which it was made
  * @holder: its own, so that it excludes every other; or NULL if a thread is the owner
  * @obj: acts for the owner
  * @epoch: of the process that made it
  * @thread: the owner, if there is no @holder
+ * @way: what it has acquired
  * @key: the permit, or the claim's token; else 0
- * @span: empty outside a transaction
+ * @update: the transaction, whose end alone may release it
  * @notice: the condition wait that it came back from; see condition.c
  */
 struct hold {
 	struct hold *next;
+	struct port *port;
 	struct syncobj_holder *holder;
 	struct syncobj *obj;
 	unsigned long epoch, thread;
+	enum way way;
 	uint64_t key;
-	struct span span;
-	struct wait *notice;
+	struct update update;
+	struct place notice;
 };
 
 /**
@@ -89,18 +165,19 @@ struct hold {
  * @base: as any Python object's
  * @handle: NULL until __init__() has run
  * @way: what it acquires
- * @by_thread: holds belong to threads, and not to holders
  * @limit: a release may not take a semaphore past this
- * @held: newest first
- * @spare: kept, because opening a holder takes system calls
+ * @with_holder: each of its holds has a holder
+ * @held: the object's list for its way and owner; NULL if what it acquires has no owner
+ * @dropped: the object's
+ * @spare: the port's list of holds of its sort
  */
 struct guard {
 	PyObject base;
 	struct handle *handle;
 	enum way way;
-	bool by_thread;
 	int limit;
-	struct hold *held, *spare;
+	bool with_holder;
+	struct hold **held, **dropped, **spare;
 };
 
 /**
@@ -126,67 +203,77 @@ struct take {
 /**
  * struct wait - a place in line
  * @base: as any Python object's
- * @next: in the list of those that are open
- * @link: what points to it there
+ * @place: its descriptor
  * @guard: through which it acquires
  * @hold: for which
- * @fd: -1 once it has ended, and in a forked child
  * @depth: for a condition, how many times the lock was held
- * @span: for a condition, that of the transaction around it
+ * @update: for a condition, the transaction around it
  */
 struct wait {
 	PyObject base;
-	struct wait *next, **link;
+	struct place place;
 	struct guard *guard;
 	struct hold *hold;
-	int fd;
 	unsigned int depth;
-	struct span span;
+	struct update update;
 };
 
-extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, condition_spec;
-extern PyTypeObject *handle_type, *guard_type, *wait_type;
+extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, transaction_spec, condition_spec;
 /* Rises in each forked child, which holds nothing. */
 extern unsigned long fork_epoch;
 
-/* module.c */
-PyObject *raise_error(long err);
-PyObject *none_or_raise(long err);
+/* module.c; @self is the module, or an instance of one of its classes */
+struct core_state *state_of(void *self);
+PyObject *raise_error(void *self, long err);
 void free_object(void *object);
 int parse_timeout(PyObject *seconds, void *timeout_ns);
 int64_t deadline_of(int64_t timeout_ns);
 int64_t time_until(int64_t deadline);
 long sleep_in(long (*call)(void *arg, int64_t timeout_ns), void *arg, int64_t timeout_ns);
 
+static inline PyObject *none_or_raise(void *self, long err)
+{
+	return err < 0 ? raise_error(self, err) : Py_NewRef(Py_None);
+}
+
+/* object.c */
+struct port *port_open(struct syncobj *obj, uint64_t id);
+void port_close(struct port *port, bool named);
+long hold_new(struct guard *guard, struct hold **result);
+void hold_free(struct hold *hold);
+
 /* handle.c */
 long receive(struct handle *handle, struct syncobj *obj, struct syncobj_claim *claim,
 	     int64_t timeout_ns, PyObject **message);
 
 /* hold.c */
+unsigned long this_thread(void);
 long hold_get(struct guard *guard, struct hold **result);
-void hold_put(struct guard *guard, struct hold *hold);
-void hold_free(struct hold *hold);
 struct hold *hold_find(struct guard *guard, uint64_t key);
-long hold_save(struct guard *guard, struct span span);
 long hold_release(struct guard *guard, uint64_t key, bool failed);
 long hold_abandon(struct guard *guard, uint64_t key);
 long hold_end_repair(struct guard *guard, uint64_t key, bool failed);
+long hold_begin_update(struct guard *guard, const struct update *update);
+long hold_end_update(struct guard *guard, uint64_t serial, bool failed);
+long hold_suspend(struct guard *guard, unsigned long caller, struct wait *wait);
 void take_undo(struct take *take, long ret);
 long take_settle(struct take *take, long ret);
 long take_within(struct take *take, int64_t timeout_ns);
 PyObject *take_result(struct take *take, long ret);
 
 /* guard.c */
-PyObject *guard_own_methods(PyObject *Py_UNUSED(module), PyObject *subclass);
+PyObject *guard_own_methods(PyObject *module, PyObject *subclass);
 PyObject *guard_enter(struct guard *guard, PyObject *Py_UNUSED(args));
 PyObject *guard_exit(struct guard *guard, PyObject *const *Py_UNUSED(args),
 		     Py_ssize_t Py_UNUSED(count));
 
 /* wait.c */
+void place_move(struct place *to, struct place *from);
+long place_end(struct place *place, uint32_t *permit);
+void place_close(struct place *place);
+void place_close_all(void);
 struct wait *wait_begin(struct guard *guard);
 long wait_poll(void *wait, int64_t timeout_ns);
-long wait_end(struct wait *wait, uint32_t *permit);
 void wait_cancel(struct wait *wait);
-void wait_forget_all(void);
 
 #endif /* CORE_H */

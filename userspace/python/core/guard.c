@@ -4,19 +4,26 @@
 
 static int guard_init(struct guard *guard, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
-	int way, by_thread = false, limit = SYNCOBJ_MAX_VALUE;
-	PyObject *handle;
+	int way, owner = BY_PROCESS, limit = SYNCOBJ_MAX_VALUE;
+	struct core_state *state = state_of(guard);
+	struct handle *handle;
 
-	if (!PyArg_ParseTuple(args, "O!i|pi", handle_type, &handle, &way, &by_thread, &limit))
+	if (!state ||
+	    !PyArg_ParseTuple(args, "O!i|ii", state->handle_type, &handle, &way, &owner, &limit))
 		return -1;
-	if (guard->handle || way < 0 || way >= NR_WAYS) {
-		raise_error(-EINVAL);
+	if (guard->handle || way < 0 || way >= NR_WAYS || owner < 0 || owner >= NR_OWNERS) {
+		raise_error(guard, -EINVAL);
 		return -1;
 	}
-	guard->handle = (struct handle *)Py_NewRef(handle);
+	guard->handle = (struct handle *)Py_NewRef(&handle->base);
 	guard->way = way;
-	guard->by_thread = by_thread;
 	guard->limit = limit;
+	if (way <= WAY_CLAIM) {
+		guard->with_holder = owner != BY_THREAD;
+		guard->held = &handle->port->object->held[way][owner];
+	}
+	guard->dropped = &handle->port->object->dropped;
+	guard->spare = &handle->port->spare[guard->with_holder];
 	return 0;
 }
 
@@ -27,30 +34,10 @@ static int guard_traverse(struct guard *guard, visitproc visit, void *arg)
 	return 0;
 }
 
-static void free_holds(struct hold *hold)
-{
-	while (hold) {
-		struct hold *next = hold->next;
-
-		hold_free(hold);
-		hold = next;
-	}
-}
-
-/* Lock(name="x").acquire() keeps the lock until the process exits, with no reference to it. */
-static bool must_stay_held(const struct guard *guard)
-{
-	return guard->held && guard->held->epoch == fork_epoch && guard->handle->info.name[0];
-}
-
 static void guard_dealloc(struct guard *guard)
 {
 	PyObject_GC_UnTrack(guard);
-	free_holds(guard->spare);
-	if (!must_stay_held(guard)) {
-		free_holds(guard->held);
-		Py_XDECREF((PyObject *)guard->handle);
-	}
+	Py_XDECREF((PyObject *)guard->handle);
 	free_object(guard);
 }
 
@@ -96,7 +83,7 @@ static PyObject *acquire_within(struct guard *guard, int64_t timeout_ns)
 	long ret = take_within(&take, timeout_ns);
 
 	if (ret && ret != -EAGAIN)
-		return raise_error(ret);
+		return raise_error(guard, ret);
 	return Py_NewRef(ret ? Py_False : Py_True);
 }
 
@@ -118,11 +105,11 @@ PyObject *guard_enter(struct guard *guard, PyObject *Py_UNUSED(args))
 static PyObject *guard_release(struct guard *guard, PyObject *Py_UNUSED(args))
 {
 	if (guard->way != WAY_UNIT)
-		return none_or_raise(hold_release(guard, 0, false));
+		return none_or_raise(guard, hold_release(guard, 0, false));
 	if (guard->limit < SYNCOBJ_MAX_VALUE &&
 	    syncobj_sem_value(guard->handle->obj) >= guard->limit)
-		return raise_error(-EOVERFLOW);
-	return none_or_raise(syncobj_sem_post(guard->handle->obj, 1));
+		return raise_error(guard, -EOVERFLOW);
+	return none_or_raise(guard, syncobj_sem_post(guard->handle->obj, 1));
 }
 
 PyObject *guard_exit(struct guard *guard, PyObject *const *Py_UNUSED(args),
@@ -157,7 +144,7 @@ static PyObject *guard_give(struct guard *guard, PyObject *args)
 
 	if (!PyArg_ParseTuple(args, "Kp", &key, &failed))
 		return NULL;
-	return none_or_raise(hold_release(guard, key, failed));
+	return none_or_raise(guard, hold_release(guard, key, failed));
 }
 
 /* _end_repair(key, failed) */
@@ -168,22 +155,12 @@ static PyObject *guard_end_repair(struct guard *guard, PyObject *args)
 
 	if (!PyArg_ParseTuple(args, "Kp", &key, &failed))
 		return NULL;
-	return none_or_raise(hold_end_repair(guard, key, failed));
-}
-
-/* _save(start, length) */
-static PyObject *guard_save(struct guard *guard, PyObject *args)
-{
-	struct span span;
-
-	if (!PyArg_ParseTuple(args, "nn", &span.start, &span.length))
-		return NULL;
-	return none_or_raise(hold_save(guard, span));
+	return none_or_raise(guard, hold_end_repair(guard, key, failed));
 }
 
 static PyObject *guard_abandon(struct guard *guard, PyObject *Py_UNUSED(args))
 {
-	return none_or_raise(hold_abandon(guard, 0));
+	return none_or_raise(guard, hold_abandon(guard, 0));
 }
 
 static PyObject *guard_begin(struct guard *guard, PyObject *Py_UNUSED(args))
@@ -206,7 +183,6 @@ static PyMethodDef methods[] = {
 	METHOD("_take", guard_take, METH_VARARGS),
 	METHOD("_give", guard_give, METH_VARARGS),
 	METHOD("_end_repair", guard_end_repair, METH_VARARGS),
-	METHOD("_save", guard_save, METH_VARARGS),
 	METHOD("_abandon", guard_abandon, METH_NOARGS),
 	METHOD("_begin", guard_begin, METH_NOARGS),
 	{},
@@ -216,10 +192,15 @@ static PyMethodDef methods[] = {
  * A class decorator. The interpreter has a quick way to call a C method, but only on an object
  * of the very class that defines it. That way is a third faster for acquire() and release().
  */
-PyObject *guard_own_methods(PyObject *Py_UNUSED(module), PyObject *subclass)
+PyObject *guard_own_methods(PyObject *module, PyObject *subclass)
 {
-	if (!PyType_Check(subclass) || !PyType_IsSubtype((PyTypeObject *)subclass, guard_type))
-		return raise_error(-EINVAL);
+	struct core_state *state = state_of(module);
+
+	if (!state)
+		return NULL;
+	if (!PyType_Check(subclass) ||
+	    !PyType_IsSubtype((PyTypeObject *)subclass, state->guard_type))
+		return raise_error(module, -EINVAL);
 	for (PyMethodDef *def = methods; def->ml_name[0] != '_'; def++) {
 		PyObject *method = PyDescr_NewMethod((PyTypeObject *)subclass, def);
 		int err = !method || PyObject_SetAttrString(subclass, def->ml_name, method);

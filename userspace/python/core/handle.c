@@ -26,9 +26,13 @@ static PyObject *opened(struct handle *handle, int err)
 {
 	err = err ?: syncobj_get_info(handle->obj, &handle->info);
 	if (!err)
+		handle->port = port_open(handle->obj, handle->info.id);
+	if (handle->port)
 		return &handle->base;
+	syncobj_close(handle->obj);
+	raise_error(handle, err ?: -ENOMEM);
 	Py_DECREF(&handle->base);
-	return raise_error(err);
+	return NULL;
 }
 
 static PyObject *handle_open(PyTypeObject *type, PyObject *tuple)
@@ -55,7 +59,8 @@ static PyObject *handle_from_fd(PyTypeObject *type, PyObject *number)
 
 static void handle_dealloc(struct handle *handle)
 {
-	syncobj_close(handle->obj);
+	if (handle->port)
+		port_close(handle->port, handle->info.name[0]);
 	free_object(handle);
 }
 
@@ -68,7 +73,8 @@ static PyObject *handle_info(struct handle *handle, PyObject *Py_UNUSED(args))
 {
 	const struct syncobj_info *info = &handle->info;
 
-	return Py_BuildValue("yIII", info->name, info->flags, info->count, info->msg_size);
+	return Py_BuildValue("KyIII", (unsigned long long)info->id, info->name, info->flags,
+			     info->count, info->msg_size);
 }
 
 static PyObject *handle_state(struct handle *handle, PyObject *Py_UNUSED(args))
@@ -77,7 +83,7 @@ static PyObject *handle_state(struct handle *handle, PyObject *Py_UNUSED(args))
 	int ret = syncobj_query(handle->obj, &state, NULL, 0);
 
 	if (ret < 0)
-		return raise_error(ret);
+		return raise_error(handle, ret);
 	return Py_BuildValue("IIII", state.value, state.holders, state.waiters, state.claimed);
 }
 
@@ -85,22 +91,22 @@ static PyObject *handle_value(struct handle *handle, PyObject *Py_UNUSED(args))
 {
 	int value = syncobj_sem_value(handle->obj);
 
-	return value < 0 ? raise_error(value) : PyLong_FromLong(value);
+	return value < 0 ? raise_error(handle, value) : PyLong_FromLong(value);
 }
 
 static PyObject *handle_set(struct handle *handle, PyObject *Py_UNUSED(args))
 {
-	return none_or_raise(syncobj_event_set(handle->obj));
+	return none_or_raise(handle, syncobj_event_set(handle->obj));
 }
 
 static PyObject *handle_reset(struct handle *handle, PyObject *Py_UNUSED(args))
 {
-	return none_or_raise(syncobj_event_reset(handle->obj));
+	return none_or_raise(handle, syncobj_event_reset(handle->obj));
 }
 
 static PyObject *handle_shutdown(struct handle *handle, PyObject *Py_UNUSED(args))
 {
-	return none_or_raise(syncobj_queue_shutdown(handle->obj));
+	return none_or_raise(handle, syncobj_queue_shutdown(handle->obj));
 }
 
 static PyObject *handle_map(struct handle *handle, PyObject *size)
@@ -116,7 +122,7 @@ static PyObject *handle_map(struct handle *handle, PyObject *size)
 		handle->data = data;
 		handle->size = ret;
 	}
-	return none_or_raise(ret);
+	return none_or_raise(handle, ret);
 }
 
 /* A view of the data keeps the handle, and so the mapping. */
@@ -186,12 +192,12 @@ static PyObject *handle_send(struct handle *handle, PyObject *const *args, Py_ss
 	long ret;
 
 	if (count != 3)
-		return raise_error(-EINVAL);
+		return raise_error(handle, -EINVAL);
 	if (PyBytes_AsStringAndSize(args[0], &out.buffer, &out.size) ||
 	    !parse_priority(handle, args[1], &out.flags) || !parse_timeout(args[2], &timeout_ns))
 		return NULL;
 	ret = try_then_sleep(send_within, &out, timeout_ns);
-	return ret < 0 && ret != -EAGAIN ? raise_error(ret) : PyBool_FromLong(!ret);
+	return ret < 0 && ret != -EAGAIN ? raise_error(handle, ret) : PyBool_FromLong(!ret);
 }
 
 /* Receive through @obj, or with @claim, claim. Return: 0, an error or RAISED. */
@@ -222,7 +228,7 @@ static PyObject *handle_recv(struct handle *handle, PyObject *timeout)
 	if (!parse_timeout(timeout, &timeout_ns))
 		return NULL;
 	ret = receive(handle, handle->obj, NULL, timeout_ns, &message);
-	return message ?: none_or_raise(ret == -EAGAIN ? 0 : ret);
+	return message ?: none_or_raise(handle, ret == -EAGAIN ? 0 : ret);
 }
 
 static PyMethodDef methods[] = {

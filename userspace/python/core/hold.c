@@ -5,19 +5,18 @@
  * Unless a guard goes by thread, each acquisition has a holder to itself. That is why a Lock
  * is not re-entrant, why any thread may release it, and why tasks exclude each other.
  *
- * Once a hold is in its guard's list, any Python code may release it. So nothing here keeps
+ * Once a hold is in its object's list, any Python code may release it. So nothing here keeps
  * a pointer to such a hold across a call of Python code.
  */
 #include "core.h"
 
-#include <stdlib.h>
 #include <unistd.h>
 
 /* Between the attempts of a reader that has to repair, while other readers are in its way. */
 #define UPGRADE_PAUSE_US 1000
 
 /* Unlike a thread's identity in Python, this is never used again. */
-static unsigned long this_thread(void)
+unsigned long this_thread(void)
 {
 	static __thread unsigned long serial;
 	static unsigned long last_serial;
@@ -27,113 +26,64 @@ static unsigned long this_thread(void)
 	return serial;
 }
 
-static bool has_owner(const struct guard *guard)
-{
-	return guard->way <= WAY_CLAIM;
-}
-
-/* If it has a holder that still holds, that is a death. */
-void hold_free(struct hold *hold)
-{
-	if (hold->holder) {
-		syncobj_close(hold->obj);
-		syncobj_holder_close(hold->holder);
-	}
-	Py_XDECREF((PyObject *)hold->notice);
-	free(hold);
-}
-
-static long hold_new(struct guard *guard, struct hold **result)
-{
-	struct hold *hold;
-	int err = 0;
-
-	if (!guard->handle)
-		return -EBADF;
-	hold = calloc(1, sizeof(*hold));
-	if (!hold)
-		return -ENOMEM;
-	hold->epoch = fork_epoch;
-	if (guard->by_thread || !has_owner(guard))
-		hold->obj = guard->handle->obj;
-	else
-		err = syncobj_holder_open(&hold->holder, 0) ?:
-			      syncobj_for_holder(&hold->obj, guard->handle->obj, hold->holder);
-	if (err)
-		hold_free(hold);
-	else
-		*result = hold;
-	return err;
-}
-
-long hold_get(struct guard *guard, struct hold **result)
-{
-	while (guard->spare) {
-		struct hold *hold = guard->spare;
-
-		guard->spare = hold->next;
-		if (hold->epoch == fork_epoch) {
-			*result = hold;
-			return 0;
-		}
-		hold_free(hold);
-	}
-	return hold_new(guard, result);
-}
-
-void hold_put(struct guard *guard, struct hold *hold)
-{
-	hold->next = guard->spare;
-	guard->spare = hold;
-}
-
 static bool hold_is_callers(const struct hold *hold)
 {
 	return hold->epoch == fork_epoch && (hold->holder || hold->thread == this_thread());
 }
 
+/* Return: what points to the newest that the caller may release, or NULL. */
 static struct hold **find_link(struct guard *guard, uint64_t key)
 {
-	struct hold **link = &guard->held;
-
-	while (*link && !((*link)->key == key && hold_is_callers(*link)))
-		link = &(*link)->next;
-	return link;
+	for (struct hold **link = guard->held; link && *link; link = &(*link)->next) {
+		if ((*link)->key == key && hold_is_callers(*link))
+			return link;
+	}
+	return NULL;
 }
 
-/* Return: the newest that the caller may release, or NULL. */
 struct hold *hold_find(struct guard *guard, uint64_t key)
 {
-	return *find_link(guard, key);
+	struct hold **link = find_link(guard, key);
+
+	return link ? *link : NULL;
 }
 
-static struct hold *hold_remove(struct guard *guard, uint64_t key)
+static struct hold *pop(struct hold **link)
 {
-	struct hold **link = find_link(guard, key), *hold = *link;
+	struct hold *hold = *link;
 
-	if (hold)
-		*link = hold->next;
+	*link = hold->next;
 	return hold;
 }
 
-/* Begin a transaction, which ends with the caller's newest hold. */
-long hold_save(struct guard *guard, struct span span)
+static void push(struct hold **list, struct hold *hold)
 {
-	struct hold *hold = hold_find(guard, 0);
-
-	if (!hold)
-		return -EPERM;
-	if (span.start < 0 || span.length < 0 || span.length > guard->handle->size - span.start)
-		return -EINVAL;
-	hold->span = span;
-	return span.length ?
-		       syncobj_save(hold->obj, guard->handle->data + span.start, span.length) :
-		       0;
+	hold->next = *list;
+	*list = hold;
 }
 
-static long give_back(const struct guard *guard, struct syncobj *obj, uint64_t key, bool failed)
+long hold_get(struct guard *guard, struct hold **result)
 {
-	switch (guard->way) {
+	if (!guard->handle)
+		return -EBADF;
+	if (!*guard->spare || (*guard->spare)->epoch != fork_epoch)
+		return hold_new(guard, result);
+	*result = pop(guard->spare);
+	return 0;
+}
+
+/* It holds nothing. */
+static void hold_put(struct hold *hold)
+{
+	if (hold->port->closed)
+		hold_free(hold);
+	else
+		push(&hold->port->spare[!!hold->holder], hold);
+}
+
+static long give_back(enum way way, struct syncobj *obj, uint64_t key, bool failed)
+{
+	switch (way) {
 	case WAY_LOCK:
 		return syncobj_monitor_leave(obj);
 	case WAY_READ:
@@ -151,36 +101,113 @@ static long give_back(const struct guard *guard, struct syncobj *obj, uint64_t k
 }
 
 /* If the work has @failed, a transaction is rolled back and a claimed message returns. */
+static long hold_end(struct hold *hold, bool failed)
+{
+	long undone = failed && hold->update.serial ? syncobj_rollback(hold->obj) : 0;
+	long err = give_back(hold->way, hold->obj, hold->key, failed);
+
+	hold->update.serial = 0;
+	if (hold->notice.fd >= 0)
+		place_end(&hold->notice, NULL);
+	hold_put(hold);
+	return undone ?: err;
+}
+
+static __attribute__((noinline)) void roll_back_own(struct hold **link)
+{
+	while (*link) {
+		if (hold_is_callers(*link))
+			hold_end(pop(link), true);
+		else
+			link = &(*link)->next;
+	}
+}
+
+/* Before a thread acquires or releases, it ends its transactions that another has dropped. */
+static void roll_back_dropped(struct guard *guard)
+{
+	if (*guard->dropped)
+		roll_back_own(guard->dropped);
+}
+
 __attribute__((flatten)) long hold_release(struct guard *guard, uint64_t key, bool failed)
 {
-	struct hold *hold = hold_remove(guard, key);
-	struct wait *notice;
-	long undone, err;
+	struct hold **link;
 
-	if (!hold)
+	if (!guard->held)
 		return -EPERM;
-	undone = failed && hold->span.length ? syncobj_rollback(hold->obj) : 0;
-	err = give_back(guard, hold->obj, key, failed);
-	notice = hold->notice;
-	hold->notice = NULL;
-	hold->span.length = 0;
-	hold_put(guard, hold);
-	if (notice) {
-		wait_end(notice, NULL);
-		Py_DECREF(&notice->base);
-	}
-	return undone ?: err;
+	roll_back_dropped(guard);
+	link = find_link(guard, key);
+	if (!link)
+		return -EPERM;
+	return (*link)->update.serial ? IN_TRANSACTION : hold_end(pop(link), failed);
 }
 
 /* Have the next owner told of a death. */
 long hold_abandon(struct guard *guard, uint64_t key)
 {
-	struct hold *hold = guard->by_thread ? NULL : hold_remove(guard, key);
+	struct hold **link = guard->with_holder ? find_link(guard, key) : NULL;
+
+	if (!link)
+		return -EPERM;
+	hold_free(pop(link));
+	return 0;
+}
+
+/* Give the caller's only hold to a transaction. After an error, end that all the same. */
+long hold_begin_update(struct guard *guard, const struct update *update)
+{
+	struct hold *hold = hold_find(guard, 0);
+	ssize_t size;
+	void *data;
 
 	if (!hold)
 		return -EPERM;
-	hold_free(hold);
-	return 0;
+	for (const struct hold *other = hold; other; other = other->next) {
+		if (hold_is_callers(other) && (other != hold || other->update.serial))
+			return NESTED;
+	}
+	hold->update = *update;
+	size = syncobj_data(hold->port->obj, &data, 0);
+	if (size < 0)
+		return size;
+	if (update->start < 0 || update->length < 0 || update->length > size - update->start)
+		return -EINVAL;
+	return update->length ? syncobj_save(hold->obj, data + update->start, update->length) : 0;
+}
+
+/* Release the hold of that transaction and no other, if it still has one. */
+long hold_end_update(struct guard *guard, uint64_t serial, bool failed)
+{
+	struct hold **link = guard->held;
+
+	while (*link && (*link)->update.serial != serial)
+		link = &(*link)->next;
+	if (!*link || (*link)->epoch != fork_epoch)
+		return -EPERM;
+	if (hold_is_callers(*link))
+		return hold_end(pop(link), failed);
+	push(guard->dropped, pop(link));
+	return -EPERM;
+}
+
+/* Release a lock however many times it is held, and note in @wait what there was. */
+long hold_suspend(struct guard *guard, unsigned long caller, struct wait *wait)
+{
+	struct hold **link;
+
+	roll_back_dropped(guard);
+	while ((link = find_link(guard, 0))) {
+		const struct update *update = &(*link)->update;
+
+		/* That would commit another's work. Such a lock has no other hold to restore. */
+		if (update->serial && update->author != caller)
+			return IN_TRANSACTION;
+		wait->update = *update;
+		wait->depth++;
+		hold_end(pop(link), false);
+	}
+	return wait->depth ? 0 : -EPERM;
 }
 
 static bool acquired(long ret)
@@ -197,8 +224,8 @@ void take_undo(struct take *take, long ret)
 		return;
 	}
 	if (acquired(ret))
-		give_back(take->guard, take->hold->obj, take->key, true);
-	hold_put(take->guard, take->hold);
+		give_back(take->guard->way, take->hold->obj, take->key, true);
+	hold_put(take->hold);
 }
 
 /* If the repair has @failed the hold is given up, and the mark stays for the next owner. */
@@ -256,15 +283,15 @@ long take_settle(struct take *take, long ret)
 		ret = syncobj_rwlock_unlock(hold->obj) ?: syncobj_rwlock_write(hold->obj, 0);
 		ret = ret == -EAGAIN ? -EBUSY : ret;
 	}
-	if (acquired(ret) && has_owner(guard)) {
+	if (acquired(ret) && guard->held) {
+		hold->way = guard->way;
 		hold->key = take->key;
 		hold->thread = hold->holder ? 0 : this_thread();
-		hold->next = guard->held;
-		guard->held = hold;
+		push(guard->held, hold);
 	} else {
-		hold_put(guard, hold);
+		hold_put(hold);
 	}
-	if (ret == -EOWNERDEAD && has_owner(guard))
+	if (ret == -EOWNERDEAD && guard->held)
 		return recover(take);
 	return upgraded && !ret ? syncobj_rwlock_downgrade(hold->obj) : ret;
 }
@@ -326,6 +353,7 @@ static long take_once(struct take *take, int64_t timeout_ns)
 
 	if (ret)
 		return ret;
+	roll_back_dropped(take->guard);
 	if (take->guard->way == WAY_CLAIM)
 		return take_settle(take, claim(take, timeout_ns));
 	/* A thread that gave up the GIL for each acquire would wait for it again each time. */
@@ -371,7 +399,7 @@ PyObject *take_result(struct take *take, long ret)
 	PyObject *result;
 
 	if (ret)
-		return none_or_raise(ret == -EAGAIN || ret == -EBUSY ? 0 : ret);
+		return none_or_raise(take->guard, ret == -EAGAIN || ret == -EBUSY ? 0 : ret);
 	result = Py_BuildValue("KINN", (unsigned long long)take->key, take->deliveries,
 			       take->message ?: PyBytes_FromString(""),
 			       take->repair ?: Py_NewRef(Py_None));

@@ -8,27 +8,44 @@
 /* A century. */
 #define LONGEST_TIMEOUT_S 3e9
 
-PyTypeObject *handle_type, *guard_type, *wait_type;
 unsigned long fork_epoch;
 
-static PyObject *errors;
-
-PyObject *raise_error(long err)
+/* Each class of the module derives straight from object. Return: a borrowed reference, or NULL. */
+static PyObject *module_of(PyObject *self)
 {
+	PyTypeObject *base, *type = Py_TYPE(self);
+
+	if (PyModule_Check(self))
+		return self;
+	while ((base = PyType_GetSlot(type, Py_tp_base)) != &PyBaseObject_Type)
+		type = base;
+	return PyType_GetModule(type);
+}
+
+/* Return: NULL, with an exception, once the interpreter has begun to take the module apart. */
+struct core_state *state_of(void *self)
+{
+	PyObject *module = module_of(self);
+	struct core_state *state = module ? PyModule_GetState(module) : NULL;
+
+	if (state && state->from_errno)
+		return state;
+	PyErr_SetString(PyExc_RuntimeError, "the interpreter is shutting down");
+	return NULL;
+}
+
+PyObject *raise_error(void *self, long err)
+{
+	struct core_state *state = err == RAISED ? NULL : state_of(self);
 	PyObject *error;
 
-	if (err == RAISED)
+	if (!state)
 		return NULL;
-	error = PyObject_CallMethod(errors, "from_errno", "ls", -err, syncobj_strerror(err));
+	error = PyObject_CallFunction(state->from_errno, "ls", -err, syncobj_strerror(err));
 	if (error)
 		PyErr_SetObject((PyObject *)Py_TYPE(error), error);
 	Py_XDECREF(error);
 	return NULL;
-}
-
-PyObject *none_or_raise(long err)
-{
-	return err < 0 ? raise_error(err) : Py_NewRef(Py_None);
 }
 
 /* The last step of every deallocator. */
@@ -111,7 +128,7 @@ long sleep_in(long (*call)(void *arg, int64_t timeout_ns), void *arg, int64_t ti
 static void after_fork_in_child(void)
 {
 	fork_epoch++;
-	wait_forget_all();
+	place_close_all();
 }
 
 static PyObject *unlink_name(PyObject *Py_UNUSED(module), PyObject *args)
@@ -125,11 +142,17 @@ static PyObject *unlink_name(PyObject *Py_UNUSED(module), PyObject *args)
 	return Py_BuildValue("is", -err, syncobj_strerror(err));
 }
 
-static PyTypeObject *add_type(PyObject *module, PyType_Spec *spec)
+/* @kept, unless it is NULL, gets a reference. */
+static bool add_type(PyObject *module, PyType_Spec *spec, PyTypeObject **kept)
 {
-	PyTypeObject *type = (PyTypeObject *)PyType_FromSpec(spec);
+	PyObject *type = PyType_FromModuleAndSpec(module, spec, NULL);
+	bool added = type && !PyModule_AddType(module, (PyTypeObject *)type);
 
-	return type && !PyModule_AddType(module, type) ? type : NULL;
+	if (kept)
+		*kept = (PyTypeObject *)type;
+	else
+		Py_XDECREF(type);
+	return added;
 }
 
 #define FROM_LIBRARY(name)            \
@@ -176,22 +199,67 @@ static const struct {
 	FROM_CORE(WAY_EVENT),
 	FROM_CORE(WAY_MESSAGE),
 	FROM_CORE(WAY_ROOM),
+	FROM_CORE(BY_PROCESS),
+	FROM_CORE(BY_THREAD),
+	FROM_CORE(BY_TASK),
 	{},
 };
 
-static bool fill_module(PyObject *module)
+/* Once, however many interpreters import the module. */
+static bool watch_forks(void)
 {
+	static bool watching;
+
+	watching = watching || !pthread_atfork(NULL, NULL, after_fork_in_child);
+	return watching || PyErr_NoMemory();
+}
+
+static int fill_module(PyObject *module)
+{
+	struct core_state *state = PyModule_GetState(module);
+	PyObject *errors;
+
 	for (size_t i = 0; constants[i].name; i++) {
 		if (PyModule_AddIntConstant(module, constants[i].name, constants[i].value))
-			return false;
+			return -1;
 	}
+	if (!watch_forks() || !add_type(module, &handle_spec, &state->handle_type) ||
+	    !add_type(module, &guard_spec, &state->guard_type) ||
+	    !add_type(module, &wait_spec, &state->wait_type) ||
+	    !add_type(module, &block_spec, NULL) || !add_type(module, &transaction_spec, NULL) ||
+	    !add_type(module, &condition_spec, NULL))
+		return -1;
 	errors = PyImport_ImportModule("syncobj._errors");
-	handle_type = errors ? add_type(module, &handle_spec) : NULL;
-	guard_type = handle_type ? add_type(module, &guard_spec) : NULL;
-	wait_type = guard_type ? add_type(module, &wait_spec) : NULL;
-	if (!wait_type || !add_type(module, &block_spec) || !add_type(module, &condition_spec))
-		return false;
-	return !pthread_atfork(NULL, NULL, after_fork_in_child) || PyErr_NoMemory();
+	state->from_errno = errors ? PyObject_GetAttrString(errors, "from_errno") : NULL;
+	Py_XDECREF(errors);
+	return state->from_errno ? 0 : -1;
+}
+
+static int traverse_module(PyObject *module, visitproc visit, void *arg)
+{
+	struct core_state *state = PyModule_GetState(module);
+
+	Py_VISIT(state->from_errno);
+	Py_VISIT(state->handle_type);
+	Py_VISIT(state->guard_type);
+	Py_VISIT(state->wait_type);
+	return 0;
+}
+
+static int clear_module(PyObject *module)
+{
+	struct core_state *state = PyModule_GetState(module);
+
+	Py_CLEAR(state->from_errno);
+	Py_CLEAR(state->handle_type);
+	Py_CLEAR(state->guard_type);
+	Py_CLEAR(state->wait_type);
+	return 0;
+}
+
+static void free_module(void *module)
+{
+	clear_module(module);
 }
 
 static PyMethodDef functions[] = {
@@ -200,18 +268,18 @@ static PyMethodDef functions[] = {
 	{},
 };
 
+static PyModuleDef_Slot steps[] = {
+	{ Py_mod_exec, fill_module },
+	{},
+};
+
 static PyModuleDef definition = {
-	PyModuleDef_HEAD_INIT,
-	.m_name = "syncobj._core",
-	.m_size = -1,
-	.m_methods = functions,
+	PyModuleDef_HEAD_INIT,	 .m_name = "syncobj._core", .m_size = sizeof(struct core_state),
+	.m_methods = functions,	 .m_slots = steps,	    .m_traverse = traverse_module,
+	.m_clear = clear_module, .m_free = free_module,
 };
 
 PyMODINIT_FUNC PyInit__core(void)
 {
-	PyObject *module = PyModule_Create(&definition);
-
-	if (module && !fill_module(module))
-		Py_CLEAR(module);
-	return module;
+	return PyModuleDef_Init(&definition);
 }

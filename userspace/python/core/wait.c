@@ -5,7 +5,56 @@
 #include <poll.h>
 #include <unistd.h>
 
-static struct wait *open_waits;
+static struct place *open_places;
+
+static void place_open(struct place *place, int fd)
+{
+	*place = (struct place){ open_places, &open_places, fd };
+	if (open_places)
+		open_places->link = &place->next;
+	open_places = place;
+}
+
+/* Return: the descriptor, which is now the caller's to close; or -1. */
+static int detach(struct place *place)
+{
+	int fd = place->fd;
+
+	if (fd < 0)
+		return fd;
+	*place->link = place->next;
+	if (place->next)
+		place->next->link = place->link;
+	place->fd = -1;
+	return fd;
+}
+
+/* Only @from is open. */
+void place_move(struct place *to, struct place *from)
+{
+	place_open(to, detach(from));
+}
+
+long place_end(struct place *place, uint32_t *permit)
+{
+	int fd = detach(place);
+
+	return fd < 0 ? -EBADF : syncobj_wait_end(fd, permit);
+}
+
+/* As at a death: the kernel posts a unit that has been handed over again. */
+void place_close(struct place *place)
+{
+	if (place->fd >= 0)
+		close(detach(place));
+}
+
+/* A child's copies would keep the waits in line after the parent's death. */
+void place_close_all(void)
+{
+	while (open_places)
+		place_close(open_places);
+}
 
 static uint32_t mode_of(enum way way)
 {
@@ -21,58 +70,33 @@ static long join_line(struct wait *wait)
 
 	if (fd < 0)
 		return fd;
-	wait->fd = fd;
-	wait->next = open_waits;
-	wait->link = &open_waits;
-	if (open_waits)
-		open_waits->link = &wait->next;
-	open_waits = wait;
+	place_open(&wait->place, fd);
 	return 0;
 }
 
 struct wait *wait_begin(struct guard *guard)
 {
-	struct wait *wait = (struct wait *)PyType_GenericAlloc(wait_type, 0);
+	struct core_state *state = state_of(guard);
+	struct wait *wait = state ? (struct wait *)PyType_GenericAlloc(state->wait_type, 0) : NULL;
 	long err;
 
 	if (!wait)
 		return NULL;
-	wait->fd = -1;
+	wait->place.fd = -1;
 	wait->guard = (struct guard *)Py_NewRef(&guard->base);
 	err = hold_get(guard, &wait->hold) ?: join_line(wait);
 	if (!err)
 		return wait;
 	Py_DECREF(&wait->base);
-	raise_error(err);
+	raise_error(guard, err);
 	return NULL;
-}
-
-/* Return: the descriptor, which is now the caller's to close; or -1. */
-static int detach(struct wait *wait)
-{
-	int fd = wait->fd;
-
-	if (fd < 0)
-		return fd;
-	*wait->link = wait->next;
-	if (wait->next)
-		wait->next->link = wait->link;
-	wait->fd = -1;
-	return fd;
-}
-
-/* A child's copies would keep the waits in line after the parent's death. */
-void wait_forget_all(void)
-{
-	while (open_waits)
-		close(detach(open_waits));
 }
 
 /* For sleep_in(). Return: 0 once its turn has come. */
 long wait_poll(void *wait, int64_t timeout_ns)
 {
 	struct timespec timeout = { timeout_ns / NS_PER_S, timeout_ns % NS_PER_S };
-	struct pollfd over = { ((struct wait *)wait)->fd, POLLIN, 0 };
+	struct pollfd over = { ((struct wait *)wait)->place.fd, POLLIN, 0 };
 	int ret;
 
 	if (over.fd < 0)
@@ -83,18 +107,11 @@ long wait_poll(void *wait, int64_t timeout_ns)
 	return ret ? 0 : -EAGAIN;
 }
 
-long wait_end(struct wait *wait, uint32_t *permit)
-{
-	int fd = detach(wait);
-
-	return fd < 0 ? -EBADF : syncobj_wait_end(fd, permit);
-}
-
 /* Return: what the library says. @take then has the hold. */
 static long end_into(struct wait *wait, struct take *take)
 {
 	uint32_t permit = 0;
-	long ret = wait_end(wait, &permit);
+	long ret = place_end(&wait->place, &permit);
 
 	take->guard = wait->guard;
 	take->hold = wait->hold;
@@ -122,7 +139,7 @@ static void wait_dealloc(struct wait *wait)
 
 static PyObject *wait_fileno(struct wait *wait, PyObject *Py_UNUSED(args))
 {
-	return PyLong_FromLong(wait->fd);
+	return PyLong_FromLong(wait->place.fd);
 }
 
 /* end(): as Guard._take() for a task. */
@@ -131,7 +148,7 @@ static PyObject *wait_finish(struct wait *wait, PyObject *Py_UNUSED(args))
 	struct take take = { .for_task = true };
 
 	if (!wait->hold)
-		return raise_error(-EBADF);
+		return raise_error(wait, -EBADF);
 	return take_result(&take, take_settle(&take, end_into(wait, &take)));
 }
 

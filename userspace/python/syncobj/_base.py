@@ -3,6 +3,7 @@
 
 import errno
 import functools
+import operator
 import sys
 from collections.abc import Awaitable, Callable
 from typing import Any, ClassVar, TypeVar, cast
@@ -14,6 +15,8 @@ _S = TypeVar("_S", bound="Shared")
 _F = TypeVar("_F", bound=Callable[..., None])
 # The permit or a claim's token, a claim's deliveries, its message, and a repair for a task.
 Taken = tuple[int, int, bytes, Awaitable[None] | None]
+
+_CO_COROUTINE = 0x80
 
 
 def name_by_keyword(init: _F) -> _F:
@@ -75,6 +78,14 @@ class Shared:
         return f"<{type(self).__name__}{name} at {id(self):#x} {self._status()}>"
 
 
+def _is_async_def(function: object) -> bool:
+    """The inspect module is slow to import at the start, and may be out of reach later."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    flags = getattr(getattr(function, "__code__", None), "co_flags", 0)
+    return bool(flags & _CO_COROUTINE)
+
+
 class Repairable(Shared):
     _awaits_repair: ClassVar[bool] = False
 
@@ -87,12 +98,8 @@ class Repairable(Shared):
     def repair(self, function: Callable[..., object] | None) -> None:
         if function is not None and not callable(function):
             raise TypeError(f"repair must be a function, not {function!r}")
-        if function and not self._awaits_repair:
-            # Slow to import, and most programs have no repair function.
-            from inspect import iscoroutinefunction
-
-            if iscoroutinefunction(function):
-                raise TypeError(ASYNC_REPAIR)
+        if not self._awaits_repair and _is_async_def(function):
+            raise TypeError(ASYNC_REPAIR)
         self._handle.repair = function
 
 
@@ -129,13 +136,13 @@ class Guarding(Repairable):
     def _status(self) -> str:
         return "locked" if self.locked() else "unlocked"
 
-    def _span(self, start: int, stop: int | None) -> range:
-        """The bytes of a transaction."""
+    def _span(self, start: int, stop: int | None) -> tuple[int, int]:
+        """The start and the length of a transaction."""
         if not self._handle.flags & _core.ROLLBACK:
             raise ValueError("a transaction needs a lock with rollback=True")
         size = len(self.data)
         stop = size if stop is None else within("stop", stop, 0, size)
-        return range(within("start", start, 0, stop), stop)
+        return within("start", start, 0, stop), operator.index(stop) - operator.index(start)
 
 
 def _view(handle: Any, size: int = 0) -> memoryview:
@@ -150,14 +157,6 @@ def _view(handle: Any, size: int = 0) -> memoryview:
             raise OSError(error.errno, text, handle.name) from None
         raise
     return memoryview(handle)
-
-
-def begin_transaction(guard: _core.Guard, handle: Handle, span: range) -> memoryview:
-    guard._save(span.start, len(span))
-    return _view(handle)[span.start:span.stop]
-
-
-NESTED_TRANSACTION = "a transaction acquires the lock itself, so the caller must not hold it"
 
 
 class Lock(Guarding):

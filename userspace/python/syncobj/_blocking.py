@@ -8,33 +8,22 @@ from queue import Empty, Full
 from typing import TypeVar
 
 from . import _base, _core, _queue
-from ._errors import BadMessageError, ShutDown
+from ._errors import NESTED_TRANSACTION, BadMessageError, ShutDown
 
 T = TypeVar("T")
 
 
-class _Transaction(_core.Block[memoryview]):
-    def __init__(self, lock: _base.Guarding, guard: _core.Guard, span: range,
-                 timeout: float | None) -> None:
-        super().__init__(guard, timeout)
-        self._lock, self._guard, self._span = lock, guard, span
-
-    def _entered(self, taken: _base.Taken | None) -> memoryview:
-        if taken is None:
-            raise TimeoutError("the lock was not free in time")
-        return _base.begin_transaction(self._guard, self._lock._handle, self._span)
-
-
 class _Monitor(_base.Lock, _core.Guard):
     def _attach(self) -> None:
-        _core.Guard.__init__(self, self._handle, _core.WAY_LOCK, self._reentrant)
+        owner = _core.BY_THREAD if self._reentrant else _core.BY_PROCESS
+        _core.Guard.__init__(self, self._handle, _core.WAY_LOCK, owner)
 
     def transaction(self, start: int = 0, stop: int | None = None, *,
                     timeout: float | None = None) -> AbstractContextManager[memoryview]:
         """A block that holds the lock, and changes data[start:stop] wholly or not at all."""
         if self._reentrant and self._is_owned():
-            raise RuntimeError(_base.NESTED_TRANSACTION)
-        return _Transaction(self, self, self._span(start, stop), timeout)
+            raise RuntimeError(NESTED_TRANSACTION)
+        return _core.Transaction(self, *self._span(start, stop), timeout)
 
 
 @_core.own_methods
@@ -58,13 +47,13 @@ class RWLock(_base.RWLock):
     __module__ = "syncobj"
 
     def _attach(self) -> None:
-        self.reader = _core.Guard(self._handle, _core.WAY_READ, True)
-        self.writer = _core.Guard(self._handle, _core.WAY_WRITE, True)
+        self.reader = _core.Guard(self._handle, _core.WAY_READ, _core.BY_THREAD)
+        self.writer = _core.Guard(self._handle, _core.WAY_WRITE, _core.BY_THREAD)
 
     def transaction(self, start: int = 0, stop: int | None = None, *,
                     timeout: float | None = None) -> AbstractContextManager[memoryview]:
         """A block that holds the writer, and changes data[start:stop] wholly or not at all."""
-        return _Transaction(self, self.writer, self._span(start, stop), timeout)
+        return _core.Transaction(self.writer, *self._span(start, stop), timeout)
 
 
 class Condition(_base.Condition, _core.Condition):
@@ -110,7 +99,7 @@ class Semaphore(_base.Semaphore, _core.Guard):
     __module__ = "syncobj"
 
     def _attach(self) -> None:
-        _core.Guard.__init__(self, self._handle, _core.WAY_UNIT, False, self._parts[1])
+        _core.Guard.__init__(self, self._handle, _core.WAY_UNIT, _core.BY_PROCESS, self._parts[1])
 
 
 @_core.own_methods
@@ -182,7 +171,7 @@ class Queue(_queue.Queue[T]):
 
     def _attach(self) -> None:
         super()._attach()
-        self._claims = _core.Guard(self._handle, _core.WAY_CLAIM, True)
+        self._claims = _core.Guard(self._handle, _core.WAY_CLAIM, _core.BY_THREAD)
 
     def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
             priority: int = 0) -> None:

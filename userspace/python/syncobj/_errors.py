@@ -5,6 +5,9 @@ import errno
 import pickle
 import sys
 
+NESTED_TRANSACTION = "a transaction acquires the lock itself, so the caller must not hold it"
+BLOCK_IN_USE = "this block is in use already; make one for each 'with'"
+
 
 class OwnerDiedWarning(RuntimeWarning):
     """The last owner died while it held the object, and there is no repair function."""
@@ -68,5 +71,9 @@ def from_errno(number: int, text: str) -> Exception:
     if number == errno.EOVERFLOW:
         return ValueError("the semaphore was released too many times")
     if number == errno.EALREADY:
-        return RuntimeError("this block is in use already; make one for each 'with'")
+        return RuntimeError(BLOCK_IN_USE)
+    if number == errno.ETXTBSY:
+        return NotHeldError("a transaction holds the lock, until the end of its block")
+    if number == errno.ELOOP:
+        return RuntimeError(NESTED_TRANSACTION)
     return OSError(number, text)

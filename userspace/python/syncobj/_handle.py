@@ -28,6 +28,7 @@ class State(NamedTuple):
 
 
 class Handle(_core.Handle):
+    id: int
     name: str | None
     flags: int
     count: int
@@ -35,7 +36,7 @@ class Handle(_core.Handle):
     repair: Callable[..., object] | None
 
     def _described(self) -> "Handle":
-        name, self.flags, self.count, self.msg_size = self._info()
+        self.id, name, self.flags, self.count, self.msg_size = self._info()
         self.name = os.fsdecode(name) or None
         self.repair = None
         return self
@@ -69,12 +70,12 @@ class Handle(_core.Handle):
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from multiprocessing import context, reduction
-
+        # An import could fail after chroot(), and without this module nothing is being spawned.
+        context = sys.modules.get("multiprocessing.context")
         # As state, so that a repair function may refer back to the object.
         state = {"repair": self.repair}
-        if context.get_spawning_popen():
-            return _inherit, (reduction.DupFd(self.fileno()),), state
+        if context and context.get_spawning_popen():
+            return _inherit, (context.reduction.DupFd(self.fileno()),), state
         if self.name:
             return _reopen, (self.name,), state
         raise RuntimeError("an object without a name can only be passed to a process as it "

@@ -3,12 +3,13 @@
 
 import asyncio
 import errno
-import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from . import _core
 from ._base import Taken
+from ._common import in_common
+from ._handle import Handle
 
 T = TypeVar("T")
 Task = asyncio.Task[Any]
@@ -48,12 +49,10 @@ async def turn_of(wait: _core.Wait, timeout: float | None = None) -> None:
 class Line:
     """The tasks that wait for one guard. Nothing here yields between taking and returning."""
 
-    def __init__(self, guard: _core.Guard, places: int = PLACES) -> None:
-        self.guard = guard
-        self._places = places
-        # A gate refers to its loop, so it lasts only while a task is using it.
-        self._gates: weakref.WeakValueDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore]
-        self._gates = weakref.WeakValueDictionary()
+    def __init__(self, handle: Handle, way: int, owner: int = _core.BY_PROCESS,
+                 limit: int = _core.MAX_VALUE, places: int = PLACES) -> None:
+        self.guard = _core.Guard(handle, way, owner, limit)
+        self._handle, self._way, self._places = handle, way, places
 
     async def take(self, timeout: float | None) -> Taken | None:
         """Wait until the object is handed over. The caller must see to any repair."""
@@ -84,10 +83,10 @@ class Line:
 
     async def _in_turn(self, attempt: Callable[[], T | None],
                        collect: Callable[[_core.Wait], T | None] | None) -> T:
-        loop = asyncio.get_running_loop()
-        gate = self._gates.get(loop)
-        if gate is None:
-            gate = self._gates[loop] = asyncio.Semaphore(self._places)
+        # A gate lasts only while a task is using it. Its key must not keep the loop, and so
+        # that task, alive.
+        gate = in_common(self._handle, (self._way, id(asyncio.get_running_loop())),
+                         lambda: asyncio.Semaphore(self._places))
         crowded = gate.locked()
         async with gate:
             result = attempt() if crowded else None

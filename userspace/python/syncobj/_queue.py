@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar, cast
 
 from . import _core
 from ._base import Shared, name_by_keyword
+from ._common import in_common
 from ._errors import BadMessageError, ShutDown
 from ._handle import Handle, open_handle, within
 
@@ -107,8 +108,11 @@ os.register_at_fork(after_in_child=_forget_backlogs)
 
 def _pickle_with_descriptors(obj: object) -> bytes:
     """Connections and sockets need multiprocessing's pickler, which is several times slower."""
-    from multiprocessing.reduction import ForkingPickler
-
+    try:
+        from multiprocessing.reduction import ForkingPickler
+    except ImportError:
+        # After chroot(). The message may be one that only seemed to need it.
+        return pickle.dumps(obj)
     return bytes(ForkingPickler.dumps(obj))
 
 
@@ -131,7 +135,8 @@ class Queue(Shared, Generic[T]):
 
     def _attach(self) -> None:
         _, self._raw, unbounded = self._parts
-        self._backlog = Backlog(self._handle) if unbounded else None
+        self._backlog = (in_common(self._handle, Backlog, lambda: Backlog(self._handle))
+                         if unbounded else None)
         self._closed = False
 
     @property
@@ -218,7 +223,7 @@ class Queue(Shared, Generic[T]):
         (self._backlog or self._handle).shutdown()
 
     def close(self) -> None:
-        """This process will use the queue no more."""
+        """This instance will be used no more."""
         self._closed = True
 
     def join_thread(self) -> None:

@@ -14,8 +14,12 @@ from queue import Empty, Full
 from typing import Any, Generic, TypeVar
 
 from . import _base, _core, _queue
-from ._errors import AbandonedError, BadMessageError, DeadlockError, NotHeldError, ShutDown
+from ._common import in_common
+from ._errors import (BLOCK_IN_USE, NESTED_TRANSACTION, AbandonedError, BadMessageError,
+                      DeadlockError, NotHeldError, ShutDown)
+from ._handle import Handle
 from ._line import Line, Task, current_task, turn_of
+from ._owners import Owners
 
 __all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Permits", "Queue", "RLock",
            "RWLock", "Semaphore"]
@@ -62,7 +66,7 @@ class _Acquirable(_Taker):
     async def __aexit__(self, *exception: object) -> None:
         self.release()
 
-    # These three matter only where holds belong to tasks.
+    # These matter only where holds belong to tasks.
 
     def _depth(self, task: Task) -> int:
         return 0
@@ -73,15 +77,19 @@ class _Acquirable(_Taker):
     def _check_held(self, task: Task) -> None:
         pass
 
+    def _began(self, task: Task, transaction: _core.Transaction) -> None:
+        pass
+
+    def _ending(self, task: Task, transaction: _core.Transaction) -> None:
+        pass
+
 
 class _TaskOwned(_Acquirable):
     """It belongs to the task that called acquire(), whose end is a death if it still holds."""
 
-    _depths: dict[Task, int]
-
-    def _own(self, guard: _core.Guard) -> None:
-        self._line = Line(guard)
-        self._depths = {}
+    def _own(self, handle: Handle, way: int) -> None:
+        self._line = Line(handle, way, _core.BY_TASK)
+        self._owners = in_common(handle, way, Owners)
 
     def acquire(self, block: bool = True,
                 timeout: float | None = None) -> Coroutine[Any, Any, bool]:
@@ -90,13 +98,14 @@ class _TaskOwned(_Acquirable):
         return self._acquire_for(current_task(), timeout if block else 0)
 
     async def _acquire_for(self, task: Task, timeout: float | None) -> bool:
-        if task not in self._depths:
-            if not await self._acquire(timeout):
+        owners = self._owners
+        if not (depth := owners.depth(task)):
+            if await self._take(timeout) is None:
                 return False
-            if task in self._depths:
+            if depth := owners.depth(task):
                 # The task has asked to read twice at once, and needs only one hold.
                 self._line.guard.release()
-        self._set_depth(task, self._depth(task) + 1)
+        owners.set_depth(task, depth + 1, self._line.guard)
         return True
 
     async def _run_repair(self, repair: Awaitable[None]) -> None:
@@ -109,52 +118,78 @@ class _TaskOwned(_Acquirable):
             self._set_depth(task, 0)
 
     def release(self) -> None:
-        task = current_task()
-        self._check_held(task)
-        self._set_depth(task, self._depth(task) - 1)
-        if not self._depth(task):
-            super().release()
+        task, guard = current_task(), self._line.guard
+        depth = self._owners.depth(task)
+        if not depth:
+            self._check_held(task)
+        if depth == 1:
+            guard.release()
+        self._owners.set_depth(task, depth - 1, guard)
 
     def _depth(self, task: Task) -> int:
-        return self._depths.get(task, 0)
+        return self._owners.depth(task)
 
     def _check_held(self, task: Task) -> None:
-        if task not in self._depths:
+        if not self._depth(task):
             raise NotHeldError("this task does not hold the lock")
 
     def _set_depth(self, task: Task, depth: int) -> None:
-        if depth and task not in self._depths:
-            task.add_done_callback(self._ended)
-        if depth:
-            self._depths[task] = depth
-        elif self._depths.pop(task, 0):
-            task.remove_done_callback(self._ended)
+        self._owners.set_depth(task, depth, self._line.guard)
 
-    def _ended(self, task: Task) -> None:
-        if self._depths.pop(task, 0):
-            self._line.guard._abandon()
+    def _began(self, task: Task, transaction: _core.Transaction) -> None:
+        self._owners.transactions[task] = transaction
+
+    def _ending(self, task: Task, transaction: _core.Transaction) -> None:
+        if self._owners.transactions.get(task) is transaction:
+            del self._owners.transactions[task]
+            self._set_depth(task, 0)
 
 
-@contextlib.asynccontextmanager
-async def _transaction(lock: _base.Guarding, way_in: _Acquirable, span: range,
-                       timeout: float | None) -> AsyncIterator[memoryview]:
-    task = current_task()
-    if way_in._depth(task):
-        raise RuntimeError(_base.NESTED_TRANSACTION)
-    if not await way_in.acquire(True, timeout):
-        raise TimeoutError("the lock was not free in time")
-    guard, failed = way_in._line.guard, True
-    try:
-        view = _base.begin_transaction(guard, lock._handle, span)
+class _Transaction:
+    """Not a generator: one that is dropped would keep the lock until its loop closed it."""
+
+    _author: Task | None = None
+
+    def __init__(self, way_in: _Acquirable, span: tuple[int, int], timeout: float | None) -> None:
+        self._way_in, self._timeout = way_in, timeout
+        self._block = _core.Transaction(way_in._line.guard, *span, None)
+
+    async def __aenter__(self) -> memoryview:
+        task = current_task()
+        if self._author:
+            raise RuntimeError(BLOCK_IN_USE)
+        if self._way_in._depth(task):
+            raise RuntimeError(NESTED_TRANSACTION)
+        self._author = task
         try:
-            yield view
-            failed = False
-        finally:
-            with contextlib.suppress(BufferError):
-                view.release()
-    finally:
-        way_in._set_depth(task, 0)
-        guard._give(0, failed)
+            if not await self._way_in.acquire(True, self._timeout):
+                raise TimeoutError("the lock was not free in time")
+            self._way_in._began(task, self._block)
+            return self._block._begin(id(task))
+        except BaseException:
+            self._end_quietly()
+            raise
+
+    async def __aexit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        if kind:
+            self._end_quietly()
+        else:
+            self._end(None)
+
+    def _end(self, kind: type[BaseException] | None) -> None:
+        task, self._author = self._author, None
+        if task:
+            self._way_in._ending(task, self._block)
+        self._block.__exit__(kind)
+
+    def _end_quietly(self) -> None:
+        """Roll back, unless the end of the task has done that."""
+        with contextlib.suppress(NotHeldError):
+            self._end(GeneratorExit)
+
+    def __del__(self) -> None:
+        if self._author:
+            self._end_quietly()
 
 
 class _Monitor(_base.Lock, _Acquirable):
@@ -163,14 +198,14 @@ class _Monitor(_base.Lock, _Acquirable):
     def transaction(self, start: int = 0, stop: int | None = None, *,
                     timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
         """A block that holds the lock, and changes data[start:stop] wholly or not at all."""
-        return _transaction(self, self, self._span(start, stop), timeout)
+        return _Transaction(self, self._span(start, stop), timeout)
 
 
 class Lock(_Monitor):
     """A lock that is not re-entrant. Any task of the process that holds it may release it."""
 
     def _attach(self) -> None:
-        self._line = Line(_core.Guard(self._handle, _core.WAY_LOCK))
+        self._line = Line(self._handle, _core.WAY_LOCK)
 
 
 class RLock(_TaskOwned, _Monitor):
@@ -179,20 +214,21 @@ class RLock(_TaskOwned, _Monitor):
     _reentrant = True
 
     def _attach(self) -> None:
-        self._own(_core.Guard(self._handle, _core.WAY_LOCK))
+        self._own(self._handle, _core.WAY_LOCK)
 
 
 class _Side(_TaskOwned):
     """The reader or the writer of an RWLock."""
 
-    _conflicts: list[dict[Task, int]]
+    _conflicts: list[Owners]
 
-    def __init__(self, guard: _core.Guard) -> None:
-        self._own(guard)
+    def __init__(self, handle: Handle, way: int) -> None:
+        self._own(handle, way)
 
     async def _acquire_for(self, task: Task, timeout: float | None) -> bool:
-        if any(task in holders for holders in self._conflicts):
-            raise DeadlockError("this task holds the lock already")
+        for owners in self._conflicts:
+            if owners.depth(task):
+                raise DeadlockError("this task holds the lock already")
         return await super()._acquire_for(task, timeout)
 
 
@@ -202,15 +238,15 @@ class RWLock(_base.RWLock):
     _awaits_repair = True
 
     def _attach(self) -> None:
-        self.reader = _Side(_core.Guard(self._handle, _core.WAY_READ))
-        self.writer = _Side(_core.Guard(self._handle, _core.WAY_WRITE))
-        self.reader._conflicts = [self.writer._depths]
-        self.writer._conflicts = [self.writer._depths, self.reader._depths]
+        self.reader = _Side(self._handle, _core.WAY_READ)
+        self.writer = _Side(self._handle, _core.WAY_WRITE)
+        self.reader._conflicts = [self.writer._owners]
+        self.writer._conflicts = [self.writer._owners, self.reader._owners]
 
     def transaction(self, start: int = 0, stop: int | None = None, *,
                     timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
         """A block that holds the writer, and changes data[start:stop] wholly or not at all."""
-        return _transaction(self, self.writer, self._span(start, stop), timeout)
+        return _Transaction(self.writer, self._span(start, stop), timeout)
 
 
 class Condition(_base.Condition):
@@ -264,7 +300,7 @@ class Condition(_base.Condition):
 
     async def _wait_as(self, task: Task, timeout: float | None) -> bool:
         self._lock._check_held(task)
-        wait = self._condition._leave()
+        wait = self._condition._leave(id(task))
         depth = self._lock._depth(task)
         self._lock._set_depth(task, 0)
         error: BaseException | None = None
@@ -301,7 +337,7 @@ class Semaphore(_base.Semaphore, _Acquirable):
     """A counter. Its units belong to nobody, so they do not come back when their taker dies."""
 
     def _attach(self) -> None:
-        self._line = Line(_core.Guard(self._handle, _core.WAY_UNIT, False, self._parts[1]))
+        self._line = Line(self._handle, _core.WAY_UNIT, limit=self._parts[1])
 
     def locked(self) -> bool:
         return not self.get_value()
@@ -319,7 +355,7 @@ class Permits(_base.Permits, _Taker):
     _awaits_repair = True
 
     def _attach(self) -> None:
-        self._line = Line(_core.Guard(self._handle, _core.WAY_PERMIT))
+        self._line = Line(self._handle, _core.WAY_PERMIT)
 
     @contextlib.asynccontextmanager
     async def take(self, timeout: float | None = None) -> AsyncIterator[int]:
@@ -338,31 +374,38 @@ class Permits(_base.Permits, _Taker):
         self._line.guard._give(permit, False)
 
 
+class _Settings:
+    """How often the tasks in an event's line have seen it set or abandoned, and which was last."""
+
+    count = 0
+    abandoned: AbandonedError | None = None
+
+
 class Event(_base.Event):
     """A flag that tasks can wait for."""
 
     def _attach(self) -> None:
         super()._attach()
-        self._line = Line(self._guard)
-        self._settings = 0
-        self._abandoned: AbandonedError | None = None
+        self._line = Line(self._handle, _core.WAY_EVENT)
+        self._settings = in_common(self._handle, _Settings, _Settings)
 
     async def wait(self, timeout: float | None = None) -> bool:
-        seen = self._settings
+        settings = self._settings
+        seen = settings.count
 
         # A task that had no place in line yet learns from those that had, even after a clear().
         def attempt() -> bool | None:
-            if self._settings != seen and self._abandoned:
-                raise AbandonedError(*self._abandoned.args)
-            return self._settings != seen or self.is_set() or None
+            if settings.count != seen and settings.abandoned:
+                raise AbandonedError(*settings.abandoned.args)
+            return settings.count != seen or self.is_set() or None
 
         def collect(wait: _core.Wait) -> bool:
             try:
                 wait.end()
             except AbandonedError as error:
-                self._settings, self._abandoned = max(self._settings, seen + 1), error
+                settings.count, settings.abandoned = max(settings.count, seen + 1), error
                 raise
-            self._settings, self._abandoned = max(self._settings, seen + 1), None
+            settings.count, settings.abandoned = max(settings.count, seen + 1), None
             return True
 
         return bool(await self._line.until(attempt, timeout, collect))
@@ -380,7 +423,7 @@ class Claim(Generic[T]):
 
     async def __aenter__(self) -> T:
         if self._in_use:
-            raise RuntimeError("this block is in use already; make one for each 'with'")
+            raise RuntimeError(BLOCK_IN_USE)
         self._in_use = True
         try:
             taken = await self._queue._claims.until(lambda: self._guard._take(0), self._timeout)
@@ -407,9 +450,9 @@ class Queue(_queue.Queue[T]):
     def _attach(self) -> None:
         super()._attach()
         # One place each, since a message wakes every task that has one.
-        self._senders = Line(_core.Guard(self._handle, _core.WAY_ROOM), 1)
-        self._receivers = Line(_core.Guard(self._handle, _core.WAY_MESSAGE), 1)
-        self._claims = Line(_core.Guard(self._handle, _core.WAY_CLAIM), 1)
+        self._senders = Line(self._handle, _core.WAY_ROOM, places=1)
+        self._receivers = Line(self._handle, _core.WAY_MESSAGE, places=1)
+        self._claims = Line(self._handle, _core.WAY_CLAIM, places=1)
 
     async def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
                   priority: int = 0) -> None:
