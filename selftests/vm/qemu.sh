@@ -47,13 +47,16 @@ describe_machine() {
 	"describe_$architecture"
 	qemu+=(-nodefaults -no-user-config -no-reboot -display none -nic none
 		-smp "$cpus" -m "$memory")
-	if [[ $accel == kvm ]]; then
-		qemu+=(-accel kvm)
-	else
+	case $accel in
+	kvm) qemu+=(-accel kvm) ;;
+	# Not sleep=off, with which a guest that waits for the host skips to its timeout.
+	icount) qemu+=(-accel tcg -icount shift=0) ;;
+	tcg)
 		qemu+=(-accel "tcg,thread=multi")
 		# init starts the other CPUs once the kernel has stopped patching itself.
 		cmdline+=" maxcpus=1"
-	fi
+		;;
+	esac
 	qemu+=(-kernel "$kernel_dir/vmlinuz" -initrd "$run/initrd" -append "$cmdline $append")
 
 	add_share host / ,readonly=on

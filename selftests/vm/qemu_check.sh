@@ -66,6 +66,8 @@ check "no KVM needs no remark" equal tcg "$(choice absent)"
 check "a KVM that may not be used is named" \
 	equal "$(emulating "Could not access KVM kernel module: Permission denied")" "$(choice denied)"
 check "SYNCOBJ_ACCEL overrides the choice" equal tcg "$(SYNCOBJ_ACCEL=tcg choice none)"
+check "it may ask for instructions to be counted" \
+	equal icount "$(SYNCOBJ_ACCEL=icount choice none)"
 
 boot internal
 check "if KVM gives up, the command runs under emulation, after one line" \
@@ -84,6 +86,8 @@ boot killed --accel kvm
 blames "a QEMU that is killed" 125 "QEMU was killed by SIGKILL"
 boot stalled --accel kvm --boot-timeout 5
 blames "a boot that stalls" 124 "the guest did not finish booting in 5 s"
+boot none --accel icount --cpus 2
+blames "instructions are counted on one CPU only" 125 "--accel icount has only one CPU"
 boot none --accel xen
 check "an unknown accelerator is refused" equal 125 "$status"
 

@@ -1,8 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# The VM runner, in four boots: one that works, one that warns, one that hangs, and
-# one that cannot load the module.
+# The VM runner, in five boots: one that works, one that warns, one that hangs, one
+# that cannot load the module, and one that counts instructions.
 
 # shellcheck source=selftests/scripts/common.sh
 . "$(dirname "$0")/../scripts/common.sh"
@@ -70,6 +70,26 @@ check "the timeout is blamed" grep -x "run: the command outlasted --timeout 3" e
 boot --cpus 1 --append module_blacklist=syncobj -- true </dev/null
 check "a step of the boot that fails is named" \
 	equal "125 run: the guest cannot load syncobj.ko" "$status $(tail -n 1 err)"
+
+# Fifty million turns of a loop of two instructions. Interrupts add a little.
+cc -O2 -x c -o loop - <<'END'
+#include <stdio.h>
+#include <time.h>
+
+int main(void)
+{
+	struct timespec from, to;
+	long turns = 50000000;
+
+	clock_gettime(CLOCK_MONOTONIC, &from);
+	__asm__ volatile("1: dec %0; jnz 1b" : "+r"(turns));
+	clock_gettime(CLOCK_MONOTONIC, &to);
+	printf("%.0f\n", (to.tv_sec - from.tv_sec) * 1e3 + (to.tv_nsec - from.tv_nsec) / 1e6);
+}
+END
+boot --accel icount -- sh -c 'printenv SYNCOBJ_VM_ACCEL; nproc; ./loop' </dev/null
+check "with icount, 100 million instructions take 100 ms of one CPU" \
+	grep -xE "0 icount 1 10[01]" <<<"$status $(xargs <out)"
 
 boot --kernel none -- true </dev/null
 check "an unknown kernel is refused" equal 125 "$status"
