@@ -101,9 +101,14 @@ soak:
 # Without the packages of "bench", only Boost, iceoryx, libpmemobj and Python are left out.
 .PHONY: bench bench-docs
 bench:
+ifdef AGAINST
+	@$(SCRIPTS)/packages build vm
+	@set -f; userspace/bench/compare '$(AGAINST)' $(ARGS)
+else
 	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj),,vm)
 	@$(SCRIPTS)/packages bench python || true
 	@set -f; userspace/bench/run $(ARGS)
+endif
 
 bench-docs:
 	@userspace/bench/page.py $(BUILD)/bench/results

@@ -67,9 +67,10 @@ ktap_print_header
 json=$(mktemp)
 trap 'rm -f "$json"' EXIT
 
-ktap_set_plan 4
+ktap_set_plan 5
 check "every row with the module" every_row "$bench"
 check "every row without it" every_row "$bench-native"
+check "every row of the meter" every_row "${bench%-bench}-meter"
 check "bad arguments are refused" refuses_bad_arguments
 if [[ -r /sys/kernel/tracing/events ]]; then
 	check "system calls are counted" counts_system_calls

@@ -192,7 +192,7 @@ static inline int errno_of(long ret)
 /* main.c */
 void close_primitive(struct run *run);
 
-/* rows.c */
+/* rows.c, or meter.c */
 size_t all_rows(const struct row **rows);
 
 /* team.c */
@@ -206,6 +206,7 @@ extern const struct primitive posix_sem, sysv_sem, sysv_undo, robust_mutex, pthr
 extern const struct primitive two_atomics, tas_lock, cas_lock, ticket_lock;
 extern const struct primitive our_inheriting, plain_monitor, inheriting_mutex;
 int open_object(struct run *run);
+int init_mutex(pthread_mutex_t *mutex, int protocol);
 int open_mutex(struct run *run);
 void work_holding(struct run *run, struct worker *self);
 void work_timing_waits(struct run *run, struct worker *self);
@@ -217,6 +218,21 @@ void measure_rollback(struct run *run, struct sample *sample);
 
 /* rally.c */
 extern const struct primitive our_rally, our_isolated_rally, posix_rally, sysv_rally, bare_rally;
+extern const struct primitive timed_rally, polled_rally, any_rally, all_rally, event_rally;
+extern const struct primitive queue_rally, claim_rally, isolated_claim_rally;
+
+/* chase.c */
+extern const struct primitive monitor_chase, fifo_chase, isolated_chase, boosted_chase;
+extern const struct primitive rwlock_chase, permit_chase, mutex_chase;
+
+/* heirs.c */
+extern const struct primitive real_time_estate, monitor_estate, update_estate, reader_estate;
+extern const struct primitive permit_estate, claim_estate;
+void measure_exits(struct run *run, struct sample *sample);
+void measure_kills(struct run *run, struct sample *sample);
+
+/* chores.c */
+extern const struct primitive create_and_close_one, open_by_name, failing_try, query_one;
 
 /* channels.c */
 extern const struct primitive our_queue, our_isolated_queue, posix_mqueue, unix_pipe, boost_queue;
@@ -235,13 +251,14 @@ extern const struct primitive our_in_place_rally, sleeping_in_place_rally, iceor
 
 /* conditions.c */
 extern const struct primitive our_buffer, pthread_buffer, our_pool, pthread_pool;
-extern const struct primitive our_barrier, pthread_barrier;
+extern const struct primitive our_barrier, pthread_barrier, hoare_buffer;
 
 /* sleepers.c */
 void measure_death(struct run *run, struct sample *sample);
 void measure_long_wait(struct run *run, struct sample *sample);
 
 /* inversion.c */
+int set_priority(int priority);
 int try_real_time(void);
 void measure_inversion(struct run *run, struct sample *sample);
 

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: MIT
 #
-# Both programs call the library through a shared object, as they do glibc.
+# The programs call the library through a shared object, as they do glibc.
 
 BENCH_OBJ := $(BUILD)/obj/userspace/bench
-BENCH_COMMON := $(filter-out %/objects.o %/standin.o,$(call objects,userspace/bench))
+BENCH_COMMON := $(filter-out %/objects.o %/standin.o %/rows.o %/meter.o, \
+	$(call objects,userspace/bench))
 BENCH_LIBS = -ldl -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
-BENCH_PROGRAMS := $(BUILD)/bench/syncobj-bench $(BUILD)/bench/syncobj-bench-native
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/syncobj-,bench bench-native meter)
 
 BENCH_HAS_BOOST := $(call finds_header,$(CXX) -x c++,boost/version.hpp)
 ifeq ($(BENCH_HAS_BOOST),yes)
@@ -30,12 +31,22 @@ $(BENCH_OBJ)/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
 $(BUILD)/bench/libstandin.so: $(call objects,userspace/lib) $(BENCH_OBJ)/standin.o
 	$(LINK) -shared -Wl,-soname,$(@F),-z,defs
 
-$(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/objects.o $(BUILD)/libsyncobj.so
+$(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/rows.o $(BENCH_OBJ)/objects.o \
+		$(BUILD)/libsyncobj.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
 	$(if $(BENCH_HAS_BOOST),,@echo 'Left out the Boost peer, which needs g++ and libboost-dev.')
 
-$(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BUILD)/bench/libstandin.so
+$(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BENCH_OBJ)/rows.o $(BUILD)/bench/libstandin.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
+
+# The meter asks for no symbol versions and binds lazily, so that it starts on the library
+# of any commit. It is linked against this copy, and runs on the real one.
+$(BUILD)/bench/unversioned.so: $(call objects,userspace/lib)
+	$(LINK) -shared -Wl,-soname,libsyncobj.so.1
+
+$(BUILD)/bench/syncobj-meter: $(BENCH_COMMON) $(BENCH_OBJ)/meter.o $(BENCH_OBJ)/objects.o \
+		$(BUILD)/bench/unversioned.so | $(BUILD)/libsyncobj.so
+	$(LINK) $(filter %.so,$^) $(BENCH_LIBS) -Wl,-z,lazy,--enable-new-dtags
 
 .PHONY: bench-programs
 bench-programs: $(BENCH_PROGRAMS)

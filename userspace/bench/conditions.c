@@ -178,3 +178,10 @@ static HOT_LOOP void work_pthread_barrier(struct run *run, struct worker *self)
 CONTESTANTS(buffer);
 CONTESTANTS(pool);
 CONTESTANTS(barrier);
+
+const struct primitive hoare_buffer = {
+	"syncobj",
+	{ .kind = SYNCOBJ_KIND_MONITOR, .flags = SYNCOBJ_HOARE, .count = NR_CONDITIONS },
+	.open = open_object,
+	.work = work_our_buffer,
+};

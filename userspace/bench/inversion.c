@@ -18,7 +18,8 @@ enum {
 	HIGH
 };
 
-static int set_priority(int priority)
+/* Real-time, or with 0 the default policy. */
+int set_priority(int priority)
 {
 	const struct sched_param param = { .sched_priority = priority };
 

@@ -247,7 +247,7 @@ static int open_for_real_time(struct run *run)
 const struct primitive our_inheriting = REAL_TIME_MONITOR("syncobj", SYNCOBJ_PRIO_INHERIT);
 const struct primitive plain_monitor = REAL_TIME_MONITOR("plain-monitor", 0);
 
-static int init_mutex(struct run *run, int protocol)
+int init_mutex(pthread_mutex_t *mutex, int protocol)
 {
 	pthread_mutexattr_t attr;
 
@@ -255,17 +255,17 @@ static int init_mutex(struct run *run, int protocol)
 	MUST(-pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED));
 	MUST(-pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST));
 	MUST(-pthread_mutexattr_setprotocol(&attr, protocol));
-	return -pthread_mutex_init(arena(run), &attr);
+	return -pthread_mutex_init(mutex, &attr);
 }
 
 int open_mutex(struct run *run)
 {
-	return init_mutex(run, PTHREAD_PRIO_NONE);
+	return init_mutex(arena(run), PTHREAD_PRIO_NONE);
 }
 
 static int open_inheriting_mutex(struct run *run)
 {
-	return try_real_time() ?: init_mutex(run, PTHREAD_PRIO_INHERIT);
+	return try_real_time() ?: init_mutex(arena(run), PTHREAD_PRIO_INHERIT);
 }
 
 static inline int mutex_lock(struct run *run)

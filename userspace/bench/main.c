@@ -262,6 +262,15 @@ static void run_rows(struct result *results, size_t count)
 	print_totals(results, count);
 }
 
+static bool any_computes(const struct result *results, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (results[i].row->hold_ns)
+			return true;
+	}
+	return false;
+}
+
 static void list_row(const struct row *row)
 {
 	printf("%-20s %s:", row->name, row->title);
@@ -304,7 +313,8 @@ int main(int argc, char **argv)
 
 	catch_fatal_signals();
 	objects_join();
-	calibrate_work();
+	if (any_computes(results, count))
+		calibrate_work();
 	if (count)
 		run_rows(results, count);
 	if (json_path) {

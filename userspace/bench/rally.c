@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * Round trips. Workers play in pairs; each waits on a semaphore of its own and posts
+ * Round trips. Workers play in pairs; each waits on an object of its own and posts
  * its partner's. They pass a number, which shows a wake-up that came too early.
  */
+#include <poll.h>
 #include <semaphore.h>
 #include <syncobj_spin.h>
 #include <sys/sem.h>
@@ -96,6 +97,107 @@ const struct primitive our_isolated_rally = {
 	.open = open_ours,
 	.work = work_ours,
 };
+
+static inline int timed_wait(struct run *run, unsigned int index)
+{
+	return syncobj_sem_wait(run->objects[index], 1, 60 * NS_PER_S);
+}
+
+static inline int polled_wait(struct run *run, unsigned int index)
+{
+	struct pollfd sem = { syncobj_fd(run->objects[index]), POLLIN, 0 };
+
+	return errno_of(poll(&sem, 1, -1)) ?: syncobj_sem_wait(run->objects[index], 1, 0);
+}
+
+/* After the players' objects comes an event, as the second item of a wait for several. */
+static inline struct syncobj **bystander(struct run *run)
+{
+	return &run->objects[run->row->processes];
+}
+
+static int open_with_event(struct run *run)
+{
+	MUST(object_open(bystander(run), (struct shape){ .kind = SYNCOBJ_KIND_EVENT }));
+	return open_ours(run);
+}
+
+static int open_with_set_event(struct run *run)
+{
+	return open_with_event(run) ?: syncobj_event_set(*bystander(run));
+}
+
+static inline int wait_for_any(struct run *run, unsigned int index)
+{
+	const struct syncobj_wait_item items[] = { { .obj = *bystander(run) },
+						   { .obj = run->objects[index] } };
+	size_t ready;
+
+	return syncobj_wait_any(items, ARRAY_SIZE(items), &ready, SYNCOBJ_FOREVER);
+}
+
+static inline int wait_for_all(struct run *run, unsigned int index)
+{
+	const struct syncobj_wait_item items[] = { { .obj = *bystander(run) },
+						   { .obj = run->objects[index] } };
+
+	return syncobj_wait_all(items, ARRAY_SIZE(items), SYNCOBJ_FOREVER);
+}
+
+static inline int event_post(struct run *run, unsigned int index)
+{
+	return syncobj_event_set(run->objects[index]);
+}
+
+static inline int event_wait(struct run *run, unsigned int index)
+{
+	MUST(syncobj_event_wait(run->objects[index], SYNCOBJ_FOREVER));
+	return syncobj_event_reset(run->objects[index]);
+}
+
+static inline int queue_post(struct run *run, unsigned int index)
+{
+	return syncobj_queue_send(run->objects[index], "", 1, 0, SYNCOBJ_FOREVER);
+}
+
+static inline int queue_wait(struct run *run, unsigned int index)
+{
+	char byte;
+
+	return (int)syncobj_queue_recv(run->objects[index], &byte, 1, 0, SYNCOBJ_FOREVER);
+}
+
+static inline int claim_wait(struct run *run, unsigned int index)
+{
+	struct syncobj_claim claim;
+	char byte;
+
+	MUST(syncobj_queue_claim(run->objects[index], &byte, 1, &claim, SYNCOBJ_FOREVER));
+	return syncobj_queue_ack(run->objects[index], claim.token);
+}
+
+RALLY_LOOP(work_timed, our_post, timed_wait)
+RALLY_LOOP(work_polled, our_post, polled_wait)
+RALLY_LOOP(work_any, our_post, wait_for_any)
+RALLY_LOOP(work_all, our_post, wait_for_all)
+RALLY_LOOP(work_events, event_post, event_wait)
+RALLY_LOOP(work_queues, queue_post, queue_wait)
+RALLY_LOOP(work_claims, queue_post, claim_wait)
+
+#define RALLY(opener, loop, ...)                                             \
+	{                                                                    \
+		"syncobj", { __VA_ARGS__ }, .open = (opener), .work = (loop) \
+	}
+
+const struct primitive timed_rally = RALLY(open_ours, work_timed, .kind = SYNCOBJ_KIND_SEM);
+const struct primitive polled_rally = RALLY(open_ours, work_polled, .kind = SYNCOBJ_KIND_SEM);
+const struct primitive any_rally = RALLY(open_with_event, work_any, .kind = SYNCOBJ_KIND_SEM);
+const struct primitive all_rally = RALLY(open_with_set_event, work_all, .kind = SYNCOBJ_KIND_SEM);
+const struct primitive event_rally = RALLY(open_ours, work_events, .kind = SYNCOBJ_KIND_EVENT);
+const struct primitive queue_rally = RALLY(open_ours, work_queues, SYNCOBJ_KIND_QUEUE, 0, 4, 1);
+const struct primitive claim_rally = RALLY(open_ours, work_claims, SYNCOBJ_KIND_QUEUE, 0, 4, 1);
+const struct primitive isolated_claim_rally = RALLY(open_ours, work_claims, SYNCOBJ_KIND_QUEUE,
+						    SYNCOBJ_ISOLATED, 4, 1);
 
 static int open_posix(struct run *run)
 {

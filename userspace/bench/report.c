@@ -86,6 +86,8 @@ static const char *execution(void)
 {
 	const char *accel = getenv("SYNCOBJ_VM_ACCEL");
 
+	if (accel && !strcmp(accel, "icount"))
+		return "counted";
 	return (accel && !strcmp(accel, "tcg")) || strstr(cpu_model(), "TCG") ? "emulated" :
 										"native";
 }

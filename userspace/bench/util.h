@@ -14,7 +14,8 @@
 /* Named in the message of a failure. */
 extern char current_run[];
 
-#define FATAL __attribute__((noreturn, cold))
+#define FATAL  __attribute__((noreturn, cold))
+#define UNUSED __attribute__((unused))
 
 FATAL __attribute__((format(printf, 1, 2))) void die(const char *format, ...);
 FATAL void die_of(const char *call, long err);
