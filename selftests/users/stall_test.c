@@ -10,16 +10,18 @@
  * at all. Bob has the highest priority, so that on PREEMPT_RT, where the kernel's own
  * spinlocks are preemptible too, he lends it to her for as long as she holds one.
  */
+#include <fcntl.h>
 #include <kselftest_harness.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <sys/stat.h>
 #include <sys/utsname.h>
 
 #include "chance.h"
+#include "realtime.h"
+#include "stall/nuisance.h"
 #include "support.h"
 #include "users.h"
-
-#include "../../userspace/bench/nuisance.h"
 
 #define LOAD	     20000
 #define MAX_PAUSE_US 500
@@ -40,6 +42,15 @@ static atomic_long *alices_laps;
 static struct syncobj *jobs, *pair[2];
 static atomic_bool claimed;
 static bool on_preempt_rt;
+
+static void pin_to_nth_cpu(int nth)
+{
+	int cpu = 0;
+
+	while (!CPU_ISSET(cpu, &cpus) || nth--)
+		cpu++;
+	pin_to_cpu(0, cpu);
+}
 
 static void open_list_and_unlink(const char *name)
 {
@@ -118,8 +129,8 @@ static long job_set_up_bob(void *unused, int64_t unused_too)
 
 	MUST(uname(&kernel));
 	on_preempt_rt = strstr(kernel.version, "PREEMPT_RT");
-	pin_to(&cpus, 1);
-	schedule_as(SCHED_FIFO, BOBS);
+	pin_to_nth_cpu(1);
+	schedule_as(0, SCHED_FIFO, BOBS);
 	become_user(BOB);
 	for (int i = 0; i < 2; i++)
 		MUST(syncobj_sem_open(&pair[i], NULL, SYNCOBJ_CREATE | SYNCOBJ_ISOLATED, 0600, 0));
@@ -135,7 +146,7 @@ static long job_misbehave(void *what, int64_t unused)
 
 	allow_descriptors(LOAD + 2048);
 	/* On PREEMPT_RT, RCU's own thread has this priority too, and needs its turns. */
-	schedule_as(SCHED_RR, ALICES);
+	schedule_as(0, SCHED_RR, ALICES);
 	become_user(ALICE);
 	if (nuisance->prepare)
 		nuisance->prepare(LOAD);
@@ -183,11 +194,11 @@ FIXTURE_SETUP(stall)
 		SKIP(return, "takes over two CPUs, so it runs only in a guest that has them");
 	chance_start();
 	alices_laps = shared_alloc(sizeof(*alices_laps));
-	pin_to(&cpus, 0);
+	pin_to_nth_cpu(0);
 	self->alice = peer_start(PEER_PROCESS);
 	self->bob = peer_start(PEER_PROCESS);
 	ASSERT_EQ(0, peer_do(self->bob, job_set_up_bob, NULL, 0));
-	schedule_as(SCHED_FIFO, TESTS);
+	schedule_as(0, SCHED_FIFO, TESTS);
 }
 
 FIXTURE_TEARDOWN(stall)
@@ -209,7 +220,7 @@ static bool starve_repeatedly(struct peer *alice, struct peer *bob, const struct
 		CHECK(task_state(peer_tid(alice)) != 'Z');
 	}
 	/* Reaping her spins in /proc until her own threads have left it, so they must get to run. */
-	schedule_as(SCHED_OTHER, 0);
+	schedule_as(0, SCHED_OTHER, 0);
 	peer_kill(alice);
 	peer_kill(bob);
 	return finished;

@@ -35,7 +35,6 @@ enum figure {
 	WAIT_P99,
 	WAIT_WORST,
 	OPEN_TIME,
-	CLOSE_TIME,
 	WAKE_TIME,
 	DEATH_TIME,
 	CHARGED_BYTES,
@@ -267,18 +266,6 @@ extern const struct primitive tenth_load, full_load;
 void measure_many_objects(struct run *run, struct sample *sample);
 void measure_many_waiters(struct run *run, struct sample *sample);
 void measure_memory(struct run *run, struct sample *sample);
-
-/* stall.c */
-extern const struct primitive busy_neighbour, bad_neighbour, no_neighbour;
-void measure_stall(struct run *run, struct sample *sample);
-
-/* A way of misbehaving. The list ends with one that has no name. */
-struct stall {
-	const char *name, *title;
-	const struct nuisance *nuisance;
-};
-
-extern const struct stall stalls[];
 
 /* syscalls.c */
 int syscalls_begin(void);

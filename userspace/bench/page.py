@@ -268,22 +268,6 @@ def scale(results: Results) -> str:
     )
 
 
-def stalls(results: Results) -> str:
-    calls = {"open": "open_ns", "close": "close_ns", "wait": "worst_ns"}
-
-    def line(row: Row, call: str, figure: str) -> Sequence[str]:
-        busy, misbehaving, quiet = row.sides
-        return (f"`{row.name}`", row.title, call,
-                *(time_cell(side, figure) for side in (quiet, busy, misbehaving)),
-                ratio_cell(misbehaving, figure))
-
-    return table(
-        ("Row", "The other user", "Worst",
-         *(f"{side}, {results.execution}" for side in ("Quiet", "Busy", "Misbehaving")), "Ratio"),
-        (line(row, *call) for row in results.under("stall/") for call in calls.items()),
-    )
-
-
 def best_time(row: Row) -> float:
     return min(side.median("ns") for side in row.sides)
 
@@ -434,7 +418,6 @@ def render(module: Results, native: Results, python: Results, page: str) -> dict
         "rollbacks": rollbacks(module, native),
         "memory": memory(module),
         "scale": scale(module),
-        "stalls": stalls(module),
         "sweep": sweep(module),
     }
     for name, content in tables.items():

@@ -18,7 +18,6 @@ static const char *const figure_names[NR_FIGURES] = {
 	[WAIT_P99] = "p99_ns",
 	[WAIT_WORST] = "worst_ns",
 	[OPEN_TIME] = "open_ns",
-	[CLOSE_TIME] = "close_ns",
 	[WAKE_TIME] = "wake_ns",
 	[DEATH_TIME] = "death_ns",
 	[CHARGED_BYTES] = "charged_bytes",

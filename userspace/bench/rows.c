@@ -125,12 +125,6 @@ static const struct row sweep = {
 		   { &tas_lock, 0.5 }, { &cas_lock, 0.5 }, { &ticket_lock, 0.5 } },
 };
 
-static const struct row stalled = {
-	"stall/", NULL, measure_stall, .processes = 3,
-	.compared = FIGURE(OPEN_TIME) | FIGURE(CLOSE_TIME) | FIGURE(WAIT_WORST),
-	.sides = { { &busy_neighbour, 0 }, { &bad_neighbour, 0 }, { &no_neighbour, 0 } },
-};
-
 /* clang-format on */
 
 static struct row table[MAX_ROWS];
@@ -210,8 +204,6 @@ size_t all_rows(const struct row **rows)
 	add_sweep(8);
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
 		add(&others[i], "");
-	for (const struct stall *stall = stalls; stall->name; stall++)
-		add(&stalled, stall->name)->title = stall->title;
 	if (!objects_use_module())
 		cap_targets();
 	*rows = table;
