@@ -43,7 +43,7 @@ all: userspace
 
 include userspace/rules.mk
 include $(sort $(wildcard userspace/*/build.mk))
--include $(wildcard $(BUILD)/obj/userspace/*/*.d)
+-include $(wildcard $(BUILD)/obj/userspace/*/*.d $(BUILD)/obj/userspace/*/*/*.d)
 
 $(BUILD)/obj/%.o: %.c
 	$(COMPILE)
@@ -111,7 +111,7 @@ else
 endif
 
 bench-docs:
-	@userspace/bench/page.py $(BUILD)/bench/results
+	@userspace/bench/reports/page.py $(BUILD)/bench/results
 
 lint:
 	@$(SCRIPTS)/packages build vm arm64 lint go python

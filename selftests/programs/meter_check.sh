@@ -25,7 +25,7 @@ plant() {
 verdict() {
 	local status=0
 
-	"$top/userspace/bench/changes.py" . commit "$@" >out || status=$?
+	"$top/userspace/bench/reports/changes.py" . commit "$@" >out || status=$?
 	echo "$status $(grep "^$1 " out | xargs)"
 }
 

@@ -1,42 +1,46 @@
 # SPDX-License-Identifier: MIT
 #
+# harness/ makes runs and measures them, workloads/ has what is run and the tables of rows,
+# and reports/ turns the results into text, JSON and the manual's page.
+#
 # The programs call the library through a shared object, as they do glibc.
 
 BENCH_OBJ := $(BUILD)/obj/userspace/bench
 BENCH_COMMON := $(filter-out %/objects.o %/standin.o %/rows.o %/meter.o, \
-	$(call objects,userspace/bench))
+	$(call objects,userspace/bench/*))
 BENCH_LIBS = -ldl -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
 BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/syncobj-,bench bench-native meter)
 
 BENCH_HAS_BOOST := $(call finds_header,$(CXX) -x c++,boost/version.hpp)
 ifeq ($(BENCH_HAS_BOOST),yes)
-BENCH_COMMON += $(BENCH_OBJ)/boost.o
+BENCH_COMMON += $(BENCH_OBJ)/workloads/boost.o
 BENCH_LIBS += -lstdc++
 endif
 
-$(BENCH_OBJ)/boost.o: userspace/bench/boost.cpp userspace/bench/boost.h
+$(BENCH_OBJ)/workloads/boost.o: $(addprefix userspace/bench/workloads/boost.,cpp h)
 	$(call step,CXX) $(CXX) -pthread -Wall -DNDEBUG $(CPPFLAGS) $(or $(CXXFLAGS),-O2 -g) -c -o $@ $<
 
 BENCH_ICEORYX := $(lastword $(wildcard /usr/include/iceoryx/v2.*))
 BENCH_PROGRAMS += $(if $(wildcard $(BENCH_ICEORYX)/iceoryx_posh),$(BUILD)/bench/libiceoryx-peer.so)
 
-$(BUILD)/bench/libiceoryx-peer.so: userspace/bench/iceoryx.cpp userspace/bench/iceoryx.h
+$(BUILD)/bench/libiceoryx-peer.so: $(addprefix userspace/bench/workloads/iceoryx.,cpp h)
 	$(call step,CXX) $(CXX) -pthread -Wall -DNDEBUG -isystem $(BENCH_ICEORYX) $(CPPFLAGS) \
 		$(or $(CXXFLAGS),-O2 -g) -fPIC -shared $(LDFLAGS) -o $@ $< \
 		-liceoryx_posh -liceoryx_hoofs -liceoryx_platform
 
-$(BENCH_OBJ)/updates.o: $(call optional_header,libpmemobj.h)
-$(BENCH_OBJ)/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
+$(BENCH_OBJ)/workloads/updates.o: $(call optional_header,libpmemobj.h)
+$(BENCH_OBJ)/harness/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
 
-$(BUILD)/bench/libstandin.so: $(call objects,userspace/lib) $(BENCH_OBJ)/standin.o
+$(BUILD)/bench/libstandin.so: $(call objects,userspace/lib) $(BENCH_OBJ)/harness/standin.o
 	$(LINK) -shared -Wl,-soname,$(@F),-z,defs
 
-$(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/rows.o $(BENCH_OBJ)/objects.o \
-		$(BUILD)/libsyncobj.so
+$(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows.o \
+		$(BENCH_OBJ)/harness/objects.o $(BUILD)/libsyncobj.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
 	$(if $(BENCH_HAS_BOOST),,@echo 'Left out the Boost peer, which needs g++ and libboost-dev.')
 
-$(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BENCH_OBJ)/rows.o $(BUILD)/bench/libstandin.so
+$(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows.o \
+		$(BUILD)/bench/libstandin.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
 
 # The meter asks for no symbol versions and binds lazily, so that it starts on the library
@@ -44,8 +48,8 @@ $(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BENCH_OBJ)/rows.o $(BUILD
 $(BUILD)/bench/unversioned.so: $(call objects,userspace/lib)
 	$(LINK) -shared -Wl,-soname,libsyncobj.so.1
 
-$(BUILD)/bench/syncobj-meter: $(BENCH_COMMON) $(BENCH_OBJ)/meter.o $(BENCH_OBJ)/objects.o \
-		$(BUILD)/bench/unversioned.so | $(BUILD)/libsyncobj.so
+$(BUILD)/bench/syncobj-meter: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/meter.o \
+		$(BENCH_OBJ)/harness/objects.o $(BUILD)/bench/unversioned.so | $(BUILD)/libsyncobj.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS) -Wl,-z,lazy,--enable-new-dtags
 
 .PHONY: bench-programs

@@ -5,7 +5,7 @@
 #include <syncobj_spin.h>
 #include <sys/sem.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 typedef int (*step_fn)(struct run *run);
 

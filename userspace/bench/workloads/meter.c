@@ -6,7 +6,7 @@
  */
 #include <sched.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 /*
  * Some rows need longer runs. RCU frees in batches that are several ticks apart, and the

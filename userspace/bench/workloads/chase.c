@@ -6,7 +6,7 @@
  */
 #include <pthread.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define LOCKS 3
 

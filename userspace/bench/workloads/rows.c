@@ -2,7 +2,7 @@
 /* What is measured, against what, and the targets. */
 #include <string.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define MAX_ROWS 128
 #define CROWD	 16

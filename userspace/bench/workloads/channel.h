@@ -7,7 +7,7 @@
 #ifndef BENCH_CHANNEL_H
 #define BENCH_CHANNEL_H
 
-#include "bench.h"
+#include "workloads.h"
 
 #define END_STAMP 0
 #define WORDS	  (MAX_MESSAGE / sizeof(uint64_t))

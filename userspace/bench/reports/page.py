@@ -17,7 +17,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[3] / "docs"
 CONTENDED = ("readers", "contend", "round-trip", "buffer", "stream", "fan-64", "fan-4k")
 VARIANTS = ("/16", "/1cpu", "/16/1cpu")
 # A row, its work in words, and the peer to compare it with: as a side and in words.

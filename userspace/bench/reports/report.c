@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/utsname.h>
 
-#include "bench.h"
+#include "report.h"
 
 static const char *const figure_names[NR_FIGURES] = {
 	[TIME] = "ns",

@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "bench.h"
+#include "workloads.h"
 #include "iceoryx.h"
 
 #define GAME_OVER 0

@@ -14,7 +14,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define ROUNDS		   15
 #define OBJECTS_PER_WAITER 25

@@ -9,8 +9,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "../lib/handle.h"
-#include "../lib/self.h"
+#include "../../lib/handle.h"
+#include "../../lib/self.h"
 #include "objects.h"
 
 bool objects_use_module(void)

@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "../reports/report.h"
 #include "bench.h"
 
 #define HANG_SECONDS 120

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define MAX_ROLLBACKS 255
 

@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define MIDDLE_SHARES 4
 

@@ -8,7 +8,7 @@
 #include <syncobj_spin.h>
 #include <sys/sem.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define GAME_OVER 0
 

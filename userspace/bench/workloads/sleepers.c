@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define MAX_DEATHS 255
 

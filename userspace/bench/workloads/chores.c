@@ -2,7 +2,7 @@
 /* Calls that enter the module although nobody sleeps. */
 #include <unistd.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define CHORE_LOOP(name, chore)                                \
 	static void name(struct run *run, struct worker *self) \

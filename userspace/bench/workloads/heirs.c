@@ -10,7 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "bench.h"
+#include "workloads.h"
 
 #define TIMED_DEATHS 15
 
