@@ -49,8 +49,12 @@ describe_machine() {
 		-smp "$cpus" -m "$memory")
 	case $accel in
 	kvm) qemu+=(-accel kvm) ;;
-	# Not sleep=off, with which a guest that waits for the host skips to its timeout.
-	icount) qemu+=(-accel tcg -icount shift=0) ;;
+	icount)
+		# Not sleep=off, with which a guest that waits for the host skips to its timeout.
+		qemu+=(-accel tcg -icount shift=0)
+		# The cost of a mapping or a page fault depends on the address.
+		cmdline+=" norandmaps"
+		;;
 	tcg)
 		qemu+=(-accel "tcg,thread=multi")
 		# init starts the other CPUs once the kernel has stopped patching itself.

@@ -87,9 +87,10 @@ int main(void)
 	printf("%.0f\n", (to.tv_sec - from.tv_sec) * 1e3 + (to.tv_nsec - from.tv_nsec) / 1e6);
 }
 END
-boot --accel icount -- sh -c 'printenv SYNCOBJ_VM_ACCEL; nproc; ./loop' </dev/null
-check "with icount, 100 million instructions take 100 ms of one CPU" \
-	grep -xE "0 icount 1 10[01]" <<<"$status $(xargs <out)"
+boot --accel icount -- sh -c 'printenv SYNCOBJ_VM_ACCEL; nproc; ./loop
+	cat /proc/sys/kernel/randomize_va_space' </dev/null
+check "with icount, 100 million instructions take 100 ms of one CPU, at fixed addresses" \
+	grep -xE "0 icount 1 10[01] 0" <<<"$status $(xargs <out)"
 
 boot --kernel none -- true </dev/null
 check "an unknown kernel is refused" equal 125 "$status"

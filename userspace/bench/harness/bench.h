@@ -138,7 +138,7 @@ struct side {
  * @compared: the figures that get a ratio
  * @processes: in the team
  * @size: of a message
- * @depth: of a queue or buffer
+ * @depth: of a queue, a buffer or a line of waiters
  * @hold_ns: work done inside the lock, and again outside it
  * @holder_mib: memory that a holder has in use when it is killed
  * @one_cpu: all its processes share one CPU

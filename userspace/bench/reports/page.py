@@ -28,7 +28,8 @@ HEADLINES = (
      "robust mutex, with no undo"),
     ("permit", "owned permit, take + return", "sysv-undo", "System V with `SEM_UNDO`"),
     ("readers", "two processes reading", "pthread-rwlock", "pthread rwlock"),
-    ("round-trip", "round trip between two processes", "posix-sem", "POSIX semaphores"),
+    ("round-trip", "round trip on two CPUs, spinning", "posix-sem", "POSIX semaphores, sleeping"),
+    ("round-trip/1cpu", "round trip on one CPU", "posix-sem", "POSIX semaphores"),
     ("stream", "stream of 64-byte messages", "posix-mqueue", "POSIX mqueue"),
     ("buffer", "bounded buffer on a monitor", "mutex-condvar", "mutex and condition variables"),
 )
@@ -169,8 +170,7 @@ def headline_cells(results: Results, name: str, peer_name: str) -> tuple[str, st
         return "", ""
     row = results.rows[name]
     peer = {side.name: side for side in row.peers}[peer_name]
-    ratio = None if peer.left_out else peer.figures["ns"].ratio
-    return duration(row.ours.median("ns")), f"**{digits(ratio.median)}×**" if ratio else ""
+    return duration(row.ours.median("ns")), ratio_cell(peer)
 
 
 def headlines(*runs: Results) -> str:
@@ -190,6 +190,22 @@ def comparison(results: Results, rows: Iterable[Row]) -> str:
           time_cell(peer), ratio_cell(peer), target_cell(peer),
           rates_cell((row.ours, peer), "syscalls"), rates_cell((row.ours, peer), "switches"))
          for row in rows for peer in row.peers),
+    )
+
+
+def instructions(results: Results) -> str:
+    def count(side: Side) -> str:
+        return "left out" if side.left_out else f"{side.median('ns'):,.0f}"
+
+    def peer_cells(row: Row) -> Sequence[str]:
+        for peer in row.peers:
+            return peer.name, count(peer), ratio_cell(peer)
+        return "", "", ""
+
+    return table(
+        ("Row", "Work", "syncobj", "Peer", "Peer's count", "Ratio"),
+        ((f"`{row.name}`", row.title, count(row.ours), *peer_cells(row))
+         for row in results.rows.values() if not row.name.startswith("scale/")),
     )
 
 
@@ -265,6 +281,15 @@ def scale(results: Results) -> str:
         ((loads[row.name], cost, *(time_cell(side, cost + "_ns") for side in row.sides),
           ratio_cell(row.sides[1], cost + "_ns"), target_cell(row.sides[1], cost + "_ns"))
          for row in results.pick(*loads) for cost in ("open", "wake", "death")),
+    )
+
+
+def counted_scale(results: Results) -> str:
+    rows = results.under("scale/")
+    return table(
+        ("Row", "Work", "Instructions", "Over the first row"),
+        ((f"`{row.name}`", row.title, f"{row.ours.median('ns'):,.0f}",
+          f"{digits(row.ours.median('ns') / rows[0].ours.median('ns'))}×") for row in rows),
     )
 
 
@@ -394,7 +419,8 @@ def fill(page: str, name: str, content: str) -> str:
     return page
 
 
-def render(module: Results, native: Results, python: Results, page: str) -> dict[str, str]:
+def render(module: Results, native: Results, python: Results, counted: Results,
+           page: str) -> dict[str, str]:
     """The content of each file, by its path under docs/."""
     main = module.pick("sem", "monitor", "holder", "update", "read", "permit", "queue", *CONTENDED)
     main += module.under("conditions/")
@@ -406,18 +432,20 @@ def render(module: Results, native: Results, python: Results, page: str) -> dict
         "headlines": headlines(module, native),
         "setting": table(("Run", "Figures are", "CPUs", "Linux", "glibc", "Pairs"),
                          (("with the module", *module.setting), ("fast paths", *native.setting),
-                          ("Python", *python.setting))),
+                          ("Python", *python.setting), ("instructions", *counted.setting))),
         "targets": comparison(module, main),
         "crowded": comparison(module, crowded),
         "native": comparison(native, native.pick(*(n for n in native.rows
                                                    if "/" not in n and n != "undo"))),
         "python": against_multiprocessing(python),
+        "instructions": instructions(counted),
         "floors": floors(module, native),
         "waits": waits(module),
         "sleepers": sleepers(module),
         "rollbacks": rollbacks(module, native),
         "memory": memory(module),
         "scale": scale(module),
+        "counted scale": counted_scale(counted),
         "sweep": sweep(module),
     }
     for name, content in tables.items():
@@ -427,6 +455,7 @@ def render(module: Results, native: Results, python: Results, page: str) -> dict
         "performance/module.json": module.text,
         "performance/native.json": native.text,
         "performance/python.json": python.text,
+        "performance/instructions.json": counted.text,
         "performance/targets.svg": plot_ratios(f"Against the peers, {module.execution}", main),
         "performance/crowded.svg":
             plot_ratios(f"With 16 processes and on one CPU, {module.execution}", crowded),
@@ -440,9 +469,11 @@ def main() -> None:
     parser.add_argument("--docs", type=Path, default=DOCS, help="where performance.md is")
     args = parser.parse_args()
     try:
-        module, native, python = (Results(args.results / f"{run}.json")
-                                  for run in ("module", "native", "python"))
-        files = render(module, native, python, (args.docs / "performance.md").read_text())
+        module, native, python, counted = (
+            Results(args.results / f"{run}.json")
+            for run in ("module", "native", "python", "instructions"))
+        page = (args.docs / "performance.md").read_text()
+        files = render(module, native, python, counted, page)
         (args.docs / "performance").mkdir(exist_ok=True)
         for name, content in files.items():
             (args.docs / name).write_text(content)

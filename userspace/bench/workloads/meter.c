@@ -99,6 +99,11 @@ static const struct row metered[] = {
 	LONG_ROW("call/open", "open by name + close", 1, &open_by_name, NULL),
 	ROW("call/try", "a try on a held monitor", 1, &failing_try, NULL),
 	ROW("call/query", "a query of a held monitor", 1, &query_one, NULL),
+
+	LONG_ROW("scale/begin-40", "begin + end a wait on a queue, behind 40", 1,
+		 &one_more_wait, NULL, .depth = 40),
+	LONG_ROW("scale/begin-4000", "begin + end a wait on a queue, behind 4,000", 1,
+		 &one_more_wait, NULL, .depth = 4000),
 };
 
 /* clang-format on */

@@ -199,6 +199,47 @@ void measure_many_waiters(struct run *run, struct sample *sample)
 	in_child(with_waiters, run, sample);
 }
 
+static int open_for_waits(struct run *run)
+{
+	return raise_limit(RLIMIT_NOFILE, run->row->depth + SPARE_FILES) ?: open_object(run);
+}
+
+static int begin_wait(struct run *run)
+{
+	const struct syncobj_wait_item item = { run->objects[0], SYNCOBJ_READ, 0 };
+
+	return (int)MUST(syncobj_wait_begin(&item));
+}
+
+/* These waits last until the worker exits. */
+static void line_up(struct run *run, struct worker *self)
+{
+	struct syncobj_state state;
+
+	(void)self;
+	for (unsigned int i = 0; i < run->row->depth; i++)
+		begin_wait(run);
+	MUST(syncobj_query(run->objects[0], &state, NULL, 0));
+	VERIFY(state.waiters == run->row->depth);
+}
+
+static void work_beginning(struct run *run, struct worker *self)
+{
+	do {
+		VERIFY(syncobj_wait_end(begin_wait(run), NULL) == -EAGAIN);
+		count_op(self);
+	} while (phase(run) != STOPPING);
+}
+
+/* An event loop begins and ends a wait on an empty queue, behind the row's depth of others. */
+const struct primitive one_more_wait = {
+	"syncobj",
+	{ .kind = SYNCOBJ_KIND_QUEUE, .count = 8, .msg_size = 8 },
+	.open = open_for_waits,
+	.join = line_up,
+	.work = work_beginning,
+};
+
 /* Unlike MemFree, these counters are not blurred by each CPU's cache of free pages. */
 static double bytes_in_use(void)
 {

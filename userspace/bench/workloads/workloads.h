@@ -69,7 +69,7 @@ int try_real_time(void);
 void measure_inversion(struct run *run, struct sample *sample);
 
 /* scale.c */
-extern const struct primitive tenth_load, full_load;
+extern const struct primitive tenth_load, full_load, one_more_wait;
 void measure_many_objects(struct run *run, struct sample *sample);
 void measure_many_waiters(struct run *run, struct sample *sample);
 void measure_memory(struct run *run, struct sample *sample);
