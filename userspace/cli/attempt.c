@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "attempt.h"
+#include "explain.h"
 
 /* Of a message, in a report. */
 #define MAX_SHOWN 500

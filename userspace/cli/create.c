@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* syncobj create */
-#include "cli.h"
+#include "commands.h"
+#include "explain.h"
 #include "labels.h"
+#include "open.h"
 
 #define DEFAULT_CAPACITY 64
 #define DEFAULT_SIZE	 4096

@@ -4,14 +4,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli.h"
+#include "base.h"
 #include "text.h"
 
-static const struct command *current;
+static const char *current;
+static bool current_wraps;
 
-void set_current_command(const struct command *command)
+void set_current_command(const char *name, bool wraps)
 {
-	current = command;
+	current = name;
+	current_wraps = wraps;
 	/* One write for each message, so that those of parallel jobs do not mingle. */
 	setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
 }
@@ -38,7 +40,7 @@ void say(const char *format, ...)
 /* The low statuses of a wrapper belong to the program that it runs. */
 void exit_with(enum status status)
 {
-	if (current && current->wraps && status < STATUS_TIMEOUT)
+	if (current_wraps && status < STATUS_TIMEOUT)
 		status = STATUS_RUN_FAILED;
 	exit(status);
 }
@@ -60,7 +62,7 @@ void die_usage(const char *format, ...)
 	va_start(args, format);
 	vsay(format, args);
 	va_end(args);
-	fprintf(stderr, "Try 'syncobj %s%s--help'.\n", current ? current->name : "",
+	fprintf(stderr, "Try 'syncobj %s%s--help'.\n", current ?: "",
 		current ? " " : "");
 	exit_with(STATUS_USAGE);
 }

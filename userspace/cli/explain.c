@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* The library's errors: each has an exit status, and a message with the cause and the cure. */
 #include <string.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "explain.h"
 #include "labels.h"
 
 #define PARAMETERS "/sys/module/syncobj/parameters"

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "explain.h"
 #include "hold.h"
 
 #define OWNER_DIED "SYNCOBJ_OWNER_DIED"

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "commands.h"
 #include "describe.h"
 #include "proc.h"
 #include "text.h"

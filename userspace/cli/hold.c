@@ -3,7 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "explain.h"
 #include "hold.h"
+#include "open.h"
 
 #define NOT_SHAPE (SYNCOBJ_PERSIST | SYNCOBJ_CREATED | SYNCOBJ_UNLINKED)
 

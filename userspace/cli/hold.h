@@ -4,6 +4,7 @@
 #define CLI_HOLD_H
 
 #include "job.h"
+#include "options.h"
 
 struct hold {
 	const char *name;

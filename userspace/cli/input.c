@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "base.h"
 #include "input.h"
 #include "text.h"
 

@@ -31,7 +31,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "base.h"
 #include "proc.h"
 
 #define MAX_PENDING 64

@@ -3,7 +3,7 @@
 #include <limits.h>
 #include <pwd.h>
 
-#include "cli.h"
+#include "base.h"
 #include "labels.h"
 
 const struct flag_name shape_options[] = {

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "commands.h"
 #include "describe.h"
 #include "table.h"
 #include "text.h"

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "commands.h"
 #include "guess.h"
 #include "proc.h"
 
@@ -126,7 +126,7 @@ int main(int argc, char **argv)
 		const struct command *command = find_command(argv[1]);
 		struct args args;
 
-		set_current_command(command);
+		set_current_command(command->name, command->wraps);
 		reserve_standard_streams();
 		parse_args(command, (command->takes_command ? prepare_title(argv) : argv) + 2,
 			   &args);

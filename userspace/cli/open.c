@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* Opening an object whose kind is known only at run time. */
 #include <fcntl.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "explain.h"
 #include "labels.h"
+#include "open.h"
 
 #define PRIVATE_MODE 0600
 #define GROUP_MODE   0660

@@ -8,9 +8,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli.h"
 #include "guess.h"
 #include "labels.h"
+#include "options.h"
 
 #define DIGITS "0123456789"
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* syncobj post, syncobj wait, syncobj reset */
-#include "cli.h"
+#include "commands.h"
+#include "explain.h"
+#include "open.h"
 
 /* Return: whether it is an event. */
 static bool open_sem_or_event(const struct args *args, struct syncobj **obj)

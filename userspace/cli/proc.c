@@ -7,7 +7,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "base.h"
 #include "proc.h"
 
 /* Fields of /proc/PID/stat, as proc(5) numbers them. */

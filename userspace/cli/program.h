@@ -3,7 +3,7 @@
 #ifndef CLI_PROGRAM_H
 #define CLI_PROGRAM_H
 
-#include "cli.h"
+#include "base.h"
 
 #define MAX_ARGUMENT_BYTES 4096
 

@@ -6,8 +6,11 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "commands.h"
+#include "explain.h"
 #include "input.h"
 #include "labels.h"
+#include "open.h"
 #include "snapshot.h"
 
 struct stream {

@@ -2,7 +2,8 @@
 /* syncobj rm */
 #include <limits.h>
 
-#include "cli.h"
+#include "commands.h"
+#include "explain.h"
 #include "text.h"
 
 static void warn_of_loss(const char *name, const struct syncobj *obj)

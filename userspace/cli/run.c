@@ -4,6 +4,8 @@
 #include <string.h>
 #include <sys/wait.h>
 
+#include "commands.h"
+#include "explain.h"
 #include "hold.h"
 
 struct request {

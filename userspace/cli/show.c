@@ -2,7 +2,9 @@
 /* syncobj show */
 #include <string.h>
 
+#include "commands.h"
 #include "describe.h"
+#include "explain.h"
 #include "table.h"
 #include "text.h"
 

@@ -8,6 +8,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "explain.h"
 #include "labels.h"
 #include "proc.h"
 #include "snapshot.h"

@@ -3,7 +3,7 @@
 #ifndef CLI_SNAPSHOT_H
 #define CLI_SNAPSHOT_H
 
-#include "cli.h"
+#include "base.h"
 
 struct object {
 	struct syncobj_info info;

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "cli.h"
+#include "base.h"
 #include "table.h"
 #include "text.h"
 

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <wchar.h>
 
-#include "cli.h"
+#include "base.h"
 #include "text.h"
 
 #define NOT_UTF8 UINT32_MAX

@@ -9,7 +9,9 @@
 #include <termios.h>
 #include <unistd.h>
 
+#include "commands.h"
 #include "describe.h"
+#include "explain.h"
 #include "table.h"
 
 #define ENTER_SCREEN "\033[?1049h\033[?25l"

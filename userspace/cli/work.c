@@ -9,6 +9,9 @@
 #include <unistd.h>
 
 #include "attempt.h"
+#include "commands.h"
+#include "explain.h"
+#include "open.h"
 #include "runnable.h"
 #include "text.h"
 
