@@ -50,7 +50,8 @@ agrees() {
 }
 
 statuses_in_source() {
-	sed -nE '/STATUS_SIGNAL/d; s/^\tSTATUS_[A-Z_]+ = ([0-9]+),/\1/p' "$top/userspace/cli/base.h"
+	sed -nE '/STATUS_SIGNAL/d; s/^\tSTATUS_[A-Z_]+ = ([0-9]+),/\1/p' \
+		"$top/userspace/cli/base/base.h"
 }
 
 # refuses STATUS PATTERN ARGUMENT...

@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: MIT
 
 # As in the kernel, an initializer may leave out fields that are zero.
-$(BUILD)/obj/userspace/cli/%.o: DIR_CFLAGS := -DVERSION='"$(VERSION)"' \
+$(BUILD)/obj/userspace/cli/%.o: DIR_CFLAGS := -iquote userspace/cli -DVERSION='"$(VERSION)"' \
 	-Wno-missing-field-initializers
 
-$(BUILD)/syncobj: $(call objects,userspace/cli) $(BUILD)/libsyncobj.a
+$(BUILD)/syncobj: $(call objects,userspace/cli) $(call objects,userspace/cli/*) \
+		$(BUILD)/libsyncobj.a
 	$(LINK)
 
 # Beside the tool, for the tests.

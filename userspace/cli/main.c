@@ -6,9 +6,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "commands.h"
-#include "guess.h"
-#include "proc.h"
+#include "args/guess.h"
+#include "base/proc.h"
+#include "commands/commands.h"
 
 static const struct command help_command;
 
