@@ -3,7 +3,7 @@
 #include <linux/uaccess.h>
 
 #include "compat.h"
-#include "data.h"
+#include "dev.h"
 #include "object/data.h"
 #include "wait/undo.h"
 
@@ -66,7 +66,7 @@ static bool is_hidden(struct so_object *obj, struct so_area *area)
 
 static vm_fault_t data_fault(struct vm_fault *vmf)
 {
-	struct so_object *obj = vmf->vma->vm_file->private_data;
+	struct so_object *obj = so_file_object(vmf->vma->vm_file);
 	pgoff_t index = vmf->pgoff;
 	struct so_area *area = find_area(so_data(obj), &index);
 

@@ -6,15 +6,12 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 
-#include "file.h"
+#include "dev.h"
 #include "kinds/kinds.h"
 #include "object/quota.h"
-#include "object/registry.h"
 #include "owner/death.h"
 #include "owner/owner.h"
 #include "owner/reap.h"
-#include "query.h"
-#include "thread.h"
 #include "wait/line.h"
 #include "wait/undo.h"
 
@@ -119,19 +116,18 @@ static long open_in_group_ioctl(struct syncobj_group_args __user *uargs)
 /* It gives no handle, so the messages of a queue without a name stay private. */
 static long shutdown_by_id_ioctl(const u64 __user *uid)
 {
-	struct so_object *obj;
-	long ret = -EPROTOTYPE;
+	struct so_handle handle = {};
+	long ret;
 	u64 id;
 
 	if (get_user(id, uid))
 		return -EFAULT;
-	obj = so_registry_get_own(id);
-	if (IS_ERR(obj))
-		return PTR_ERR(obj);
-	if (obj->shape.kind == SYNCOBJ_KIND_QUEUE)
-		ret = obj->kind->ioctl(obj, NULL, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
-	so_object_put(obj);
-	return ret;
+	handle.obj = so_registry_get_own(id);
+	if (IS_ERR(handle.obj))
+		return PTR_ERR(handle.obj);
+	ret = handle.obj->kind->ioctl(&handle, SYNCOBJ_IOC_QUEUE_SHUTDOWN, 0);
+	so_object_put(handle.obj);
+	return ret == -ENOTTY ? -EPROTOTYPE : ret;
 }
 
 static long unlink_ioctl(struct syncobj_unlink_args __user *uargs)
@@ -170,7 +166,7 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	case SYNCOBJ_IOC_UNLINK:
 		return unlink_ioctl(uarg);
 	case SYNCOBJ_IOC_LIST:
-		return so_query_ioctl(NULL, NULL, uarg);
+		return so_query_ioctl(NULL, uarg);
 	case SYNCOBJ_IOC_USAGE:
 		return usage_ioctl(uarg);
 	default:
@@ -218,7 +214,6 @@ static int __init syncobj_init(void)
 
 	so_owner_init();
 	so_reap_init(so_recover, so_alert_rt, so_try_alert);
-	so_thread_ioctl_init(&so_object_fops);
 	err = so_accounts_init();
 	if (err)
 		return err;

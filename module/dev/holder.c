@@ -6,9 +6,8 @@
 #include <linux/syncobj.h>
 #include <linux/uaccess.h>
 
-#include "holder.h"
+#include "dev.h"
 #include "owner/holder.h"
-#include "thread.h"
 
 static void close_and_put(struct so_holder *holder)
 {

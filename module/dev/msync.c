@@ -7,25 +7,24 @@
  * msync() is the call that reaches a file through its mapping and may sleep there. It
  * passes on nothing but a range, so each operation has a page of its own.
  */
-#include <linux/fs.h>
 #include <linux/sched/signal.h>
 
 #include "compat.h"
 #include "kinds/kinds.h"
-#include "msync.h"
+#include "dev.h"
 #include "wait/report.h"
 #include "wait/wait.h"
 
 static bool may_use(struct file *file)
 {
-	struct so_object *obj = file->private_data;
+	struct so_object *obj = so_file_object(file);
 
 	return obj->kind == &so_sem_kind && (file->f_mode & FMODE_WRITE);
 }
 
 static vm_fault_t msync_fault(struct vm_fault *vmf)
 {
-	struct so_object *obj = vmf->vma->vm_file->private_data;
+	struct so_object *obj = so_file_object(vmf->vma->vm_file);
 
 	if (vmf->pgoff != SO_MSYNC_PGOFF || (obj->shape.flags & SYNCOBJ_ISOLATED))
 		return VM_FAULT_SIGBUS;
@@ -97,7 +96,7 @@ static int take_within(struct so_object *obj, s64 period)
 /* &file_operations.fsync. Any range but one of the pages is refused, as it is by a pipe. */
 int so_msync(struct file *file, loff_t start, loff_t end, int datasync)
 {
-	struct so_object *obj = file->private_data;
+	struct so_object *obj = so_file_object(file);
 
 	if (!may_use(file) || !PAGE_ALIGNED(start) || end != (start | ~PAGE_MASK))
 		return -EINVAL;
@@ -105,7 +104,7 @@ int so_msync(struct file *file, loff_t start, loff_t end, int datasync)
 	case SYNCOBJ_MSYNC_VALUE:
 		return value_of(obj);
 	case SYNCOBJ_MSYNC_POST:
-		return obj->kind->ioctl(obj, file, SYNCOBJ_IOC_SEM_POST, 1);
+		return obj->kind->ioctl(so_file_handle(file), SYNCOBJ_IOC_SEM_POST, 1);
 	case SYNCOBJ_MSYNC_TRY:
 		return try_take(obj);
 	case SYNCOBJ_MSYNC_SHORT_WAIT:

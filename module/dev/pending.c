@@ -10,8 +10,7 @@
 #include <linux/slab.h>
 
 #include "owner/reap.h"
-#include "pending.h"
-#include "thread.h"
+#include "dev.h"
 #include "wait/wait.h"
 
 /**
@@ -52,7 +51,8 @@ static long end(struct pending *pending)
 	if (xchg(&pending->ended, true))
 		return -EALREADY;
 	ret = so_wait_leave(&pending->wait, -EAGAIN);
-	return so_wait_cancelled(&pending->wait) && (ret < 0 || pending->waiter.obj->kind->stuck) ?
+	return so_wait_cancelled(&pending->wait) &&
+			       (ret < 0 || pending->waiter.obj->kind->gives_holds) ?
 		       -ECANCELED :
 		       ret;
 }
@@ -81,22 +81,14 @@ static void pending_free(struct pending *pending)
 	kfree(pending);
 }
 
-/* Nobody will hear of these units, and no holder's death would bring them back. */
-static void return_units(const struct so_waiter *waiter)
-{
-	struct so_object *obj = waiter->obj;
-
-	if (obj->kind->kind == SYNCOBJ_KIND_SEM && obj->kind->ownerless)
-		obj->kind->ioctl(obj, NULL, SYNCOBJ_IOC_SEM_POST, waiter->req.units);
-}
-
 static int pending_release(struct inode *inode, struct file *file)
 {
 	struct pending *pending = file->private_data;
 	struct so_holder *holder = pending->wait.holder;
+	struct so_object *obj = pending->waiter.obj;
 
-	if (end(pending) >= 0)
-		return_units(&pending->waiter);
+	if (end(pending) >= 0 && obj->kind->give_back)
+		obj->kind->give_back(obj, pending->waiter.req.units);
 	if (holder) {
 		remove_wait_queue(&holder->closed, &pending->on_close);
 		so_owner_put(&holder->owner);
@@ -121,7 +113,7 @@ static int prepare(struct pending *pending, struct so_object *obj, struct so_req
 	pending->timeout = so_timeout_in(KTIME_MAX);
 	so_wait_init(&pending->wait, &pending->waiter, 1, &pending->timeout);
 	/* A thread could not tell from when on it held a lock, and may be gone by then. */
-	if ((obj->kind->stuck && !pending->wait.holder) || req->mode == SYNCOBJ_QUIET)
+	if ((obj->kind->gives_holds && !pending->wait.holder) || req->mode == SYNCOBJ_QUIET)
 		return -EINVAL;
 	return obj->kind->prepare(obj, req) ?: so_wait_add(&pending->wait, 0, obj, req);
 }
@@ -157,8 +149,10 @@ long so_begin_ioctl(struct file *object_file, struct syncobj_begin_args __user *
 	pending = kzalloc(sizeof(*pending), GFP_KERNEL_ACCOUNT);
 	if (!pending)
 		return -ENOMEM;
-	req = (struct so_request){ .mode = args.mode, .units = args.units, .file = object_file };
-	fd = prepare(pending, object_file->private_data, &req) ?: get_unused_fd_flags(O_CLOEXEC);
+	req = (struct so_request){ .mode = args.mode,
+				   .units = args.units,
+				   .handle = so_file_handle(object_file) };
+	fd = prepare(pending, req.handle->obj, &req) ?: get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0) {
 		pending_free(pending);
 		return fd;

@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The ioctls that describe an object: INFO, QUERY and LIST. */
 #include <linux/cred.h>
-#include <linux/fs.h>
 #include <linux/slab.h>
 
 #include "object/data.h"
-#include "object/registry.h"
-#include "query.h"
+#include "dev.h"
 #include "wait/report.h"
 
 /* Keeps the buffer for one query below 4 MiB. */
@@ -16,18 +14,20 @@
 #define LATER_PROTOCOLS (SYNCOBJ_ROLLBACK | SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE)
 
 /* @file is the handle that asks, or NULL. */
-void so_query_info(struct so_object *obj, struct file *file, struct syncobj_info *info)
+static void describe(struct so_object *obj, struct file *file, struct syncobj_info *info)
 {
 	*info = (struct syncobj_info){
 		.id = obj->id,
 		.kind = obj->shape.kind,
-		.flags = obj->shape.flags | so_registry_flags(obj, file),
+		.flags = obj->shape.flags | so_registry_flags(obj),
 		.mode = obj->mode,
 		.uid = from_kuid_munged(current_user_ns(), obj->uid),
 		.gid = from_kgid_munged(current_user_ns(), obj->gid),
 		.count = obj->shape.count,
 		.msg_size = obj->shape.msg_size,
 	};
+	if (file && ((struct so_file *)file->private_data)->created)
+		info->flags |= SYNCOBJ_CREATED;
 	if (file && !(file->f_mode & FMODE_WRITE))
 		info->flags |= SYNCOBJ_INSPECT;
 	if (!(info->flags & (SYNCOBJ_INSPECT | SYNCOBJ_ISOLATED | LATER_PROTOCOLS)))
@@ -35,6 +35,14 @@ void so_query_info(struct so_object *obj, struct file *file, struct syncobj_info
 	if (so_data(obj))
 		info->data_size = so_data(obj)->bytes.size;
 	strscpy(info->name, obj->name, sizeof(info->name));
+}
+
+long so_info_ioctl(struct file *file, struct syncobj_info __user *uinfo)
+{
+	struct syncobj_info info;
+
+	describe(so_file_object(file), file, &info);
+	return copy_to_user(uinfo, &info, sizeof(info)) ? -EFAULT : 0;
 }
 
 static long answer(struct so_object *obj, struct file *file, struct syncobj_query_args *args,
@@ -49,7 +57,7 @@ static long answer(struct so_object *obj, struct file *file, struct syncobj_quer
 	report.parties = kvcalloc(report.max_parties, sizeof(*report.parties), GFP_KERNEL_ACCOUNT);
 	if (!report.parties)
 		return -ENOMEM;
-	so_query_info(obj, file, &args->info);
+	describe(obj, file, &args->info);
 	so_report(obj, &report);
 	args->nr_parties = report.nr_parties;
 	if (copy_to_user(u64_to_user_ptr(args->parties), report.parties,
@@ -60,18 +68,18 @@ static long answer(struct so_object *obj, struct file *file, struct syncobj_quer
 	return err;
 }
 
-/* SYNCOBJ_IOC_QUERY; or, without an object and a file, SYNCOBJ_IOC_LIST. */
-long so_query_ioctl(struct so_object *obj, struct file *file,
-		    struct syncobj_query_args __user *uargs)
+/* SYNCOBJ_IOC_QUERY; or, without a file, SYNCOBJ_IOC_LIST. */
+long so_query_ioctl(struct file *file, struct syncobj_query_args __user *uargs)
 {
 	struct syncobj_query_args args = {};
+	struct so_object *obj;
 	long err;
 
 	if (copy_from_user(&args, uargs, offsetof(struct syncobj_query_args, info)))
 		return -EFAULT;
-	if (memchr_inv(args.reserved, 0, sizeof(args.reserved)) || (obj && args.after))
+	if (memchr_inv(args.reserved, 0, sizeof(args.reserved)) || (file && args.after))
 		return -EINVAL;
-	obj = obj ? so_object_get(obj) : so_registry_next(args.after);
+	obj = file ? so_object_get(so_file_object(file)) : so_registry_next(args.after);
 	if (IS_ERR(obj))
 		return PTR_ERR(obj);
 	err = answer(obj, file, &args, uargs);

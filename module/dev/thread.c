@@ -5,16 +5,11 @@
  * them, so a process that was handed an object needs no access to the device.
  */
 #include <linux/file.h>
-#include <linux/mm.h>
 #include <linux/slab.h>
 
-#include "holder.h"
-#include "thread.h"
+#include "dev.h"
 #include "wait/deadlock.h"
 #include "wait/wait.h"
-
-/* Tells an object's file from any other. */
-static const struct file_operations *object_fops __ro_after_init;
 
 /* The memory of a wait for several objects; @files keeps those alive. */
 struct wait_set {
@@ -86,12 +81,12 @@ static int add_entry(struct wait_set *set, u32 index)
 		return -EINVAL;
 	file = fget(entry->fd);
 	set->files[index] = file;
-	if (!file || file->f_op != object_fops)
+	if (!file || !so_is_object_file(file))
 		return -EBADF;
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EACCES;
-	obj = file->private_data;
-	req.file = file;
+	req.handle = so_file_handle(file);
+	obj = req.handle->obj;
 	if (set->wait.all && !add_in_order(set->wait.lock_order, index, obj))
 		return -EINVAL;
 	return obj->kind->prepare(obj, &req) ?: so_wait_add(&set->wait, index, obj, &req);
@@ -161,44 +156,6 @@ static long wait_ioctl(struct syncobj_wait_args __user *uargs)
 	return so_timeout_restart(&timeout, &uargs->timeout, ret);
 }
 
-/* Return: a reference to the file that is mapped at @addr, or an error pointer. */
-static struct file *get_mapped_file(unsigned long addr)
-{
-	struct file *file = ERR_PTR(-EBADF);
-	struct vm_area_struct *vma;
-
-	if (mmap_read_lock_killable(current->mm))
-		return ERR_PTR(-EINTR);
-	vma = vma_lookup(current->mm, untagged_addr(addr));
-	if (vma && vma->vm_file && vma->vm_file->f_op == object_fops)
-		file = get_file(vma->vm_file);
-	mmap_read_unlock(current->mm);
-	return file;
-}
-
-/*
- * A mapping keeps its file alive, so an object that is mapped needs no descriptor of its own.
- * @own, unless it is NULL, is the file that address 0 stands for.
- */
-long so_by_address_ioctl(struct file *own, struct syncobj_by_address_args __user *uargs)
-{
-	struct syncobj_by_address_args args;
-	struct file *file;
-	long ret;
-
-	if (copy_from_user(&args, uargs, sizeof(args)))
-		return -EFAULT;
-	if (args.cmd == SYNCOBJ_IOC_BY_ADDRESS ||
-	    memchr_inv(args.reserved, 0, sizeof(args.reserved)))
-		return -EINVAL;
-	file = own && !args.addr ? get_file(own) : get_mapped_file(args.addr);
-	if (IS_ERR(file))
-		return PTR_ERR(file);
-	ret = file->f_op->unlocked_ioctl(file, args.cmd, args.arg);
-	fput(file);
-	return ret;
-}
-
 /* @own is the file that got the ioctl. */
 long so_thread_ioctl(struct file *own, unsigned int cmd, void __user *uarg)
 {
@@ -212,13 +169,8 @@ long so_thread_ioctl(struct file *own, unsigned int cmd, void __user *uarg)
 	case SYNCOBJ_IOC_CYCLE:
 		return cycle_ioctl(uarg);
 	case SYNCOBJ_IOC_BY_ADDRESS:
-		return so_by_address_ioctl(own->f_op == object_fops ? own : NULL, uarg);
+		return so_by_address_ioctl(so_is_object_file(own) ? own : NULL, uarg);
 	default:
 		return so_holder_ioctl(own, cmd, uarg);
 	}
-}
-
-void __init so_thread_ioctl_init(const struct file_operations *fops)
-{
-	object_fops = fops;
 }

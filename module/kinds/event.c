@@ -72,7 +72,7 @@ static bool event_open(struct so_object *obj, const u32 *routing)
 	return so_open_owner_word(obj, 0, event_word(obj), routing[0]);
 }
 
-static __poll_t event_poll(struct so_object *obj)
+static __poll_t event_poll(struct so_object *obj, const struct so_handle *handle)
 {
 	u64 value = so_word_get(event_word(obj));
 
@@ -122,9 +122,9 @@ static int event_change(struct so_object *obj, unsigned int cmd, struct so_owner
 	}
 }
 
-static long event_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
-			unsigned long arg)
+static long event_ioctl(const struct so_handle *handle, unsigned int cmd, unsigned long arg)
 {
+	struct so_object *obj = handle->obj;
 	struct so_owner *owner = NULL;
 	int err;
 

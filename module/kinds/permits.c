@@ -152,7 +152,7 @@ static bool permits_stuck(struct so_object *obj, const struct so_request *req, u
 	return true;
 }
 
-static __poll_t permits_poll(struct so_object *obj)
+static __poll_t permits_poll(struct so_object *obj, const struct so_handle *handle)
 {
 	return to_permits(obj)->free ? SO_POLL_IN : 0;
 }
@@ -227,9 +227,10 @@ static int permits_held(struct so_object *obj, struct syncobj_permit_set __user 
 	return copy_to_user(uset, &own, sizeof(own)) ? -EFAULT : count;
 }
 
-static long permits_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
-			  unsigned long arg)
+static long permits_ioctl(const struct so_handle *handle, unsigned int cmd, unsigned long arg)
 {
+	struct so_object *obj = handle->obj;
+
 	switch (cmd) {
 	case SYNCOBJ_IOC_SEM_POST:
 		return permits_post(obj, arg);
@@ -247,6 +248,7 @@ const struct so_kind so_permits_kind = {
 	.kind = SYNCOBJ_KIND_SEM,
 	.selector = SYNCOBJ_OWNED,
 	.size = sizeof(struct so_permits),
+	.gives_holds = true,
 	.nr_lines = 1,
 	.measure = permits_measure,
 	.prepare = permits_prepare,

@@ -420,7 +420,7 @@ static bool rwlock_stuck(struct so_object *obj, const struct so_request *req, u6
 	return false;
 }
 
-static __poll_t rwlock_poll(struct so_object *obj)
+static __poll_t rwlock_poll(struct so_object *obj, const struct so_handle *handle)
 {
 	return (may_read(obj) ? SO_POLL_IN : 0) | (may_write(obj) ? SO_POLL_OUT : 0) |
 	       (READ_ONCE(rwlock_page(obj)->owner_dead) ? EPOLLPRI : 0);
@@ -481,9 +481,9 @@ static int release_hold(struct so_object *obj, unsigned int cmd, u64 id, void **
 	return 0;
 }
 
-static long rwlock_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
-			 unsigned long arg)
+static long rwlock_ioctl(const struct so_handle *handle, unsigned int cmd, unsigned long arg)
 {
+	struct so_object *obj = handle->obj;
 	u64 id = so_current_id();
 	void *spare = NULL;
 	int err;
@@ -512,6 +512,7 @@ const struct so_kind so_rwlock_kind = {
 	.kind = SYNCOBJ_KIND_RWLOCK,
 	.options = SYNCOBJ_PREFER_READERS | SYNCOBJ_ROLLBACK,
 	.size = sizeof(struct so_rwlock),
+	.gives_holds = true,
 	.carries_data = true,
 	.nr_lines = 2,
 	.handoff_lines = BIT(READERS),

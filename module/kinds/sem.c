@@ -73,7 +73,7 @@ static bool sem_open(struct so_object *obj, const u32 *routing)
 	return true;
 }
 
-static __poll_t sem_poll(struct so_object *obj)
+static __poll_t sem_poll(struct so_object *obj, const struct so_handle *handle)
 {
 	return sem_value(obj) ? SO_POLL_IN : 0;
 }
@@ -106,9 +106,15 @@ static int sem_post(struct so_object *obj, unsigned long units)
 	return err;
 }
 
-static long sem_ioctl(struct so_object *obj, struct file *file, unsigned int cmd, unsigned long arg)
+/* No owner's death would bring them back. */
+static void sem_give_back(struct so_object *obj, u32 units)
 {
-	return cmd == SYNCOBJ_IOC_SEM_POST ? sem_post(obj, arg) : -ENOTTY;
+	sem_post(obj, units);
+}
+
+static long sem_ioctl(const struct so_handle *handle, unsigned int cmd, unsigned long arg)
+{
+	return cmd == SYNCOBJ_IOC_SEM_POST ? sem_post(handle->obj, arg) : -ENOTTY;
 }
 
 const struct so_kind so_sem_kind = {
@@ -122,6 +128,7 @@ const struct so_kind so_sem_kind = {
 	.init = sem_init,
 	.prepare = sem_prepare,
 	.try_take = sem_try_take,
+	.give_back = sem_give_back,
 	.ioctl = sem_ioctl,
 	.shut = sem_shut,
 	.available = sem_available,

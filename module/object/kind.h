@@ -5,7 +5,6 @@
 #include <linux/limits.h>
 #include <linux/types.h>
 
-struct file;
 struct so_object;
 struct so_report;
 struct so_request;
@@ -24,6 +23,12 @@ struct so_shape {
 	u32 msg_size;
 };
 
+/* An object as one open file has it. @private is NULL unless &so_kind.attach has set it. */
+struct so_handle {
+	struct so_object *obj;
+	void *private;
+};
+
 /* What an object needs: mapped bytes, and owners to watch at one time. */
 struct so_needs {
 	size_t bytes;
@@ -39,6 +44,7 @@ struct so_needs {
  * @size: of its structure, which begins with struct so_object
  * @count_is_value: the count is an initial value, and no part of the shape
  * @ownerless: waiting does not need the caller to be registered
+ * @gives_holds: a wait leaves its caller an owner, whom others may then wait for
  * @carries_data: it may be given data
  * @nr_lines: how many lines it uses
  * @handoff_lines: bit N is set if line N is always served by hand-off
@@ -47,7 +53,10 @@ struct so_needs {
  * @destroy: optional
  * @prepare: check a request, and choose its line and role; may sleep
  * @try_take: optional; the fast path, for callers that have no mapping
- * @ioctl: the kind's own commands, made on that file, which only a queue looks at
+ * @give_back: optional; return units that were handed over, and that nobody has collected
+ * @ioctl: the kind's own commands
+ * @attach: optional; give a new handle a meaning of the kind's own
+ * @detach: that handle is being closed
  *
  * The rest run under the object's lock:
  *
@@ -58,12 +67,12 @@ struct so_needs {
  * @open: open the fast path, given the routing bits that each line needs, and
  *	watch the owners who keep those lines waiting. Returns false if one of
  *	them died or left since @shut.
- * @stuck: optional; whether only stuck threads could satisfy the waiter. It asks
+ * @stuck: with @gives_holds; whether only stuck threads could satisfy the waiter. It asks
  *	so_stuck() about each, and so_search_step() in any loop that the shape does not
  *	bound. The fast path may be open.
  * @rt_bystander: optional; a real-time thread that sleeps in none of the object's lines,
  *	but that the owner's death would wake; or NULL
- * @poll: what is ready
+ * @poll: what is ready for that handle; with NULL, for any
  * @report: add the value and the holders
  */
 struct so_kind {
@@ -74,6 +83,7 @@ struct so_kind {
 	size_t size;
 	bool count_is_value;
 	bool ownerless;
+	bool gives_holds;
 	bool carries_data;
 	u32 nr_lines;
 	u32 handoff_lines;
@@ -83,8 +93,10 @@ struct so_kind {
 	void (*destroy)(struct so_object *obj);
 	int (*prepare)(struct so_object *obj, struct so_request *req);
 	bool (*try_take)(struct so_object *obj, u32 units);
-	long (*ioctl)(struct so_object *obj, struct file *file, unsigned int cmd,
-		      unsigned long arg);
+	void (*give_back)(struct so_object *obj, u32 units);
+	long (*ioctl)(const struct so_handle *handle, unsigned int cmd, unsigned long arg);
+	int (*attach)(struct so_handle *handle, unsigned long arg);
+	void (*detach)(struct so_handle *handle);
 
 	void (*shut)(struct so_object *obj);
 	s64 (*available)(struct so_waiter *waiter);
@@ -93,7 +105,7 @@ struct so_kind {
 	bool (*stuck)(struct so_object *obj, const struct so_request *req, u64 id,
 		      struct so_search *search);
 	struct so_waiter *(*rt_bystander)(struct so_object *obj);
-	__poll_t (*poll)(struct so_object *obj);
+	__poll_t (*poll)(struct so_object *obj, const struct so_handle *handle);
 	void (*report)(struct so_object *obj, struct so_report *report);
 };
 

@@ -45,6 +45,15 @@ struct page *so_object_page(struct so_object *obj, pgoff_t index)
 	return is_vmalloc_addr(addr) ? vmalloc_to_page(addr) : virt_to_page(addr);
 }
 
+/* For a new @file. Every anonymous file starts with the same one, whose lock mmap() takes. */
+struct address_space *so_object_mapping(struct so_object *obj, struct file *file)
+{
+	/* Racing openers store the same values. */
+	WRITE_ONCE(obj->mapping.host, file_inode(file));
+	WRITE_ONCE(obj->mapping.a_ops, file->f_mapping->a_ops);
+	return &obj->mapping;
+}
+
 static size_t charged_bytes(struct so_object *obj)
 {
 	return obj->bytes + obj->kind->size + obj->nr_watches * sizeof(struct so_watch);

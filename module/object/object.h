@@ -98,7 +98,6 @@ struct so_line {
  * @by_id: in @space
  * @by_name: in @space, or cleared
  * @handles: open files
- * @creator: the file that created it, while that is open
  * @persistent: the name holds a reference
  * @retired: it has left @space, and its quota is released
  */
@@ -149,7 +148,6 @@ struct so_object {
 	struct rb_node by_id;
 	struct rb_node by_name;
 	unsigned long handles;
-	struct file *creator;
 	bool persistent;
 	bool retired;
 };
@@ -158,6 +156,7 @@ struct so_object *so_object_create(struct so_account *account, const struct so_k
 				   const struct so_shape *shape, const char *name, umode_t mode);
 void so_object_retire(struct so_object *obj);
 void so_object_put(struct so_object *obj);
+struct address_space *so_object_mapping(struct so_object *obj, struct file *file);
 struct page *so_object_page(struct so_object *obj, pgoff_t index);
 void so_object_add_user(struct so_object *obj);
 struct so_mapper *so_object_add_mapper(struct so_object *obj, struct mm_struct *mm);

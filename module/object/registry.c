@@ -324,8 +324,7 @@ static int check_existing(struct so_object *obj, const struct so_open *open, boo
 	return 0;
 }
 
-static struct so_object *attach_as(const struct so_open *open, struct so_object *fresh,
-				   bool privileged)
+static struct so_object *attach_as(struct so_open *open, struct so_object *fresh, bool privileged)
 {
 	struct so_object *obj;
 	int err = 0;
@@ -336,7 +335,7 @@ static struct so_object *attach_as(const struct so_open *open, struct so_object 
 		err = check_existing(obj, open, privileged);
 	} else if (fresh) {
 		obj = fresh;
-		obj->creator = open->file;
+		open->created = true;
 		publish(obj, current_space());
 	} else {
 		err = -ENOENT;
@@ -352,7 +351,7 @@ static struct so_object *attach_as(const struct so_open *open, struct so_object 
 }
 
 /* Open the object of that name, or else give the name to @fresh, if not NULL. */
-static struct so_object *attach(const struct so_open *open, struct so_object *fresh)
+static struct so_object *attach(struct so_open *open, struct so_object *fresh)
 {
 	struct so_object *obj = attach_as(open, fresh, false);
 
@@ -361,7 +360,7 @@ static struct so_object *attach(const struct so_open *open, struct so_object *fr
 	return obj;
 }
 
-static struct so_object *create(const struct so_open *open, struct so_account *account)
+static struct so_object *create(struct so_open *open, struct so_account *account)
 {
 	struct deferred_puts puts = {};
 	struct so_space *space = space_get();
@@ -373,8 +372,6 @@ static struct so_object *create(const struct so_open *open, struct so_account *a
 	if (!IS_ERR(obj)) {
 		if (gid_valid(open->gid))
 			obj->gid = open->gid;
-		obj->mapping.host = file_inode(open->file);
-		obj->mapping.a_ops = open->file->f_mapping->a_ops;
 		puts.obj = obj;
 		obj = attach(open, obj);
 	}
@@ -385,7 +382,7 @@ static struct so_object *create(const struct so_open *open, struct so_account *a
 }
 
 /* Without the name's lock, every racing creator would pay for a copy of the object. */
-static struct so_object *create_named(const struct so_open *open, struct so_account *account)
+static struct so_object *create_named(struct so_open *open, struct so_account *account)
 {
 	struct so_name_lock lock;
 	struct so_object *obj;
@@ -406,7 +403,7 @@ static struct so_object *create_named(const struct so_open *open, struct so_acco
  *
  * Return: a reference for so_registry_close() to drop, or an error pointer.
  */
-struct so_object *so_registry_open(const struct so_open *open)
+struct so_object *so_registry_open(struct so_open *open)
 {
 	struct so_account *account;
 	struct so_object *obj;
@@ -424,13 +421,11 @@ struct so_object *so_registry_open(const struct so_open *open)
 	return obj;
 }
 
-void so_registry_close(struct so_object *obj, struct file *file)
+void so_registry_close(struct so_object *obj)
 {
 	struct deferred_puts puts = { .obj = obj };
 
 	raw_spin_lock(&registry_lock);
-	if (obj->creator == file)
-		obj->creator = NULL;
 	if (!--obj->handles && !obj->persistent)
 		drop_name(obj, &puts);
 	unlock_and_put(&puts);
@@ -518,16 +513,14 @@ struct so_object *so_registry_get_own(u64 id)
 	return ERR_PTR(err);
 }
 
-/* Return: the registry's part of &syncobj_info.flags; @file may be NULL. */
-u32 so_registry_flags(struct so_object *obj, struct file *file)
+/* Return: the registry's part of &syncobj_info.flags. */
+u32 so_registry_flags(struct so_object *obj)
 {
 	u32 flags = 0;
 
 	raw_spin_lock(&registry_lock);
 	if (obj->persistent)
 		flags |= SYNCOBJ_PERSIST;
-	if (file && obj->creator == file)
-		flags |= SYNCOBJ_CREATED;
 	if (*obj->name && RB_EMPTY_NODE(&obj->by_name))
 		flags |= SYNCOBJ_UNLINKED;
 	raw_spin_unlock(&registry_lock);

@@ -12,7 +12,7 @@
  * @flags: SYNCOBJ_CREATE, EXCL, PERSIST and INSPECT
  * @mode: permission bits
  * @gid: the group that the object must have; INVALID_GID for any, and the caller's if new
- * @file: the handle to be
+ * @created: set if the call made the object
  */
 struct so_open {
 	const struct so_kind *kind;
@@ -21,15 +21,15 @@ struct so_open {
 	u32 flags;
 	umode_t mode;
 	kgid_t gid;
-	struct file *file;
+	bool created;
 };
 
-struct so_object *so_registry_open(const struct so_open *open);
-void so_registry_close(struct so_object *obj, struct file *file);
+struct so_object *so_registry_open(struct so_open *open);
+void so_registry_close(struct so_object *obj);
 int so_registry_unlink(const char *name);
 struct so_object *so_registry_next(u64 after);
 struct so_object *so_registry_get_own(u64 id);
-u32 so_registry_flags(struct so_object *obj, struct file *file);
+u32 so_registry_flags(struct so_object *obj);
 bool so_registry_may_inspect(struct so_object *obj);
 void so_registry_exit(void);
 

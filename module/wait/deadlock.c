@@ -206,7 +206,7 @@ static bool request_stuck(struct so_search *search, struct so_object *obj,
 {
 	bool stuck;
 
-	if (!obj->kind->stuck)
+	if (!obj->kind->gives_holds)
 		return false;
 	spin_lock(&obj->lock);
 	stuck = obj->kind->stuck(obj, req, id, search);

@@ -175,7 +175,8 @@ int so_may_take(struct so_waiter *waiter)
 		return available;
 	if (available < waiter->req.units)
 		return -EAGAIN;
-	return available == SO_REENTRY || waiter->req.takes_nothing || has_turn(waiter) ? 0 : -EAGAIN;
+	return available == SO_REENTRY || waiter->req.takes_nothing || has_turn(waiter) ? 0 :
+											  -EAGAIN;
 }
 
 /**
@@ -338,7 +339,7 @@ static void serve_observers(struct so_object *obj, u32 *routing)
  */
 static void serve_pollers(struct so_object *obj, u32 *routing)
 {
-	__poll_t ready = obj->kind->poll(obj);
+	__poll_t ready = obj->kind->poll(obj, NULL);
 	__poll_t news = ready & (~obj->polled | obj->gained);
 
 	obj->polled = ready;
@@ -378,7 +379,8 @@ static struct so_waiter *more_urgent(struct so_line *line, struct so_waiter *bes
 {
 	struct so_waiter *waiter = NULL;
 
-	so_for_each_rt_waiter(waiter, line) {
+	so_for_each_rt_waiter(waiter, line)
+	{
 		int prio = so_waiter_prio(waiter);
 
 		if (prio < *best_prio && !so_waiter_gone(waiter)) {

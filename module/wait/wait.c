@@ -55,7 +55,7 @@ int so_wait_add(struct so_wait *wait, u32 index, struct so_object *obj,
 			return PTR_ERR(thread);
 		wait->thread = thread;
 	}
-	if (obj->kind->stuck) {
+	if (obj->kind->gives_holds) {
 		wait->check_deadlock = true;
 		so_object_add_user(obj);
 	}

@@ -18,7 +18,7 @@
  * struct so_request - what is wanted of one object
  * @mode: SYNCOBJ_TAKE, READ, WRITE or QUIET
  * @units: how many
- * @file: through which it is asked for, if the kind may care
+ * @handle: through which it is asked for
  * @line: where to queue; the kind sets this and the rest
  * @role: SYNCOBJ_ROLE_*
  * @takes_nothing: it only wants to hear when it could
@@ -30,7 +30,7 @@
 struct so_request {
 	u32 mode;
 	u32 units;
-	const struct file *file;
+	const struct so_handle *handle;
 	u8 line;
 	u8 role;
 	bool takes_nothing;

@@ -118,7 +118,7 @@ static bool monitor_stuck(struct so_object *obj, const struct so_request *req, u
 	return owner != id && so_stuck(search, obj, owner);
 }
 
-static __poll_t monitor_poll(struct so_object *obj)
+static __poll_t monitor_poll(struct so_object *obj, const struct so_handle *handle)
 {
 	return (monitor_owner(obj) ? 0 : SO_POLL_IN) |
 	       (READ_ONCE(monitor_page(obj)->owner_dead) ? EPOLLPRI : 0);
@@ -154,9 +154,10 @@ static int owner_ioctl(struct so_object *obj, unsigned int cmd, unsigned long ar
 	return 0;
 }
 
-static long monitor_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
-			  unsigned long arg)
+static long monitor_ioctl(const struct so_handle *handle, unsigned int cmd, unsigned long arg)
 {
+	struct so_object *obj = handle->obj;
+
 	switch (cmd) {
 	case SYNCOBJ_IOC_MONITOR_LEAVE:
 	case SYNCOBJ_IOC_REPAIRED:
@@ -180,6 +181,7 @@ const struct so_kind so_monitor_kind = {
 	.kind = SYNCOBJ_KIND_MONITOR,
 	.options = SYNCOBJ_HOARE | SYNCOBJ_PRIO_INHERIT | SYNCOBJ_ROLLBACK,
 	.size = sizeof(struct so_monitor),
+	.gives_holds = true,
 	.carries_data = true,
 	.nr_lines = 2,
 	.handoff_lines = BIT(MONITOR_URGENT),

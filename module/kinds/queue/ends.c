@@ -45,20 +45,32 @@ static void dismiss_members(struct so_line *line)
 	}
 }
 
+static void settle_members(struct so_queue *queue)
+{
+	struct so_object *obj = &queue->obj;
+	u32 before = queue->cut_off;
+
+	queue->cut_off = so_sides_cut_off(queue);
+	if (!list_empty(&queue->members)) {
+		dismiss_members(&obj->lines[QUEUE_RECV]);
+		dismiss_members(&obj->lines[QUEUE_SEND]);
+	}
+	/* Event loops can make these lines long. Whoever comes later is answered on arrival. */
+	if (queue->cut_off & ~before) {
+		dismiss_members(&obj->lines[QUEUE_READABLE]);
+		dismiss_members(&obj->lines[QUEUE_WRITABLE]);
+		wake_up_poll(&obj->pollers, EPOLLHUP | SO_POLL_IN | SO_POLL_OUT);
+	}
+}
+
 /* After any change to a locked queue that its lines cannot discover by being served. */
 void so_queue_settle(struct so_queue *queue)
 {
 	so_queue_reap_loans(queue);
-	if (unlikely(so_members_alone(queue))) {
-		dismiss_members(&queue->obj.lines[QUEUE_RECV]);
-		dismiss_members(&queue->obj.lines[QUEUE_SEND]);
-	}
-	/* Event loops can make these lines long. Whoever comes later is answered on arrival. */
-	if (unlikely(so_members_newly_cut_off(queue))) {
-		dismiss_members(&queue->obj.lines[QUEUE_READABLE]);
-		dismiss_members(&queue->obj.lines[QUEUE_WRITABLE]);
-		wake_up_poll(&queue->obj.pollers, EPOLLHUP | SO_POLL_IN | SO_POLL_OUT);
-	}
+	if (unlikely(queue->deserted))
+		settle_members(queue);
+	else
+		queue->cut_off = 0;
 }
 
 /* Release whatever ends of a locked queue a thread holds. */
@@ -97,14 +109,16 @@ static bool is_finished(struct so_queue *queue, struct ring_view view)
 	       !(back_owner(queue) && front_owner(queue));
 }
 
-__poll_t so_queue_poll(struct so_object *obj)
+__poll_t so_queue_poll(struct so_object *obj, const struct so_handle *handle)
 {
 	struct so_queue *queue = to_queue(obj);
 	struct ring_view view = ring_view(&queue->ring);
+	u32 cut_off = unlikely(queue->deserted) ? so_sides_cut_off(queue) & side_of(handle) : 0;
 
 	return (view.queued ? SO_POLL_IN : 0) | (view.room ? SO_POLL_OUT : 0) |
 	       (queue->shutdown ? SO_POLL_OUT | EPOLLRDHUP : 0) |
-	       (is_finished(queue, view) ? SO_POLL_IN | EPOLLHUP : 0);
+	       (is_finished(queue, view) || cut_off == SYNCOBJ_READ ? SO_POLL_IN | EPOLLHUP : 0) |
+	       (cut_off == SYNCOBJ_WRITE ? SO_POLL_OUT | EPOLLHUP : 0);
 }
 
 /* An end lasts only for a call, so it is the thread's even in a call for a holder. */
@@ -120,7 +134,7 @@ static bool observed(struct so_queue *queue, struct so_waiter *waiter)
 	if (waiter->req.mode == SYNCOBJ_QUIET)
 		return !so_thread_in_process(back_owner(queue), task) &&
 		       !so_thread_in_process(front_owner(queue), task);
-	return (so_queue_poll(&queue->obj) | so_member_poll(&queue->obj, waiter->req.file)) &
+	return so_queue_poll(&queue->obj, waiter->req.handle) &
 	       (waiter->req.mode == SYNCOBJ_READ ? EPOLLIN : EPOLLOUT);
 }
 
@@ -128,10 +142,10 @@ static bool has_lost_peers(struct so_queue *queue, const struct so_request *req,
 			   struct ring_view view)
 {
 	if (req->line == QUEUE_SEND)
-		return !view.room && so_member_alone(queue, req->file, SYNCOBJ_WRITE);
+		return !view.room && is_alone(req->handle, SYNCOBJ_WRITE, queue->deserted);
 	return req->line == QUEUE_RECV && !view.queued &&
 	       !(view.claimed && (req->param & QUEUE_DRAINING)) &&
-	       so_member_alone(queue, req->file, SYNCOBJ_READ);
+	       is_alone(req->handle, SYNCOBJ_READ, queue->deserted);
 }
 
 s64 so_queue_available(struct so_waiter *waiter)
@@ -255,7 +269,7 @@ static int wait_in_line(struct so_ends *op, u8 line, struct so_timeout *timeout)
 	};
 	const struct so_request req = {
 		.units = 1,
-		.file = op->file,
+		.handle = op->handle,
 		.line = line,
 		.role = roles[line],
 		.param = op->ends | (op->draining ? QUEUE_DRAINING : 0),
@@ -280,8 +294,8 @@ static bool try_is_hopeless(struct so_ends *op)
 		hopeless = (obj->shape.flags & SYNCOBJ_FIFO) &&
 			   so_line_first(&obj->lines[op->line]);
 	else
-		hopeless = !so_member_alone(op->queue, op->file,
-					    sending ? SYNCOBJ_WRITE : SYNCOBJ_READ);
+		hopeless = !is_alone(op->handle, sending ? SYNCOBJ_WRITE : SYNCOBJ_READ,
+				     op->queue->deserted);
 	so_unlock(obj);
 	return hopeless;
 }

@@ -7,7 +7,7 @@
 /**
  * struct so_ends - one operation's hold on the ends of a queue, or its wait for them
  * @queue: the queue
- * @file: through which it is made, if it may wait for messages or room
+ * @handle: through which it is made, if it may wait for messages or room
  * @id: the caller
  * @ends: those it needs
  * @line: where it waits for messages or room; QUEUE_ENDS if it needs neither
@@ -21,7 +21,7 @@
  */
 struct so_ends {
 	struct so_queue *queue;
-	const struct file *file;
+	const struct so_handle *handle;
 	u64 id;
 	unsigned int ends;
 	u8 line;
@@ -38,6 +38,7 @@ bool so_ends_trylock(struct so_ends *op);
 bool so_ends_spin(struct so_ends *op);
 int so_ends_lock(struct so_ends *op);
 long so_ends_unlock(struct so_ends *op, struct ring_move *move, long ret);
+void so_queue_settle(struct so_queue *queue);
 void so_queue_drop_ends(struct so_queue *queue, u64 id);
 
 /* For struct so_kind. */
@@ -45,6 +46,6 @@ void so_queue_shut(struct so_object *obj);
 s64 so_queue_available(struct so_waiter *waiter);
 int so_queue_take(struct so_waiter *waiter);
 bool so_queue_open(struct so_object *obj, const u32 *routing);
-__poll_t so_queue_poll(struct so_object *obj);
+__poll_t so_queue_poll(struct so_object *obj, const struct so_handle *handle);
 
 #endif /* SO_ENDS_H */

@@ -8,10 +8,13 @@
  *	loans.c		taking back what the dead had claimed or reserved
  *	members.c	who is attached
  */
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+
 #include "ends.h"
 #include "kinds/kinds.h"
+#include "members.h"
 #include "owner/robust.h"
-#include "wait/report.h"
 
 static int queue_measure(const struct so_shape *shape, struct so_needs *needs)
 {
@@ -34,6 +37,7 @@ static void queue_init(struct so_object *obj, u32 capacity)
 {
 	ring_init(&to_queue(obj)->ring, obj->pages, capacity, obj->shape.msg_size,
 		  obj->shape.flags);
+	INIT_LIST_HEAD(&to_queue(obj)->members);
 }
 
 static int queue_prepare(struct so_object *obj, struct so_request *req)
@@ -113,9 +117,9 @@ static int queue_unlock(struct so_queue *queue)
 	return 0;
 }
 
-static long queue_ioctl(struct so_object *obj, struct file *file, unsigned int cmd,
-			unsigned long arg)
+static long queue_ioctl(const struct so_handle *handle, unsigned int cmd, unsigned long arg)
 {
+	struct so_object *obj = handle->obj;
 	struct so_queue *queue = to_queue(obj);
 	void __user *uarg = (void __user *)arg;
 
@@ -124,7 +128,7 @@ static long queue_ioctl(struct so_object *obj, struct file *file, unsigned int c
 	case SYNCOBJ_IOC_QUEUE_RECV:
 	case SYNCOBJ_IOC_QUEUE_RESERVE:
 	case SYNCOBJ_IOC_QUEUE_BORROW:
-		return so_queue_transfer(queue, file, cmd, uarg);
+		return so_queue_transfer(handle, cmd, uarg);
 	case SYNCOBJ_IOC_QUEUE_ACK:
 	case SYNCOBJ_IOC_QUEUE_UNCLAIM:
 	case SYNCOBJ_IOC_QUEUE_COMMIT:
@@ -145,6 +149,35 @@ static long queue_ioctl(struct so_object *obj, struct file *file, unsigned int c
 	}
 }
 
+static int queue_attach(struct so_handle *handle, unsigned long side)
+{
+	struct so_member *member;
+
+	if (side != SYNCOBJ_READ && side != SYNCOBJ_WRITE)
+		return -EINVAL;
+	member = kmalloc(sizeof(*member), GFP_KERNEL_ACCOUNT);
+	if (!member)
+		return -ENOMEM;
+	*member = (struct so_member){ .side = side, .tgid = get_pid(task_tgid(current)) };
+	handle->private = member;
+	so_lock(handle->obj);
+	so_member_add(to_queue(handle->obj), member);
+	so_unlock(handle->obj);
+	return 0;
+}
+
+static void queue_detach(struct so_handle *handle)
+{
+	struct so_member *member = handle->private;
+
+	so_lock(handle->obj);
+	so_member_del(to_queue(handle->obj), member);
+	so_queue_settle(to_queue(handle->obj));
+	so_unlock(handle->obj);
+	put_pid(member->tgid);
+	kfree(member);
+}
+
 const struct so_kind so_queue_kind = {
 	.name = "queue",
 	.kind = SYNCOBJ_KIND_QUEUE,
@@ -157,6 +190,8 @@ const struct so_kind so_queue_kind = {
 	.destroy = so_robust_del_all,
 	.prepare = queue_prepare,
 	.ioctl = queue_ioctl,
+	.attach = queue_attach,
+	.detach = queue_detach,
 	.shut = so_queue_shut,
 	.available = so_queue_available,
 	.take = so_queue_take,

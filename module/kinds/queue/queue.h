@@ -49,7 +49,7 @@ enum {
  *	read without the lock
  * @cut_off: the sides that are known to be cut off
  * @nr_members: receivers and senders
- * @members: by file
+ * @members: of both sides
  */
 struct so_queue {
 	struct so_object obj;
@@ -59,7 +59,7 @@ struct so_queue {
 	u32 deserted;
 	u32 cut_off;
 	u32 nr_members[2];
-	struct rb_root members;
+	struct list_head members;
 };
 
 static inline struct so_queue *to_queue(struct so_object *obj)
@@ -83,23 +83,10 @@ static inline bool is_shut_down(struct so_queue *queue)
 	return smp_load_acquire(&queue->shutdown);
 }
 
-static inline u32 deserted_sides(struct so_queue *queue)
-{
-	/* Pairs with set_deserted(). */
-	return smp_load_acquire(&queue->deserted);
-}
-
 int so_queue_add_claimer(struct so_queue *queue, struct so_owner *owner);
 void so_queue_reap_loans(struct so_queue *queue);
-void so_queue_settle(struct so_queue *queue);
 
-bool so_member_alone(struct so_queue *queue, const struct file *file, u32 side);
-bool so_member_was_alone(struct so_queue *queue, const struct file *file, u32 side, u32 deserted);
-bool so_members_alone(struct so_queue *queue);
-bool so_members_newly_cut_off(struct so_queue *queue);
-void so_members_report(struct so_queue *queue, struct so_report *report);
-
-long so_queue_transfer(struct so_queue *queue, struct file *file, unsigned int cmd,
+long so_queue_transfer(const struct so_handle *handle, unsigned int cmd,
 		       struct syncobj_transfer_args __user *uargs);
 long so_queue_end_loan(struct so_queue *queue, unsigned int cmd, const void __user *uarg);
 long so_queue_snapshot(struct so_queue *queue, struct syncobj_snapshot_args __user *uargs);

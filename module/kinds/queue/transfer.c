@@ -17,6 +17,7 @@
 #include <linux/uaccess.h>
 
 #include "ends.h"
+#include "members.h"
 #include "owner/robust.h"
 
 /* Starting over this often means that pages keep vanishing, or the ring is garbage. */
@@ -38,6 +39,7 @@
  * @copied: how many messages the last attempt could copy
  * @uflags: the caller's flags, if it wants the priority stored there; or 0
  * @loan: for ending a claim or a reservation
+ * @acknowledges: likewise
  * @addr: for a snapshot
  * @size: likewise
  */
@@ -55,7 +57,10 @@ struct call {
 			u32 copied;
 			u32 uflags;
 		};
-		struct syncobj_commit_args loan;
+		struct {
+			struct syncobj_commit_args loan;
+			bool acknowledges;
+		};
 		struct {
 			u64 addr;
 			u64 size;
@@ -201,7 +206,7 @@ static long prepare_send(struct call *call, struct ring_move *move)
 	n = unless_faulted(call, sort_send(&queue->ring, &call->xfer, call->claimer->id, move));
 	/* Any other call hears of this when it goes to wait. */
 	if (n == -EAGAIN && call->op.timeout.try &&
-	    so_member_was_alone(queue, call->op.file, SYNCOBJ_WRITE, deserted))
+	    is_alone(call->op.handle, SYNCOBJ_WRITE, deserted))
 		return -ENOTCONN;
 	if (call->uvec || n < 0)
 		return n;
@@ -230,8 +235,8 @@ static long prepare_recv(struct call *call, struct ring_move *move)
 
 	call->xfer.stopped = 0;
 	n = unless_faulted(call, sort_recv(&queue->ring, &call->xfer, call->claimer->id, move));
-	if (n == -EAGAIN && (shutdown || call->op.alone ||
-			     so_member_was_alone(queue, call->op.file, SYNCOBJ_READ, deserted))) {
+	if (n == -EAGAIN &&
+	    (shutdown || call->op.alone || is_alone(call->op.handle, SYNCOBJ_READ, deserted))) {
 		call->op.draining = may_get_more(call);
 		call->op.alone = false;
 		if (!call->op.draining)
@@ -343,22 +348,21 @@ static int load_batch(struct call *call, const struct syncobj_transfer_args *arg
 
 /**
  * so_queue_transfer() - SYNCOBJ_IOC_QUEUE_SEND, RECV, RESERVE and BORROW
- * @queue: the queue
- * @file: the one that got the ioctl
+ * @handle: the one that got the ioctl
  * @cmd: which
  * @uargs: the arguments
  *
  * Return: for a batch, the messages moved; else 0, or the length received. An
  * error has moved none.
  */
-long so_queue_transfer(struct so_queue *queue, struct file *file, unsigned int cmd,
+long so_queue_transfer(const struct so_handle *handle, unsigned int cmd,
 		       struct syncobj_transfer_args __user *uargs)
 {
 	bool in_place = cmd == SYNCOBJ_IOC_QUEUE_RESERVE || cmd == SYNCOBJ_IOC_QUEUE_BORROW;
 	bool sending = cmd == SYNCOBJ_IOC_QUEUE_SEND || cmd == SYNCOBJ_IOC_QUEUE_RESERVE;
 	struct call call = {
-		.op.queue = queue,
-		.op.file = file,
+		.op.queue = to_queue(handle->obj),
+		.op.handle = handle,
 		.fault_in = fault_in_transfer,
 		.uargs = uargs,
 	};
@@ -388,7 +392,7 @@ long so_queue_transfer(struct so_queue *queue, struct file *file, unsigned int c
 static long prepare_end_claim(struct call *call, struct ring_move *move)
 {
 	return ring_end_claim(&call->op.queue->ring, call->loan.token, call->claimer->id,
-			      call->op.gains == SO_POLL_OUT, move);
+			      call->acknowledges, move);
 }
 
 static long prepare_end_reservation(struct call *call, struct ring_move *move)
@@ -463,6 +467,7 @@ long so_queue_end_loan(struct so_queue *queue, unsigned int cmd, const void __us
 		.op.line = QUEUE_ENDS,
 		.op.gains = frees ? SO_POLL_OUT : SO_POLL_IN,
 		.op.timeout = so_timeout_in(KTIME_MAX),
+		.acknowledges = cmd == SYNCOBJ_IOC_QUEUE_ACK,
 		.prepare = claim ? prepare_end_claim : prepare_end_reservation,
 	};
 	long ret;
