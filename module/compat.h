@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Every difference between kernels and between architectures. Distributions backport,
- * so Kbuild looks in the kernel's headers for each SO_HAVE_ feature.
+ * Every difference between kernels. Distributions backport, so Kbuild looks in the kernel's
+ * headers for each SO_HAVE_ feature.
  */
 #ifndef SO_COMPAT_H
 #define SO_COMPAT_H
@@ -73,34 +73,5 @@ static inline unsigned int so_ns_users(struct ns_common *ns)
 	return refcount_read(&ns->__ns_ref);
 #endif
 }
-
-#ifdef CONFIG_ARM64
-/* Without LSE, every atomic is a loop that a store to the same cache line starts over. */
-static inline bool so_atomics_loop(void)
-{
-	return !cpus_have_final_cap(ARM64_HAS_LSE_ATOMICS);
-}
-
-/* One round of that loop, fully ordered if it succeeds. */
-static inline bool so_cas_once(u64 *word, u64 old, u64 new)
-{
-	u32 failed = 1;
-	u64 seen;
-
-	asm volatile("	ldxr	%[seen], %[word]\n"
-		     "	cmp	%[seen], %[old]\n"
-		     "	b.ne	1f\n"
-		     "	stlxr	%w[failed], %[new], %[word]\n"
-		     "	dmb	ish\n"
-		     "1:"
-		     : [seen] "=&r"(seen), [failed] "+&r"(failed), [word] "+Q"(*word)
-		     : [old] "r"(old), [new] "r"(new)
-		     : "cc", "memory");
-	return !failed;
-}
-#else
-#define so_atomics_loop()	    false
-#define so_cas_once(word, old, new) (cmpxchg(word, old, new) == (old))
-#endif
 
 #endif /* SO_COMPAT_H */

@@ -33,7 +33,7 @@ static long save_ioctl(struct so_object *obj, struct syncobj_save_args __user *u
 
 	if (copy_from_user(&args, uargs, sizeof(args)))
 		return -EFAULT;
-	if (args.reserved || !obj->undo)
+	if (args.reserved || !so_rolls_back(obj))
 		return -EINVAL;
 	return so_undo_save(obj, args.offset, args.length);
 }
@@ -47,7 +47,7 @@ long so_data_ioctl(struct so_object *obj, unsigned int cmd, unsigned long arg)
 		return size_ioctl(obj, (void __user *)arg);
 	if (cmd == SYNCOBJ_IOC_SAVE)
 		return save_ioctl(obj, (void __user *)arg);
-	return arg || !obj->undo ? -EINVAL : so_undo_own(obj);
+	return arg || !so_rolls_back(obj) ? -EINVAL : so_undo_own(obj);
 }
 
 /* Return: the area in which an offset of the file lies. *@index becomes a page of that area. */

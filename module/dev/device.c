@@ -8,11 +8,6 @@
 
 #include "dev.h"
 #include "kinds/kinds.h"
-#include "object/quota.h"
-#include "owner/death.h"
-#include "owner/owner.h"
-#include "owner/reap.h"
-#include "wait/line.h"
 #include "wait/undo.h"
 
 #define OPEN_FLAGS (SYNCOBJ_CREATE | SYNCOBJ_EXCL | SYNCOBJ_PERSIST | SYNCOBJ_INSPECT)
@@ -91,12 +86,15 @@ static long open_ioctl(struct syncobj_open_args __user *uargs, kgid_t gid)
 		.flags = (args.flags & OPEN_FLAGS) | (args.name ? 0 : SYNCOBJ_CREATE),
 		.mode = args.mode,
 		.gid = gid,
+		.create = so_create,
 	};
 	if (IS_ERR(open.name))
 		return PTR_ERR(open.name);
 	open.kind = find_kind(&open.shape);
 	if (!open.kind && args.kind != SYNCOBJ_KIND_ANY)
 		return -EINVAL;
+	if (open.kind && open.kind->count_is_value)
+		swap(open.value, open.shape.count);
 	return so_file_open(&open);
 }
 
@@ -213,7 +211,7 @@ static int __init syncobj_init(void)
 	int err;
 
 	so_owner_init();
-	so_reap_init(so_recover, so_alert_rt, so_try_alert);
+	so_reap_init(so_recover, so_alert);
 	err = so_accounts_init();
 	if (err)
 		return err;

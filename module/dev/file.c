@@ -3,11 +3,11 @@
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/module.h>
+#include <linux/poll.h>
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 
 #include "dev.h"
-#include "owner/watch.h"
 #include "wait/report.h"
 #include "wait/wait.h"
 
@@ -123,8 +123,8 @@ static __poll_t object_poll(struct file *file, poll_table *table)
 	if (!(file->f_mode & FMODE_WRITE))
 		return EPOLLERR;
 	/* Even if memory is short: epoll asks again before it reports, but queues only once. */
-	poll_wait(file, &obj->pollers, table);
-	if (so_object_expect_sleepers(obj))
+	poll_wait(file, so_pollers(obj), table);
+	if (so_watch_prepare(obj))
 		return EPOLLERR;
 	so_lock(obj);
 	ready = obj->kind->poll(obj, so_file_handle(file));

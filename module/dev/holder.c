@@ -7,7 +7,7 @@
 #include <linux/uaccess.h>
 
 #include "dev.h"
-#include "owner/holder.h"
+#include "owner/watch.h"
 
 static void close_and_put(struct so_holder *holder)
 {

@@ -10,8 +10,8 @@
 #include <linux/sched/signal.h>
 
 #include "compat.h"
-#include "kinds/kinds.h"
 #include "dev.h"
+#include "kinds/kinds.h"
 #include "wait/report.h"
 #include "wait/wait.h"
 

@@ -6,10 +6,10 @@
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/module.h>
+#include <linux/poll.h>
 #include <linux/sched/task.h>
 #include <linux/slab.h>
 
-#include "owner/reap.h"
 #include "dev.h"
 #include "wait/wait.h"
 

@@ -3,8 +3,8 @@
 #include <linux/cred.h>
 #include <linux/slab.h>
 
-#include "object/data.h"
 #include "dev.h"
+#include "object/data.h"
 #include "wait/report.h"
 
 /* Keeps the buffer for one query below 4 MiB. */

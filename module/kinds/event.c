@@ -8,9 +8,8 @@
  */
 #include "internal/values.h"
 #include "kinds.h"
-#include "object/word.h"
-#include "wait/line.h"
 #include "wait/report.h"
+#include "wait/visit.h"
 
 static u64 *event_word(struct so_object *obj)
 {
@@ -21,7 +20,7 @@ static void event_store(struct so_object *obj, u64 value)
 {
 	so_word_set(event_word(obj), value);
 	if (value & SYNCOBJ_WORD_SET)
-		obj->gained = SO_POLL_IN;
+		so_renew(obj, SO_POLL_IN);
 }
 
 static int event_measure(const struct so_shape *shape, struct so_needs *needs)
@@ -69,7 +68,7 @@ static int event_take(struct so_waiter *waiter)
 
 static bool event_open(struct so_object *obj, const u32 *routing)
 {
-	return so_open_owner_word(obj, 0, event_word(obj), routing[0]);
+	return so_open_owner_word(obj, event_word(obj), routing[0]);
 }
 
 static __poll_t event_poll(struct so_object *obj, const struct so_handle *handle)
@@ -87,7 +86,7 @@ static void event_report(struct so_object *obj, struct so_report *report)
 	report->state->value = !!(value & SYNCOBJ_WORD_SET);
 	if (value & SYNCOBJ_WORD_DEAD)
 		report->state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
-	so_report_holder(report, value & SYNCOBJ_WORD_OWNER, SYNCOBJ_ROLE_EVENT, 0);
+	so_report_owner(report, value & SYNCOBJ_WORD_OWNER, SYNCOBJ_ROLE_EVENT, 0);
 }
 
 /* Another thread might yet set the event for a holder, so that is no deadlock. */
@@ -139,7 +138,7 @@ static long event_ioctl(const struct so_handle *handle, unsigned int cmd, unsign
 	}
 	so_lock(obj);
 	/* If so_lock() found the adopter dead, the sleepers must hear of it first. */
-	if (obj->gained) {
+	if (so_is_renewed(obj)) {
 		so_unlock(obj);
 		so_lock(obj);
 	}
@@ -152,7 +151,7 @@ const struct so_kind so_event_kind = {
 	.name = "event",
 	.kind = SYNCOBJ_KIND_EVENT,
 	.options = SYNCOBJ_AUTO_RESET,
-	.size = sizeof(struct so_object),
+	.size = sizeof(union so_base),
 	.ownerless = true,
 	.nr_lines = 1,
 	.handoff_lines = BIT(0),

@@ -2,7 +2,7 @@
 #ifndef SO_KINDS_H
 #define SO_KINDS_H
 
-#include "object/kind.h"
+#include "wait/kind.h"
 
 extern const struct so_kind so_sem_kind;
 extern const struct so_kind so_permits_kind;

@@ -1,20 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Owned semaphores: one owner word for each permit. A permit taken back from a
- * dead thread is free, and marked DEAD for the benefit of its next holder.
+ * dead thread is free, and marked DEAD for the benefit of its next owner.
  */
 #include <linux/nospec.h>
 #include <linux/uaccess.h>
 
 #include "kinds.h"
-#include "object/word.h"
 #include "wait/deadlock.h"
-#include "wait/line.h"
 #include "wait/report.h"
+#include "wait/visit.h"
 
 /* During a visit, @free permits are free, and none before @first_free. */
 struct so_permits {
-	struct so_object obj;
+	union so_base base;
 	u32 free;
 	u64 *first_free;
 };
@@ -24,7 +23,7 @@ struct so_permits {
 
 static struct so_permits *to_permits(struct so_object *obj)
 {
-	return container_of(obj, struct so_permits, obj);
+	return container_of(obj, struct so_permits, base.obj);
 }
 
 static u64 *permit_words(struct so_object *obj)
@@ -57,7 +56,7 @@ static void free_permit(struct so_object *obj, u64 *word, u64 mark)
 	so_word_set(word, mark);
 	to_permits(obj)->free++;
 	to_permits(obj)->first_free = min(to_permits(obj)->first_free, word);
-	obj->gained = SO_POLL_IN;
+	so_renew(obj, SO_POLL_IN);
 }
 
 static void permits_shut(struct so_object *obj)
@@ -112,10 +111,10 @@ static bool permits_open(struct so_object *obj, const u32 *routing)
 
 	for_each_permit(word, obj) {
 		/* One who wants many permits is passed over each time a free one is taken. */
-		bool contended = so_word_owner(word) || obj->lines[0].nr_multi_unit;
+		bool contended = so_word_owner(word) || so_line(obj, 0)->nr_multi_unit;
 		u32 bits = contended ? routing[0] : so_routing_if_shut(routing[0]);
 
-		watched &= so_open_owner_word(obj, word - permit_words(obj), word, bits);
+		watched &= so_open_owner_word(obj, word, bits);
 	}
 	return watched;
 }
@@ -146,8 +145,8 @@ static bool permits_stuck(struct so_object *obj, const struct so_request *req, u
 	for_each_permit(word, obj) {
 		obtainable += !so_stuck(search, obj, so_word_owner(word));
 		if (obtainable == req->units)
-			return obj->lines[0].nr_multi_unit &&
-			       behind_stuck_waiter(&obj->lines[0], req, id, search);
+			return so_line(obj, 0)->nr_multi_unit &&
+			       behind_stuck_waiter(so_line(obj, 0), req, id, search);
 	}
 	return true;
 }
@@ -163,8 +162,8 @@ static void permits_report(struct so_object *obj, struct so_report *report)
 	for_each_permit(word, obj) {
 		if (so_word_get(word) == SYNCOBJ_WORD_DEAD)
 			report->state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
-		so_report_holder(report, so_word_owner(word), SYNCOBJ_ROLE_UNITS,
-				 word - permit_words(obj));
+		so_report_owner(report, so_word_owner(word), SYNCOBJ_ROLE_UNITS,
+				word - permit_words(obj));
 	}
 }
 

@@ -20,15 +20,11 @@
  * The lock is phase-fair: a waiting writer keeps new readers out, and the end of a
  * write lets in every reader who waits.
  */
-#include <linux/rbtree.h>
 #include <linux/slab.h>
 
 #include "internal/values.h"
 #include "kinds.h"
-#include "object/word.h"
-#include "owner/watch.h"
 #include "wait/deadlock.h"
-#include "wait/line.h"
 #include "wait/report.h"
 #include "wait/undo.h"
 
@@ -36,21 +32,15 @@ enum {
 	READERS,
 	WRITERS
 };
-enum {
-	WATCH_WRITER,
-	WATCH_READER,
-	NR_WATCHES
-};
 
 struct extra_reader {
-	struct rb_node node;
-	u64 id;
+	struct so_id_node by_id;
 	u32 nesting;
 };
 
 /**
  * struct so_rwlock - all under the object's lock
- * @obj: the object
+ * @base: the object
  * @undo: in use with SYNCOBJ_ROLLBACK
  * @extra: readers without a slot, by id
  * @routed: the slot that carries a routing bit, or NULL
@@ -59,7 +49,7 @@ struct extra_reader {
  * @slots_full: during this visit, a search found no free slot
  */
 struct so_rwlock {
-	struct so_object obj;
+	union so_base base;
 	struct so_undo undo;
 	struct rb_root extra;
 	struct syncobj_reader_slot *routed;
@@ -74,7 +64,7 @@ struct so_rwlock {
 
 static struct so_rwlock *to_rwlock(struct so_object *obj)
 {
-	return container_of(obj, struct so_rwlock, obj);
+	return container_of(obj, struct so_rwlock, base.obj);
 }
 
 static struct syncobj_rwlock_page *rwlock_page(struct so_object *obj)
@@ -87,26 +77,14 @@ static u64 writer_of(struct so_object *obj)
 	return so_word_owner(&rwlock_page(obj)->writer);
 }
 
-static struct extra_reader *to_extra(const struct rb_node *node)
+static struct extra_reader *to_extra(struct rb_node *node)
 {
-	return rb_entry_safe((struct rb_node *)node, struct extra_reader, node);
-}
-
-static int compare_id(const void *key, const struct rb_node *node)
-{
-	u64 id = *(const u64 *)key;
-
-	return id < to_extra(node)->id ? -1 : id > to_extra(node)->id;
-}
-
-static bool extra_less(struct rb_node *a, const struct rb_node *b)
-{
-	return to_extra(a)->id < to_extra(b)->id;
+	return so_id_entry(node, struct extra_reader);
 }
 
 static struct extra_reader *find_extra(struct so_object *obj, u64 id)
 {
-	return to_extra(rb_find(&id, &to_rwlock(obj)->extra, compare_id));
+	return to_extra(so_id_find(&to_rwlock(obj)->extra, id));
 }
 
 static struct syncobj_reader_slot *find_slot(struct so_object *obj, u64 id)
@@ -136,18 +114,18 @@ static void drop_slot(struct so_object *obj, struct syncobj_reader_slot *slot)
 	WRITE_ONCE(slot->nesting, 0);
 	/* Pairs with the compare-and-swap of the slot's next reader. */
 	smp_store_release(&slot->owner, 0);
-	obj->gained |= SO_POLL_OUT;
+	so_renew(obj, SO_POLL_OUT);
 }
 
 static void drop_extra(struct so_object *obj, struct extra_reader *extra)
 {
-	rb_erase(&extra->node, &to_rwlock(obj)->extra);
+	rb_erase(&extra->by_id.rb, &to_rwlock(obj)->extra);
 	kfree(extra);
 	if (RB_EMPTY_ROOT(&to_rwlock(obj)->extra)) {
 		/* After the last reader's loads. Pairs with has_readers() in the library. */
 		so_word_update(obj, &rwlock_page(obj)->used, SYNCOBJ_READERS_OVERFLOW, 0);
 	}
-	obj->gained |= SO_POLL_OUT;
+	so_renew(obj, SO_POLL_OUT);
 }
 
 /* Return: the slot's reader, if it has one that is alive. */
@@ -169,7 +147,7 @@ static u64 reap_slot(struct so_object *obj, struct syncobj_reader_slot *slot)
 /* Return: whether the reader was dead. */
 static bool reap_extra(struct so_object *obj, struct extra_reader *extra)
 {
-	if (!extra || !so_owner_dead(extra->id))
+	if (!extra || !so_owner_dead(extra->by_id.id))
 		return false;
 	drop_extra(obj, extra);
 	so_count_death(obj, SYNCOBJ_ROLE_READ);
@@ -191,7 +169,7 @@ static u64 any_reader(struct so_object *obj, struct syncobj_reader_slot **slotp)
 	do {
 		extra = to_extra(rb_first(&to_rwlock(obj)->extra));
 	} while (reap_extra(obj, extra));
-	return extra ? extra->id : 0;
+	return extra ? extra->by_id.id : 0;
 }
 
 static bool has_readers(struct so_object *obj)
@@ -218,12 +196,12 @@ static void add_reader(struct so_object *obj, u64 id, void **spare)
 	}
 	to_rwlock(obj)->slots_full = true;
 	*spare = NULL;
-	*extra = (struct extra_reader){ .id = id };
-	rb_add(&extra->node, &to_rwlock(obj)->extra, extra_less);
+	extra->nesting = 0;
+	so_id_add(&to_rwlock(obj)->extra, &extra->by_id, id);
 	so_word_update(obj, &page->used, 0, SYNCOBJ_READERS_OVERFLOW);
 	/* Ids are random, so this samples the tree and keeps the dead from piling up. */
-	reap_extra(obj, to_extra(rb_prev(&extra->node)));
-	reap_extra(obj, to_extra(rb_next(&extra->node)));
+	reap_extra(obj, to_extra(rb_prev(&extra->by_id.rb)));
+	reap_extra(obj, to_extra(rb_next(&extra->by_id.rb)));
 }
 
 /* A thread gets one place in the tree at most, whatever the words claim. */
@@ -243,16 +221,17 @@ static void end_write(struct so_object *obj)
 	WRITE_ONCE(rwlock_page(obj)->writing, 0);
 	so_word_set(&rwlock_page(obj)->writer, 0);
 	to_rwlock(obj)->readers_turn = true;
-	obj->gained = SO_POLL_IN | SO_POLL_OUT;
+	so_renew(obj, SO_POLL_IN | SO_POLL_OUT);
 }
 
 static int rwlock_measure(const struct so_shape *shape, struct so_needs *needs)
 {
-	*needs = (struct so_needs){ sizeof(struct syncobj_rwlock_page), NR_WATCHES };
+	/* It watches the writer, and one reader. */
+	*needs = (struct so_needs){ sizeof(struct syncobj_rwlock_page), 2 };
 	return shape->count || shape->msg_size ? -EINVAL : 0;
 }
 
-static void rwlock_setup(struct so_object *obj, u32 count)
+static void rwlock_setup(struct so_object *obj, u32 value)
 {
 	struct syncobj_rwlock_page *page = rwlock_page(obj);
 
@@ -263,7 +242,7 @@ static void rwlock_destroy(struct so_object *obj)
 {
 	struct extra_reader *extra, *next;
 
-	rbtree_postorder_for_each_entry_safe(extra, next, &to_rwlock(obj)->extra, node)
+	rbtree_postorder_for_each_entry_safe(extra, next, &to_rwlock(obj)->extra, by_id.rb)
 		kfree(extra);
 }
 
@@ -300,12 +279,12 @@ static bool readers_yield(struct so_object *obj)
 
 static bool may_read(struct so_object *obj)
 {
-	return !writer_of(obj) && !(readers_yield(obj) && so_line_first(&obj->lines[WRITERS]));
+	return !writer_of(obj) && !(readers_yield(obj) && so_line_first(so_line(obj, WRITERS)));
 }
 
 static bool may_write(struct so_object *obj)
 {
-	return !writer_of(obj) && (readers_yield(obj) || !so_line_first(&obj->lines[READERS])) &&
+	return !writer_of(obj) && (readers_yield(obj) || !so_line_first(so_line(obj, READERS))) &&
 	       !has_readers(obj);
 }
 
@@ -358,7 +337,7 @@ static bool route_a_reader(struct so_object *obj)
 	if (slot && !so_cas(&slot->owner, id, id | SYNCOBJ_WORD_WAKE))
 		return false;
 	rw->routed = slot;
-	return so_watch_link(&obj->watches[WATCH_READER], id);
+	return so_watch(obj, id, NULL);
 }
 
 static bool rwlock_open(struct so_object *obj, const u32 *routing)
@@ -378,12 +357,12 @@ static bool rwlock_open(struct so_object *obj, const u32 *routing)
 			bits = routing[READERS] | so_routing_if_shut(routing[WRITERS]);
 	}
 	if (!(obj->shape.flags & SYNCOBJ_PREFER_READERS) &&
-	    (obj->lines[READERS].count || (obj->lines[WRITERS].count && !writer_of(obj))))
+	    (so_line(obj, READERS)->count || (so_line(obj, WRITERS)->count && !writer_of(obj))))
 		bits = SYNCOBJ_WORD_ROUTED;
 	rw->readers_turn = false;
 	rw->saw_readers = false;
 	rw->slots_full = false;
-	return so_open_owner_word(obj, WATCH_WRITER, &rwlock_page(obj)->writer, bits) && watched;
+	return so_open_lock_word(obj, &rwlock_page(obj)->writer, bits) && watched;
 }
 
 static bool any_reader_stuck(struct so_object *obj, struct so_search *search)
@@ -395,7 +374,7 @@ static bool any_reader_stuck(struct so_object *obj, struct so_search *search)
 		stuck |= so_stuck(search, obj, so_word_owner(&slot->owner));
 	for (struct rb_node *node = rb_first(&to_rwlock(obj)->extra);
 	     node && so_search_step(search); node = rb_next(node))
-		stuck |= so_stuck(search, NULL, to_extra(node)->id);
+		stuck |= so_stuck(search, NULL, to_extra(node)->by_id.id);
 	return stuck;
 }
 
@@ -411,7 +390,7 @@ static bool rwlock_stuck(struct so_object *obj, const struct so_request *req, u6
 		return false;
 	if (writer || (obj->shape.flags & SYNCOBJ_PREFER_READERS))
 		return so_stuck(search, obj, writer);
-	list_for_each_entry(waiter, &obj->lines[WRITERS].waiters, node) {
+	list_for_each_entry(waiter, &so_line(obj, WRITERS)->waiters, node) {
 		if (!so_search_step(search))
 			break;
 		if (so_waiter_stuck(search, waiter))
@@ -435,7 +414,7 @@ static void rwlock_report(struct so_object *obj, struct so_report *report)
 	if (READ_ONCE(page->owner_dead))
 		state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
 	if (READ_ONCE(page->writing) &&
-	    so_report_holder(report, writer_of(obj), SYNCOBJ_ROLE_WRITE, 0)) {
+	    so_report_owner(report, writer_of(obj), SYNCOBJ_ROLE_WRITE, 0)) {
 		state->flags |= SYNCOBJ_STATE_WRITE_LOCKED;
 		return;
 	}
@@ -444,10 +423,10 @@ static void rwlock_report(struct so_object *obj, struct so_report *report)
 
 		/* The fast path may have given a thread a second place. */
 		if (id && find_slot(obj, id) == slot && !find_extra(obj, id))
-			so_report_holder(report, id, SYNCOBJ_ROLE_READ, 0);
+			so_report_owner(report, id, SYNCOBJ_ROLE_READ, 0);
 	}
 	for (struct rb_node *node = rb_first(&to_rwlock(obj)->extra); node; node = rb_next(node))
-		so_report_holder(report, to_extra(node)->id, SYNCOBJ_ROLE_READ, 0);
+		so_report_owner(report, to_extra(node)->by_id.id, SYNCOBJ_ROLE_READ, 0);
 	state->value = state->holders;
 }
 

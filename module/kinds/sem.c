@@ -3,12 +3,9 @@
  * Counting semaphores: one word, the value. Units belong to nobody, so there is
  * no owner to watch, and none comes back when a thread dies.
  */
-#include <linux/poll.h>
-
 #include "kinds.h"
-#include "object/word.h"
-#include "wait/line.h"
 #include "wait/report.h"
+#include "wait/visit.h"
 
 #include "internal/count.h"
 
@@ -24,10 +21,8 @@ static u32 sem_value(struct so_object *obj)
 
 static int sem_measure(const struct so_shape *shape, struct so_needs *needs)
 {
-	if (shape->msg_size)
-		return -EINVAL;
 	needs->bytes = offsetof(struct syncobj_sem_page, words[1]);
-	return shape->count > SYNCOBJ_MAX_VALUE ? -EOVERFLOW : 0;
+	return shape->msg_size ? -EINVAL : 0;
 }
 
 static void sem_init(struct so_object *obj, u32 value)
@@ -99,7 +94,7 @@ static int sem_post(struct so_object *obj, unsigned long units)
 	value = sem_value(obj);
 	if (units <= SYNCOBJ_MAX_VALUE - value) {
 		so_word_set(count_word(obj), so_count_word(value + units));
-		obj->gained = SO_POLL_IN;
+		so_renew(obj, SO_POLL_IN);
 		err = 0;
 	}
 	so_unlock(obj);
@@ -120,7 +115,7 @@ static long sem_ioctl(const struct so_handle *handle, unsigned int cmd, unsigned
 const struct so_kind so_sem_kind = {
 	.name = "sem",
 	.kind = SYNCOBJ_KIND_SEM,
-	.size = sizeof(struct so_object),
+	.size = sizeof(union so_base),
 	.count_is_value = true,
 	.ownerless = true,
 	.nr_lines = 1,

@@ -4,6 +4,7 @@
 
 #include <linux/llist.h>
 #include <linux/refcount.h>
+#include <linux/syncobj.h>
 #include <linux/uidgid.h>
 #include <linux/wait.h>
 #include <linux/workqueue.h>
@@ -54,6 +55,14 @@ struct so_job {
 	void (*run)(struct so_job *job);
 };
 
+/* On the creator's stack. */
+struct so_name_lock {
+	struct list_head node;
+	struct ipc_namespace *ns;
+	struct so_account *account;
+	const char *name;
+};
+
 struct so_account *so_account_find(void);
 struct so_account *so_account_current(void);
 void so_account_put(struct so_account *account);
@@ -61,6 +70,22 @@ void so_account_queue(struct so_account *account, struct so_job *job,
 		      void (*run)(struct so_job *job));
 int so_accounts_init(void);
 void so_accounts_exit(void);
+
+int so_lock_name(struct so_name_lock *lock, struct so_account *account, const char *name);
+void so_unlock_name(struct so_name_lock *lock);
+
+int so_quota_charge(struct so_account *account, enum so_quota quota, unsigned long amount);
+void so_quota_release(struct so_account *account, enum so_quota quota, unsigned long amount);
+void so_quota_free(struct so_account *account, enum so_quota quota, unsigned long amount);
+void so_quota_usage(struct syncobj_usage *usage);
+
+/* Both steps at once. */
+static inline void so_quota_uncharge(struct so_account *account, enum so_quota quota,
+				     unsigned long amount)
+{
+	so_quota_release(account, quota, amount);
+	so_quota_free(account, quota, amount);
+}
 
 static inline struct so_account *so_account_get(struct so_account *account)
 {

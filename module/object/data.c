@@ -12,9 +12,7 @@
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
-#include "account.h"
 #include "data.h"
-#include "quota.h"
 
 #include "internal/log.h"
 
@@ -56,7 +54,8 @@ static struct so_data *attach(struct so_object *obj, struct so_data *fresh)
 	struct so_data *data;
 
 	spin_lock(&obj->lock);
-	data = obj->data ?: ERR_PTR(so_quota_charge(fresh->account, SO_BYTES, charged_bytes(fresh)));
+	data = obj->data ?:
+			   ERR_PTR(so_quota_charge(fresh->account, SO_BYTES, charged_bytes(fresh)));
 	if (!data) {
 		data = fresh;
 		/* Pairs with so_data(). */
@@ -82,7 +81,7 @@ struct so_data *so_data_create(struct so_object *obj, u64 size)
 		return ERR_PTR(-ENOMEM);
 	}
 	area_init(&fresh->bytes, size);
-	area_init(&fresh->log, obj->undo ? log_size_for(size) : 0);
+	area_init(&fresh->log, obj->shape.flags & SYNCOBJ_ROLLBACK ? log_size_for(size) : 0);
 	data = attach(obj, fresh);
 	if (data != fresh) {
 		so_account_put(fresh->account);

@@ -8,7 +8,7 @@
 #include <linux/sched/signal.h>
 #include <linux/wait.h>
 
-#include "name_lock.h"
+#include "account.h"
 
 static bool is_locked(const struct so_name_lock *wanted)
 {

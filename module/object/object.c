@@ -1,17 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The memory and the lifetime of an object. */
+/*
+ * The memory and the lifetime of an object, and who has used or mapped it. Anyone can write a
+ * thread's id into an object of their own, so the kernel asks about those before it lets a
+ * word affect the thread that it names.
+ */
 #include <linux/cred.h>
+#include <linux/fs.h>
 #include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
 #include "data.h"
-#include "object.h"
-#include "quota.h"
 
-/* Until a wake-up has been timed. */
-#define FIRST_WAKE_NS 20000
+/* After the kind's structure. Only a monitor that boosts its owner keeps @mappers. */
+struct so_mappings {
+	struct address_space space;
+	struct list_head mappers;
+};
+
+struct so_mapper {
+	struct list_head node;
+	struct mm_struct *mm;
+};
 
 #define SO_GFP_PAGES (GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN)
 
@@ -48,29 +59,77 @@ struct page *so_object_page(struct so_object *obj, pgoff_t index)
 /* For a new @file. Every anonymous file starts with the same one, whose lock mmap() takes. */
 struct address_space *so_object_mapping(struct so_object *obj, struct file *file)
 {
+	struct address_space *space = &obj->mappings->space;
+
 	/* Racing openers store the same values. */
-	WRITE_ONCE(obj->mapping.host, file_inode(file));
-	WRITE_ONCE(obj->mapping.a_ops, file->f_mapping->a_ops);
-	return &obj->mapping;
+	WRITE_ONCE(space->host, file_inode(file));
+	WRITE_ONCE(space->a_ops, file->f_mapping->a_ops);
+	return space;
 }
 
-static size_t charged_bytes(struct so_object *obj)
+/* Return: NULL if there is no need or no memory, and then the mapping does not count. */
+struct so_mapper *so_object_add_mapper(struct so_object *obj, struct mm_struct *mm)
 {
-	return obj->bytes + obj->kind->size + obj->nr_watches * sizeof(struct so_watch);
+	struct so_mapper *mapper = NULL;
+
+	if (obj->shape.flags & SYNCOBJ_PRIO_INHERIT)
+		mapper = kmalloc(sizeof(*mapper), GFP_KERNEL_ACCOUNT);
+	if (!mapper)
+		return NULL;
+	mapper->mm = mm;
+	spin_lock(&obj->lock);
+	list_add(&mapper->node, &obj->mappings->mappers);
+	spin_unlock(&obj->lock);
+	return mapper;
 }
 
-static int charge(struct so_object *obj, struct so_account *account)
+void so_object_del_mapper(struct so_object *obj, struct so_mapper *mapper)
 {
-	int err = so_quota_charge(account, SO_OBJECTS, 1);
+	if (!mapper)
+		return;
+	spin_lock(&obj->lock);
+	list_del(&mapper->node);
+	spin_unlock(&obj->lock);
+	kfree(mapper);
+}
 
-	if (err)
-		return err;
-	err = so_quota_charge(account, SO_BYTES, charged_bytes(obj));
-	if (err)
-		so_quota_uncharge(account, SO_OBJECTS, 1);
-	else
-		obj->account = so_account_get(account);
-	return err;
+bool so_object_mapped_by(struct so_object *obj, struct task_struct *task)
+{
+	struct so_mapper *mapper;
+
+	lockdep_assert_held(&obj->lock);
+	list_for_each_entry(mapper, &obj->mappings->mappers, node) {
+		if (mapper->mm == READ_ONCE(task->mm))
+			return true;
+	}
+	return false;
+}
+
+bool so_object_trusted_by(struct so_object *obj, kuid_t uid)
+{
+	/* Pairs with so_object_add_user(). */
+	u32 count = smp_load_acquire(&obj->nr_users);
+
+	while (count--) {
+		if (uid_eq(obj->users[count], uid))
+			return true;
+	}
+	return obj->shape.flags & SYNCOBJ_ISOLATED;
+}
+
+void so_object_add_user(struct so_object *obj)
+{
+	kuid_t uid = current_euid();
+
+	if (so_object_trusted_by(obj, uid))
+		return;
+	spin_lock(&obj->lock);
+	if (obj->nr_users < SO_MAX_USERS && !so_object_trusted_by(obj, uid)) {
+		obj->users[obj->nr_users] = uid;
+		/* Pairs with so_object_trusted_by(). */
+		smp_store_release(&obj->nr_users, obj->nr_users + 1);
+	}
+	spin_unlock(&obj->lock);
 }
 
 /* No program can reach the object any more. Takes only raw locks, and may be repeated. */
@@ -78,108 +137,25 @@ void so_object_retire(struct so_object *obj)
 {
 	if (obj->retired)
 		return;
-	obj->retired = true;
+	WRITE_ONCE(obj->retired, true);
 	so_quota_release(obj->account, SO_OBJECTS, 1);
-	so_quota_release(obj->account, SO_BYTES, charged_bytes(obj));
+	so_quota_release(obj->account, SO_BYTES, obj->charged);
 	so_data_retire(obj);
-}
-
-static void object_free(struct so_object *obj)
-{
-	if (obj->account) {
-		so_object_retire(obj);
-		so_data_free(obj);
-		so_quota_free(obj->account, SO_OBJECTS, 1);
-		so_quota_free(obj->account, SO_BYTES, charged_bytes(obj));
-		so_account_put(obj->account);
-	}
-	pages_free(obj->pages, obj->bytes);
-	kfree(obj->name);
-	kfree(obj);
-}
-
-static void object_init(struct so_object *obj, const struct so_shape *shape, umode_t mode)
-{
-	obj->shape = *shape;
-	if (obj->kind->count_is_value)
-		obj->shape.count = 0;
-	obj->uid = current_fsuid();
-	obj->gid = current_fsgid();
-	obj->mode = mode;
-
-	kref_init(&obj->ref);
-	spin_lock_init(&obj->lock);
-	raw_spin_lock_init(&obj->lookout_lock);
-	INIT_LIST_HEAD(&obj->mappers);
-	for (int i = 0; i < SO_MAX_LINES; i++)
-		so_line_init(&obj->lines[i]);
-	so_line_init(&obj->observers);
-	so_line_init(&obj->blocked_elsewhere);
-	init_waitqueue_head(&obj->pollers);
-	RB_CLEAR_NODE(&obj->by_name);
-	address_space_init_once(&obj->mapping);
-
-	obj->wake_ns = FIRST_WAKE_NS;
-	if (num_online_cpus() > 1)
-		so_header(obj)->spin_ns = 2 * FIRST_WAKE_NS;
-	if (obj->kind->init)
-		obj->kind->init(obj, shape->count);
-}
-
-/**
- * so_object_create() - make an object that belongs to the caller
- * @account: the caller's
- * @kind: its table
- * @shape: its shape, with the initial value as the count if the kind has one
- * @name: copied
- * @mode: permission bits
- *
- * Return: one reference to it, or an error pointer.
- */
-struct so_object *so_object_create(struct so_account *account, const struct so_kind *kind,
-				   const struct so_shape *shape, const char *name, umode_t mode)
-{
-	struct so_needs needs = {};
-	struct so_object *obj;
-	int err;
-
-	err = kind->measure(shape, &needs);
-	if (err)
-		return ERR_PTR(err);
-	obj = kzalloc(kind->size, GFP_KERNEL_ACCOUNT);
-	if (!obj)
-		return ERR_PTR(-ENOMEM);
-	obj->kind = kind;
-	obj->bytes = PAGE_ALIGN(needs.bytes);
-	obj->nr_watches = needs.watches;
-
-	err = charge(obj, account);
-	if (err)
-		goto fail;
-	err = -ENOMEM;
-	obj->name = kstrdup(name, GFP_KERNEL_ACCOUNT);
-	if (!obj->name)
-		goto fail;
-	obj->pages = pages_alloc(obj->bytes);
-	if (!obj->pages)
-		goto fail;
-	object_init(obj, shape, mode);
-	__module_get(THIS_MODULE);
-	return obj;
-fail:
-	object_free(obj);
-	return ERR_PTR(err);
 }
 
 static void object_release(struct kref *ref)
 {
 	struct so_object *obj = container_of(ref, struct so_object, ref);
 
-	if (obj->unwatch)
-		obj->unwatch(obj);
-	if (obj->kind->destroy)
-		obj->kind->destroy(obj);
-	object_free(obj);
+	obj->destroy(obj);
+	so_object_retire(obj);
+	so_data_free(obj);
+	pages_free(obj->pages, obj->bytes);
+	so_quota_free(obj->account, SO_OBJECTS, 1);
+	so_quota_free(obj->account, SO_BYTES, obj->charged);
+	so_account_put(obj->account);
+	kfree(obj->name);
+	kfree(obj);
 	/* The caller is in a file's operation, or in work that unloading waits for. */
 	module_put(THIS_MODULE);
 }
@@ -188,4 +164,64 @@ void so_object_put(struct so_object *obj)
 {
 	might_sleep();
 	kref_put(&obj->ref, object_release);
+}
+
+static int charge(struct so_account *account, size_t bytes)
+{
+	int err = so_quota_charge(account, SO_OBJECTS, 1);
+
+	if (err)
+		return err;
+	err = so_quota_charge(account, SO_BYTES, bytes);
+	if (err)
+		so_quota_uncharge(account, SO_OBJECTS, 1);
+	return err;
+}
+
+/**
+ * so_object_create() - make an object that belongs to the caller, with its other parts zeroed
+ * @open: the request
+ * @account: the caller's
+ * @size: of the structure that the object is the start of
+ * @mapped: the bytes that it needs in its pages
+ * @later: what may be allocated for it later, and is charged now
+ * @destroy: clears up the other parts
+ *
+ * Return: one reference to it, or an error pointer.
+ */
+struct so_object *so_object_create(const struct so_open *open, struct so_account *account,
+				   size_t size, size_t mapped, size_t later,
+				   void (*destroy)(struct so_object *obj))
+{
+	struct so_object *obj = kzalloc(size + sizeof(*obj->mappings), GFP_KERNEL_ACCOUNT);
+	size_t charged = size + sizeof(*obj->mappings) + PAGE_ALIGN(mapped) + later;
+	int err = obj ? charge(account, charged) : -ENOMEM;
+
+	if (err) {
+		kfree(obj);
+		return ERR_PTR(err);
+	}
+	__module_get(THIS_MODULE);
+	obj->kind = open->kind;
+	obj->bytes = PAGE_ALIGN(mapped);
+	obj->shape = open->shape;
+	obj->uid = current_fsuid();
+	obj->gid = gid_valid(open->gid) ? open->gid : current_fsgid();
+	obj->mode = open->mode;
+	obj->account = so_account_get(account);
+	obj->charged = charged;
+	obj->destroy = destroy;
+	obj->mappings = (void *)obj + size;
+	address_space_init_once(&obj->mappings->space);
+	INIT_LIST_HEAD(&obj->mappings->mappers);
+	kref_init(&obj->ref);
+	spin_lock_init(&obj->lock);
+	RB_CLEAR_NODE(&obj->by_name);
+
+	obj->name = kstrdup(open->name, GFP_KERNEL_ACCOUNT);
+	obj->pages = obj->name ? pages_alloc(obj->bytes) : NULL;
+	if (obj->pages)
+		return obj;
+	so_object_put(obj);
+	return ERR_PTR(-ENOMEM);
 }

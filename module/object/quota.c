@@ -10,7 +10,7 @@
 #include <linux/moduleparam.h>
 #include <linux/sizes.h>
 
-#include "quota.h"
+#include "account.h"
 
 static unsigned long limits[SO_NR_QUOTAS] = {
 	[SO_OBJECTS] = 65536,

@@ -6,18 +6,16 @@
  * or a persistent name. A space exists while it has objects, and pins its
  * namespace, whose address is therefore a sound key.
  *
- * Every user needs the registry's lock, so its holder must not be preempted, allocate,
+ * Every user needs the registry's lock, so whoever has it must not be preempted, allocate,
  * ask a security module, or do more than a few searches of a tree.
  */
 #include <linux/cred.h>
-#include <linux/fs.h>
 #include <linux/ipc_namespace.h>
 #include <linux/nsproxy.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "compat.h"
-#include "name_lock.h"
 #include "registry.h"
 
 #define POLL_INTERVAL HZ
@@ -298,7 +296,7 @@ static bool shape_agrees(struct so_object *obj, const struct so_open *open)
 		return !(shape->flags & ~obj->shape.flags) && !shape->msg_size;
 	return shape->flags == obj->shape.flags &&
 	       size_agrees(open, shape->msg_size, obj->shape.msg_size) &&
-	       (obj->kind->count_is_value || size_agrees(open, shape->count, obj->shape.count));
+	       size_agrees(open, shape->count, obj->shape.count);
 }
 
 static int check_existing(struct so_object *obj, const struct so_open *open, bool privileged)
@@ -368,10 +366,8 @@ static struct so_object *create(struct so_open *open, struct so_account *account
 
 	if (!space)
 		return ERR_PTR(-ENOMEM);
-	obj = so_object_create(account, open->kind, &open->shape, open->name, open->mode);
+	obj = open->create(open, account);
 	if (!IS_ERR(obj)) {
-		if (gid_valid(open->gid))
-			obj->gid = open->gid;
 		puts.obj = obj;
 		obj = attach(open, obj);
 	}

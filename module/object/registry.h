@@ -4,26 +4,6 @@
 
 #include "object.h"
 
-/**
- * struct so_open - a checked request to open
- * @kind: NULL for any
- * @shape: as asked for
- * @name: empty for an anonymous object
- * @flags: SYNCOBJ_CREATE, EXCL, PERSIST and INSPECT
- * @mode: permission bits
- * @gid: the group that the object must have; INVALID_GID for any, and the caller's if new
- * @created: set if the call made the object
- */
-struct so_open {
-	const struct so_kind *kind;
-	struct so_shape shape;
-	const char *name;
-	u32 flags;
-	umode_t mode;
-	kgid_t gid;
-	bool created;
-};
-
 struct so_object *so_registry_open(struct so_open *open);
 void so_registry_close(struct so_object *obj);
 int so_registry_unlink(const char *name);

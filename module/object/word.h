@@ -13,11 +13,39 @@
 
 #include <linux/atomic.h>
 
-#include "compat.h"
 #include "object.h"
 
 /* Failed attempts at a word's bits that one visit puts up with; see so_word_update(). */
 #define SO_VISIT_RETRIES 65536
+
+#ifdef CONFIG_ARM64
+/* Without LSE, every atomic is a loop that a store to the same cache line starts over. */
+static inline bool so_atomics_loop(void)
+{
+	return !cpus_have_final_cap(ARM64_HAS_LSE_ATOMICS);
+}
+
+/* One round of that loop, fully ordered if it succeeds. */
+static inline bool so_cas_once(u64 *word, u64 old, u64 new)
+{
+	u32 failed = 1;
+	u64 seen;
+
+	asm volatile("	ldxr	%[seen], %[word]\n"
+		     "	cmp	%[seen], %[old]\n"
+		     "	b.ne	1f\n"
+		     "	stlxr	%w[failed], %[new], %[word]\n"
+		     "	dmb	ish\n"
+		     "1:"
+		     : [seen] "=&r"(seen), [failed] "+&r"(failed), [word] "+Q"(*word)
+		     : [old] "r"(old), [new] "r"(new)
+		     : "cc", "memory");
+	return !failed;
+}
+#else
+#define so_atomics_loop()	    false
+#define so_cas_once(word, old, new) (cmpxchg(word, old, new) == (old))
+#endif
 
 /* This can fail even though the word holds @old, and its callers then take a slower way. */
 static inline bool so_cas(u64 *word, u64 old, u64 new)
@@ -52,6 +80,12 @@ static inline void so_word_update(struct so_object *obj, u64 *word, u64 clear, u
 		WRITE_ONCE(*word, (old & ~clear) | set);
 	}
 	smp_mb__after_atomic(); /* likewise */
+}
+
+/* At the end of a visit. */
+static inline void so_words_done(struct so_object *obj)
+{
+	obj->retries = 0;
 }
 
 static inline u64 so_word_get(const u64 *word)

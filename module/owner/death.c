@@ -6,9 +6,7 @@
 #include <linux/tracepoint.h>
 
 #include "compat.h"
-#include "death.h"
-#include "holder.h"
-#include "reap.h"
+#include "watch.h"
 
 static void current_dies(void)
 {
@@ -18,8 +16,7 @@ static void current_dies(void)
 		return;
 	so_owner_die(&thread->owner);
 	so_thread_unregister(thread);
-	so_announce_death(&thread->owner);
-	so_reap_soon(thread);
+	so_reap_soon(thread, false);
 	so_owner_put(&thread->owner);
 }
 
@@ -32,7 +29,7 @@ static void program_ends(void)
 /*
  * Before Linux 6.16 the exit probe runs only after the process's memory has been freed,
  * which can take seconds. A thread that is ended by a signal, or by another thread's exit
- * or exec, gets SIGKILL here first. The siglock is held, so this may only try our locks.
+ * or exec, gets SIGKILL here first. The siglock is held, which interrupts take too.
  *
  * A tracer that stops the thread at its exit finds it still holding everything, as it would a
  * robust futex. Version 1.0 of "syncobj run" counts on that to kill its command in time.
@@ -49,7 +46,7 @@ static void probe_signal(void *data, int sig, struct kernel_siginfo *info, struc
 	if (!thread)
 		return;
 	so_owner_die(&thread->owner);
-	so_reap_soon(thread);
+	so_reap_soon(thread, true);
 }
 
 static void probe_exit(SO_EXIT_PROBE_ARGS)

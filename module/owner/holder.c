@@ -6,45 +6,34 @@
  * An inheritable holder dies with its file. A plain one dies when it is closed, or with its
  * process. A process may have very many, so they all point to one flag that a probe sets,
  * and a job closes them afterwards. Their claims cannot wait for that job, since whoever has
- * seen the process end must find those first. So the process has a robust list of its own.
+ * seen the process end must find those first. So the process has lasting watches too.
  */
 #include <linux/hashtable.h>
-#include <linux/module.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
 #include <linux/slab.h>
 
-#include "holder.h"
-#include "object/quota.h"
-#include "reap.h"
+#include "watch.h"
 
 /* Above every thread id, so that a report never confuses the two. */
 #define FIRST_NUMBER BIT(30)
 
 /**
  * struct so_process - a program, from its first plain holder until it exits or calls exec
- * @owner: for its flag, its robust list and its account. It is not in the table of owners.
+ * @owner: for its flag, watches and job. Each holder has a reference. No id finds it.
  * @task: any of its threads, pinned for the sake of the signal_struct that is the key
- * @ref: one while it is in the table, and one for each holder
  * @node: in the table; its lock and RCU
  * @lock: guards @holders and @nr_charged
  * @holders: those that are open
  * @nr_charged: how many of those still count against the quota
- * @job: closes them
- * @job_queued: owns @job; set with xchg()
- * @rcu: frees the record
  */
 struct so_process {
 	struct so_owner owner;
 	struct task_struct *task;
-	refcount_t ref;
 	struct hlist_node node;
 	raw_spinlock_t lock; /* see above */
 	struct list_head holders;
 	unsigned long nr_charged;
-	struct so_job job;
-	int job_queued;
-	struct rcu_head rcu;
 };
 
 static DEFINE_RAW_SPINLOCK(processes_lock);
@@ -85,8 +74,16 @@ static struct so_process *current_process(struct so_account *account)
 	return process;
 }
 
+static void process_free(struct rcu_head *rcu)
+{
+	struct so_process *process = container_of(rcu, struct so_process, owner.rcu);
+
+	put_task_struct(process->task);
+	kfree(process);
+}
+
 /* Return: a reference to the caller's process, made if need be; NULL if memory is short. */
-static struct so_process *process_get(struct so_account *account)
+static struct so_owner *process_get(struct so_account *account)
 {
 	struct so_process *process, *fresh = NULL;
 
@@ -97,7 +94,6 @@ static struct so_process *process_get(struct so_account *account)
 		fresh = kzalloc(sizeof(*fresh), GFP_KERNEL_ACCOUNT);
 		if (!fresh)
 			return NULL;
-		refcount_set(&fresh->ref, 1);
 		raw_spin_lock_init(&fresh->lock);
 		INIT_LIST_HEAD(&fresh->holders);
 
@@ -105,38 +101,20 @@ static struct so_process *process_get(struct so_account *account)
 		process = current_process(account);
 		if (!process) {
 			fresh->task = get_task_struct(current);
-			so_owner_prepare(&fresh->owner, so_account_get(account));
-			__module_get(THIS_MODULE);
+			so_owner_prepare(&fresh->owner, so_account_get(account), process_free);
 			hash_add_rcu(processes, &fresh->node, (unsigned long)current->signal);
 			swap(process, fresh);
 		}
 		raw_spin_unlock(&processes_lock);
 		kfree(fresh);
 	}
-	refcount_inc(&process->ref);
-	return process;
-}
-
-/* A grace period has passed since the caller last had any use for it. */
-static void process_put(struct so_process *process)
-{
-	if (!refcount_dec_and_test(&process->ref))
-		return;
-	put_task_struct(process->task);
-	kfree(process);
-}
-
-static void process_put_rcu(struct rcu_head *rcu)
-{
-	process_put(container_of(rcu, struct so_process, rcu));
+	return so_owner_get(&process->owner);
 }
 
 static void holder_free(struct rcu_head *rcu)
 {
 	struct so_holder *holder = container_of(rcu, struct so_holder, owner.rcu);
 
-	if (process_of(holder))
-		process_put(process_of(holder));
 	put_pid(holder->tgid);
 	kfree(holder);
 }
@@ -147,14 +125,10 @@ static struct so_holder *holder_alloc(struct so_account *account, bool inheritab
 
 	if (!holder)
 		return NULL;
-	if (!inheritable) {
-		struct so_process *process = process_get(account);
-
-		if (!process) {
-			kfree(holder);
-			return NULL;
-		}
-		holder->owner.process = &process->owner;
+	holder->owner.process = inheritable ? NULL : process_get(account);
+	if (!inheritable && !holder->owner.process) {
+		kfree(holder);
+		return NULL;
 	}
 	holder->number = FIRST_NUMBER | atomic_inc_return(&last_number) % FIRST_NUMBER;
 	holder->tgid = get_pid(task_tgid(current));
@@ -218,10 +192,10 @@ void so_holder_adopt(struct so_holder *holder)
 	if (data_race(holder->tgid == tgid && uid_eq(holder->owner.uid, current_euid())))
 		return;
 	get_pid(tgid);
-	raw_spin_lock(&holder->owner.lock);
+	raw_spin_lock_irq(&holder->owner.lock);
 	swap(holder->tgid, tgid);
 	holder->owner.uid = current_euid();
-	raw_spin_unlock(&holder->owner.lock);
+	raw_spin_unlock_irq(&holder->owner.lock);
 	put_pid(tgid);
 }
 
@@ -282,7 +256,7 @@ static void announce_death(struct so_process *process)
 /* No thread of the process is left to touch its list. */
 static void close_all(struct so_job *job)
 {
-	struct so_process *process = container_of(job, struct so_process, job);
+	struct so_process *process = container_of(job, struct so_process, owner.reap_job);
 	struct so_holder *holder, *next;
 
 	/* First, since so_process_announce_death() counts on it once the record is gone. */
@@ -295,9 +269,7 @@ static void close_all(struct so_job *job)
 		so_holder_close(holder);
 		cond_resched();
 	}
-	so_account_put(process->owner.account);
-	call_rcu(&process->rcu, process_put_rcu);
-	module_put(THIS_MODULE);
+	so_owner_put(&process->owner);
 }
 
 /* No thread of the caller's will run its program again. Takes none of the module's locks. */
@@ -310,8 +282,9 @@ void so_process_die(void)
 		if (!is_running(process))
 			continue;
 		so_owner_die(&process->owner);
-		if (!xchg(&process->job_queued, true))
-			so_account_queue(process->owner.account, &process->job, close_all);
+		if (!xchg(&process->owner.reap_queued, true))
+			so_account_queue(process->owner.account, &process->owner.reap_job,
+					 close_all);
 	}
 	rcu_read_unlock();
 }

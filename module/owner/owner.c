@@ -70,8 +70,15 @@ struct so_thread *so_thread_current(void)
 	return thread;
 }
 
-/* Give a zeroed record its id and its lists. It takes over a reference to @account. */
-void so_owner_prepare(struct so_owner *owner, struct so_account *account)
+/**
+ * so_owner_prepare() - give an owner its id, its lists and one reference
+ * @owner: zeroed, but for what tells a thread from a holder
+ * @account: the caller's; takes over a reference
+ * @free: called once the last reference is gone, after a grace period
+ *
+ * An owner pins the module, whose probes must be there when it dies.
+ */
+void so_owner_prepare(struct so_owner *owner, struct so_account *account, rcu_callback_t free)
 {
 	owner->id = new_id();
 	owner->account = account;
@@ -79,24 +86,15 @@ void so_owner_prepare(struct so_owner *owner, struct so_account *account)
 	refcount_set(&owner->ref, 1);
 	raw_spin_lock_init(&owner->lock);
 	INIT_LIST_HEAD(&owner->watches);
-	INIT_LIST_HEAD(&owner->rt_watches);
-	INIT_LIST_HEAD(&owner->robust);
-}
-
-/**
- * so_owner_add() - give an owner its id, and put it in the table
- * @owner: zeroed, but for what tells a thread from a holder
- * @account: the caller's; takes over a reference
- * @free: called once the last reference is gone, after a grace period
- *
- * An owner pins the module, whose probes must be there when it dies.
- */
-void so_owner_add(struct so_owner *owner, struct so_account *account, rcu_callback_t free)
-{
-	so_owner_prepare(owner, account);
+	INIT_LIST_HEAD(&owner->urgent_watches);
 	owner->free = free;
 	__module_get(THIS_MODULE);
+}
 
+/* Likewise, and put it in the table, which gets that reference. */
+void so_owner_add(struct so_owner *owner, struct so_account *account, rcu_callback_t free)
+{
+	so_owner_prepare(owner, account, free);
 	raw_spin_lock(&table_lock);
 	hash_add_rcu(owners_by_id, &owner->by_id, owner->id);
 	raw_spin_unlock(&table_lock);
@@ -118,10 +116,14 @@ void so_owner_del(struct so_owner *owner)
  */
 void so_owner_put(struct so_owner *owner)
 {
+	struct so_owner *process = owner->process;
+
 	if (!refcount_dec_and_test(&owner->ref))
 		return;
 	so_account_put(owner->account);
 	call_rcu(&owner->rcu, owner->free);
+	if (process)
+		so_owner_put(process);
 	module_put(THIS_MODULE);
 }
 

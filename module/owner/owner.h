@@ -40,13 +40,12 @@ struct so_policy {
  * @ref: one while it is in the table, and one for each job, boost or call that needs it
  * @by_id: in the live table; table lock and RCU
  * @dead: set once, when it is sure never to act again
- * @lock: guards down to @nr_robust, and some fields of a thread or a holder. Other users
- *	take it, so it is held only for single steps. Nests inside an object's lock.
+ * @lock: guards down to @nr_lasting, and some fields of a thread or a holder. Other users
+ *	take it, so it is held only for single steps. Held with interrupts off; see death.c.
  * @uid: its effective user, when a thread last waited or a holder was last acted for
- * @watches: those to be told of its death
- * @rt_watches: likewise, for objects that have had a real-time sleeper
- * @robust: its robust list
- * @nr_robust: the length of that list
+ * @urgent_watches: those to be told of its death without fail, and without a job
+ * @watches: the rest
+ * @nr_lasting: how many of them all it has asked for itself
  * @reap_job: does what cannot be done at the moment of death
  * @reap_queued: owns @reap_job; changed with xchg()
  * @free: frees the record; constant
@@ -63,10 +62,9 @@ struct so_owner {
 
 	raw_spinlock_t lock; /* see above */
 	kuid_t uid;
+	struct list_head urgent_watches;
 	struct list_head watches;
-	struct list_head rt_watches;
-	struct list_head robust;
-	unsigned int nr_robust;
+	unsigned int nr_lasting;
 
 	struct so_job reap_job;
 	int reap_queued;
@@ -127,7 +125,7 @@ struct so_holder {
 	wait_queue_head_t closed;
 };
 
-void so_owner_prepare(struct so_owner *owner, struct so_account *account);
+void so_owner_prepare(struct so_owner *owner, struct so_account *account, rcu_callback_t free);
 void so_owner_add(struct so_owner *owner, struct so_account *account, rcu_callback_t free);
 void so_owner_del(struct so_owner *owner);
 void so_owner_put(struct so_owner *owner);
@@ -142,6 +140,18 @@ void so_thread_unregister(struct so_thread *thread);
 bool so_thread_in_process(u64 id, struct task_struct *task);
 
 void so_owner_init(void);
+
+/* holder.c */
+struct so_holder *so_holder_open(bool inheritable);
+struct so_holder *so_holder_get_plain(u64 id);
+void so_holder_adopt(struct so_holder *holder);
+bool so_holder_close(struct so_holder *holder);
+void so_process_die(void);
+void so_process_announce_death(void);
+
+/* death.c */
+int so_death_init(void);
+void so_death_exit(void);
 
 static inline struct so_owner *so_owner_get(struct so_owner *owner)
 {

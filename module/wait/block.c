@@ -1,20 +1,47 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Passing the time until a wait is woken: spin for about what a sleep and a
- * wake-up cost, then sleep. That is within twice the best choice in hindsight.
+ * What a wait needs of the scheduler. To pass the time until it is woken, it spins for about
+ * what a sleep and a wake-up cost, then sleeps. That is within twice the best choice in hindsight.
  *
  * The cost is measured here, and published in the object's page for the library.
  */
 #include <linux/hrtimer.h>
-#include <linux/sched/signal.h>
+#include <linux/sched/task.h>
 
 #include "block.h"
-#include "waiter.h"
 
 #define LOOKS_PER_CLOCK 8
-#define LOOKS_AT_OWNER	256
+#define FIRST_WAKE_NS	20000 /* until a wake-up has been timed */
 #define MIN_WAKE_NS	2000
 #define MAX_WAKE_NS	(SO_SPIN_MAX_NS / 2)
+
+void so_wake_later(struct so_wait *wait, struct so_wake_batch *batch)
+{
+	so_wait_mark_woken(wait);
+	batch->tasks[batch->count++] = get_task_struct(wait->task);
+}
+
+/* The waiters count as on their way, so the caller must not be preempted by the first. */
+void so_unlock_and_wake(struct so_object *obj, struct so_wake_batch *batch) __releases(&obj->lock)
+{
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_disable();
+	spin_unlock(&obj->lock);
+	if (IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_disable();
+	for (unsigned int i = 0; i < batch->count; i++)
+		wake_up_process(batch->tasks[i]);
+	preempt_enable();
+	while (batch->count)
+		put_task_struct(batch->tasks[--batch->count]);
+}
+
+void so_spin_init(struct so_object *obj)
+{
+	to_waitable(obj)->wake_ns = FIRST_WAKE_NS;
+	if (num_online_cpus() > 1)
+		so_header(obj)->spin_ns = 2 * FIRST_WAKE_NS;
+}
 
 static bool has_news(void *arg)
 {
@@ -39,7 +66,7 @@ bool so_optimistic_spin(struct so_object *obj, struct so_timeout *timeout, bool 
 	ktime_t start;
 
 	if ((timeout->flags & SYNCOBJ_TIMEOUT_NO_SPIN) || !budget ||
-	    !so_backoff_may_spin(&obj->backoff))
+	    !so_backoff_may_spin(&to_waitable(obj)->backoff))
 		return false;
 	start = ktime_get();
 	so_timeout_start(timeout, start);
@@ -47,12 +74,12 @@ bool so_optimistic_spin(struct so_object *obj, struct so_timeout *timeout, bool 
 		if (need_resched() ||
 		    (looks % LOOKS_PER_CLOCK == 0 &&
 		     (ktime_get() - start > budget || so_timeout_expired(timeout)))) {
-			so_backoff_miss(&obj->backoff);
+			so_backoff_miss(&to_waitable(obj)->backoff);
 			return false;
 		}
 		cpu_relax();
 	}
-	so_backoff_hit(&obj->backoff);
+	so_backoff_hit(&to_waitable(obj)->backoff);
 	return true;
 }
 
@@ -74,13 +101,13 @@ static bool woken_on_only_cpu(struct so_wait *wait)
 static u32 time_wake_up(struct so_object *obj, ktime_t woken_at)
 {
 	u32 sample = clamp_t(s64, ktime_get() - woken_at, MIN_WAKE_NS, MAX_WAKE_NS);
-	u32 cost = READ_ONCE(obj->wake_ns);
+	u32 cost = READ_ONCE(to_waitable(obj)->wake_ns);
 
 	if (sample < cost)
 		cost -= (cost - sample) / 4;
 	else
 		cost += (sample - cost) / 16;
-	WRITE_ONCE(obj->wake_ns, cost);
+	WRITE_ONCE(to_waitable(obj)->wake_ns, cost);
 	return cost;
 }
 
@@ -111,21 +138,6 @@ static void sleep(struct so_wait *wait)
 		publish_cost(wait);
 }
 
-/*
- * Several signalled waiters can be on their way at once. One that visited while another
- * was inside would route that one's release and go back to sleep, for want of a moment.
- */
-static void let_owner_finish(struct so_wait *wait)
-{
-	if (!READ_ONCE(wait->waiters->woken) || !READ_ONCE(so_header(wait->waiters->obj)->spin_ns))
-		return;
-	for (int looks = 0; looks < LOOKS_AT_OWNER && !so_wait_decided(wait); looks++) {
-		if (!(READ_ONCE(*wait->lock_word) & (SYNCOBJ_WORD_OWNER | SYNCOBJ_WORD_SHUT)))
-			break;
-		cpu_relax();
-	}
-}
-
 /* Returns when the wait is woken, its time is up or a signal is pending; or earlier. */
 void so_block(struct so_wait *wait)
 {
@@ -135,6 +147,6 @@ void so_block(struct so_wait *wait)
 		spin_on(wait);
 	else if (!so_optimistic_spin(wait->waiters[0].obj, wait->timeout, has_news, wait))
 		sleep(wait);
-	if (wait->lock_word)
-		let_owner_finish(wait);
+	if (wait->before_retry)
+		wait->before_retry(wait);
 }

@@ -24,7 +24,6 @@
 #include "boost.h"
 #include "compat.h"
 #include "line.h"
-#include "owner/reap.h"
 #include "policy.h"
 
 #define MAX_LINKS 64
@@ -61,8 +60,8 @@ static struct so_thread *get_true_owner(struct so_object *obj, u64 owner)
 
 	rcu_read_lock();
 	thread = so_thread_find(owner);
-	if (thread && owner != obj->boost->granted &&
-	    !so_object_mapped_by(obj, READ_ONCE(thread->owner.task->mm)))
+	if (thread && owner != to_waitable(obj)->boost->granted &&
+	    !so_object_mapped_by(obj, thread->owner.task))
 		thread = NULL;
 	if (thread && !refcount_inc_not_zero(&thread->owner.ref))
 		thread = NULL;
@@ -96,13 +95,7 @@ void so_boost_init(struct so_object *obj, struct so_boost *boost)
 	boost->obj = obj;
 	/* A boosted owner could starve a timer that runs in a thread. */
 	hrtimer_setup(&boost->timer, review, CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
-	obj->boost = boost;
-}
-
-void so_boost_destroy(struct so_object *obj)
-{
-	if (obj->boost)
-		hrtimer_cancel(&obj->boost->timer);
+	to_waitable(obj)->boost = boost;
 }
 
 /**
@@ -114,30 +107,29 @@ void so_boost_destroy(struct so_object *obj)
  */
 bool so_boost_lend(struct so_object *obj, u64 owner)
 {
-	struct so_boost *boost = obj->boost;
+	struct so_boost *boost = to_waitable(obj)->boost;
 	struct so_thread *thread = boost->thread;
 	struct so_lent lent = {};
 
-	find_best_lender(&obj->observers, &lent);
-	for (int i = 0; i < obj->kind->nr_lines; i++)
-		find_best_lender(&obj->lines[i], &lent);
+	so_for_each_line(line, obj)
+		find_best_lender(line, &lent);
 	if (!lent.priority)
 		owner = 0;
 	if (thread && thread->owner.id != owner) {
-		raw_spin_lock(&thread->owner.lock);
+		raw_spin_lock_irq(&thread->owner.lock);
 		list_del(&boost->node);
-		raw_spin_unlock(&thread->owner.lock);
+		raw_spin_unlock_irq(&thread->owner.lock);
 		boost->before = thread;
 		WRITE_ONCE(boost->thread, NULL);
 	}
 	thread = boost->thread ?: owner ? get_true_owner(obj, owner) : NULL;
 	if (!thread)
 		return false;
-	raw_spin_lock(&thread->owner.lock);
+	raw_spin_lock_irq(&thread->owner.lock);
 	boost->lent = lent;
 	if (!boost->thread)
 		list_add(&boost->node, &thread->boosts);
-	raw_spin_unlock(&thread->owner.lock);
+	raw_spin_unlock_irq(&thread->owner.lock);
 	if (!boost->thread) {
 		WRITE_ONCE(boost->thread, thread);
 		review_later(boost, thread);
@@ -162,12 +154,12 @@ static struct so_lent lent_to(struct so_thread *thread)
 	struct so_lent best = {};
 	struct so_boost *boost;
 
-	raw_spin_lock(&thread->owner.lock);
+	raw_spin_lock_irq(&thread->owner.lock);
 	list_for_each_entry(boost, &thread->boosts, node) {
 		if (is_better(boost->lent, best))
 			best = boost->lent;
 	}
-	raw_spin_unlock(&thread->owner.lock);
+	raw_spin_unlock_irq(&thread->owner.lock);
 	return best;
 }
 
@@ -190,10 +182,10 @@ bool so_boost_update(struct so_thread *thread)
 	WRITE_ONCE(thread->links, so_policy_set(thread, lent.priority) ? lent.links : 0);
 	after = passed_on_by(thread);
 	if (is_better(before, after) || is_better(after, before)) {
-		raw_spin_lock(&thread->owner.lock);
+		raw_spin_lock_irq(&thread->owner.lock);
 		if (thread->wait)
 			so_wait_send_back(thread->wait);
-		raw_spin_unlock(&thread->owner.lock);
+		raw_spin_unlock_irq(&thread->owner.lock);
 	}
 	rt_mutex_unlock(&thread->policy_lock);
 	return is_better(before, after);

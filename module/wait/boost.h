@@ -33,7 +33,6 @@ struct so_boost {
 };
 
 void so_boost_init(struct so_object *obj, struct so_boost *boost);
-void so_boost_destroy(struct so_object *obj);
 bool so_boost_lend(struct so_object *obj, u64 owner);
 struct so_boosted so_boost_collect(struct so_boost *boost);
 bool so_boost_update(struct so_thread *thread);

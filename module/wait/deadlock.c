@@ -16,7 +16,7 @@
  *	  is B blocked?			  is A blocked?
  *
  * Nothing is made up, although the world does not stand still. A blocked thread
- * releases nothing. The last pass reads every hold after its holder was seen
+ * releases nothing. The last pass reads every hold after its owner was seen
  * blocked, and the verdict checks that each is still in that very wait.
  *
  * Only one call fails, because verdicts are serialised, and a verdict ends the
@@ -28,12 +28,11 @@
 #include <linux/slab.h>
 
 #include "deadlock.h"
-#include "line.h"
 #include "object/registry.h"
-#include "trace.h"
+#include "visit.h"
 
 #define MAX_NODES SYNCOBJ_MAX_CYCLE
-/* Objects, holders and waiters looked at in one search, before it gives up. */
+/* Objects, owners and waiters looked at in one search, before it gives up. */
 #define MAX_STEPS (1 << 20)
 #define CALLER	  0
 
@@ -83,7 +82,7 @@ struct edge {
 	struct so_request req;
 	u32 count;
 	bool all;
-	bool on_condition;
+	bool dormant;
 	pid_t pid;
 	pid_t tid;
 };
@@ -97,14 +96,14 @@ void so_deadlock_publish(struct so_wait *wait)
 	struct so_thread *thread = wait->thread;
 
 	if (thread->wait != wait) {
-		raw_spin_lock(&thread->owner.lock);
+		raw_spin_lock_irq(&thread->owner.lock);
 		thread->wait = wait;
 		thread->owner.uid = current_euid();
 		WRITE_ONCE(thread->wait_seq, ++thread->last_wait_seq);
 		/* Its boost may have changed since it queued, with no wait to wake. */
 		if (unlikely(READ_ONCE(thread->links)))
 			WRITE_ONCE(wait->revisit, true);
-		raw_spin_unlock(&thread->owner.lock);
+		raw_spin_unlock_irq(&thread->owner.lock);
 	}
 }
 
@@ -115,10 +114,10 @@ void so_deadlock_unblock(struct so_wait *wait)
 
 	if (!thread || !thread->wait)
 		return;
-	raw_spin_lock(&thread->owner.lock);
+	raw_spin_lock_irq(&thread->owner.lock);
 	thread->wait = NULL;
 	WRITE_ONCE(thread->wait_seq, 0);
-	raw_spin_unlock(&thread->owner.lock);
+	raw_spin_unlock_irq(&thread->owner.lock);
 }
 
 /* Another thread might yet release for a holder, or close it, so its waits never count. */
@@ -137,10 +136,10 @@ static u64 wait_seq_of(u64 id, struct so_object *obj)
 	rcu_read_lock();
 	thread = so_thread_find(id);
 	if (thread && READ_ONCE(thread->wait_seq)) {
-		raw_spin_lock(&thread->owner.lock);
+		raw_spin_lock_irq(&thread->owner.lock);
 		if (is_blocked(thread) && (!obj || so_object_trusted_by(obj, thread->owner.uid)))
 			wait_seq = thread->wait_seq;
-		raw_spin_unlock(&thread->owner.lock);
+		raw_spin_unlock_irq(&thread->owner.lock);
 	}
 	rcu_read_unlock();
 	return wait_seq;
@@ -164,9 +163,9 @@ static bool interrupted(struct so_wait *wait)
 }
 
 /**
- * so_stuck() - whether a holder is stuck, as far as the search knows
+ * so_stuck() - whether an owner is stuck, as far as the search knows
  * @search: as given to &so_kind.stuck
- * @obj: the object whose word names the holder
+ * @obj: the object whose word names the owner
  * @id: that word's owner, or 0
  *
  * Return: true if so. The request being judged then depends on it.
@@ -236,19 +235,19 @@ static struct so_thread *lock_node(const struct vertex *node)
 
 	if (!thread)
 		return NULL;
-	raw_spin_lock(&thread->owner.lock);
+	raw_spin_lock_irq(&thread->owner.lock);
 	if (thread->wait_seq == node->wait_seq && is_blocked(thread)) {
 		__release(&thread->owner.lock);
 		return thread;
 	}
-	raw_spin_unlock(&thread->owner.lock);
+	raw_spin_unlock_irq(&thread->owner.lock);
 	return NULL;
 }
 
 static void unlock_node(struct so_thread *thread)
 {
 	__acquire(&thread->owner.lock);
-	raw_spin_unlock(&thread->owner.lock);
+	raw_spin_unlock_irq(&thread->owner.lock);
 }
 
 static void copy_edge(struct edge *edge, struct so_wait *wait, u32 index)
@@ -260,7 +259,7 @@ static void copy_edge(struct edge *edge, struct so_wait *wait, u32 index)
 		.req = { .mode = waiter->req.mode, .units = waiter->req.units },
 		.count = wait->count,
 		.all = wait->all,
-		.on_condition = READ_ONCE(wait->on_condition),
+		.dormant = READ_ONCE(wait->dormant),
 		.pid = task_tgid_vnr(wait->task),
 		.tid = task_pid_vnr(wait->task),
 	};
@@ -281,11 +280,11 @@ static bool get_edge(const struct vertex *node, u32 index, struct edge *edge)
 	return thread;
 }
 
-/* A condition's waiter waits for no owner, unless it was signalled since the last visit. */
+/* Only a visit can tell whether a wait is still dormant. */
 static bool get_owner_edge(const struct vertex *node, u32 index, struct edge *edge)
 {
 	for (int look = 0; look < 2 && get_edge(node, index, edge); look++) {
-		if (!edge->on_condition)
+		if (!edge->dormant)
 			return true;
 		if (!look)
 			so_visit(edge->obj);
@@ -401,9 +400,8 @@ static void keep_cycle(struct so_waiter *waiter, struct so_cycle *cycle)
 	kvfree(thread->cycle);
 	thread->cycle = cycle;
 	spin_lock(&waiter->obj->lock);
-	waiter->obj->counters.deadlocks++;
+	so_count_deadlock(waiter);
 	spin_unlock(&waiter->obj->lock);
-	trace_syncobj_deadlock(waiter->obj, current, waiter->req.role);
 }
 
 /* A kind has told the caller that it would wait for itself. */
@@ -452,7 +450,7 @@ static bool give_verdict(struct so_search *search, struct so_wait *wait, struct 
 	return true;
 }
 
-/* Regaining a monitor may not fail, so another thread of the cycle must search. */
+/* The caller's wait must not fail, so another thread of the cycle must search. */
 static bool delegate_search(struct so_search *search)
 {
 	bool passed = false;
@@ -466,7 +464,7 @@ static bool delegate_search(struct so_search *search)
 
 		if (!thread)
 			continue;
-		passed = !thread->wait->reentry;
+		passed = !thread->wait->must_not_fail;
 		if (passed) {
 			WRITE_ONCE(thread->wait->check_deadlock, true);
 			so_wait_wake(thread->wait);
@@ -498,7 +496,7 @@ static int search_from(struct so_search *search, struct so_wait *wait)
 		/* It waits behind a deadlock that is not its doing. */
 		if (!caller->reached)
 			return 0;
-		if (wait->reentry) {
+		if (wait->must_not_fail) {
 			if (delegate_search(search))
 				return 0;
 			continue;
@@ -525,11 +523,11 @@ int so_deadlock_check(struct so_wait *wait)
 	WRITE_ONCE(wait->check_deadlock, false);
 	so_deadlock_publish(wait);
 	smp_mb(); /* pairs with itself: see the top of the file */
-	if (wait->holder || READ_ONCE(wait->on_condition) || !may_be_stuck(wait))
+	if (wait->holder || READ_ONCE(wait->dormant) || !may_be_stuck(wait))
 		return 0;
 	search = kvmalloc(sizeof(*search), GFP_KERNEL_ACCOUNT);
 	if (search)
 		err = search_from(search, wait);
 	kvfree(search);
-	return wait->reentry ? 0 : err;
+	return wait->must_not_fail ? 0 : err;
 }

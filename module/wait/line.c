@@ -1,56 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Who waits at an object, and whose turn it is.
+ * Who waits at an object, and whose turn it is. The object is locked throughout.
  *
- * Every visit to an object is so_lock(), a change, so_unlock(). Locking shuts
- * the fast path and takes back what dead threads hold. Unlocking serves whoever
- * can now proceed, and restores two invariants for those who cannot:
- *
- * 1. A sleeper routes its waker through the kernel. The word that would satisfy
- *    it carries a routing bit, so the change and the wake-up happen in one
- *    ioctl, and no process can die between them.
- *
- *	sleeper				waker
- *	  shut the word			  compare-and-swap the word:
- *	  find it unavailable		    succeeds before the shut, and is seen;
- *	  queue				    or fails, and
- *	  open it with WAKE		  ioctl: lock, change, serve
- *
- * 2. Someone always watches. Either the object watches the owners who keep its
- *    sleepers waiting, or a waiter has been woken and will come through
- *    so_unlock() again, whether it then takes the object, sleeps or gives up.
- *    While it is on its way, the line needs no routing bit either.
- *
- * A sleeper is always inside the kernel, since a stop or a handler takes it out
- * of the line first. The exceptions are condition waiters (see condition.c), and the
- * waits of event loops, which are only ever served by hand-off.
+ * A waiter in a line is always inside the kernel, since a stop or a handler takes it out
+ * first. The exceptions are parked waits, and the waits of event loops, which are only ever
+ * served by hand-off.
  */
-#include <linux/sched/signal.h>
-#include <linux/sched/task.h>
-
-#include "boost.h"
 #include "line.h"
-#include "object/word.h"
-#include "owner/reap.h"
-#include "owner/watch.h"
-#include "trace.h"
-#include "undo.h"
 
 /* How long running threads may overtake the head of a line. */
 #define HANDOFF_TIMEOUT_NS NSEC_PER_MSEC
-
-/* Bounds the walk in serve_line(); each woken waiter goes on to wake more. */
-#define MAX_WAKE 16
-
-/* Bound the work of so_boost_apply(). The rest is left to the threads themselves. */
-#define MAX_LOWERED 16
-#define MAX_STEPS   1024
-
-/* Wake-ups that are made once the lock is dropped, so that the first do not arrive to spin on it. */
-struct wake_batch {
-	unsigned int count;
-	struct task_struct *tasks[MAX_WAKE];
-};
 
 static void enqueue_after(struct so_waiter *waiter, struct so_line *line, struct list_head *prev)
 {
@@ -120,11 +79,8 @@ bool so_waiter_gone(struct so_waiter *waiter)
 {
 	struct so_wait *wait = waiter->wait;
 
-	if (so_wait_decided(wait) || so_wait_cancelled(wait))
-		return true;
-	return !wait->pollers &&
-	       (fatal_signal_pending(wait->task) || (READ_ONCE(wait->task->flags) & PF_EXITING) ||
-		(wait->thread && READ_ONCE(wait->thread->owner.dead)));
+	return so_wait_decided(wait) || so_wait_cancelled(wait) ||
+	       (!wait->pollers && so_thread_is_dying(wait));
 }
 
 /*
@@ -159,7 +115,7 @@ static bool always_hands_off(struct so_object *obj, unsigned int line)
 static bool has_turn(struct so_waiter *waiter)
 {
 	struct so_object *obj = waiter->obj;
-	struct so_waiter *head = so_line_first(&obj->lines[waiter->req.line]);
+	struct so_waiter *head = so_line_first(so_line(obj, waiter->req.line));
 
 	if (!head || head == waiter || READ_ONCE(waiter->wait->prio) < head->prio)
 		return true;
@@ -197,20 +153,14 @@ bool so_grant(struct so_waiter *waiter, int err)
 	return true;
 }
 
-static void count_wake(struct so_waiter *waiter)
-{
-	trace_syncobj_wake(waiter->obj, waiter->wait->task, waiter->req.role);
-	waiter->obj->counters.wakeups++;
-}
-
 /* so_grant(), for another thread. */
 bool so_hand_off(struct so_waiter *waiter, int err)
 {
 	if (!so_grant(waiter, err))
 		return false;
-	waiter->obj->counters.handoffs += !err;
+	so_counters(waiter->obj)->handoffs += !err;
 	if (!waiter->woken)
-		count_wake(waiter);
+		so_count_wake(waiter);
 	so_wait_wake(waiter->wait);
 	return true;
 }
@@ -222,32 +172,16 @@ static void wake_waiter(struct so_waiter *waiter)
 	/* Nobody would come. This is only ever asked of it to have the owners looked at again. */
 	if (unlikely(waiter->wait->pollers))
 		return so_visit_later(waiter->obj);
-	count_wake(waiter);
+	so_count_wake(waiter);
 	WRITE_ONCE(waiter->woken, true);
 	so_wait_wake(waiter->wait);
 }
 
-static void wake_waiter_later(struct so_waiter *waiter, struct wake_batch *batch)
+static void wake_waiter_later(struct so_waiter *waiter, struct so_wake_batch *batch)
 {
-	count_wake(waiter);
+	so_count_wake(waiter);
 	WRITE_ONCE(waiter->woken, true);
-	so_wait_mark_woken(waiter->wait);
-	batch->tasks[batch->count++] = get_task_struct(waiter->wait->task);
-}
-
-/* The waiters count as on their way, so the caller must not be preempted by the first. */
-static void unlock_and_wake(struct so_object *obj, struct wake_batch *batch) __releases(&obj->lock)
-{
-	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
-		preempt_disable();
-	spin_unlock(&obj->lock);
-	if (IS_ENABLED(CONFIG_PREEMPT_RT))
-		preempt_disable();
-	for (unsigned int i = 0; i < batch->count; i++)
-		wake_up_process(batch->tasks[i]);
-	preempt_enable();
-	while (batch->count)
-		put_task_struct(batch->tasks[--batch->count]);
+	so_wake_later(waiter->wait, batch);
 }
 
 /*
@@ -263,21 +197,21 @@ static void check_handoff(struct so_waiter *head, s64 available)
 	if (head->passed_at)
 		head->handoff_set = ktime_get() - head->passed_at > HANDOFF_TIMEOUT_NS;
 	else if (available >= head->req.units ||
-		 (head->req.units > 1 && head->obj->gained && available <= head->seen))
+		 (head->req.units > 1 && so_is_renewed(head->obj) && available <= head->seen))
 		head->passed_at = ktime_get();
-	if (head->obj->gained)
+	if (so_is_renewed(head->obj))
 		head->seen = available;
 }
 
 /* Return: the routing bits that the waiters who are left need. */
-static u32 serve_line(struct so_object *obj, unsigned int line, struct wake_batch *batch)
+static u32 serve_line(struct so_object *obj, unsigned int line, struct so_wake_batch *batch)
 {
 	bool handoff = always_hands_off(obj, line);
 	struct so_waiter *waiter, *next;
 	unsigned int nr_woken = 0;
 	s64 promised = 0;
 
-	list_for_each_entry_safe(waiter, next, &obj->lines[line].waiters, node) {
+	list_for_each_entry_safe(waiter, next, &so_line(obj, line)->waiters, node) {
 		s64 available;
 
 		if (sweep(waiter))
@@ -289,11 +223,11 @@ static u32 serve_line(struct so_object *obj, unsigned int line, struct wake_batc
 		}
 		if (!handoff && !nr_woken && !waiter->woken && !waiter->wait->pollers)
 			check_handoff(waiter, available);
-		if (waiter->signalled && !waiter->woken && available && !handoff &&
-		    !obj->lines[line].nr_rt) {
-			waiter->signalled = false;
+		if (waiter->out_of_turn && !waiter->woken && available && !handoff &&
+		    !so_line(obj, line)->nr_rt) {
+			waiter->out_of_turn = false;
 			wake_waiter_later(waiter, batch);
-			if (++nr_woken == MAX_WAKE)
+			if (++nr_woken == SO_MAX_WAKE)
 				break;
 			continue;
 		}
@@ -308,7 +242,7 @@ static u32 serve_line(struct so_object *obj, unsigned int line, struct wake_batc
 		}
 		wake_waiter(waiter);
 		promised += waiter->req.units;
-		if (++nr_woken == MAX_WAKE)
+		if (++nr_woken == SO_MAX_WAKE)
 			break;
 	}
 	return 0;
@@ -318,7 +252,7 @@ static void serve_observers(struct so_object *obj, u32 *routing)
 {
 	struct so_waiter *waiter, *next;
 
-	list_for_each_entry_safe(waiter, next, &obj->observers.waiters, node) {
+	list_for_each_entry_safe(waiter, next, &so_observers(obj)->waiters, node) {
 		int err;
 
 		if (sweep(waiter) || waiter->woken)
@@ -339,264 +273,41 @@ static void serve_observers(struct so_object *obj, u32 *routing)
  */
 static void serve_pollers(struct so_object *obj, u32 *routing)
 {
+	struct so_waitable *waitable = to_waitable(obj);
 	__poll_t ready = obj->kind->poll(obj, NULL);
-	__poll_t news = ready & (~obj->polled | obj->gained);
+	__poll_t news = ready & (~waitable->polled | waitable->renewed);
 
-	obj->polled = ready;
+	waitable->polled = ready;
 	if (news)
-		wake_up_poll(&obj->pollers, news);
+		wake_up_poll(&waitable->pollers, news);
 	for (int i = 0; i < obj->kind->nr_lines; i++)
 		routing[i] = SYNCOBJ_WORD_ROUTED;
 }
 
-/*
- * An owner went away before it could be watched. Starting over here would be a
- * loop that a peer could keep up, so the sleepers are sent to look for themselves.
- */
-static void wake_top_waiters(struct so_object *obj)
+/* Serve whoever can proceed. @routing gets the bits that each line needs for those who cannot. */
+void so_serve(struct so_object *obj, u32 *routing, struct so_wake_batch *batch)
 {
-	struct so_waiter *waiter;
-
-	for (int i = 0; i < obj->kind->nr_lines; i++) {
-		waiter = so_line_first(&obj->lines[i]);
-		if (waiter)
-			wake_waiter(waiter);
-	}
-	waiter = so_line_first(&obj->observers);
-	if (waiter)
-		wake_waiter(waiter);
-	wake_up_all(&obj->pollers);
-}
-
-/* Begin a visit to an object. */
-void so_lock(struct so_object *obj) __acquires(&obj->lock)
-{
-	spin_lock(&obj->lock);
-	obj->kind->shut(obj);
-}
-
-static struct so_waiter *more_urgent(struct so_line *line, struct so_waiter *best, int *best_prio)
-{
-	struct so_waiter *waiter = NULL;
-
-	so_for_each_rt_waiter(waiter, line)
-	{
-		int prio = so_waiter_prio(waiter);
-
-		if (prio < *best_prio && !so_waiter_gone(waiter)) {
-			*best_prio = prio;
-			best = waiter;
-		}
-	}
-	return best;
-}
-
-static struct so_waiter *find_rt_sleeper(struct so_object *obj)
-{
-	int prio = MAX_RT_PRIO;
-	struct so_waiter *top = more_urgent(&obj->observers, NULL, &prio);
-
 	for (int i = 0; i < obj->kind->nr_lines; i++)
-		top = more_urgent(&obj->lines[i], top, &prio);
-	if (!top && obj->kind->rt_bystander)
-		top = obj->kind->rt_bystander(obj);
-	return top;
-}
-
-/* An event loop's wait has no thread to make a visit, and cannot be woken under a raw lock. */
-static struct so_waiter *thread_at_head(struct so_line *line)
-{
-	struct so_waiter *head = list_first_entry_or_null(&line->waiters, struct so_waiter, node);
-
-	return head && !head->wait->pollers && !so_waiter_gone(head) ? head : NULL;
-}
-
-static struct so_waiter *find_any_sleeper(struct so_object *obj)
-{
-	for (int i = 0; i < obj->kind->nr_lines; i++) {
-		struct so_waiter *head = thread_at_head(&obj->lines[i]);
-
-		if (head)
-			return head;
-	}
-	return thread_at_head(&obj->observers);
-}
-
-/* A waiter leaves its line only during a visit, so @obj->lookout never outlasts its wait. */
-static void choose_lookout(struct so_object *obj)
-{
-	struct so_waiter *top = find_rt_sleeper(obj);
-	struct so_wait *lookout;
-	bool rt = top;
-
-	if (!rt && obj->nr_watches)
-		top = find_any_sleeper(obj);
-	lookout = top ? top->wait : NULL;
-	if (obj->lookout == lookout && obj->lookout_rt == rt)
-		return;
-	raw_spin_lock(&obj->lookout_lock);
-	obj->lookout = lookout;
-	obj->lookout_rt = rt;
-	raw_spin_unlock(&obj->lookout_lock);
-}
-
-/*
- * An owner has died. Either this finds the real-time sleeper, or the visit that next names
- * one takes the lock later, and so finds the owner dead when it goes to watch it.
- */
-void so_alert_rt(struct so_object *obj)
-{
-	raw_spin_lock(&obj->lookout_lock);
-	if (obj->lookout_rt)
-		so_wait_send_back(obj->lookout);
-	raw_spin_unlock(&obj->lookout_lock);
-}
-
-/* For any lookout, and only for speed. It must not spin; see so_watch_try_alert(). */
-void so_try_alert(struct so_object *obj)
-{
-	if (!raw_spin_trylock(&obj->lookout_lock))
-		return;
-	if (obj->lookout)
-		so_wait_send_back(obj->lookout);
-	raw_spin_unlock(&obj->lookout_lock);
-}
-
-/* so_unlock() for a caller who holds another lock. It owes a call of so_boost_apply(). */
-struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
-{
-	struct so_boosted boosted = {};
-	struct wake_batch batch;
-	u32 routing[SO_MAX_LINES];
-
-	batch.count = 0;
-	for (int i = 0; i < obj->kind->nr_lines; i++)
-		routing[i] = obj->lines[i].count ? serve_line(obj, i, &batch) : 0;
-	if (obj->observers.count)
+		routing[i] = so_line(obj, i)->count ? serve_line(obj, i, batch) : 0;
+	if (so_observers(obj)->count)
 		serve_observers(obj, routing);
 	/* A poller joins the wait queue and then locks the object, so no barrier is needed. */
-	if (waitqueue_active(&obj->pollers) && so_object_can_watch(obj))
+	if (waitqueue_active(so_pollers(obj)) && so_can_watch(obj))
 		serve_pollers(obj, routing);
-	obj->gained = 0;
-	choose_lookout(obj);
-	if (unlikely(!obj->kind->open(obj, routing)))
-		wake_top_waiters(obj);
-	obj->retries = 0;
-	if (obj->boost)
-		boosted = so_boost_collect(obj->boost);
-	if (batch.count)
-		unlock_and_wake(obj, &batch);
-	else
-		spin_unlock(&obj->lock);
-	return boosted;
-}
-
-/* Threads that have less to pass on than before, with a reference to each. */
-struct lowered {
-	unsigned int count;
-	struct so_thread *threads[MAX_LOWERED];
-};
-
-static void update_boost(struct so_thread *thread, struct lowered *lowered)
-{
-	if (!thread)
-		return;
-	if (so_boost_update(thread) && lowered->count < MAX_LOWERED)
-		lowered->threads[lowered->count++] = thread;
-	else
-		so_owner_put(&thread->owner);
-}
-
-/* The new boost comes first: the caller may be the one to lose its own. */
-static void update_boosts(struct so_boosted boosted, struct lowered *lowered)
-{
-	update_boost(boosted.now, lowered);
-	update_boost(boosted.before, lowered);
-}
-
-/* Return: a reference to an object that the thread waits for, or NULL if there are no more. */
-static struct so_object *get_awaited(struct so_thread *thread, u32 index)
-{
-	struct so_object *obj = NULL;
-
-	raw_spin_lock(&thread->owner.lock);
-	if (thread->wait && index < thread->wait->count)
-		obj = so_object_get(thread->wait->waiters[index].obj);
-	raw_spin_unlock(&thread->owner.lock);
-	return obj;
+	to_waitable(obj)->renewed = 0;
 }
 
 /*
- * Bring the threads' priorities up to date, and drop the references. A thread that has been
- * lowered may be starved by the very owner that it boosts, so the caller makes its visits too.
+ * An owner went away before it could be watched. Starting over here would be a
+ * loop that a peer could keep up, so the waiters are sent to look for themselves.
  */
-void so_boost_apply(struct so_boosted boosted)
+void so_wake_heads(struct so_object *obj)
 {
-	unsigned int steps = MAX_STEPS;
-	struct lowered lowered;
+	so_for_each_line(line, obj) {
+		struct so_waiter *head = so_line_first(line);
 
-	lowered.count = 0;
-	update_boosts(boosted, &lowered);
-	while (lowered.count) {
-		struct so_thread *thread = lowered.threads[--lowered.count];
-		struct so_object *obj;
-
-		for (u32 i = 0; steps && (obj = get_awaited(thread, i)); i++, steps--) {
-			if (obj->boost) {
-				so_lock(obj);
-				update_boosts(so_unlock_atomic(obj), &lowered);
-			}
-			so_object_put(obj);
-			cond_resched();
-		}
-		so_owner_put(&thread->owner);
+		if (head)
+			wake_waiter(head);
 	}
-}
-
-/* Serve whoever can proceed, and end a visit. Context: may sleep, to change a priority. */
-void so_unlock(struct so_object *obj) __releases(&obj->lock)
-{
-	struct so_boosted boosted = so_unlock_atomic(obj);
-
-	if (unlikely(boosted.now || boosted.before))
-		so_boost_apply(boosted);
-}
-
-/* An empty visit, which is all that it takes to recover from a death. */
-void so_visit(struct so_object *obj)
-{
-	so_lock(obj);
-	so_unlock(obj);
-}
-
-/**
- * so_open_owner_word() - open a word, and watch its owner if anyone waits for it
- * @obj: locked
- * @watch: which of its watches belongs to the word
- * @word: shut
- * @routing: its routing bits from now on
- *
- * Return: as &so_kind.open.
- */
-bool so_open_owner_word(struct so_object *obj, u32 watch, u64 *word, u32 routing)
-{
-	u64 owner = so_word_owner(word);
-	bool watched;
-
-	/* The rollback ends in a visit. A real-time sleeper does not leave it to a worker. */
-	if (unlikely(so_undo_is_due(obj))) {
-		so_word_open(word, SYNCOBJ_WORD_ROUTED);
-		so_alert_rt(obj);
-		return true;
-	}
-	watched = !owner || !routing || so_watch_link(&obj->watches[watch], owner);
-	so_word_open(word, routing);
-	return watched;
-}
-
-/* A kind has taken a hold back from a dead thread. */
-void so_count_death(struct so_object *obj, u32 role)
-{
-	trace_syncobj_owner_death(obj, NULL, role);
-	obj->counters.deaths++;
+	wake_up_all(so_pollers(obj));
 }

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Collecting the state of an object, and who holds it or waits for it. */
-#include "line.h"
 #include "report.h"
 #include "undo.h"
 
@@ -30,9 +29,9 @@ static void name_holder(struct syncobj_party *party, struct so_holder *holder)
 	struct task_struct *task;
 
 	rcu_read_lock();
-	raw_spin_lock(&holder->owner.lock);
+	raw_spin_lock_irq(&holder->owner.lock);
 	task = pid_task(holder->tgid, PIDTYPE_TGID);
-	raw_spin_unlock(&holder->owner.lock);
+	raw_spin_unlock_irq(&holder->owner.lock);
 	if (task)
 		name_task(party, task);
 	rcu_read_unlock();
@@ -41,7 +40,7 @@ static void name_holder(struct syncobj_party *party, struct so_holder *holder)
 }
 
 /* Return: whether @id is that of a live owner. */
-bool so_report_holder(struct so_report *report, u64 id, u32 role, u32 detail)
+bool so_report_owner(struct so_report *report, u64 id, u32 role, u32 detail)
 {
 	struct syncobj_party *party = NULL;
 	struct so_owner *owner;
@@ -109,12 +108,11 @@ void so_report(struct so_object *obj, struct so_report *report)
 {
 	so_lock(obj);
 	obj->kind->report(obj, report);
-	for (int i = 0; i < obj->kind->nr_lines; i++)
-		so_report_line(report, &obj->lines[i]);
-	so_report_line(report, &obj->observers);
-	so_report_line(report, &obj->blocked_elsewhere);
+	so_for_each_line(line, obj)
+		so_report_line(report, line);
+	so_report_line(report, &to_waitable(obj)->blocked_elsewhere);
 	if (so_undo_is_due(obj))
 		report->state->flags |= SYNCOBJ_STATE_ROLLING_BACK;
-	report->state->counters = obj->counters;
+	report->state->counters = *so_counters(obj);
 	so_unlock(obj);
 }

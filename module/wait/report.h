@@ -2,7 +2,7 @@
 #ifndef SO_REPORT_H
 #define SO_REPORT_H
 
-#include "object/object.h"
+#include "waitable.h"
 
 /**
  * struct so_report - the state of an object, being collected under its lock
@@ -21,7 +21,7 @@ struct so_report {
 void so_report(struct so_object *obj, struct so_report *report);
 
 /* For &so_kind.report. */
-bool so_report_holder(struct so_report *report, u64 id, u32 role, u32 detail);
+bool so_report_owner(struct so_report *report, u64 id, u32 role, u32 detail);
 void so_report_process(struct so_report *report, struct pid *tgid, u32 role);
 u32 so_report_line(struct so_report *report, struct so_line *line);
 

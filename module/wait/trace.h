@@ -8,7 +8,7 @@
 #include <linux/tracepoint.h>
 
 #include "compat.h"
-#include "object/object.h"
+#include "kind.h"
 
 /* clang-format off */
 DECLARE_EVENT_CLASS(syncobj_event,

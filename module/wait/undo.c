@@ -18,10 +18,7 @@
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 
-#include "line.h"
 #include "object/data.h"
-#include "object/word.h"
-#include "owner/reap.h"
 #include "undo.h"
 
 #include "internal/log.h"
@@ -40,7 +37,7 @@ void so_undo_init(struct so_object *obj, struct so_undo *undo, u64 *word, u32 *l
 		return;
 	*undo = (struct so_undo){ .word = word, .logged = logged, .mark = mark };
 	rt_mutex_init(&undo->lock);
-	obj->undo = undo;
+	to_waitable(obj)->undo = undo;
 }
 
 static u32 log_capacity(const struct so_data *data)
@@ -79,13 +76,13 @@ static int put_back_some(struct so_data *data, struct so_undo_cursor *cursor)
 /* The count is read once, so nobody can prolong the rollback. */
 static void begin_rollback(struct so_object *obj, u32 logged)
 {
-	struct so_undo *undo = obj->undo;
+	struct so_undo *undo = to_waitable(obj)->undo;
 
 	so_word_set(undo->word, UNDOER);
 	undo->cursor = (struct so_undo_cursor){ .logged = logged };
 	/* After the cursor. Pairs with so_undo_is_due(). */
 	smp_store_release(&undo->due, true);
-	obj->counters.rollbacks += !!logged;
+	so_counters(obj)->rollbacks += !!logged;
 	so_visit_later(obj);
 }
 
@@ -99,7 +96,7 @@ static void begin_rollback(struct so_object *obj, u32 logged)
  */
 bool so_owner_died(struct so_object *obj, u32 role, u32 *mark)
 {
-	struct so_undo *undo = obj->undo;
+	struct so_undo *undo = to_waitable(obj)->undo;
 	u32 logged;
 
 	if (!undo || so_word_owner(undo->word) != UNDOER)
@@ -108,7 +105,7 @@ bool so_owner_died(struct so_object *obj, u32 role, u32 *mark)
 		WRITE_ONCE(*mark, 1);
 		return true;
 	}
-	logged = obj->data ? READ_ONCE(*undo->logged) : 0;
+	logged = so_data(obj) ? READ_ONCE(*undo->logged) : 0;
 	/* A holder can die during a call for it, whose stores must not follow the release. */
 	if (!undo->due && (logged || undo->in_use))
 		begin_rollback(obj, logged);
@@ -118,7 +115,7 @@ bool so_owner_died(struct so_object *obj, u32 role, u32 *mark)
 /* One visit, so that a real-time sleeper never finds the rollback over and the lock held. */
 static void end_rollback(struct so_object *obj, int err)
 {
-	struct so_undo *undo = obj->undo;
+	struct so_undo *undo = to_waitable(obj)->undo;
 
 	spin_lock(&obj->lock);
 	if (err)
@@ -130,7 +127,7 @@ static void end_rollback(struct so_object *obj, int err)
 }
 
 /*
- * A job does not wait for the mutex, whose holder might be starved. So whoever has had it
+ * A job does not wait for the mutex, whose owner might be starved. So whoever has had it
  * queues the job again, unless the object has lost its handles and its name.
  *
  *	unlock_log()			so_recover()
@@ -140,9 +137,9 @@ static void end_rollback(struct so_object *obj, int err)
  */
 static void unlock_log(struct so_object *obj)
 {
-	rt_mutex_unlock(&obj->undo->lock);
+	rt_mutex_unlock(&to_waitable(obj)->undo->lock);
 	smp_mb(); /* see above */
-	if (so_undo_is_due(obj) && data_race(obj->space))
+	if (so_undo_is_due(obj) && !so_object_is_retired(obj))
 		so_visit_later(obj);
 }
 
@@ -152,7 +149,7 @@ static bool step_and_unlock(struct so_object *obj)
 	int err = 0;
 
 	if (so_undo_is_due(obj)) {
-		err = put_back_some(so_data(obj), &obj->undo->cursor);
+		err = put_back_some(so_data(obj), &to_waitable(obj)->undo->cursor);
 		if (err != -EAGAIN)
 			end_rollback(obj, err);
 	}
@@ -163,7 +160,7 @@ static bool step_and_unlock(struct so_object *obj)
 /* Take a step of a dead owner's rollback. Return: true if the caller could take another. */
 bool so_undo_step(struct so_object *obj)
 {
-	bool more = !rt_mutex_lock_killable(&obj->undo->lock) && step_and_unlock(obj);
+	bool more = !rt_mutex_lock_killable(&to_waitable(obj)->undo->lock) && step_and_unlock(obj);
 
 	cond_resched();
 	return more && !fatal_signal_pending(current);
@@ -176,7 +173,7 @@ void so_recover(struct so_object *obj)
 	if (!so_undo_is_due(obj))
 		return;
 	smp_mb(); /* see unlock_log() */
-	if (rt_mutex_trylock(&obj->undo->lock))
+	if (rt_mutex_trylock(&to_waitable(obj)->undo->lock))
 		step_and_unlock(obj);
 }
 
@@ -190,7 +187,7 @@ static bool is_own(struct so_undo *undo)
 /* Begin the owner's work on the log. Return: 0 with *@logged set, -EPERM or -EINTR. */
 static int take_log(struct so_object *obj, u32 *logged)
 {
-	struct so_undo *undo = obj->undo;
+	struct so_undo *undo = to_waitable(obj)->undo;
 	bool own;
 
 	/* Others must not get the mutex, or they could keep the owner waiting. */
@@ -211,7 +208,7 @@ static int take_log(struct so_object *obj, u32 *logged)
 /* Return: 0; or -EPERM if the caller's holder was closed meanwhile, and the log is unchanged. */
 static int release_log(struct so_object *obj, u32 logged)
 {
-	struct so_undo *undo = obj->undo;
+	struct so_undo *undo = to_waitable(obj)->undo;
 	bool own;
 
 	spin_lock(&obj->lock);
@@ -274,7 +271,8 @@ int so_undo_own(struct so_object *obj)
 	int err;
 
 	if (!data)
-		return so_owner_is_current(so_word_owner(obj->undo->word)) ? 0 : -EPERM;
+		return so_owner_is_current(so_word_owner(to_waitable(obj)->undo->word)) ? 0 :
+											  -EPERM;
 	err = take_log(obj, &logged);
 	if (err)
 		return err;

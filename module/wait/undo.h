@@ -4,7 +4,7 @@
 
 #include <linux/rtmutex.h>
 
-#include "object/object.h"
+#include "visit.h"
 
 /**
  * struct so_undo_cursor - how far a rollback has got
@@ -44,17 +44,32 @@ void so_recover(struct so_object *obj);
 int so_undo_save(struct so_object *obj, u64 offset, u64 length);
 int so_undo_own(struct so_object *obj);
 
+static inline bool so_rolls_back(struct so_object *obj)
+{
+	return to_waitable(obj)->undo;
+}
+
 static inline bool so_undo_is_due(struct so_object *obj)
 {
 	/* Pairs with begin_rollback(). */
-	return obj->undo && smp_load_acquire(&obj->undo->due);
+	return to_waitable(obj)->undo && smp_load_acquire(&to_waitable(obj)->undo->due);
 }
 
 /* The object is locked, and its owner is giving it up. */
 static inline void so_undo_commit(struct so_object *obj)
 {
-	if (obj->undo)
-		WRITE_ONCE(*obj->undo->logged, 0);
+	if (to_waitable(obj)->undo)
+		WRITE_ONCE(*to_waitable(obj)->undo->logged, 0);
+}
+
+/* A rollback ends in a visit, so it needs no watch. The lookout does not leave it to a job. */
+static inline bool so_open_lock_word(struct so_object *obj, u64 *word, u32 routing)
+{
+	if (likely(!so_undo_is_due(obj)))
+		return so_open_owner_word(obj, word, routing);
+	so_word_open(word, SYNCOBJ_WORD_ROUTED);
+	so_alert(obj);
+	return true;
 }
 
 #endif /* SO_UNDO_H */

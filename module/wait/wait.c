@@ -10,10 +10,7 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
-#include "block.h"
 #include "deadlock.h"
-#include "owner/watch.h"
-#include "trace.h"
 #include "undo.h"
 #include "wait.h"
 
@@ -59,7 +56,7 @@ int so_wait_add(struct so_wait *wait, u32 index, struct so_object *obj,
 		wait->check_deadlock = true;
 		so_object_add_user(obj);
 	}
-	return wait->timeout->try ? 0 : so_object_expect_sleepers(obj);
+	return wait->timeout->try ? 0 : so_watch_prepare(obj);
 }
 
 /* Count a waiter that is about to be queued. Its object is locked. */
@@ -74,13 +71,12 @@ void so_wait_join(struct so_waiter *waiter)
 		so_timeout_start(wait->timeout, wait->since);
 	}
 	waiter->joined = true;
-	waiter->obj->counters.waits++;
-	trace_syncobj_block(waiter->obj, current, waiter->req.role);
+	so_count_wait(waiter);
 }
 
-static void count_wait(struct so_waiter *waiter, int err)
+static void count_leaving(struct so_waiter *waiter, int err)
 {
-	struct syncobj_counters *counters = &waiter->obj->counters;
+	struct syncobj_counters *counters = so_counters(waiter->obj);
 
 	if (!waiter->joined)
 		return;
@@ -101,11 +97,11 @@ static void attempt_one(struct so_waiter *waiter, bool arriving)
 	err = !arriving && so_waiter_gone(waiter) ? -EAGAIN : so_may_take(waiter);
 	if (err != -EAGAIN) {
 		if (so_grant(waiter, err))
-			count_wait(waiter, 0);
+			count_leaving(waiter, 0);
 	} else if (arriving && !waiter->wait->timeout->try) {
 		so_wait_join(waiter);
-		so_enqueue(waiter, waiter->req.out_of_line ? &obj->observers :
-							     &obj->lines[waiter->req.line]);
+		so_enqueue(waiter, waiter->req.out_of_line ? so_observers(obj) :
+							     so_line(obj, waiter->req.line));
 	}
 	so_unlock(obj);
 }
@@ -177,13 +173,14 @@ static void attempt_all(struct so_wait *wait)
 		WRITE_ONCE(waiter->woken, false);
 		if (so_wait_decided(wait)) {
 			so_dequeue(waiter);
-			count_wait(waiter, 0);
+			count_leaving(waiter, 0);
 			if (won && !waiter->req.takes_nothing)
 				wait->result |= obj->kind->take(waiter) & SYNCOBJ_RESULT_OWNER_DEAD;
 		} else if (!wait->timeout->try) {
 			so_wait_join(waiter);
-			so_enqueue_last(waiter, waiter == obstacle ? &obj->observers :
-								     &obj->blocked_elsewhere);
+			so_enqueue_last(waiter, waiter == obstacle ?
+							so_observers(obj) :
+							&to_waitable(obj)->blocked_elsewhere);
 		}
 		waiter->boosted = so_unlock_atomic(obj);
 	}
@@ -289,7 +286,7 @@ int so_wait_leave(struct so_wait *wait, int err)
 		if (!waiter->joined)
 			continue;
 		spin_lock(&waiter->obj->lock);
-		count_wait(waiter, err);
+		count_leaving(waiter, err);
 		/* Even if it was swept: others may have been waiting behind it. */
 		queued = waiter->line || atomic_read(&wait->winner) != i;
 		spin_unlock(&waiter->obj->lock);

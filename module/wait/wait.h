@@ -2,7 +2,7 @@
 #ifndef SO_WAIT_H
 #define SO_WAIT_H
 
-#include "line.h"
+#include "visit.h"
 
 void so_wait_init(struct so_wait *wait, struct so_waiter *waiters, u32 count,
 		  struct so_timeout *timeout);

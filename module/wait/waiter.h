@@ -3,12 +3,11 @@
 #ifndef SO_WAITER_H
 #define SO_WAITER_H
 
-#include <linux/sched.h>
+#include <linux/sched/signal.h>
 #include <linux/swait.h>
 
-#include "object/object.h"
-#include "owner/owner.h"
 #include "timeout.h"
+#include "waitable.h"
 
 /* Values of &so_wait.winner other than the index of a waiter. */
 #define SO_UNDECIDED (-1)
@@ -57,7 +56,7 @@ struct so_boosted {
  * @node: in @line
  * @prio: that of the wait when it was queued
  * @by_prio: its place in @line depends on @prio
- * @signalled: it comes from a condition, and is woken once without waiting for its turn
+ * @out_of_turn: it is to be woken once without waiting for its turn
  * @woken: woken to try again, and has not done so yet
  * @handoff_set: passed over for too long; the object will be handed to it
  * @seen: units that were available after the last release
@@ -74,7 +73,7 @@ struct so_waiter {
 	struct list_head node;
 	int prio;
 	bool by_prio;
-	bool signalled;
+	bool out_of_turn;
 	bool woken;
 	bool handoff_set;
 	u32 seen;
@@ -84,7 +83,7 @@ struct so_waiter {
 
 /**
  * struct so_wait - one call's wait for one or more objects
- * @task: the caller; constant, like every field down to @lock_word
+ * @task: the caller; constant, like every field down to @before_retry
  * @thread: its record; NULL if it has none and every object is ownerless
  * @holder: whom it acts for, or NULL
  * @pollers: if no thread sleeps for it, where to tell of its end; see so_wait_begin()
@@ -92,15 +91,15 @@ struct so_waiter {
  * @lock_order: for a wait for all, its objects by rising address
  * @count: how many
  * @all: it wants every object rather than any
- * @reentry: it regains a monitor, and so may not fail
- * @lock_word: the owner word of that monitor
+ * @must_not_fail: not even with EDEADLK
+ * @before_retry: optional; called each time that it has blocked
  * @prio: so_current_prio(), as the caller last saw it
  * @timeout: the caller's own
  * @since: when it first queued, or 0; written before that is visible
  * @winner: changed once, by compare-and-swap, which settles every race between
  *	grants, the timeout and signals
  * @result: written by whoever set @winner, under that object's lock
- * @on_condition: it waits on a condition, and so for no owner
+ * @dormant: it waits for no owner yet, as far as the last visit knew
  * @check_deadlock: it should look for a deadlock before it sleeps again
  * @revisit: it should visit all of its objects
  * @wake_pending: something has changed since it last looked
@@ -117,15 +116,15 @@ struct so_wait {
 	struct so_object **lock_order;
 	u32 count;
 	bool all;
-	bool reentry;
-	const u64 *lock_word;
+	bool must_not_fail;
+	void (*before_retry)(struct so_wait *wait);
 	int prio;
 	struct so_timeout *timeout;
 	ktime_t since;
 
 	atomic_t winner;
 	int result;
-	bool on_condition;
+	bool dormant;
 	bool check_deadlock;
 	int revisit;
 	int wake_pending;
@@ -155,6 +154,12 @@ static inline int so_waiter_prio(struct so_waiter *waiter)
 	/* It may have the priority back by then, and see no change. */
 	WRITE_ONCE(waiter->wait->revisit, true);
 	return prio;
+}
+
+static inline bool so_thread_is_dying(struct so_wait *wait)
+{
+	return fatal_signal_pending(wait->task) || (READ_ONCE(wait->task->flags) & PF_EXITING) ||
+	       (wait->thread && READ_ONCE(wait->thread->owner.dead));
 }
 
 static inline bool so_wait_decided(struct so_wait *wait)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A queue's sleep and wake: module/kinds/queue/ and owner/robust.c, and the library's
+ * A queue's sleep and wake: module/kinds/queue/ and owner/watch.c, and the library's
  * use of internal/ring.h and moves.h. Of three threads, SENDERS send; the others receive,
  * or claim and then acknowledge or give back. They give up waiting, and die.
  *
@@ -297,7 +297,7 @@ unlock:
 		fi
 	};
 reaper:
-	/* Whoever may have a loan has the queue on its robust list. */
+	/* Whoever may have a loan has a lasting watch. */
 	if
 	:: (me > SENDERS || IN_PLACE) && !broken(no_robust_list) -> claimer_died = true; visit(LOOK)
 	:: else

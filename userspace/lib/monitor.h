@@ -12,11 +12,11 @@ static __always_inline struct syncobj_conditions_page *page_of(const struct sync
 	return (struct syncobj_conditions_page *)mon->monitor;
 }
 
-/* Whether the kernel has to be told that @id owns the monitor; see its kinds/monitor/watched.c. */
+/* Whether the kernel has to be told that @id owns the monitor; see its kinds/monitor/signal.c. */
 static __always_inline bool so_monitor_needs_watch(const struct syncobj *mon, __u64 id)
 {
 	return (mon->flags & SYNCOBJ_ROLLBACK) &&
-	       so_watched_find(page_of(mon), id) == SYNCOBJ_WATCHED_SLOTS;
+	       so_watched_find(page_of(mon), id, id) == SYNCOBJ_WATCHED_SLOTS;
 }
 
 static __always_inline bool so_monitor_is_own(const struct syncobj *mon)

@@ -23,6 +23,8 @@
 #include "wait/deadlock.h"
 #include "wait/wait.h"
 
+#define LOOKS_AT_OWNER 256
+
 static void unpark(struct parked_wait *pw)
 {
 	pw->cmd = 0;
@@ -53,6 +55,24 @@ static void abandon(struct so_parked *parked)
 		so_signal_pass_on(obj, pw->condition);
 	so_unlock(obj);
 	unpark(pw);
+}
+
+/*
+ * Several signalled waiters can be on their way at once. One that visited while another
+ * was inside would route that one's release and go back to sleep, for want of a moment.
+ */
+static void let_owner_finish(struct so_wait *wait)
+{
+	struct so_object *obj = wait->waiters->obj;
+
+	if (!READ_ONCE(wait->waiters->woken) || !READ_ONCE(so_header(obj)->spin_ns))
+		return;
+	for (int looks = 0; looks < LOOKS_AT_OWNER && !so_wait_decided(wait); looks++) {
+		if (!(READ_ONCE(monitor_page(obj)->owner) &
+		      (SYNCOBJ_WORD_OWNER | SYNCOBJ_WORD_SHUT)))
+			break;
+		cpu_relax();
+	}
 }
 
 static struct parked_wait *parked_wait_of(struct so_thread *thread)
@@ -87,8 +107,8 @@ static struct parked_wait *park(struct so_object *obj, unsigned int cmd, u32 con
 		.timeout = *timeout,
 	};
 	so_wait_init(&pw->wait, &pw->waiter, 1, &pw->timeout);
-	pw->wait.reentry = true;
-	pw->wait.lock_word = &monitor_page(obj)->owner;
+	pw->wait.must_not_fail = true;
+	pw->wait.before_retry = let_owner_finish;
 	err = so_wait_add(&pw->wait, 0, obj, &req) ?: so_conditions_prepare(obj);
 	if (err)
 		return ERR_PTR(err);
@@ -108,9 +128,9 @@ static int step_out(struct parked_wait *pw)
 	so_lock(waiter->obj);
 	if (!so_wait_decided(&pw->wait)) {
 		/* Only the wait on the condition may end in EINTR. */
-		err = pw->wait.on_condition ? -ERESTARTSYS : -ERESTARTNOINTR;
+		err = pw->wait.dormant ? -ERESTARTSYS : -ERESTARTNOINTR;
 		set_absent(pw, true);
-		if (waiter->line == &waiter->obj->lines[MONITOR_ENTRY])
+		if (waiter->line == so_line(waiter->obj, MONITOR_ENTRY))
 			so_dequeue(waiter);
 		WRITE_ONCE(waiter->woken, false);
 	}
@@ -124,7 +144,7 @@ static int step_out(struct parked_wait *pw)
  */
 static void unlock_to_sleep(struct parked_wait *pw) __releases(&pw->waiter.obj->lock)
 {
-	if (pw->wait.on_condition)
+	if (pw->wait.dormant)
 		so_deadlock_publish(&pw->wait);
 	so_unlock(pw->waiter.obj);
 }
@@ -137,11 +157,11 @@ static void step_in(struct parked_wait *pw, int outcome)
 	so_lock(waiter->obj);
 	set_absent(pw, false);
 	WRITE_ONCE(pw->wait.check_deadlock, true);
-	if (pw->wait.on_condition && outcome) {
-		waiter->obj->counters.timeouts += outcome == -ETIMEDOUT;
+	if (pw->wait.dormant && outcome) {
+		so_counters(waiter->obj)->timeouts += outcome == -ETIMEDOUT;
 		so_condition_requeue(pw, outcome);
 	} else if (!waiter->line && !so_wait_decided(&pw->wait)) {
-		so_enqueue(waiter, &waiter->obj->lines[MONITOR_ENTRY]);
+		so_enqueue(waiter, so_line(waiter->obj, MONITOR_ENTRY));
 	}
 	unlock_to_sleep(pw);
 }
@@ -190,7 +210,7 @@ static struct parked_wait *resumable(struct so_object *obj, unsigned int cmd, u3
 
 static bool owns_monitor(struct parked_wait *pw)
 {
-	return so_word_owner(pw->wait.lock_word) == so_waiter_id(&pw->waiter);
+	return monitor_owner(pw->waiter.obj) == so_waiter_id(&pw->waiter);
 }
 
 /* Another thread may have left the monitor for the same holder. */
@@ -215,7 +235,7 @@ static int continue_wait(struct parked_wait *pw, const struct syncobj_spinner_ar
 	waiter->req.param = args->nesting;
 	if (owns)
 		so_monitor_release_all(waiter->obj);
-	if (!pw->wait.on_condition && (owns || !so_may_take(waiter)))
+	if (!pw->wait.dormant && (owns || !so_may_take(waiter)))
 		so_grant(waiter, 0);
 	else
 		so_wait_join(waiter);
@@ -295,7 +315,7 @@ long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __use
 static long signal_hoare(struct so_object *obj, unsigned int cmd, u32 condition)
 {
 	const struct so_timeout forever = so_timeout_in(KTIME_MAX);
-	struct so_line *urgent = &obj->lines[MONITOR_URGENT];
+	struct so_line *urgent = so_line(obj, MONITOR_URGENT);
 	struct parked_wait *pw = park(obj, cmd, condition, &forever);
 	struct parked_wait *next;
 

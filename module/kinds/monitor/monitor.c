@@ -14,11 +14,6 @@
 #include "wait/deadlock.h"
 #include "wait/report.h"
 
-static u64 monitor_owner(struct so_object *obj)
-{
-	return so_word_owner(&monitor_page(obj)->owner);
-}
-
 static int monitor_measure(const struct so_shape *shape, struct so_needs *needs)
 {
 	bool rollback = shape->flags & SYNCOBJ_ROLLBACK;
@@ -27,13 +22,13 @@ static int monitor_measure(const struct so_shape *shape, struct so_needs *needs)
 	if (shape->msg_size || (rollback && (shape->flags & SYNCOBJ_HOARE)))
 		return -EINVAL;
 	needs->bytes = sizeof(struct syncobj_conditions_page);
-	needs->watches = WATCH_SPINNERS + (shape->count ? SYNCOBJ_SPINNERS : 0);
+	needs->watches = 1 + (shape->count ? SYNCOBJ_SPINNERS : 0);
 	if (shape->count && rollback)
 		needs->watches += SYNCOBJ_WATCHED_SLOTS;
 	return shape->count > SYNCOBJ_MAX_CONDITIONS ? -ERANGE : 0;
 }
 
-static void monitor_init(struct so_object *obj, u32 count)
+static void monitor_init(struct so_object *obj, u32 value)
 {
 	struct syncobj_conditions_page *page = obj->pages;
 
@@ -44,7 +39,6 @@ static void monitor_init(struct so_object *obj, u32 count)
 
 static void monitor_destroy(struct so_object *obj)
 {
-	so_boost_destroy(obj);
 	kfree(to_monitor(obj)->conditions);
 }
 
@@ -66,7 +60,7 @@ static void monitor_shut(struct so_object *obj)
 		so_monitor_release_all(obj);
 	so_conditions_shut(obj);
 	/* The owner may have used up a signal, and nobody will be told to make up for that. */
-	for (u32 i = 0; died && obj->undo && i < obj->shape.count; i++)
+	for (u32 i = 0; died && so_rolls_back(obj) && i < obj->shape.count; i++)
 		so_signal_mesa(obj, i, true);
 }
 
@@ -77,7 +71,7 @@ static s64 monitor_available(struct so_waiter *waiter)
 
 	if (!owner)
 		return waiter->req.line == MONITOR_URGENT ||
-		       !so_line_first(&obj->lines[MONITOR_URGENT]);
+		       !so_line_first(so_line(obj, MONITOR_URGENT));
 	if (owner != so_waiter_id(waiter))
 		return 0;
 	return READ_ONCE(monitor_page(obj)->nesting) < SYNCOBJ_MAX_VALUE - 1 ? SO_REENTRY :
@@ -102,12 +96,10 @@ static bool monitor_open(struct so_object *obj, const u32 *routing)
 {
 	u32 bits = so_any_routing(obj, routing);
 
-	if (obj->boost && so_boost_lend(obj, monitor_owner(obj)))
+	if ((obj->shape.flags & SYNCOBJ_PRIO_INHERIT) && so_boost_lend(obj, monitor_owner(obj)))
 		bits |= SYNCOBJ_WORD_WAKE;
 	so_conditions_open(obj);
-	if (obj->undo)
-		so_monitor_watch_owner(obj);
-	return so_open_owner_word(obj, WATCH_OWNER, &monitor_page(obj)->owner, bits);
+	return so_open_lock_word(obj, &monitor_page(obj)->owner, bits);
 }
 
 static bool monitor_stuck(struct so_object *obj, const struct so_request *req, u64 id,
@@ -130,10 +122,11 @@ static void monitor_report(struct so_object *obj, struct so_report *report)
 	u32 depth = READ_ONCE(monitor_page(obj)->nesting) + 1;
 	struct syncobj_state *state = report->state;
 
-	if (so_report_holder(report, monitor_owner(obj), SYNCOBJ_ROLE_LOCK, depth))
+	if (so_report_owner(report, monitor_owner(obj), SYNCOBJ_ROLE_LOCK, depth))
 		state->value = depth;
 	if (report->nr_parties && to_monitor(obj)->boost.thread)
-		report->parties->flags |= obj->boost->lent.priority << SYNCOBJ_PARTY_BOOST_SHIFT;
+		report->parties->flags |= to_monitor(obj)->boost.lent.priority
+					  << SYNCOBJ_PARTY_BOOST_SHIFT;
 	if (READ_ONCE(monitor_page(obj)->owner_dead))
 		state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
 	for (u32 i = 0; conditions && i < obj->shape.count; i++)
@@ -195,7 +188,7 @@ const struct so_kind so_monitor_kind = {
 	.take = monitor_take,
 	.open = monitor_open,
 	.stuck = monitor_stuck,
-	.rt_bystander = so_monitor_rt_bystander,
+	.rt_elsewhere = so_conditions_most_urgent,
 	.poll = monitor_poll,
 	.report = monitor_report,
 };

@@ -2,9 +2,7 @@
 #ifndef SO_MONITOR_H
 #define SO_MONITOR_H
 
-#include "object/word.h"
 #include "wait/boost.h"
-#include "wait/line.h"
 #include "wait/undo.h"
 
 enum {
@@ -12,15 +10,9 @@ enum {
 	MONITOR_ENTRY
 };
 
-enum {
-	WATCH_OWNER,
-	WATCH_SPINNERS,
-	WATCH_LISTED = WATCH_SPINNERS + SYNCOBJ_SPINNERS
-};
-
 /**
  * struct so_monitor - under the object's lock, but for @conditions
- * @obj: the object
+ * @base: the object
  * @conditions: a line for each; allocated by the first to wait on one, with cmpxchg()
  * @boost: in use with SYNCOBJ_PRIO_INHERIT
  * @undo: in use with SYNCOBJ_ROLLBACK
@@ -28,10 +20,9 @@ enum {
  * @nr_absent: parked waits whose threads have left the kernel
  * @spinners: bit N is set if this visit has shut spinner word N
  * @was_vacant: the monitor has had no owner at some point of this visit
- * @listed_rt: the death of any owner in the page's list would alert a real-time thread
  */
 struct so_monitor {
-	struct so_object obj;
+	union so_base base;
 	struct so_line *conditions;
 	struct so_boost boost;
 	struct so_undo undo;
@@ -39,17 +30,21 @@ struct so_monitor {
 	u32 nr_absent;
 	u8 spinners;
 	bool was_vacant;
-	bool listed_rt;
 };
 
 static inline struct so_monitor *to_monitor(struct so_object *obj)
 {
-	return container_of(obj, struct so_monitor, obj);
+	return container_of(obj, struct so_monitor, base.obj);
 }
 
 static inline struct syncobj_monitor_page *monitor_page(struct so_object *obj)
 {
 	return obj->pages;
+}
+
+static inline u64 monitor_owner(struct so_object *obj)
+{
+	return so_word_owner(&monitor_page(obj)->owner);
 }
 
 static inline struct so_line *so_condition_lines(struct so_object *obj)
@@ -60,7 +55,7 @@ static inline struct so_line *so_condition_lines(struct so_object *obj)
 
 static inline bool monitor_is_own(struct so_object *obj)
 {
-	return so_owner_is_current(so_word_owner(&monitor_page(obj)->owner));
+	return so_owner_is_current(monitor_owner(obj));
 }
 
 /* Begin a visit if the caller owns the monitor. Other threads may act for the same holder. */
@@ -91,7 +86,7 @@ static inline u32 so_monitor_release_all(struct so_object *obj)
 	WRITE_ONCE(page->nesting, 0);
 	so_word_set(&page->owner, 0);
 	to_monitor(obj)->was_vacant = true;
-	obj->gained = SO_POLL_IN;
+	so_renew(obj, SO_POLL_IN);
 	return nesting;
 }
 
@@ -105,9 +100,6 @@ static inline void so_monitor_leave_once(struct so_object *obj)
 	else
 		so_monitor_release_all(obj);
 }
-
-void so_monitor_watch_owner(struct so_object *obj);
-struct so_waiter *so_monitor_rt_bystander(struct so_object *obj);
 
 long so_condition_wait(struct so_object *obj, struct syncobj_condition_args __user *uargs);
 long so_condition_sleep(struct so_object *obj, struct syncobj_spinner_args __user *uargs);

@@ -29,10 +29,10 @@
  */
 #include <linux/slab.h>
 
-#include "owner/watch.h"
 #include "signal.h"
 
 #include "internal/count.h"
+#include "internal/watched.h"
 
 #define for_each_bit(bit, mask) \
 	for (u64 left = (mask), bit; left && ((bit) = __ffs64(left), true); left &= left - 1)
@@ -79,7 +79,7 @@ void so_condition_enqueue(struct parked_wait *pw)
 {
 	struct so_object *obj = pw->waiter.obj;
 
-	pw->wait.on_condition = true;
+	pw->wait.dormant = true;
 	pw->waiter.req.role = SYNCOBJ_ROLE_CONDITION;
 	pw->waiter.req.detail = pw->condition;
 	so_enqueue(&pw->waiter, &so_condition_lines(obj)[pw->condition]);
@@ -98,7 +98,7 @@ void so_condition_dequeue(struct parked_wait *pw, int outcome, u8 line)
 	waiter->req.line = line;
 	waiter->req.role = line == MONITOR_URGENT ? SYNCOBJ_ROLE_URGENT : SYNCOBJ_ROLE_LOCK;
 	waiter->req.detail = 0;
-	WRITE_ONCE(pw->wait.on_condition, false);
+	WRITE_ONCE(pw->wait.dormant, false);
 }
 
 /* Move a waiter from its condition to the entry line. */
@@ -106,7 +106,7 @@ void so_condition_requeue(struct parked_wait *pw, int outcome)
 {
 	so_condition_dequeue(pw, outcome, MONITOR_ENTRY);
 	if (!pw->absent)
-		so_enqueue(&pw->waiter, &pw->waiter.obj->lines[MONITOR_ENTRY]);
+		so_enqueue(&pw->waiter, so_line(pw->waiter.obj, MONITOR_ENTRY));
 }
 
 /**
@@ -167,7 +167,7 @@ static struct parked_wait *signal_sleeper(struct so_object *obj, u32 condition, 
 
 	if (pw) {
 		pw->owes_signal = !broadcast;
-		pw->waiter.signalled = !pw->absent;
+		pw->waiter.out_of_turn = !pw->absent;
 		so_condition_requeue(pw, 0);
 	}
 	return pw;
@@ -243,7 +243,7 @@ static bool watch_or_reap_spinner(struct so_object *obj, u32 spinner)
 	state = value & SYNCOBJ_SPINNER_SIGNALLED;
 	if (!value)
 		return false;
-	if (!so_watch_link(&obj->watches[WATCH_SPINNERS + spinner], value & SYNCOBJ_WORD_OWNER)) {
+	if (!so_watch(obj, value & SYNCOBJ_WORD_OWNER, NULL)) {
 		so_word_set(word, 0);
 		return state == SYNCOBJ_SPINNER_CHOSEN;
 	}
@@ -300,11 +300,52 @@ static void advertise(struct so_object *obj, u64 conditions)
 		WRITE_ONCE(page->conditions, conditions);
 }
 
+/*
+ * The death of a monitor's owner with SYNCOBJ_ROLLBACK must wake the conditions' waiters, even
+ * if nobody waits to enter and the owner has made no system call. So the monitor keeps watching
+ * those who have owned it, and lists them in its page. One who enters in the mapping, and finds
+ * that a condition has waiters and that it is not listed, makes SYNCOBJ_IOC_WATCH first.
+ *
+ * Nobody begins to wait while another owns the monitor, so that look need not be repeated.
+ * Only the present owner has to be listed, so a visit may drop anyone else.
+ */
+static void watch_owner(struct so_object *obj, u64 id)
+{
+	u32 slot = so_watched_find(page_of(obj), id, id);
+
+	if (slot == SYNCOBJ_WATCHED_SLOTS)
+		slot = so_watched_find(page_of(obj), id, 0);
+	if (slot == SYNCOBJ_WATCHED_SLOTS)
+		slot = so_watched_slot(id, 0);
+	if (so_watch(obj, id, &page_of(obj)->watched[slot]))
+		return;
+	/* It has died since the visit began. */
+	so_alert(obj);
+	so_visit_later(obj);
+}
+
+/* &so_kind.rt_elsewhere. A condition's real-time waiters are at the head of its line. */
+struct so_waiter *so_conditions_most_urgent(struct so_object *obj)
+{
+	struct so_waiter *waiter, *best = NULL;
+
+	for_each_bit(condition, so_rolls_back(obj) ? to_monitor(obj)->occupied : 0) {
+		list_for_each_entry(waiter, &so_condition_lines(obj)[condition].waiters, node) {
+			if (waiter->prio >= (best ? best->prio : MAX_RT_PRIO))
+				break;
+			if (!container_of(waiter, struct parked_wait, waiter)->absent &&
+			    !so_waiter_gone(waiter))
+				best = waiter;
+		}
+	}
+	return best;
+}
+
 /* Before the owner word. */
 void so_conditions_open(struct so_object *obj)
 {
 	struct so_monitor *monitor = to_monitor(obj);
-	bool may_count = obj->lines[MONITOR_ENTRY].count && !monitor->nr_absent;
+	bool may_count = so_line(obj, MONITOR_ENTRY)->count && !monitor->nr_absent;
 	u64 awaited = 0;
 
 	for_each_bit(condition, monitor->occupied) {
@@ -319,4 +360,7 @@ void so_conditions_open(struct so_object *obj)
 	for_each_bit(i, monitor->spinners)
 		so_word_open(&page_of(obj)->spinners[i], 0);
 	monitor->spinners = 0;
+	if (so_rolls_back(obj) && so_condition_lines(obj) && monitor_owner(obj) &&
+	    !so_undo_is_due(obj))
+		watch_owner(obj, monitor_owner(obj));
 }

@@ -31,6 +31,7 @@ struct parked_wait {
 int so_conditions_prepare(struct so_object *obj);
 void so_conditions_shut(struct so_object *obj);
 void so_conditions_open(struct so_object *obj);
+struct so_waiter *so_conditions_most_urgent(struct so_object *obj);
 
 /* These need the monitor locked. */
 void so_condition_enqueue(struct parked_wait *pw);

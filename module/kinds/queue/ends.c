@@ -1,18 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The two ends of a queue: who may have one, and what its holder leaves behind.
+ * The two ends of a queue: who may have one, and what its owner leaves behind.
  *
  * What a waiter takes is the end, or ends, that its operation needs, at a moment
  * when there is a message or room for one. It copies with the lock dropped.
  *
  * A sleeping receiver routes the back cursor and a sleeping sender the front one.
- * Any sleeper also routes and watches each end that is held, since its holder may
+ * Any sleeper also routes and watches each end that is held, since its owner may
  * be about to do anything. A sender who dies before its commit has changed
  * nothing, so an end that is taken later needs no watching.
  */
 #include "ends.h"
 #include "members.h"
-#include "wait/block.h"
 #include "wait/wait.h"
 
 /* A try should not fail because another thread is halfway through a copy. */
@@ -47,19 +46,19 @@ static void dismiss_members(struct so_line *line)
 
 static void settle_members(struct so_queue *queue)
 {
-	struct so_object *obj = &queue->obj;
+	struct so_object *obj = &queue->base.obj;
 	u32 before = queue->cut_off;
 
 	queue->cut_off = so_sides_cut_off(queue);
 	if (!list_empty(&queue->members)) {
-		dismiss_members(&obj->lines[QUEUE_RECV]);
-		dismiss_members(&obj->lines[QUEUE_SEND]);
+		dismiss_members(so_line(obj, QUEUE_RECV));
+		dismiss_members(so_line(obj, QUEUE_SEND));
 	}
 	/* Event loops can make these lines long. Whoever comes later is answered on arrival. */
 	if (queue->cut_off & ~before) {
-		dismiss_members(&obj->lines[QUEUE_READABLE]);
-		dismiss_members(&obj->lines[QUEUE_WRITABLE]);
-		wake_up_poll(&obj->pollers, EPOLLHUP | SO_POLL_IN | SO_POLL_OUT);
+		dismiss_members(so_line(obj, QUEUE_READABLE));
+		dismiss_members(so_line(obj, QUEUE_WRITABLE));
+		wake_up_poll(so_pollers(obj), EPOLLHUP | SO_POLL_IN | SO_POLL_OUT);
 	}
 }
 
@@ -85,7 +84,7 @@ static void reap_end(struct so_queue *queue, u64 owner)
 	if (!so_owner_dead(owner))
 		return;
 	release_ends(queue, owner);
-	so_count_death(&queue->obj, SYNCOBJ_ROLE_END);
+	so_count_death(&queue->base.obj, SYNCOBJ_ROLE_END);
 }
 
 void so_queue_shut(struct so_object *obj)
@@ -134,7 +133,7 @@ static bool observed(struct so_queue *queue, struct so_waiter *waiter)
 	if (waiter->req.mode == SYNCOBJ_QUIET)
 		return !so_thread_in_process(back_owner(queue), task) &&
 		       !so_thread_in_process(front_owner(queue), task);
-	return so_queue_poll(&queue->obj, waiter->req.handle) &
+	return so_queue_poll(&queue->base.obj, waiter->req.handle) &
 	       (waiter->req.mode == SYNCOBJ_READ ? EPOLLIN : EPOLLOUT);
 }
 
@@ -186,13 +185,13 @@ int so_queue_take(struct so_waiter *waiter)
 	return 0;
 }
 
-static bool open_end(struct so_object *obj, u32 watch, u64 *word, const u32 *routing, u32 line)
+static bool open_end(struct so_object *obj, u64 *word, const u32 *routing, u32 line)
 {
 	u32 bits = so_routing_if_shut(routing[line] | routing[QUEUE_ENDS]);
 
 	if (so_word_owner(word) && so_any_routing(obj, routing))
 		bits |= SYNCOBJ_WORD_WAKE;
-	return so_open_owner_word(obj, watch, word, bits);
+	return so_open_owner_word(obj, word, bits);
 }
 
 /* The cursors first, so that whoever next takes an end sees their bits. */
@@ -211,13 +210,13 @@ bool so_queue_open(struct so_object *obj, const u32 *routing)
 		back |= SYNCOBJ_WORD_SHUT;
 	so_word_open(&page->back.cursor, back);
 	so_word_open(&page->front.cursor, front);
-	watched = open_end(obj, WATCH_FRONT, &page->front.owner, routing, QUEUE_RECV);
-	/* Reaping has had to wait for the back. With nobody asleep, its holder needs no watch. */
+	watched = open_end(obj, &page->front.owner, routing, QUEUE_RECV);
+	/* Reaping has had to wait for the back. With nobody asleep, its owner needs no watch. */
 	if (unlikely(queue->reserver_died) && !so_any_routing(obj, routing)) {
 		so_word_open(&page->back.owner, SYNCOBJ_WORD_WAKE);
 		return watched;
 	}
-	return open_end(obj, WATCH_BACK, &page->back.owner, routing, QUEUE_SEND) && watched;
+	return open_end(obj, &page->back.owner, routing, QUEUE_SEND) && watched;
 }
 
 static long commit(struct so_ends *op, unsigned int ends, struct ring_move *move, long ret)
@@ -230,15 +229,15 @@ static long commit(struct so_ends *op, unsigned int ends, struct ring_move *move
 	if (!pending && ring_unlock(&queue->ring, ends, op->id))
 		return ret;
 
-	so_lock(&queue->obj);
+	so_lock(&queue->base.obj);
 	if (pending && op->sends && queue->shutdown) {
 		ret = -EPIPE;
 	} else if (pending) {
 		so_word_set(move->cursor, move->to);
-		queue->obj.gained |= op->gains;
+		so_renew(&queue->base.obj, op->renews);
 	}
 	so_queue_drop_ends(queue, op->id);
-	so_unlock(&queue->obj);
+	so_unlock(&queue->base.obj);
 	return ret;
 }
 
@@ -252,7 +251,7 @@ bool so_ends_trylock(struct so_ends *op)
 {
 	unsigned int taken;
 
-	if (READ_ONCE(op->queue->obj.robust_died))
+	if (so_death_is_noted(&op->queue->base.obj))
 		return false;
 	taken = ring_lock(&op->queue->ring, op->ends, op->id);
 	if (taken && taken != op->ends)
@@ -275,12 +274,12 @@ static int wait_in_line(struct so_ends *op, u8 line, struct so_timeout *timeout)
 		.param = op->ends | (op->draining ? QUEUE_DRAINING : 0),
 	};
 
-	return so_wait_one(&op->queue->obj, &req, timeout);
+	return so_wait_one(&op->queue->base.obj, &req, timeout);
 }
 
 static bool try_is_hopeless(struct so_ends *op)
 {
-	struct so_object *obj = &op->queue->obj;
+	struct so_object *obj = &op->queue->base.obj;
 	bool sending = op->line == QUEUE_SEND, hopeless;
 	struct ring_view view;
 
@@ -292,7 +291,7 @@ static bool try_is_hopeless(struct so_ends *op)
 		hopeless = false;
 	else if (sending ? view.room : view.queued)
 		hopeless = (obj->shape.flags & SYNCOBJ_FIFO) &&
-			   so_line_first(&obj->lines[op->line]);
+			   so_line_first(so_line(obj, op->line));
 	else
 		hopeless = !is_alone(op->handle, sending ? SYNCOBJ_WRITE : SYNCOBJ_READ,
 				     op->queue->deserted);
@@ -338,7 +337,7 @@ static bool looks_ready(void *arg)
  */
 bool so_ends_spin(struct so_ends *op)
 {
-	struct so_object *obj = &op->queue->obj;
+	struct so_object *obj = &op->queue->base.obj;
 
 	if (op->has_spun || op->timeout.try || op->line == QUEUE_ENDS ||
 	    (obj->shape.flags & SYNCOBJ_FIFO) || (op->timeout.flags & SYNCOBJ_TIMEOUT_SPIN_ONLY))

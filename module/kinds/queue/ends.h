@@ -12,7 +12,7 @@
  * @ends: those it needs
  * @line: where it waits for messages or room; QUEUE_ENDS if it needs neither
  * @sends: it fails once the queue is shut down
- * @gains: poll events that its commit renews
+ * @renews: poll events that its commit renews
  * @timeout: how long it may wait
  * @grace_ends: if it is a try that a signal has restarted, its deadline
  * @has_spun: the first phase of its wait is over
@@ -26,7 +26,7 @@ struct so_ends {
 	unsigned int ends;
 	u8 line;
 	bool sends;
-	__poll_t gains;
+	__poll_t renews;
 	struct so_timeout timeout;
 	ktime_t grace_ends;
 	bool has_spun;

@@ -2,25 +2,18 @@
 /* Taking back what the dead had on loan: a claim returns to the front, and a reservation is freed. */
 #include <linux/sort.h>
 
-#include "owner/robust.h"
 #include "queue.h"
 
 /* Before a loan: make sure that a death will be noticed, and let the library know that. */
 int so_queue_add_claimer(struct so_queue *queue, struct so_owner *owner)
 {
-	u64 *slot;
-	int err;
-
 	if (ring_claimer_slot(&queue->ring, owner->id, owner->id))
 		return 0;
-	/* If the process's list is full, its death is only noticed a little later. */
-	if (owner->process && so_robust_add(owner->process, &queue->obj) == -ENOMEM)
+	/* If the process has too many watches, its death is only noticed a little later. */
+	if (owner->process && so_watch_for_good(&queue->base.obj, owner->process, NULL) == -ENOMEM)
 		return -ENOMEM;
-	err = so_robust_add(owner, &queue->obj);
-	slot = ring_claimer_slot(&queue->ring, owner->id, 0);
-	if (!err && slot)
-		so_cas(slot, 0, owner->id);
-	return err;
+	return so_watch_for_good(&queue->base.obj, owner,
+				 ring_claimer_slot(&queue->ring, owner->id, 0));
 }
 
 /* sort_r() sorts an array; entry N of the ring stands for the Nth claimed slot. */
@@ -66,10 +59,6 @@ static u32 disown_dead_claims(const struct ring *ring, struct ring_view view)
 {
 	u32 dead = 0;
 
-	for (u32 i = 0; i < SYNCOBJ_CLAIMER_SLOTS; i++) {
-		if (so_owner_dead(READ_ONCE(ring->page->claimers[i])))
-			WRITE_ONCE(ring->page->claimers[i], 0);
-	}
 	for (u32 i = 0; i < view.claimed; i++) {
 		struct syncobj_queue_entry *claim = ring_claim_at(ring, view.head, i);
 
@@ -96,11 +85,11 @@ static void reap_claims(struct so_queue *queue)
 	       &order);
 	for (u32 i = 0; i < dead; i++) {
 		ring_count_return(ring, ring_claim_at(ring, view.head, i) - ring->entries);
-		so_count_death(&queue->obj, SYNCOBJ_ROLE_CLAIM);
+		so_count_death(&queue->base.obj, SYNCOBJ_ROLE_CLAIM);
 	}
 	so_word_set(&ring->page->front.cursor,
 		    ring_cursor(ring_before(ring, view.head, dead), view.claimed - dead));
-	queue->obj.gained |= SO_POLL_IN;
+	so_renew(&queue->base.obj, SO_POLL_IN);
 }
 
 static void reap_reservations(struct so_queue *queue)
@@ -115,25 +104,25 @@ static void reap_reservations(struct so_queue *queue)
 		left--;
 		ring_exchange(ring, ring_slot(ring, ring_after(ring, tail, i)),
 			      ring_slot(ring, ring_after(ring, tail, left)));
-		so_count_death(&queue->obj, SYNCOBJ_ROLE_RESERVATION);
+		so_count_death(&queue->base.obj, SYNCOBJ_ROLE_RESERVATION);
 	}
 	if (left == view.reserved)
 		return;
 	so_word_set(&ring->page->back.cursor, ring_cursor(tail, left));
-	queue->obj.gained |= SO_POLL_OUT;
+	so_renew(&queue->base.obj, SO_POLL_OUT);
 }
 
 /*
- * Each sort has to wait while somebody holds its end, but not for the other. The marks stay
- * set until the claims are back, since they keep the library from receiving out of order.
+ * Each sort has to wait while somebody holds its end, but not for the other. The note stays
+ * until the claims are back, since it keeps the library from receiving out of order.
  */
 void so_queue_reap_loans(struct so_queue *queue)
 {
-	if (!front_owner(queue) && so_robust_test_and_clear(&queue->obj)) {
+	if (!front_owner(queue) && so_take_death_note(&queue->base.obj)) {
 		reap_claims(queue);
-		queue->reserver_died = queue->obj.shape.flags & SYNCOBJ_IN_PLACE;
+		queue->reserver_died = queue->base.obj.shape.flags & SYNCOBJ_IN_PLACE;
 	}
-	if ((queue->reserver_died || READ_ONCE(queue->obj.robust_died)) && !back_owner(queue)) {
+	if ((queue->reserver_died || so_death_is_noted(&queue->base.obj)) && !back_owner(queue)) {
 		queue->reserver_died = false;
 		reap_reservations(queue);
 	}

@@ -3,18 +3,17 @@
  * Queues. A call flows down this list, and the ring itself is in internal/ring.h.
  *
  *	queue.c		the shape, the commands and reports
- *	transfer.c	each operation's arguments, copies and page faults
+ *	transfer.c	each operation's arguments and results
  *	ends.c		getting the ends that an operation needs, and committing it
  *	loans.c		taking back what the dead had claimed or reserved
  *	members.c	who is attached
+ *	copy.c		the caller's memory
  */
-#include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "ends.h"
 #include "kinds/kinds.h"
 #include "members.h"
-#include "owner/robust.h"
 
 static int queue_measure(const struct so_shape *shape, struct so_needs *needs)
 {
@@ -29,13 +28,13 @@ static int queue_measure(const struct so_shape *shape, struct so_needs *needs)
 	if ((shape->flags & SYNCOBJ_IN_PLACE) && (shape->flags & SYNCOBJ_ISOLATED))
 		return -EINVAL;
 	needs->bytes = ring_layout(shape->count, shape->msg_size, shape->flags).bytes;
-	needs->watches = NR_WATCHES;
+	needs->watches = 2; /* the owner of each end */
 	return 0;
 }
 
-static void queue_init(struct so_object *obj, u32 capacity)
+static void queue_init(struct so_object *obj, u32 value)
 {
-	ring_init(&to_queue(obj)->ring, obj->pages, capacity, obj->shape.msg_size,
+	ring_init(&to_queue(obj)->ring, obj->pages, obj->shape.count, obj->shape.msg_size,
 		  obj->shape.flags);
 	INIT_LIST_HEAD(&to_queue(obj)->members);
 }
@@ -69,38 +68,38 @@ static void queue_report(struct so_object *obj, struct so_report *report)
 	const struct ring *ring = &queue->ring;
 	struct ring_view view;
 
-	so_robust_suspect(obj);
+	so_suspect_death(obj);
 	so_queue_settle(queue);
 	view = ring_view(ring);
 	report->state->value = view.queued;
 	report->state->claimed = view.claimed;
 	if (queue->shutdown)
 		report->state->flags |= SYNCOBJ_STATE_SHUTDOWN;
-	so_report_holder(report, back_owner(queue), SYNCOBJ_ROLE_END, 0);
-	so_report_holder(report, front_owner(queue), SYNCOBJ_ROLE_END, 1);
+	so_report_owner(report, back_owner(queue), SYNCOBJ_ROLE_END, 0);
+	so_report_owner(report, front_owner(queue), SYNCOBJ_ROLE_END, 1);
 	for (u32 i = view.claimed; i--;) {
 		struct syncobj_queue_entry *claim = ring_claim_at(ring, view.head, i);
 
-		so_report_holder(report, READ_ONCE(claim->claimer), SYNCOBJ_ROLE_CLAIM,
-				 READ_ONCE(claim->deliveries));
+		so_report_owner(report, READ_ONCE(claim->claimer), SYNCOBJ_ROLE_CLAIM,
+				READ_ONCE(claim->deliveries));
 	}
 	for (u32 i = 0; i < view.reserved; i++) {
 		struct syncobj_queue_entry *loan = ring_reservation_at(ring, ring_tail(ring, view),
 								       i);
 
-		so_report_holder(report, READ_ONCE(loan->claimer), SYNCOBJ_ROLE_RESERVATION, 0);
+		so_report_owner(report, READ_ONCE(loan->claimer), SYNCOBJ_ROLE_RESERVATION, 0);
 	}
 	so_members_report(queue, report);
 }
 
 static int queue_shutdown(struct so_queue *queue)
 {
-	so_lock(&queue->obj);
+	so_lock(&queue->base.obj);
 	/* After every send that succeeded. Pairs with is_shut_down(). */
 	smp_store_release(&queue->shutdown, true);
 	WRITE_ONCE(queue->ring.page->shutdown, 1);
-	queue->obj.gained = SO_POLL_IN | SO_POLL_OUT;
-	so_unlock(&queue->obj);
+	so_renew(&queue->base.obj, SO_POLL_IN | SO_POLL_OUT);
+	so_unlock(&queue->base.obj);
 	return 0;
 }
 
@@ -111,9 +110,9 @@ static int queue_unlock(struct so_queue *queue)
 	if (!thread ||
 	    (back_owner(queue) != thread->owner.id && front_owner(queue) != thread->owner.id))
 		return -EPERM;
-	so_lock(&queue->obj);
+	so_lock(&queue->base.obj);
 	so_queue_drop_ends(queue, thread->owner.id);
-	so_unlock(&queue->obj);
+	so_unlock(&queue->base.obj);
 	return 0;
 }
 
@@ -187,7 +186,6 @@ const struct so_kind so_queue_kind = {
 	.handoff_lines = BIT(QUEUE_READABLE) | BIT(QUEUE_WRITABLE),
 	.measure = queue_measure,
 	.init = queue_init,
-	.destroy = so_robust_del_all,
 	.prepare = queue_prepare,
 	.ioctl = queue_ioctl,
 	.attach = queue_attach,

@@ -2,12 +2,19 @@
 #ifndef SO_QUEUE_H
 #define SO_QUEUE_H
 
-#include "object/word.h"
-#include "wait/line.h"
+#include "wait/visit.h"
 
-/* The ring copies while it holds an end, so these fail rather than wait for a page. */
+enum so_access {
+	SO_TO_READ,
+	SO_TO_OVERWRITE,
+	SO_TO_UPDATE /* its bytes must stay as they are */
+};
+
+/* copy.c */
 bool so_copy_in(void *to, u64 from, u32 length);
 bool so_copy_out(u64 to, const void *from, u32 length);
+bool so_fault_in(u64 addr, u64 size, enum so_access access);
+void so_touch_for_writing(u64 addr, u32 size);
 
 static inline void so_resched(void)
 {
@@ -30,18 +37,12 @@ enum {
 	QUEUE_NR_LINES
 };
 
-enum {
-	WATCH_BACK,
-	WATCH_FRONT,
-	NR_WATCHES
-};
-
 /* &so_request.param is the ends wanted, and this if it is no news that nobody will send. */
 #define QUEUE_DRAINING 0x4
 
 /**
  * struct so_queue - a queue. The object's lock guards every change.
- * @obj: the object
+ * @base: the object
  * @ring: constant
  * @shutdown: set once; also read without the lock
  * @reserver_died: a death's claims are reaped, but its reservations must wait for the back
@@ -52,7 +53,7 @@ enum {
  * @members: of both sides
  */
 struct so_queue {
-	struct so_object obj;
+	union so_base base;
 	struct ring ring;
 	bool shutdown;
 	bool reserver_died;
@@ -64,7 +65,7 @@ struct so_queue {
 
 static inline struct so_queue *to_queue(struct so_object *obj)
 {
-	return container_of(obj, struct so_queue, obj);
+	return container_of(obj, struct so_queue, base.obj);
 }
 
 static inline u64 back_owner(struct so_queue *queue)

@@ -4,26 +4,20 @@
  * code that the library uses, commits it, and releases the ends. With nobody
  * asleep that needs no lock here either.
  *
- * The kernel never waits for a page while it holds an end, or a user could hold
- * the queue for as long as a fault can be made to take. A copy that would fault
- * fails; the ends are released, the page is brought in, and the call starts over.
- * Results are stored the same way, before the commit, so a bad pointer loses
+ * If a copy fails for want of a page, the ends are released, the page is brought in, and the
+ * call starts over. Results are stored the same way, before the commit, so a bad pointer loses
  * nothing.
  */
-#include <linux/pagemap.h>
-#include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
 #include "ends.h"
 #include "members.h"
-#include "owner/robust.h"
 
 /* Starting over this often means that pages keep vanishing, or the ring is garbage. */
 #define MAX_ROUNDS 1024
 
-#define COPY_CHUNK  SZ_256K
 #define MAX_TOUCHED SZ_64K
 
 /**
@@ -68,60 +62,18 @@ struct call {
 	};
 };
 
-static bool copy_nofault(void *kernel, u64 user, u32 length, bool out)
-{
-	for (u32 done = 0; done < length; done += COPY_CHUNK) {
-		void __user *uaddr = u64_to_user_ptr(user) + done;
-		u32 chunk = min_t(u32, length - done, COPY_CHUNK);
-		unsigned long left;
-
-		if (fatal_signal_pending(current))
-			return false;
-		so_resched();
-		pagefault_disable();
-		left = out ? copy_to_user(uaddr, kernel + done, chunk) :
-			     copy_from_user(kernel + done, uaddr, chunk);
-		pagefault_enable();
-		if (left)
-			return false;
-	}
-	return true;
-}
-
-bool so_copy_in(void *to, u64 from, u32 length)
-{
-	return copy_nofault(to, from, length, false);
-}
-
-bool so_copy_out(u64 to, const void *from, u32 length)
-{
-	return copy_nofault((void *)from, to, length, true);
-}
-
-/* Unlike fault_in_writeable(), this leaves the bytes as they are. */
-static void touch_for_writing(char __user *addr, u32 size)
-{
-	char byte;
-
-	for (u32 at = 0; at < size; at += PAGE_SIZE - offset_in_page(addr + at)) {
-		if (get_user(byte, addr + at) || put_user(byte, addr + at))
-			return;
-	}
-}
-
 /*
  * A sleeper that is served and then finds a page missing has lost its turn. That
  * would be the usual fate of a forked worker's first receive.
  */
 static void touch_first_buffer(struct call *call)
 {
-	char __user *addr = u64_to_user_ptr(call->xfer.vec->addr);
 	u32 size = min3(call->xfer.vec->size, call->op.queue->ring.msg_size, (u32)MAX_TOUCHED);
 
 	if (call->op.line == QUEUE_SEND)
-		fault_in_readable(addr, size);
+		so_fault_in(call->xfer.vec->addr, size, SO_TO_READ);
 	else
-		touch_for_writing(addr, size);
+		so_touch_for_writing(call->xfer.vec->addr, size);
 }
 
 static int take_ends(struct call *call)
@@ -255,13 +207,13 @@ static bool fault_in_transfer(struct call *call)
 	struct syncobj_buffer *next = &xfer->vec[call->copied];
 
 	if (xfer->stopped != -EFAULT && call->uvec)
-		return !fault_in_safe_writeable((char __user *)call->uvec,
-						call->copied * sizeof(*xfer->vec));
+		return so_fault_in((uintptr_t)call->uvec, call->copied * sizeof(*next),
+				   SO_TO_UPDATE);
 	if (xfer->stopped != -EFAULT)
-		return !fault_in_safe_writeable((char __user *)call->uargs, sizeof(*call->uargs));
+		return so_fault_in((uintptr_t)call->uargs, sizeof(*call->uargs), SO_TO_UPDATE);
 	if (call->op.line == QUEUE_SEND ?
-		    !fault_in_readable(u64_to_user_ptr(next->addr), next->size) :
-		    !fault_in_writeable(u64_to_user_ptr(next->addr), min(next->length, next->size)))
+		    so_fault_in(next->addr, next->size, SO_TO_READ) :
+		    so_fault_in(next->addr, min(next->length, next->size), SO_TO_OVERWRITE))
 		return true;
 	/* The pointer is bad. The messages before it can still go. */
 	xfer->count = call->copied;
@@ -276,8 +228,8 @@ static long run_lending(struct call *call)
 
 	/* Its holder may have been closed, and reaped, before the loan was there to be found. */
 	if (ret >= 0 && !so_owner_alive(call->claimer->id)) {
-		so_robust_suspect(&queue->obj);
-		so_visit(&queue->obj);
+		so_suspect_death(&queue->base.obj);
+		so_visit(&queue->base.obj);
 		return -ECANCELED;
 	}
 	return ret;
@@ -289,7 +241,7 @@ static void suspect_loans(struct so_queue *queue, bool sending)
 	struct ring_view view = ring_view(&queue->ring);
 
 	if (sending ? !view.room && view.reserved : !view.queued && view.claimed)
-		so_robust_suspect(&queue->obj);
+		so_suspect_death(&queue->base.obj);
 }
 
 static long transfer(struct call *call, bool sending)
@@ -307,7 +259,7 @@ static long transfer(struct call *call, bool sending)
 	call->prepare = sending ? prepare_send : prepare_recv;
 	if (lending)
 		return run_lending(call);
-	call->op.gains = sending ? SO_POLL_IN : SO_POLL_OUT;
+	call->op.renews = sending ? SO_POLL_IN : SO_POLL_OUT;
 	return run(call);
 }
 
@@ -315,7 +267,7 @@ static long transfer(struct call *call, bool sending)
 static bool load_flags(struct call *call, const struct syncobj_transfer_args *args, bool sending,
 		       bool in_place)
 {
-	u32 options = call->op.queue->obj.shape.flags, flags = args->flags;
+	u32 options = call->op.queue->base.obj.shape.flags, flags = args->flags;
 
 	if (!sending && (flags & SYNCOBJ_TRANSFER_PRIORITY)) {
 		call->uflags = flags & ~RING_PRIORITY_MASK;
@@ -414,7 +366,7 @@ static void move_to_front(struct so_queue *queue, struct ring_view view, u32 slo
 	ring_exchange(ring, edge, ring_slot(ring, head));
 	so_word_set(&ring->page->back.cursor, ring_cursor(tail, view.reserved - 1));
 	so_word_set(&ring->page->front.cursor, ring_cursor(head, view.claimed));
-	queue->obj.gained |= SO_POLL_IN;
+	so_renew(&queue->base.obj, SO_POLL_IN);
 }
 
 /* This moves both cursors, so only the kernel can do it in one step, and @move stays empty. */
@@ -427,7 +379,7 @@ static long commit_at_front(struct call *call, struct ring_move *move)
 
 	if (ring->nodes)
 		sort_file(ring);
-	so_lock(&queue->obj);
+	so_lock(&queue->base.obj);
 	view = ring_view(ring);
 	slot = ring_find_loan(ring, call->loan.token, call->claimer->id, ring_tail(ring, view),
 			      view.reserved);
@@ -437,13 +389,13 @@ static long commit_at_front(struct call *call, struct ring_move *move)
 		ring_label_reserved(ring, &call->loan);
 		move_to_front(queue, view, slot);
 	}
-	so_unlock(&queue->obj);
+	so_unlock(&queue->base.obj);
 	return min(slot, 0);
 }
 
 static int load_commit(struct call *call, const struct syncobj_commit_args __user *uargs)
 {
-	const struct so_shape *shape = &call->op.queue->obj.shape;
+	const struct so_shape *shape = &call->op.queue->base.obj.shape;
 
 	if (copy_from_user(&call->loan, uargs, sizeof(call->loan)))
 		return -EFAULT;
@@ -465,7 +417,7 @@ long so_queue_end_loan(struct so_queue *queue, unsigned int cmd, const void __us
 		.op.queue = queue,
 		.op.ends = claim ? RING_FRONT : RING_BACK,
 		.op.line = QUEUE_ENDS,
-		.op.gains = frees ? SO_POLL_OUT : SO_POLL_IN,
+		.op.renews = frees ? SO_POLL_OUT : SO_POLL_IN,
 		.op.timeout = so_timeout_in(KTIME_MAX),
 		.acknowledges = cmd == SYNCOBJ_IOC_QUEUE_ACK,
 		.prepare = claim ? prepare_end_claim : prepare_end_reservation,
@@ -476,7 +428,7 @@ long so_queue_end_loan(struct so_queue *queue, unsigned int cmd, const void __us
 		ret = load_commit(&call, uarg);
 	else
 		ret = get_user(call.loan.token, (const u64 __user *)uarg);
-	if (!ret && !claim && !(queue->obj.shape.flags & SYNCOBJ_IN_PLACE))
+	if (!ret && !claim && !(queue->base.obj.shape.flags & SYNCOBJ_IN_PLACE))
 		ret = -EINVAL;
 	ret = ret ?: identify_caller(&call) ?: run(&call);
 	return ret == -ERESTARTSYS ? -ERESTARTNOINTR : ret;
@@ -489,7 +441,7 @@ static long prepare_snapshot(struct call *call, struct ring_move *move)
 
 static bool fault_in_snapshot(struct call *call)
 {
-	return !fault_in_writeable(u64_to_user_ptr(call->addr), call->size);
+	return so_fault_in(call->addr, call->size, SO_TO_OVERWRITE);
 }
 
 /* SYNCOBJ_IOC_QUEUE_SNAPSHOT. Return: the bytes needed, which may exceed those given. */

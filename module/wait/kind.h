@@ -2,10 +2,8 @@
 #ifndef SO_KIND_H
 #define SO_KIND_H
 
-#include <linux/limits.h>
-#include <linux/types.h>
+#include "object/object.h"
 
-struct so_object;
 struct so_report;
 struct so_request;
 struct so_search;
@@ -14,20 +12,6 @@ struct so_waiter;
 /* Results of &so_kind.available beyond any count. */
 #define SO_UNLIMITED (S64_MAX - 1)
 #define SO_REENTRY   S64_MAX /* the waiter holds it already, and need not queue */
-
-/* What the openers of a name must agree on. */
-struct so_shape {
-	u32 kind;
-	u32 flags;
-	u32 count;
-	u32 msg_size;
-};
-
-/* An object as one open file has it. @private is NULL unless &so_kind.attach has set it. */
-struct so_handle {
-	struct so_object *obj;
-	void *private;
-};
 
 /* What an object needs: mapped bytes, and owners to watch at one time. */
 struct so_needs {
@@ -41,7 +25,7 @@ struct so_needs {
  * @kind: SYNCOBJ_KIND_*
  * @selector: shape flags that pick this table among those of one @kind
  * @options: further shape flags that it allows
- * @size: of its structure, which begins with struct so_object
+ * @size: of its structure, which begins with a union so_base
  * @count_is_value: the count is an initial value, and no part of the shape
  * @ownerless: waiting does not need the caller to be registered
  * @gives_holds: a wait leaves its caller an owner, whom others may then wait for
@@ -49,7 +33,7 @@ struct so_needs {
  * @nr_lines: how many lines it uses
  * @handoff_lines: bit N is set if line N is always served by hand-off
  * @measure: check a shape and say what it needs
- * @init: optional; set up the zeroed structure and pages
+ * @init: optional; set up the zeroed structure and pages, given the initial value
  * @destroy: optional
  * @prepare: check a request, and choose its line and role; may sleep
  * @try_take: optional; the fast path, for callers that have no mapping
@@ -70,10 +54,10 @@ struct so_needs {
  * @stuck: with @gives_holds; whether only stuck threads could satisfy the waiter. It asks
  *	so_stuck() about each, and so_search_step() in any loop that the shape does not
  *	bound. The fast path may be open.
- * @rt_bystander: optional; a real-time thread that sleeps in none of the object's lines,
+ * @rt_elsewhere: optional; a real-time thread that sleeps in none of the object's lines,
  *	but that the owner's death would wake; or NULL
  * @poll: what is ready for that handle; with NULL, for any
- * @report: add the value and the holders
+ * @report: add the value and the owners
  */
 struct so_kind {
 	const char *name;
@@ -89,7 +73,7 @@ struct so_kind {
 	u32 handoff_lines;
 
 	int (*measure)(const struct so_shape *shape, struct so_needs *needs);
-	void (*init)(struct so_object *obj, u32 count);
+	void (*init)(struct so_object *obj, u32 value);
 	void (*destroy)(struct so_object *obj);
 	int (*prepare)(struct so_object *obj, struct so_request *req);
 	bool (*try_take)(struct so_object *obj, u32 units);
@@ -104,7 +88,7 @@ struct so_kind {
 	bool (*open)(struct so_object *obj, const u32 *routing);
 	bool (*stuck)(struct so_object *obj, const struct so_request *req, u64 id,
 		      struct so_search *search);
-	struct so_waiter *(*rt_bystander)(struct so_object *obj);
+	struct so_waiter *(*rt_elsewhere)(struct so_object *obj);
 	__poll_t (*poll)(struct so_object *obj, const struct so_handle *handle);
 	void (*report)(struct so_object *obj, struct so_report *report);
 };

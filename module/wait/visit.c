@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Every visit to an object is so_lock(), a change, so_unlock(). Locking shuts
+ * the fast path and takes back what the dead hold. Unlocking serves whoever
+ * can now proceed, and restores two invariants for those who cannot:
+ *
+ * 1. A waiter routes its waker through the kernel. The word that would satisfy
+ *    it carries a routing bit, so the change and the wake-up happen in one
+ *    ioctl, and no process can die between them.
+ *
+ *	waiter				waker
+ *	  shut the word			  compare-and-swap the word:
+ *	  find it unavailable		    succeeds before the shut, and is seen;
+ *	  queue				    or fails, and
+ *	  open it with WAKE		  ioctl: lock, change, serve
+ *
+ * 2. Someone always watches. Either the object watches the owners who keep its
+ *    waiters waiting, or a waiter has been woken and will come through
+ *    so_unlock() again, whether it then takes the object, sleeps or gives up.
+ *    While it is on its way, the line needs no routing bit either.
+ */
+#include "boost.h"
+#include "visit.h"
+
+/* Bound the work of so_boost_apply(). The rest is left to the threads themselves. */
+#define MAX_LOWERED 16
+#define MAX_STEPS   1024
+
+/* Begin a visit to an object. */
+void so_lock(struct so_object *obj) __acquires(&obj->lock)
+{
+	spin_lock(&obj->lock);
+	obj->kind->shut(obj);
+}
+
+static struct so_waiter *most_urgent(struct so_object *obj)
+{
+	struct so_waiter *best = NULL;
+	int best_prio = MAX_RT_PRIO;
+
+	so_for_each_line(line, obj) {
+		struct so_waiter *waiter = NULL;
+
+		so_for_each_rt_waiter(waiter, line) {
+			int prio = so_waiter_prio(waiter);
+
+			if (prio < best_prio && !so_waiter_gone(waiter)) {
+				best_prio = prio;
+				best = waiter;
+			}
+		}
+	}
+	return !best && obj->kind->rt_elsewhere ? obj->kind->rt_elsewhere(obj) : best;
+}
+
+/* An event loop's wait has no thread to make a visit, and cannot be woken under a raw lock. */
+static struct so_waiter *thread_at_head(struct so_object *obj)
+{
+	so_for_each_line(line, obj) {
+		struct so_waiter *head = list_first_entry(&line->waiters, struct so_waiter, node);
+
+		if (line->count && !head->wait->pollers && !so_waiter_gone(head))
+			return head;
+	}
+	return NULL;
+}
+
+/* A waiter leaves its line only during a visit, so the lookout never outlasts its wait. */
+static void choose_lookout(struct so_object *obj)
+{
+	struct so_waitable *waitable = to_waitable(obj);
+	struct so_waiter *urgent = most_urgent(obj), *chosen = urgent ?: thread_at_head(obj);
+	struct so_wait *lookout = chosen ? chosen->wait : NULL;
+
+	if (waitable->lookout != lookout) {
+		raw_spin_lock_irq(&waitable->lookout_lock);
+		waitable->lookout = lookout;
+		raw_spin_unlock_irq(&waitable->lookout_lock);
+	}
+	so_watch_set_urgent(obj, urgent);
+}
+
+/*
+ * Have the lookout make a visit, since an owner has died. Either this finds it, or the visit
+ * that next names one takes the lock later, and so finds the owner dead when it goes to watch it.
+ *
+ * Context: any.
+ */
+void so_alert(struct so_object *obj)
+{
+	struct so_waitable *waitable = to_waitable(obj);
+	unsigned long flags;
+
+	raw_spin_lock_irqsave(&waitable->lookout_lock, flags);
+	if (waitable->lookout)
+		so_wait_send_back(waitable->lookout);
+	raw_spin_unlock_irqrestore(&waitable->lookout_lock, flags);
+}
+
+/* so_unlock() for a caller who holds another lock. It owes a call of so_boost_apply(). */
+struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock)
+{
+	struct so_boosted boosted = {};
+	struct so_wake_batch batch;
+	u32 routing[SO_MAX_LINES];
+
+	batch.count = 0;
+	so_serve(obj, routing, &batch);
+	if (so_has_watched(obj))
+		choose_lookout(obj);
+	if (unlikely(!obj->kind->open(obj, routing)))
+		so_wake_heads(obj);
+	so_words_done(obj);
+	if (to_waitable(obj)->boost)
+		boosted = so_boost_collect(to_waitable(obj)->boost);
+	if (batch.count)
+		so_unlock_and_wake(obj, &batch);
+	else
+		spin_unlock(&obj->lock);
+	return boosted;
+}
+
+/* Threads that have less to pass on than before, with a reference to each. */
+struct lowered {
+	unsigned int count;
+	struct so_thread *threads[MAX_LOWERED];
+};
+
+static void update_boost(struct so_thread *thread, struct lowered *lowered)
+{
+	if (!thread)
+		return;
+	if (so_boost_update(thread) && lowered->count < MAX_LOWERED)
+		lowered->threads[lowered->count++] = thread;
+	else
+		so_owner_put(&thread->owner);
+}
+
+/* The new boost comes first: the caller may be the one to lose its own. */
+static void update_boosts(struct so_boosted boosted, struct lowered *lowered)
+{
+	update_boost(boosted.now, lowered);
+	update_boost(boosted.before, lowered);
+}
+
+/* Return: a reference to an object that the thread waits for, or NULL if there are no more. */
+static struct so_object *get_awaited(struct so_thread *thread, u32 index)
+{
+	struct so_object *obj = NULL;
+
+	raw_spin_lock_irq(&thread->owner.lock);
+	if (thread->wait && index < thread->wait->count)
+		obj = so_object_get(thread->wait->waiters[index].obj);
+	raw_spin_unlock_irq(&thread->owner.lock);
+	return obj;
+}
+
+/*
+ * Bring the threads' priorities up to date, and drop the references. A thread that has been
+ * lowered may be starved by the very owner that it boosts, so the caller makes its visits too.
+ */
+void so_boost_apply(struct so_boosted boosted)
+{
+	unsigned int steps = MAX_STEPS;
+	struct lowered lowered;
+
+	lowered.count = 0;
+	update_boosts(boosted, &lowered);
+	while (lowered.count) {
+		struct so_thread *thread = lowered.threads[--lowered.count];
+		struct so_object *obj;
+
+		for (u32 i = 0; steps && (obj = get_awaited(thread, i)); i++, steps--) {
+			if (to_waitable(obj)->boost) {
+				so_lock(obj);
+				update_boosts(so_unlock_atomic(obj), &lowered);
+			}
+			so_object_put(obj);
+			cond_resched();
+		}
+		so_owner_put(&thread->owner);
+	}
+}
+
+/* Serve whoever can proceed, and end a visit. Context: may sleep, to change a priority. */
+void so_unlock(struct so_object *obj) __releases(&obj->lock)
+{
+	struct so_boosted boosted = so_unlock_atomic(obj);
+
+	if (unlikely(boosted.now || boosted.before))
+		so_boost_apply(boosted);
+}
+
+/* An empty visit, which is all that it takes to recover from a death. */
+void so_visit(struct so_object *obj)
+{
+	so_lock(obj);
+	so_unlock(obj);
+}

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef SO_VISIT_H
+#define SO_VISIT_H
+
+#include "line.h"
+#include "object/word.h"
+
+void so_lock(struct so_object *obj) __acquires(&obj->lock);
+void so_unlock(struct so_object *obj) __releases(&obj->lock);
+struct so_boosted so_unlock_atomic(struct so_object *obj) __releases(&obj->lock);
+void so_boost_apply(struct so_boosted boosted);
+void so_visit(struct so_object *obj);
+void so_alert(struct so_object *obj);
+
+/* Open a word, and watch its owner if anyone waits for it. Return: as &so_kind.open. */
+static inline bool so_open_owner_word(struct so_object *obj, u64 *word, u32 routing)
+{
+	u64 owner = so_word_owner(word);
+	bool watched = !owner || !routing || so_watch(obj, owner, NULL);
+
+	so_word_open(word, routing);
+	return watched;
+}
+
+/*
+ * Any bit on an owner word stops a taker too, so a free one needs none unless the
+ * fast path is to stay shut. Then it gets both, which tells spinners to give up.
+ */
+static inline u32 so_routing_if_shut(u32 routing)
+{
+	return routing & SYNCOBJ_WORD_SHUT ? SYNCOBJ_WORD_ROUTED : 0;
+}
+
+static inline u32 so_any_routing(struct so_object *obj, const u32 *routing)
+{
+	u32 any = 0;
+
+	for (int i = 0; i < obj->kind->nr_lines; i++)
+		any |= routing[i];
+	return any;
+}
+
+#endif /* SO_VISIT_H */
