@@ -100,7 +100,7 @@ int syncobj_deadlock_cycle(const struct syncobj *obj, struct syncobj_cycle_step 
 /* What a result of this library means, in its own terms. */
 const char *syncobj_strerror(int err);
 
-/* The holder of a monitor or a write lock clears a dead owner's mark. */
+/* The owner of a monitor or a write lock clears a dead owner's mark. */
 int syncobj_repaired(struct syncobj *obj);
 
 /*
@@ -138,7 +138,7 @@ int syncobj_sem_wait_until(struct syncobj *sem, uint32_t n, clockid_t clock, int
 int syncobj_sem_post(struct syncobj *sem, uint32_t n);
 /* The units that are free. */
 int syncobj_sem_value(const struct syncobj *sem);
-/* Owned: take one permit and learn which; -EOWNERDEAD if its last holder died. */
+/* Owned: take one permit and learn which; -EOWNERDEAD if its last owner died. */
 int syncobj_sem_acquire(struct syncobj *sem, uint32_t *permit, int64_t timeout_ns);
 int syncobj_sem_acquire_until(struct syncobj *sem, uint32_t *permit, clockid_t clock,
 			      int64_t deadline_ns);

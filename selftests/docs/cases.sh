@@ -114,7 +114,7 @@ case_who_blocks_whom() {
 case_hello() {
 	gives 0 entered example hello
 	crash_in --lock db
-	gives 0 $'the last holder died\nentered' example hello
+	gives 0 $'the last owner died\nentered' example hello
 	gives 0 entered example hello
 }
 
@@ -129,7 +129,7 @@ case_hello__shares_the_tools_monitor() {
 	await db 1 1
 	kill -KILL $tool
 	ends 0 $program
-	same $'the last holder died\nentered' "$(<output)"
+	same $'the last owner died\nentered' "$(<output)"
 	reports db '"conditions":1,'
 	gives 0 entered example hello
 	syncobj rm db

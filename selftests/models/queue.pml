@@ -8,7 +8,7 @@
  * the one sender and the last receiver are attached, and the receiver between them
  * is not. The sender's descriptor is closed at some time after it finishes or dies.
  *
- * Besides what line.pml lists, this abstracts the ring: only an end's holder moves
+ * Besides what line.pml lists, this abstracts the ring: only an end's owner moves
  * its cursor, so a cursor is its routing bits, and the messages are counts. There is
  * no shutdown, and no operation that takes both ends. The two marks of a claimer's
  * death are one. Priorities are left out, since they have no part in who sleeps.

@@ -25,7 +25,7 @@ static __always_inline __u64 so_load_acquire(const __u64 *word)
 	return __atomic_load_n(word, __ATOMIC_ACQUIRE);
 }
 
-/* Acquires what the last holder released, and releases what this one wrote. */
+/* Acquires what the last owner released, and releases what this one wrote. */
 static __always_inline bool so_cas(__u64 *word, __u64 old, __u64 new)
 {
 	return __atomic_compare_exchange_n(word, &old, new, false, __ATOMIC_SEQ_CST,

@@ -41,7 +41,7 @@ static int spin_for_permit(struct syncobj *sem, __u64 id, struct syncobj_timeout
 	return ret;
 }
 
-/* Only a caller who asks which permit it got is told that its last holder died. */
+/* Only a caller who asks which permit it got is told that its last owner died. */
 int so_permits_wait(struct syncobj *sem, __u32 units, __u32 *permit, struct syncobj_timeout timeout)
 {
 	__u64 id = sem->permits && units == 1 ? so_owner(sem) : 0;

@@ -213,7 +213,7 @@ struct syncobj_state {
 };
 
 /* What a party holds or waits for, and the meaning of its @detail. */
-#define SYNCOBJ_ROLE_LOCK	 1 /* a monitor; the holder's depth */
+#define SYNCOBJ_ROLE_LOCK	 1 /* a monitor; the owner's depth */
 #define SYNCOBJ_ROLE_UNITS	 2 /* a semaphore; the permit held or units wanted */
 #define SYNCOBJ_ROLE_READ	 3
 #define SYNCOBJ_ROLE_WRITE	 4
@@ -223,7 +223,7 @@ struct syncobj_state {
 #define SYNCOBJ_ROLE_RECV	 8
 #define SYNCOBJ_ROLE_END	 9  /* an end of a queue */
 #define SYNCOBJ_ROLE_CLAIM	 10 /* a message; its delivery count */
-#define SYNCOBJ_ROLE_EVENT	 11 /* the holder has adopted it */
+#define SYNCOBJ_ROLE_EVENT	 11 /* the owner has adopted it */
 #define SYNCOBJ_ROLE_RESERVATION 12 /* a buffer of a queue */
 #define SYNCOBJ_ROLE_SENDER	 13 /* an attached descriptor, named by the process that made it */
 #define SYNCOBJ_ROLE_RECEIVER	 14
@@ -232,7 +232,7 @@ struct syncobj_state {
 #define SYNCOBJ_PARTY_ANY     0x2 /* part of a wait for any of several objects */
 #define SYNCOBJ_PARTY_ALL     0x4 /* part of a wait for all of them */
 #define SYNCOBJ_PARTY_HOLDER  0x8 /* a holder, or a wait for one; @tid is its number */
-/* The real-time priority, from 1 to 99, that this object's waiters lend its holder; or 0. */
+/* The real-time priority, from 1 to 99, that this object's waiters lend its owner; or 0. */
 #define SYNCOBJ_PARTY_BOOST_SHIFT  8
 #define SYNCOBJ_PARTY_BOOST(flags) (((flags) >> SYNCOBJ_PARTY_BOOST_SHIFT) & 0x7f)
 
@@ -251,7 +251,7 @@ struct syncobj_party {
 /**
  * struct syncobj_query_args - inspect an object
  * @after: SYNCOBJ_IOC_LIST reports the first object with a higher id
- * @parties: address of an array of struct syncobj_party; holders come first
+ * @parties: address of an array of struct syncobj_party; owners come first
  * @nr_parties: length of that array; on return, the entries filled
  * @reserved: zero
  * @info: result
@@ -627,7 +627,7 @@ struct syncobj_saved {
 #define SYNCOBJ_WORD_SHUT   0x2 /* every change must go through the kernel */
 #define SYNCOBJ_WORD_ROUTED (SYNCOBJ_WORD_WAKE | SYNCOBJ_WORD_SHUT)
 #define SYNCOBJ_WORD_SET    0x4 /* an event is set */
-#define SYNCOBJ_WORD_DEAD   0x8 /* the last holder of a permit or an event died */
+#define SYNCOBJ_WORD_DEAD   0x8 /* the last owner of a permit or an event died */
 #define SYNCOBJ_WORD_SHIFT  4
 #define SYNCOBJ_WORD_OWNER  (~(__u64)0xf)
 

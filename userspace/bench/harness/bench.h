@@ -108,7 +108,7 @@ struct run {
  * @join: in each worker, before it is measured; that worker then ends by exit()
  * @work: the loop of one worker, with the primitive's calls inlined
  * @acquire: of a lock; returns 0 or a negative errno, as does @release
- * @reports_death: @acquire gives -EOWNERDEAD after a holder has died
+ * @reports_death: @acquire gives -EOWNERDEAD after an owner has died
  */
 struct primitive {
 	const char *name;

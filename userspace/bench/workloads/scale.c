@@ -98,7 +98,7 @@ static double read_report(void)
 	return (double)delay;
 }
 
-/* One more thread becomes the holder. */
+/* One more thread becomes the owner. */
 static void add_waiters(unsigned int count)
 {
 	struct syncobj_state state;

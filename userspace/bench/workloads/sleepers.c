@@ -32,23 +32,23 @@ static void use_memory(const struct run *run)
 
 static pid_t start_holder(struct run *run)
 {
-	pid_t holder = spawn();
+	pid_t owner = spawn();
 	int status;
 
-	if (!holder) {
+	if (!owner) {
 		use_memory(run);
 		MUST(run->primitive->acquire(run));
 		raise(SIGSTOP);
-		die("the holder was continued");
+		die("the owner was continued");
 	}
-	VERIFY(waitpid(holder, &status, WUNTRACED) == holder && WIFSTOPPED(status));
-	return holder;
+	VERIFY(waitpid(owner, &status, WUNTRACED) == owner && WIFSTOPPED(status));
+	return owner;
 }
 
 /* Return: the time from kill() to the successor running. */
 static int64_t time_one_death(struct run *run)
 {
-	pid_t holder = start_holder(run), successor = spawn();
+	pid_t owner = start_holder(run), successor = spawn();
 	int64_t killed;
 
 	if (!successor) {
@@ -61,9 +61,9 @@ static int64_t time_one_death(struct run *run)
 	}
 	await_sleep(successor);
 	killed = now();
-	kill(holder, SIGKILL);
+	kill(owner, SIGKILL);
 	reap(successor);
-	VERIFY(waitpid(holder, NULL, 0) == holder);
+	VERIFY(waitpid(owner, NULL, 0) == owner);
 	VERIFY(*mailbox(run) > killed);
 	return *mailbox(run) - killed;
 }

@@ -85,7 +85,7 @@ const struct command run_command = {
 	.description =
 		"Hold each NAME, creating it if need be, while COMMAND runs. Several are taken\n"
 		"all at once or not at all. If this tool is killed, COMMAND and all that it\n"
-		"started are killed before the holds end. After a holder's death it warns and\n"
+		"started are killed before the holds end. After an owner's death it warns and\n"
 		"sets SYNCOBJ_OWNER_DIED=1, until a COMMAND that is not a reader succeeds.\n",
 	.example = "syncobj run --sem gpus --permits 4 --take 2 --lock dataset -- ./train",
 	.statuses = "that of COMMAND, or 128 + the signal that killed it; 124 timed out;\n"

@@ -147,7 +147,7 @@ static int show(const struct args *args)
 
 const struct command show_command = {
 	.name = "show",
-	.summary = "show an object's holders, waiters and counters",
+	.summary = "show an object's owners, waiters and counters",
 	.synopsis = "(NAME | --id ID) [--json]",
 	.description = "Show who holds an object and who waits for it, with their commands and for\n"
 		       "how long; whether an owner died; and how contended it has been.\n",
