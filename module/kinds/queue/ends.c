@@ -31,16 +31,21 @@ static void release_ends(struct so_queue *queue, u64 id)
 	}
 }
 
-/* A line is served only as far as its first waiter that must stay, who may be no member. */
+/*
+ * A line is served only as far as its first waiter that must stay, who may be no member.
+ * Not so_may_take(), which sweeps the line.
+ */
 static void dismiss_members(struct so_line *line)
 {
 	struct so_waiter *waiter, *next;
 
 	list_for_each_entry_safe(waiter, next, &line->waiters, node) {
-		int err = so_waiter_gone(waiter) ? -EAGAIN : so_may_take(waiter);
+		s64 available = so_waiter_gone(waiter) ? 0 : so_queue_available(waiter);
 
-		if (err == -ENOTCONN || (!err && waiter->req.takes_nothing))
-			so_hand_off(waiter, err);
+		if (available == -ENOTCONN)
+			so_hand_off(waiter, -ENOTCONN);
+		else if (available > 0 && waiter->req.takes_nothing)
+			so_hand_off(waiter, 0);
 	}
 }
 
