@@ -99,6 +99,13 @@ static void list_in(struct so_watch *watch, u64 *slot)
 	WRITE_ONCE(*slot, watch->by_id.id);
 }
 
+static void unlist(struct so_watch *watch)
+{
+	if (watch->listed && READ_ONCE(*watch->listed) == watch->by_id.id)
+		WRITE_ONCE(*watch->listed, 0);
+	watch->listed = NULL;
+}
+
 static void forget(struct so_watch *watch)
 {
 	struct so_watched *watched;
@@ -107,9 +114,7 @@ static void forget(struct so_watch *watch)
 		return;
 	watched = to_watched(watch->obj);
 	unlink(watch);
-	if (watch->listed && READ_ONCE(*watch->listed) == watch->by_id.id)
-		WRITE_ONCE(*watch->listed, 0);
-	watch->listed = NULL;
+	unlist(watch);
 	watch->by_id.id = 0;
 	rb_erase(&watch->by_id.rb, &watched->by_id);
 	if (watch->lasting)
@@ -205,8 +210,11 @@ int so_watch_for_good(struct so_object *obj, struct so_owner *owner, u64 *slot)
 			fresh = NULL;
 		}
 	}
-	if (!err && slot && !READ_ONCE(*slot))
+	if (!err && slot && !READ_ONCE(*slot)) {
+		/* Another thread may just have listed it for the same holder. */
+		unlist(watch);
 		list_in(watch, slot);
+	}
 	spin_unlock(&obj->lock);
 	kfree(fresh);
 	return err;
