@@ -17,6 +17,8 @@
 
 /* Above every thread id, so that a report never confuses the two. */
 #define FIRST_NUMBER BIT(30)
+/* Of one process. They share a chain, which is walked under locks that other users need. */
+#define MAX_RECORDS 16
 
 /**
  * struct so_process - a program, from its first plain holder until it exits or calls exec
@@ -62,13 +64,18 @@ static bool is_running(struct so_process *process)
 	return is_current(process) && !READ_ONCE(process->owner.dead);
 }
 
-/* The record lasts while the caller runs its program. Under RCU or the table's lock. */
+/*
+ * Return: the record for @account, or the oldest if there is no room for one; or NULL. It lasts
+ * while the caller runs its program. Under RCU or the table's lock.
+ */
 static struct so_process *current_process(struct so_account *account)
 {
 	struct so_process *process;
+	unsigned int seen = 0;
 
 	for_each_record_of_current(process) {
-		if (is_running(process) && process->owner.account == account)
+		if (is_running(process) &&
+		    (process->owner.account == account || ++seen == MAX_RECORDS))
 			break;
 	}
 	return process;
@@ -82,8 +89,8 @@ static void process_free(struct rcu_head *rcu)
 	kfree(process);
 }
 
-/* Return: a reference to the caller's process, made if need be; NULL if memory is short. */
-static struct so_owner *process_get(struct so_account *account)
+/* Return: as current_process(), but made if need be; NULL if memory is short. */
+static struct so_process *process_for(struct so_account *account)
 {
 	struct so_process *process, *fresh = NULL;
 
@@ -108,7 +115,7 @@ static struct so_owner *process_get(struct so_account *account)
 		raw_spin_unlock(&processes_lock);
 		kfree(fresh);
 	}
-	return so_owner_get(&process->owner);
+	return process;
 }
 
 static void holder_free(struct rcu_head *rcu)
@@ -119,47 +126,46 @@ static void holder_free(struct rcu_head *rcu)
 	kfree(holder);
 }
 
-static struct so_holder *holder_alloc(struct so_account *account, bool inheritable)
+/* Return: the holder, which is in the table; or an error pointer. */
+static struct so_holder *holder_new(struct so_account *account, struct so_owner *process)
 {
-	struct so_holder *holder = kzalloc(sizeof(*holder), GFP_KERNEL_ACCOUNT);
+	int err = so_quota_charge(account, SO_HOLDERS, 1);
+	struct so_holder *holder;
 
-	if (!holder)
-		return NULL;
-	holder->owner.process = inheritable ? NULL : process_get(account);
-	if (!inheritable && !holder->owner.process) {
-		kfree(holder);
-		return NULL;
+	if (err)
+		return ERR_PTR(err);
+	holder = kzalloc(sizeof(*holder), GFP_KERNEL_ACCOUNT);
+	if (!holder) {
+		so_quota_uncharge(account, SO_HOLDERS, 1);
+		return ERR_PTR(-ENOMEM);
 	}
+	holder->owner.process = process ? so_owner_get(process) : NULL;
 	holder->number = FIRST_NUMBER | atomic_inc_return(&last_number) % FIRST_NUMBER;
 	holder->tgid = get_pid(task_tgid(current));
 	INIT_LIST_HEAD(&holder->in_process);
 	init_waitqueue_head(&holder->closed);
+	so_owner_add(&holder->owner, so_account_get(account), holder_free);
 	return holder;
 }
 
 /* Return: a new holder, with a reference for the caller; or an error pointer. */
 struct so_holder *so_holder_open(bool inheritable)
 {
+	struct so_holder *holder = ERR_PTR(-ENOMEM);
 	struct so_account *account = so_account_current();
-	struct so_holder *holder = NULL;
 	struct so_process *process;
-	int err;
 
 	if (!account)
-		return ERR_PTR(-ENOMEM);
-	err = so_quota_charge(account, SO_HOLDERS, 1);
-	if (!err) {
-		holder = holder_alloc(account, inheritable);
-		if (!holder)
-			so_quota_uncharge(account, SO_HOLDERS, 1);
-	}
-	if (!holder) {
-		so_account_put(account);
-		return ERR_PTR(err ?: -ENOMEM);
-	}
-	so_owner_add(&holder->owner, account, holder_free);
+		return holder;
+	process = inheritable ? NULL : process_for(account);
+	if (inheritable)
+		holder = holder_new(account, NULL);
+	else if (process)
+		holder = holder_new(process->owner.account, &process->owner);
+	so_account_put(account);
+	if (IS_ERR(holder))
+		return holder;
 	so_owner_get(&holder->owner);
-	process = process_of(holder);
 	if (process) {
 		raw_spin_lock(&process->lock);
 		list_add(&holder->in_process, &process->holders);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Holders: where they differ from threads. The holder route covers where they do not. */
+#include <sys/prctl.h>
 #include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -429,6 +430,40 @@ SINGLE_TEST(each_user_has_a_limit_and_nothing_leaks)
 	EXPECT_GT(limit, 100000);
 	write_setting(MAX_HOLDERS, "%ld", scaled(500, limit, limit));
 	EXPECT_TRUE(runs_without_leak(fill_the_quota, NULL));
+	write_setting(MAX_HOLDERS, "%ld", limit);
+}
+
+static long job_open_as(void *holder, int64_t user)
+{
+	long ret;
+
+	MUST(seteuid(user));
+	ret = job_open(holder, 0);
+	MUST(seteuid(0));
+	/* A change of user clears this. */
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	return ret;
+}
+
+static void open_as_many_users(const void *unused)
+{
+	struct peer *server = peer_start(PEER_PROCESS);
+	static struct syncobj_holder *holder;
+
+	for (int i = 0; i < 16; i++)
+		CHECK(!peer_do(server, job_open_as, &holder, ALICE + i));
+	CHECK(peer_do(server, job_open_as, &holder, ALICE + 16) == -EUSERS);
+	CHECK(!peer_do(start_user(ALICE + 16), job_open, &holder, 0));
+}
+
+SINGLE_TEST(process_is_charged_as_16_users_at_most)
+{
+	long limit = read_setting(MAX_HOLDERS);
+
+	if (!getenv("SYNCOBJ_VM"))
+		SKIP(return, "changes the module's parameters");
+	write_setting(MAX_HOLDERS, "1");
+	EXPECT_TRUE(runs_without_leak(open_as_many_users, NULL));
 	write_setting(MAX_HOLDERS, "%ld", limit);
 }
 
