@@ -45,10 +45,14 @@ static void find_best_lender(struct so_line *line, struct so_lent *best)
 	struct so_waiter *waiter = NULL;
 
 	so_for_each_rt_waiter(waiter, line) {
+		struct so_thread *thread = waiter->wait->thread;
 		struct so_lent offer = { rt_priority(so_waiter_prio(waiter)),
-					 READ_ONCE(waiter->wait->thread->links) + 1 };
+					 READ_ONCE(thread->links) + 1 };
 
-		if (offer.links <= MAX_LINKS && is_better(offer, *best) && !so_waiter_gone(waiter))
+		/* A change to its own policy is followed by a visit, at the next review. */
+		if (offer.links > MAX_LINKS)
+			offer = (struct so_lent){ data_race(thread->own_policy.rt_priority), 1 };
+		if (is_better(offer, *best) && !so_waiter_gone(waiter))
 			*best = offer;
 	}
 }
@@ -79,12 +83,15 @@ static void review_later(struct so_boost *boost, struct so_thread *thread)
 static enum hrtimer_restart review(struct hrtimer *timer)
 {
 	struct so_boost *boost = container_of(timer, struct so_boost, timer);
-	struct so_thread *thread = READ_ONCE(boost->thread);
+	struct so_thread *thread, *reviewed = NULL;
 
-	if (thread) {
+	/* A visit may move the boost meanwhile, to a thread that needs a shorter period. */
+	while ((thread = READ_ONCE(boost->thread)) && thread != reviewed) {
 		review_later(boost, thread);
-		so_visit_later(boost->obj);
+		reviewed = thread;
 	}
+	if (thread)
+		so_visit_later(boost->obj);
 	return HRTIMER_NORESTART;
 }
 

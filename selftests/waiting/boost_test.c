@@ -13,7 +13,8 @@
 
 #define SWITCH "/sys/module/syncobj/parameters/boost_unprivileged"
 
-#define THREADS 7
+#define THREADS	  7
+#define MAX_LINKS 64
 
 /* Each owns a monitor. Its waits can also end with @stop, so no cycle is a deadlock. */
 static struct node {
@@ -106,6 +107,25 @@ INHERIT_TEST(waiter_takes_its_boost_back_from_a_cycle)
 	AWAIT(priority_of(nodes[1].peer) == HIGH && priority_of(nodes[2].peer) == HIGH);
 	peer_interrupt(waiter, false);
 	EXPECT_TRUE(peer_result(waiter));
+}
+
+INHERIT_TEST(last_link_of_a_chain_lends_its_own_priority)
+{
+	struct syncobj *mons[MAX_LINKS + 1];
+	struct peer *owners[MAX_LINKS + 1];
+
+	for (int i = 0; i <= MAX_LINKS; i++) {
+		mons[i] = new_inheriting(0);
+		owners[i] = start_owner(PEER_THREAD, mons[i]);
+	}
+	schedule_as(peer_tid(owners[MAX_LINKS - 1]), SCHED_FIFO, LOW);
+	for (int i = 0; i < MAX_LINKS; i++)
+		peer_sleep_at(owners[i], mons[i + 1], job_enter, mons[i + 1], FOREVER);
+	peer_sleep_at(start_real_time(PEER_THREAD, HIGH), mons[0], job_enter, mons[0], FOREVER);
+	AWAIT(priority_of(owners[MAX_LINKS - 1]) == HIGH);
+	/* A query is a visit, which brings the boost up to date. */
+	state_of(mons[MAX_LINKS]);
+	EXPECT_EQ(LOW, priority_of(owners[MAX_LINKS]));
 }
 
 static long job_enter_for_holder(void *mon, int64_t unused)
