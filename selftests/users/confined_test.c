@@ -61,15 +61,12 @@ TEST_F_TIMEOUT(with, holders_are_opened_and_their_close_is_a_death, TEST_LIMIT)
 {
 	struct syncobj *before = new_monitor(), *after = new_monitor();
 	struct syncobj_holder *early = enter_for_new_holder(before);
-	struct syncobj_version version = {};
 
 	variant->confine();
 	EXPECT_EQ(0, syncobj_holder_close(early));
 	EXPECT_EQ(-EOWNERDEAD, syncobj_monitor_enter(before, 0));
 	EXPECT_EQ(0, syncobj_holder_close(enter_for_new_holder(after)));
 	EXPECT_EQ(-EOWNERDEAD, syncobj_monitor_enter(after, 0));
-	EXPECT_EQ(0, syncobj_get_version(&version));
-	EXPECT_EQ(SYNCOBJ_ABI_VERSION, version.abi);
 }
 
 TEST_F_TIMEOUT(with, any_handle_serves_until_the_last_is_closed, TEST_LIMIT)

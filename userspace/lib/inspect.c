@@ -50,7 +50,7 @@ int syncobj_list(uint64_t after, struct syncobj_info *info, struct syncobj_state
 
 int syncobj_get_version(struct syncobj_version *version)
 {
-	return (int)so_any_ioctl(SYNCOBJ_IOC_VERSION, version);
+	return (int)so_device_ioctl(SYNCOBJ_IOC_VERSION, version);
 }
 
 int syncobj_get_usage(struct syncobj_usage *usage)
