@@ -79,7 +79,7 @@ inline constexpr const char *anonymous = nullptr;
 
 /*
  * When a wait ends: any std::chrono duration or time point converts to this. With one that has
- * passed, a call is a try.
+ * passed, a call is a try. In a condition wait, only a duration of zero or less is.
  */
 class deadline
 {
@@ -171,19 +171,13 @@ template <class Function, class... Args> auto call(Function function, Args... ar
 	return retry([&] { return function(args...); });
 }
 
-/*
- * Call a C function as a try, or else its _until variant. A deadline that has passed would not
- * wait for a copy at a queue's end, and would release the monitor in a condition wait.
- */
+/* A C function as a try, or else its _until variant, which would not wait for a queue's end. */
 template <class Function, class Until, class... Args>
-auto call_once_by(deadline end, Function function, Until until, Args... args)
+auto call_by(deadline end, Function function, Until until, Args... args)
 {
-	return end.passed() ? function(args..., 0) : until(args..., end.clock, end.ns);
-}
-
-template <class... Args> auto call_by(deadline end, Args... args)
-{
-	return retry([&] { return call_once_by(end, args...); });
+	return retry([&] {
+		return end.passed() ? function(args..., 0) : until(args..., end.clock, end.ns);
+	});
 }
 
 /* A name with a NUL in it would open another object. */
@@ -351,9 +345,7 @@ public:
 	[[nodiscard]] bool wait_until(uint32_t cond, deadline end, Predicate ready)
 	{
 		while (!ready()) {
-			if (!woken(detail::call_once_by(end, syncobj_monitor_wait,
-							syncobj_monitor_wait_until, native_handle(),
-							cond)))
+			if (!woken(wait_once(cond, end)))
 				return ready();
 		}
 		return true;
@@ -371,6 +363,14 @@ public:
 	}
 
 private:
+	/* A deadline that passes while the predicate runs must still let other threads in. */
+	int wait_once(uint32_t cond, deadline end)
+	{
+		if (!end.ns)
+			return syncobj_monitor_wait(native_handle(), cond, 0);
+		return syncobj_monitor_wait_until(native_handle(), cond, end.clock, end.ns);
+	}
+
 	bool entered(int ret)
 	{
 		return settle(ret, syncobj_monitor_leave);

@@ -737,13 +737,28 @@ CASE(a_try_on_a_condition_commits_nothing)
 	auto never = [] { return false; };
 	auto tx = bank.lock();
 
-	for (so::deadline end : tries()) {
+	for (so::deadline end : { so::deadline(0s), so::deadline(-1ms), so::deadline(0.0s) }) {
 		transfer(tx, 1);
 		CHECK(!tx.wait_until(0, end, never) && tx.wait_until(0, end, [] { return true; }));
 		CHECK(throws(errc::invalid_argument, [&] { (void)tx.wait_until(1, end, never); }));
 		tx.rollback();
 		CHECK(!tx->balance[1]);
 	}
+}
+
+CASE(a_short_wait_on_a_condition_lets_others_in)
+{
+	so::monitor monitor(so::anonymous, so::nothing_to_repair, 1);
+	std::unique_lock held(monitor);
+	bool ready = false;
+	std::thread other([&] {
+		std::lock_guard inside(monitor);
+
+		ready = true;
+	});
+
+	AWAIT(monitor.wait_for(0, 1ns, [&] { return ready; }));
+	other.join();
 }
 
 int main(int argc, char **argv)
