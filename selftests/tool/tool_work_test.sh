@@ -147,8 +147,13 @@ test_a_command_that_cannot_run_costs_no_job() {
 	printf '#!/bin/sh\r\n' >script
 	chmod +x script
 	gives 127 '*interpreter*CRLF' syncobj work typo --attempts 1 -- ./script
-	gives 7 "*ulimit -f*" prlimit --fsize=0 syncobj work typo --stdin cat
 	gives 0 $'1 a\n1 b' syncobj work typo -- sh -c 'echo $SYNCOBJ_ATTEMPT $0'
+}
+
+test_a_limit_on_files_stops_only_at_a_job_that_is_over_it() {
+	fill limited a abcde
+	gives 1 "*ulimit -f*"$'\n1*File too large*' prlimit --fsize=4 syncobj work limited --stdin -- wc -c
+	gives 0 abcde syncobj work limited echo
 }
 
 test_a_program_that_vanishes_is_tried_once() {

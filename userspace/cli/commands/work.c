@@ -57,9 +57,8 @@ static void check_file_limit(const struct workload *load)
 	struct rlimit limit;
 
 	if (!getrlimit(RLIMIT_FSIZE, &limit) && limit.rlim_cur < load->size)
-		die(STATUS_LIMIT,
-		    "%s: --stdin needs room for a file of %zu bytes; raise 'ulimit -f'", load->name,
-		    load->size);
+		say("warning: %s: under this 'ulimit -f', --stdin stops at a job of over %ju bytes",
+		    load->name, (uintmax_t)limit.rlim_cur);
 }
 
 static void open_workload(struct workload *load, const struct args *args)

@@ -123,6 +123,7 @@ void confirm_going_on(const struct keeper *keeper)
 /* @gate says when to start, and takes back the reason for a failure. */
 static noreturn void execute(const struct front *front, char **argv, int input, int gate)
 {
+	struct sigaction on_pipe, ignore = { .sa_handler = SIG_IGN };
 	bool warned = false;
 	int error;
 
@@ -135,7 +136,10 @@ static noreturn void execute(const struct front *front, char **argv, int input, 
 		error = errno;
 		if (!front->outwaits_shortages || !shortage_of(error))
 			break;
+		/* The warning must not kill it, and the command must inherit the disposition. */
+		sigaction(SIGPIPE, &ignore, &on_pipe);
 		outwait_shortage(error, &warned);
+		sigaction(SIGPIPE, &on_pipe, NULL);
 	}
 	send(gate, &error, sizeof(error), MSG_NOSIGNAL);
 	_exit(status_of_exec(error));
