@@ -2,8 +2,10 @@
 """Only the normal end of its block commits a transaction. Each here is left with half done."""
 
 import asyncio
+import contextlib
 import gc
 import os
+import threading
 
 import pytest
 import syncobj
@@ -149,18 +151,77 @@ def test_wait_of_another_thread_cannot_commit():
     assert undone(lock)
 
 
-async def test_only_the_wait_of_its_own_task_commits():
+async def test_only_a_wait_from_inside_the_block_commits():
     lock = aio.Lock(size=2, rollback=True)
-    condition = aio.Condition(lock)
+    condition, asked = aio.Condition(lock), asyncio.Event()
+
+    async def from_outside():
+        await asked.wait()
+        await condition.wait(0)
+
+    async with lock.transaction():
+        pass
+    outsider = asyncio.create_task(from_outside())
     with pytest.raises(KeyError):
         async with lock.transaction() as data:
             data[0] = 1
-            await asyncio.wait_for(condition.wait(0), 60)
+            await in_new_task(lambda: condition.wait(0))
             data[1] = 1
+            asked.set()
             with pytest.raises(NotHeldError, match="transaction"):
-                await in_new_task(lambda: condition.wait(0))
+                await outsider
             raise KeyError
     assert lock.data == b"\1\0" and not lock.locked()
+
+
+@pytest.mark.parametrize("make", [aio.Lock, aio.RLock])
+async def test_wait_that_outlasts_its_block_leaves_the_lock_free(make):
+    lock = make(size=2, rollback=True)
+    condition = aio.Condition(lock)
+    with pytest.raises(KeyError):
+        async with lock.transaction():
+            wait = asyncio.create_task(condition.wait())
+            await asyncio.sleep(0)
+            assert not lock.locked()
+            raise KeyError
+    async with condition:
+        condition.notify()
+    with pytest.raises(NotHeldError, match="ended"):
+        await wait
+    assert not lock.locked()
+
+
+@pytest.mark.parametrize("again", [False, True])
+def test_block_that_another_thread_ends_during_a_wait_leaves_no_hold(again):
+    lock = syncobj.RLock(size=2, rollback=True)
+    condition, work = syncobj.Condition(lock), halfway(lock)
+
+    def close_and_notify():
+        with condition:
+            with contextlib.suppress(NotHeldError):
+                work.close()
+            condition.notify()
+
+    next(work)
+    closer = threading.Thread(target=close_and_notify)
+    closer.start()
+    if again:
+        with condition:
+            assert condition.wait()
+    else:
+        pytest.raises(NotHeldError, condition.wait)
+    closer.join()
+    assert not lock.locked()
+
+
+async def test_end_of_a_block_leaves_its_tasks_other_holds():
+    lock = aio.RLock(size=2, rollback=True)
+    work = halfway_async(lock)
+    await anext(work)
+    async with lock:
+        await work.aclose()
+        assert lock.data == b"\0\0" and lock.locked()
+    assert undone(lock)
 
 
 @pytest.mark.parametrize("make", [aio.Lock, aio.RLock])

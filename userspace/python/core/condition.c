@@ -121,6 +121,7 @@ static long come_back(struct condition *cond, struct wait *wait, bool failed)
 
 	if (wait->update.serial)
 		err = err ?: hold_begin_update(cond->lock, &wait->update);
+	hold_resume(wait);
 	for (unsigned int depth = 1; !err && depth < wait->depth; depth++)
 		err = take_within(&again, 0);
 	if (err || failed) {
@@ -157,6 +158,12 @@ static long regain_lock(struct condition *cond)
 	return ret;
 }
 
+/* The transaction ended during the wait. Return: an error if the caller has no other hold. */
+static long release_outlasted(struct condition *cond)
+{
+	return hold_release(cond->lock, 0, false) ?: hold_find(cond->lock, 0) ? 0 : -EPERM;
+}
+
 static PyObject *condition_wait(struct condition *cond, PyObject *timeout)
 {
 	long slept, regained, ret;
@@ -170,7 +177,13 @@ static PyObject *condition_wait(struct condition *cond, PyObject *timeout)
 	slept = slept == -EAGAIN ? 0 : slept;
 	regained = regain_lock(cond);
 	/* Without the lock, any hold that there is belongs to another thread. */
-	ret = regained && regained != RAISED ? regained : come_back(cond, wait, slept || regained);
+	if (regained && regained != RAISED) {
+		ret = regained;
+	} else {
+		ret = come_back(cond, wait, slept || regained);
+		if (wait->outlasted)
+			ret = release_outlasted(cond) ?: ret;
+	}
 	Py_DECREF(&wait->base);
 	return PyErr_Occurred() ? NULL : wait_result(cond, regained ?: slept ?: ret);
 }

@@ -69,12 +69,14 @@ enum owner {
  * @handles: how many of those still have their handle
  * @held: each list has the newest first
  * @dropped: transactions that ended on a thread that cannot roll them back
+ * @suspended: condition waits inside transactions, which have no hold meanwhile
  */
 struct object {
 	uint64_t id;
 	unsigned long ports, handles;
 	struct hold *held[WAY_CLAIM + 1][NR_OWNERS];
 	struct hold *dropped;
+	struct wait *suspended;
 };
 
 /**
@@ -208,6 +210,9 @@ struct take {
  * @hold: for which
  * @depth: for a condition, how many times the lock was held
  * @update: for a condition, the transaction around it
+ * @next: in the object's list, while it has an @update
+ * @link: what points to it there, or NULL
+ * @outlasted: that transaction has ended, so the wait has to release its hold
  */
 struct wait {
 	PyObject base;
@@ -216,6 +221,8 @@ struct wait {
 	struct hold *hold;
 	unsigned int depth;
 	struct update update;
+	struct wait *next, **link;
+	bool outlasted;
 };
 
 extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, transaction_spec, condition_spec;
@@ -254,8 +261,9 @@ long hold_release(struct guard *guard, uint64_t key, bool failed);
 long hold_abandon(struct guard *guard, uint64_t key);
 long hold_end_repair(struct guard *guard, uint64_t key, bool failed);
 long hold_begin_update(struct guard *guard, const struct update *update);
-long hold_end_update(struct guard *guard, uint64_t serial, bool failed);
+long hold_end_update(struct guard *guard, uint64_t serial, bool failed, bool keep);
 long hold_suspend(struct guard *guard, unsigned long caller, struct wait *wait);
+void hold_resume(struct wait *wait);
 void take_undo(struct take *take, long ret);
 long take_settle(struct take *take, long ret);
 long take_within(struct take *take, int64_t timeout_ns);

@@ -176,15 +176,55 @@ long hold_begin_update(struct guard *guard, const struct update *update)
 	return update->length ? syncobj_save(hold->obj, data + update->start, update->length) : 0;
 }
 
-/* Release the hold of that transaction and no other, if it still has one. */
-long hold_end_update(struct guard *guard, uint64_t serial, bool failed)
+/* The wait is over, or is inside no transaction any more. */
+void hold_resume(struct wait *wait)
+{
+	if (!wait->link)
+		return;
+	*wait->link = wait->next;
+	if (wait->next)
+		wait->next->link = wait->link;
+	wait->link = NULL;
+	wait->update.serial = 0;
+}
+
+static void suspend_update(struct object *object, struct wait *wait, const struct update *update)
+{
+	wait->update = *update;
+	wait->next = object->suspended;
+	wait->link = &object->suspended;
+	if (wait->next)
+		wait->next->link = &wait->next;
+	object->suspended = wait;
+}
+
+static void end_suspended_update(struct object *object, uint64_t serial)
+{
+	struct wait *wait = object->suspended;
+
+	while (wait && wait->update.serial != serial)
+		wait = wait->next;
+	if (wait) {
+		wait->outlasted = true;
+		hold_resume(wait);
+	}
+}
+
+/* Release the hold of that transaction and no other, if it has one; or @keep it as a plain hold. */
+long hold_end_update(struct guard *guard, uint64_t serial, bool failed, bool keep)
 {
 	struct hold **link = guard->held;
 
 	while (*link && (*link)->update.serial != serial)
 		link = &(*link)->next;
+	if (!*link)
+		end_suspended_update(guard->handle->port->object, serial);
 	if (!*link || (*link)->epoch != fork_epoch)
 		return -EPERM;
+	if (keep) {
+		(*link)->update.serial = 0;
+		return failed ? syncobj_rollback((*link)->obj) : 0;
+	}
 	if (hold_is_callers(*link))
 		return hold_end(pop(link), failed);
 	push(guard->dropped, pop(link));
@@ -203,7 +243,8 @@ long hold_suspend(struct guard *guard, unsigned long caller, struct wait *wait)
 		/* That would commit another's work. Such a lock has no other hold to restore. */
 		if (update->serial && update->author != caller)
 			return IN_TRANSACTION;
-		wait->update = *update;
+		if (update->serial)
+			suspend_update(guard->handle->port->object, wait, update);
 		wait->depth++;
 		hold_end(pop(link), false);
 	}

@@ -54,7 +54,7 @@ static void revoke_view(PyObject *view)
 	PyErr_Restore(type, value, traceback);
 }
 
-static long end(struct transaction *txn, bool failed)
+static long end(struct transaction *txn, bool failed, bool keep)
 {
 	uint64_t serial = txn->update.serial;
 	PyObject *view = txn->view;
@@ -65,7 +65,7 @@ static long end(struct transaction *txn, bool failed)
 	txn->view = NULL;
 	if (view)
 		revoke_view(view);
-	return hold_end_update(txn->guard, serial, failed);
+	return hold_end_update(txn->guard, serial, failed, keep);
 }
 
 static PyObject *view_of(struct handle *handle, const struct update *update)
@@ -92,7 +92,7 @@ static PyObject *begin(struct transaction *txn, unsigned long author)
 		txn->view = view_of(txn->guard->handle, &txn->update);
 	if (txn->view)
 		return Py_NewRef(txn->view);
-	end(txn, true);
+	end(txn, true, false);
 	if (err == NESTED)
 		hold_release(txn->guard, 0, true);
 	return raise_error(txn, err ?: RAISED);
@@ -130,7 +130,17 @@ static PyObject *transaction_begin(struct transaction *txn, PyObject *args)
 
 static PyObject *transaction_exit(struct transaction *txn, PyObject *const *args, Py_ssize_t count)
 {
-	return none_or_raise(txn, count ? end(txn, args[0] != Py_None) : -EPERM);
+	return none_or_raise(txn, count ? end(txn, args[0] != Py_None, false) : -EPERM);
+}
+
+/* _end(failed, keep), for a task, which has one hold however many times it has acquired. */
+static PyObject *transaction_end(struct transaction *txn, PyObject *args)
+{
+	int failed, keep;
+
+	if (!PyArg_ParseTuple(args, "pp", &failed, &keep))
+		return NULL;
+	return none_or_raise(txn, end(txn, failed, keep));
 }
 
 static int transaction_traverse(struct transaction *txn, visitproc visit, void *arg)
@@ -144,7 +154,7 @@ static int transaction_traverse(struct transaction *txn, visitproc visit, void *
 static void transaction_dealloc(struct transaction *txn)
 {
 	PyObject_GC_UnTrack(txn);
-	end(txn, true);
+	end(txn, true, false);
 	Py_XDECREF((PyObject *)txn->guard);
 	free_object(txn);
 }
@@ -153,6 +163,7 @@ static PyMethodDef methods[] = {
 	METHOD("__enter__", transaction_enter, METH_NOARGS),
 	METHOD("__exit__", transaction_exit, METH_FASTCALL),
 	METHOD("_begin", transaction_begin, METH_VARARGS),
+	METHOD("_end", transaction_end, METH_VARARGS),
 	{},
 };
 

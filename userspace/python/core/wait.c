@@ -132,6 +132,7 @@ void wait_cancel(struct wait *wait)
 
 static void wait_dealloc(struct wait *wait)
 {
+	hold_resume(wait);
 	wait_cancel(wait);
 	Py_DECREF(&wait->guard->base);
 	free_object(wait);
@@ -158,7 +159,13 @@ static PyObject *wait_withdraw(struct wait *wait, PyObject *Py_UNUSED(args))
 	return Py_NewRef(Py_None);
 }
 
+static PyObject *wait_outlasted(struct wait *wait, PyObject *Py_UNUSED(args))
+{
+	return PyBool_FromLong(wait->outlasted);
+}
+
 static PyMethodDef methods[] = {
+	METHOD("outlasted", wait_outlasted, METH_NOARGS),
 	METHOD("fileno", wait_fileno, METH_NOARGS),
 	METHOD("end", wait_finish, METH_NOARGS),
 	METHOD("cancel", wait_withdraw, METH_NOARGS),

@@ -10,6 +10,7 @@ import contextlib
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
+from contextvars import ContextVar
 from queue import Empty, Full
 from typing import Any, Generic, TypeVar
 
@@ -25,6 +26,10 @@ __all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Permits",
            "RWLock", "Semaphore"]
 
 T = TypeVar("T")
+
+# By the lock's id, the author of each transaction around the caller. Tasks that are started in
+# the block inherit this, as they must: asyncio.wait_for() can run a wait in a task of its own.
+_authors: ContextVar[dict[int, int]] = ContextVar("syncobj.aio.authors", default={})
 
 
 class _Taker:
@@ -60,6 +65,9 @@ class _Acquirable(_Taker):
     def release(self) -> None:
         self._line.guard.release()
 
+    def _release_for(self, task: Task) -> None:
+        self._line.guard.release()
+
     async def __aenter__(self) -> bool:
         return await self.acquire()
 
@@ -80,8 +88,9 @@ class _Acquirable(_Taker):
     def _began(self, task: Task, transaction: _core.Transaction) -> None:
         pass
 
-    def _ending(self, task: Task, transaction: _core.Transaction) -> None:
-        pass
+    def _ending(self, task: Task, transaction: _core.Transaction) -> bool:
+        """Return whether the task has acquired again meanwhile, and so still holds."""
+        return False
 
 
 class _TaskOwned(_Acquirable):
@@ -118,8 +127,10 @@ class _TaskOwned(_Acquirable):
             self._set_depth(task, 0)
 
     def release(self) -> None:
-        task, guard = current_task(), self._line.guard
-        depth = self._owners.depth(task)
+        self._release_for(current_task())
+
+    def _release_for(self, task: Task) -> None:
+        depth, guard = self._owners.depth(task), self._line.guard
         if not depth:
             self._check_held(task)
         if depth == 1:
@@ -139,10 +150,13 @@ class _TaskOwned(_Acquirable):
     def _began(self, task: Task, transaction: _core.Transaction) -> None:
         self._owners.transactions[task] = transaction
 
-    def _ending(self, task: Task, transaction: _core.Transaction) -> None:
-        if self._owners.transactions.get(task) is transaction:
-            del self._owners.transactions[task]
-            self._set_depth(task, 0)
+    def _ending(self, task: Task, transaction: _core.Transaction) -> bool:
+        if self._owners.transactions.get(task) is not transaction:
+            return False
+        del self._owners.transactions[task]
+        left = max(self._depth(task) - 1, 0)
+        self._set_depth(task, left)
+        return left > 0
 
 
 class _Transaction:
@@ -150,8 +164,9 @@ class _Transaction:
 
     _author: Task | None = None
 
-    def __init__(self, way_in: _Acquirable, span: tuple[int, int], timeout: float | None) -> None:
-        self._way_in, self._timeout = way_in, timeout
+    def __init__(self, way_in: _Acquirable, lock_id: int, span: tuple[int, int],
+                 timeout: float | None) -> None:
+        self._way_in, self._id, self._timeout = way_in, lock_id, timeout
         self._block = _core.Transaction(way_in._line.guard, *span, None)
 
     async def __aenter__(self) -> memoryview:
@@ -165,6 +180,7 @@ class _Transaction:
             if not await self._way_in.acquire(True, self._timeout):
                 raise TimeoutError("the lock was not free in time")
             self._way_in._began(task, self._block)
+            _authors.set({**_authors.get(), self._id: id(task)})
             return self._block._begin(id(task))
         except BaseException:
             self._end_quietly()
@@ -174,18 +190,17 @@ class _Transaction:
         if kind:
             self._end_quietly()
         else:
-            self._end(None)
+            self._end(failed=False)
+        _authors.set({key: author for key, author in _authors.get().items() if key != self._id})
 
-    def _end(self, kind: type[BaseException] | None) -> None:
+    def _end(self, failed: bool) -> None:
         task, self._author = self._author, None
-        if task:
-            self._way_in._ending(task, self._block)
-        self._block.__exit__(kind)
+        self._block._end(failed, task is not None and self._way_in._ending(task, self._block))
 
     def _end_quietly(self) -> None:
         """Roll back, unless the end of the task has done that."""
         with contextlib.suppress(NotHeldError):
-            self._end(GeneratorExit)
+            self._end(failed=True)
 
     def __del__(self) -> None:
         if self._author:
@@ -198,7 +213,7 @@ class _Monitor(_base.Lock, _Acquirable):
     def transaction(self, start: int = 0, stop: int | None = None, *,
                     timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
         """A block that holds the lock, and changes data[start:stop] wholly or not at all."""
-        return _Transaction(self, self._span(start, stop), timeout)
+        return _Transaction(self, self._handle.id, self._span(start, stop), timeout)
 
 
 class Lock(_Monitor):
@@ -246,7 +261,7 @@ class RWLock(_base.RWLock):
     def transaction(self, start: int = 0, stop: int | None = None, *,
                     timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
         """A block that holds the writer, and changes data[start:stop] wholly or not at all."""
-        return _Transaction(self.writer, self._span(start, stop), timeout)
+        return _Transaction(self.writer, self._handle.id, self._span(start, stop), timeout)
 
 
 class Condition(_base.Condition):
@@ -300,7 +315,7 @@ class Condition(_base.Condition):
 
     async def _wait_as(self, task: Task, timeout: float | None) -> bool:
         self._lock._check_held(task)
-        wait = self._condition._leave(id(task))
+        wait = self._condition._leave(_authors.get().get(self._lock._handle.id, id(task)))
         depth = self._lock._depth(task)
         self._lock._set_depth(task, 0)
         error: BaseException | None = None
@@ -311,6 +326,10 @@ class Condition(_base.Condition):
         error = await self._regain() or error
         self._lock._set_depth(task, depth)
         notified = self._condition._come_back(wait, error is not None)
+        if wait.outlasted():
+            self._lock._release_for(task)
+            if depth <= 1:
+                error = error or NotHeldError("the transaction ended during the wait")
         if error:
             raise error
         return notified
