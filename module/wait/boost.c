@@ -49,9 +49,11 @@ static void find_best_lender(struct so_line *line, struct so_lent *best)
 		struct so_lent offer = { rt_priority(so_waiter_prio(waiter)),
 					 READ_ONCE(thread->links) + 1 };
 
-		/* A change to its own policy is followed by a visit, at the next review. */
-		if (offer.links > MAX_LINKS)
-			offer = (struct so_lent){ data_race(thread->own_policy.rt_priority), 1 };
+		if (offer.links > MAX_LINKS) {
+			/* If this is changing, the next review sees the result. */
+			offer.priority = data_race(thread->own_policy.rt_priority);
+			offer.links = 1;
+		}
 		if (is_better(offer, *best) && !so_waiter_gone(waiter))
 			*best = offer;
 	}

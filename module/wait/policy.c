@@ -129,6 +129,7 @@ ktime_t so_policy_excuse(struct so_thread *thread)
 	struct task_struct *task = thread->owner.task;
 	u64 limit_us = min_t(u64, task_rlimit(task, RLIMIT_RTTIME), U32_MAX);
 
+	/* Either may be changing. A wrong answer is put right at the next call. */
 	if (data_race(thread->links && !thread->own_policy.rt_priority))
 		WRITE_ONCE(task->rt.timeout, 0);
 	return max_t(u64, limit_us * NSEC_PER_USEC / 4, TICK_NSEC);

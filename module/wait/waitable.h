@@ -3,6 +3,7 @@
 #ifndef SO_WAITABLE_H
 #define SO_WAITABLE_H
 
+#include <linux/capability.h> /* for the next, on 6.1 */
 #include <uapi/linux/eventpoll.h>
 
 #include "internal/backoff.h"

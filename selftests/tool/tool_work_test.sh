@@ -219,10 +219,10 @@ test_too_little_for_one_command_costs_nothing() {
 		limit=${resource#*:} resource=${resource%:*}
 		numbered "$resource" 3
 		until work_once "$resource" "${as_stranger[@]}" prlimit "--$resource=$limit" \
-			>>"$resource" 2>>"$resource.errors"; do
+			>>"$resource.done" 2>>"$resource.errors"; do
 			((++limit < 40))
 		done
-		same '1 2 3' "$(sort "$resource" | xargs)"
+		same '1 2 3' "$(sort "$resource.done" | xargs)"
 		matches '*cannot start the command: too many*' "$(<"$resource.errors")"
 	done
 }

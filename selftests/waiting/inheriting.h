@@ -14,7 +14,7 @@ enum {
 };
 
 static inline void run_with_real_time(struct __test_metadata *_metadata,
-			       void (*body)(struct __test_metadata *_metadata))
+				      void (*body)(struct __test_metadata *_metadata))
 {
 	if (!may_use_real_time())
 		SKIP(return, "may not use real-time priorities");

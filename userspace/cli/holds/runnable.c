@@ -47,15 +47,14 @@ static const char *interpreter_of(const char *path, char line[LINE_BYTES + 1])
 static int check_file(const char *path)
 {
 	char line[LINE_BYTES + 1];
+	int error = 0;
 
-	for (int scripts = 0; scripts <= MAX_SCRIPTS; scripts++) {
-		int error = check_permission(path);
-
-		path = error ? NULL : interpreter_of(path, line);
-		if (!path)
-			return error;
+	for (int scripts = 0; path && !error; scripts++) {
+		error = scripts > MAX_SCRIPTS ? ELOOP : check_permission(path);
+		if (!error)
+			path = interpreter_of(path, line);
 	}
-	return ELOOP;
+	return error;
 }
 
 int check_program(const char *program)
