@@ -106,21 +106,23 @@ static void unlist(struct so_watch *watch)
 	watch->listed = NULL;
 }
 
-static void forget(struct so_watch *watch)
+static void disuse(struct so_watch *watch)
 {
-	struct so_watched *watched;
-
-	if (!watch || !watch->by_id.id)
-		return;
-	watched = to_watched(watch->obj);
 	unlink(watch);
 	unlist(watch);
 	watch->by_id.id = 0;
-	rb_erase(&watch->by_id.rb, &watched->by_id);
+	rb_erase(&watch->by_id.rb, &to_watched(watch->obj)->by_id);
+}
+
+static void forget(struct so_watch *watch)
+{
+	if (!watch)
+		return;
+	disuse(watch);
 	if (watch->lasting)
 		kfree(watch);
 	else
-		list_move(&watch->in_pool, &watched->by_age);
+		list_move(&watch->in_pool, &to_watched(watch->obj)->by_age);
 }
 
 /* Return: a watch from the pool, or NULL if the owner is dead. Under RCU. */
@@ -132,7 +134,8 @@ static struct so_watch *watch_afresh(struct so_object *obj, u64 id)
 
 	if (!owner)
 		return NULL;
-	forget(watch);
+	if (watch->by_id.id)
+		disuse(watch);
 	if (link(watch, owner))
 		return NULL;
 	so_id_add(&to_watched(obj)->by_id, &watch->by_id, id);
@@ -160,7 +163,7 @@ bool so_watch(struct so_object *obj, u64 id, u64 *slot)
 	else if (!owner || so_owner_has_died(owner))
 		watch = NULL;
 	rcu_read_unlock();
-	if (watch && !watch->lasting)
+	if (watch && !watch->lasting && !list_is_last(&watch->in_pool, &to_watched(obj)->by_age))
 		list_move_tail(&watch->in_pool, &to_watched(obj)->by_age);
 	if (watch && slot)
 		list_in(watch, slot);
