@@ -90,8 +90,11 @@ static void note_own_policy(struct so_thread *thread, struct so_policy now)
 		*own = now;
 }
 
-static u32 within_rights(struct task_struct *task, u32 priority)
+/* Return: as much of @priority as the thread may be lent. */
+u32 so_policy_limit(struct so_thread *thread, u32 priority)
 {
+	struct task_struct *task = thread->owner.task;
+
 	if (READ_ONCE(boost_unprivileged) || has_sys_nice(task))
 		return priority;
 	return min_t(unsigned long, priority, task_rlimit(task, RLIMIT_RTPRIO));
@@ -149,7 +152,7 @@ bool so_policy_set(struct so_thread *thread, u32 lent)
 	bool boosted;
 
 	note_own_policy(thread, now);
-	lent = within_rights(task, lent);
+	lent = so_policy_limit(thread, lent);
 	wanted = thread->own_policy;
 	boosted = lent > wanted.rt_priority && wanted.policy != SCHED_DEADLINE;
 	if (boosted)

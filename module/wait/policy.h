@@ -4,6 +4,7 @@
 
 #include "owner/owner.h"
 
+u32 so_policy_limit(struct so_thread *thread, u32 priority);
 bool so_policy_set(struct so_thread *thread, u32 lent);
 ktime_t so_policy_excuse(struct so_thread *thread);
 

@@ -299,12 +299,16 @@ FIXTURE_TEARDOWN_PARENT(switched_off)
 static int priority_lent_to(uid_t user, rlim_t allowed)
 {
 	struct syncobj *mon = new_inheriting(0);
+	struct syncobj_state state;
+	struct syncobj_party party;
 	struct peer *owner;
 
 	MUST(setrlimit(RLIMIT_RTPRIO, &(struct rlimit){ allowed, allowed }));
 	owner = start_user(user);
 	MUST(peer_do(owner, job_enter, mon, 0));
 	peer_sleep_at(start_real_time(PEER_THREAD, HIGH), mon, job_enter, mon, 0);
+	MUST(syncobj_query(mon, &state, &party, 1));
+	CHECK((int)SYNCOBJ_PARTY_BOOST(party.flags) == priority_of(owner));
 	return priority_of(owner);
 }
 

@@ -12,6 +12,7 @@
 #include "kinds/kinds.h"
 #include "signal.h"
 #include "wait/deadlock.h"
+#include "wait/policy.h"
 #include "wait/report.h"
 
 static int monitor_measure(const struct so_shape *shape, struct so_needs *needs)
@@ -119,13 +120,14 @@ static __poll_t monitor_poll(struct so_object *obj, const struct so_handle *hand
 static void monitor_report(struct so_object *obj, struct so_report *report)
 {
 	struct so_line *conditions = so_condition_lines(obj);
+	struct so_boost *boost = &to_monitor(obj)->boost;
 	u32 depth = READ_ONCE(monitor_page(obj)->nesting) + 1;
 	struct syncobj_state *state = report->state;
 
 	if (so_report_owner(report, monitor_owner(obj), SYNCOBJ_ROLE_LOCK, depth))
 		state->value = depth;
-	if (report->nr_parties && to_monitor(obj)->boost.thread)
-		report->parties->flags |= to_monitor(obj)->boost.lent.priority
+	if (report->nr_parties && boost->thread)
+		report->parties->flags |= so_policy_limit(boost->thread, boost->lent.priority)
 					  << SYNCOBJ_PARTY_BOOST_SHIFT;
 	if (READ_ONCE(monitor_page(obj)->owner_dead))
 		state->flags |= SYNCOBJ_STATE_OWNER_DEAD;
