@@ -7,6 +7,8 @@ BUILD ?= build
 KDIR ?= /lib/modules/$(shell uname -r)/build
 FILES ?= $(wildcard /usr/share/common-licenses/*)
 export BUILD
+# A 32-bit build uses the server of the 64-bit one.
+SERVER_BUILD ?= $(BUILD)
 
 VERSION := $(shell sed -n '1s/.*(\(.*\)).*/\1/p' debian/changelog)
 
@@ -41,8 +43,8 @@ all: userspace
 	+@$(call optional,cxx-example,$(shell command -v $(CXX)),g++)
 	+@$(call optional,python,$(call have,python),python3-dev)
 
-include userspace/rules.mk
-include $(sort $(wildcard userspace/*/build.mk))
+include userspace/rules.mk userspace/lib/build.mk userspace/server/build.mk
+include $(filter-out $(MAKEFILE_LIST),$(sort $(wildcard userspace/*/build.mk)))
 -include $(wildcard $(BUILD)/obj/userspace/*/*.d $(BUILD)/obj/userspace/*/*/*.d)
 
 $(BUILD)/obj/%.o: %.c
@@ -56,7 +58,7 @@ selftests: lib
 
 # Without gcc-multilib's /usr/include/asm link, -m32 must be told where asm/ is.
 selftests-32:
-	@$(MAKE) BUILD=$(BUILD)/32 C_TESTS_ONLY=1 \
+	@$(MAKE) BUILD=$(BUILD)/32 SERVER_BUILD=$(BUILD) C_TESTS_ONLY=1 \
 		CC='$(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu' lib selftests
 
 FOR_ARM64 = BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc AR=aarch64-linux-gnu-ar

@@ -55,7 +55,9 @@ int syncobj_from_fd(struct syncobj **obj, int fd);
 /* -EBUSY, leaving it open, if this process's threads keep a queue's ends for 1 s. */
 int syncobj_close(struct syncobj *obj);
 int syncobj_unlink(const char *name);
+/* The handle's descriptor. A server takes the first call as the start of a poll, and the second not. */
 int syncobj_fd(const struct syncobj *obj);
+int syncobj_fd_to_pass(const struct syncobj *obj);
 /* 1 if opening this handle created the object, else 0. */
 int syncobj_created(const struct syncobj *obj);
 
@@ -91,12 +93,30 @@ int syncobj_query(const struct syncobj *obj, struct syncobj_state *state,
 /* The first object whose id is above @after; -ENOENT when there is none. */
 int syncobj_list(uint64_t after, struct syncobj_info *info, struct syncobj_state *state,
 		 struct syncobj_party *parties, uint32_t max_parties);
-/* -ENODEV if the module is not loaded, -EACCES if the device is denied. */
+/* -ENODEV with neither the module nor a running server, -EACCES if the device is denied. */
 int syncobj_get_version(struct syncobj_version *version);
 int syncobj_get_usage(struct syncobj_usage *usage);
 /* The cycle behind this thread's last -EDEADLK. Returns its whole length. */
 int syncobj_deadlock_cycle(const struct syncobj *obj, struct syncobj_cycle_step *steps,
 			   uint32_t max_steps);
+
+/* What serves this process: the kernel module, or the user's syncobjd. */
+#define SYNCOBJ_BACKEND_MODULE 1
+#define SYNCOBJ_BACKEND_SERVER 2
+
+struct syncobj_backend {
+	uint32_t kind;
+	pid_t pid;	 /* the server's; 0 if it is not running, or is in an outer PID namespace */
+	const char *why; /* a static sentence */
+};
+
+/* Fails as syncobj_get_version() does, and then @backend says what would serve, or why not. */
+int syncobj_get_backend(struct syncobj_backend *backend);
+
+/* One of the module's ioctls, on a descriptor from either backend or on the device. */
+#define SYNCOBJ_THE_DEVICE (-2)
+long syncobj_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+
 /* What a result of this library means, in its own terms. */
 const char *syncobj_strerror(int err);
 

@@ -5,8 +5,8 @@
 # flags by setting DIR_CFLAGS for its objects.
 
 CFLAGS ?= -O2 -g
-BASE_CFLAGS = -std=gnu11 -D_GNU_SOURCE -pthread -I$(TOP)/include -I$(TOP)/include/uapi \
-	-Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
+BASE_CFLAGS = -std=gnu11 -D_GNU_SOURCE -pthread $(FIRST_INCLUDES) -I$(TOP)/include \
+	-I$(TOP)/include/uapi -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
 
 CXXFLAGS ?= -O2 -g
 BASE_CXXFLAGS = $(patsubst -std=%,-std=c++17,$(BASE_CFLAGS)) -Wpedantic

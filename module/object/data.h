@@ -23,6 +23,9 @@ struct so_data *so_data_create(struct so_object *obj, u64 size);
 void so_data_retire(struct so_object *obj);
 void so_data_free(struct so_object *obj);
 
+void so_area_init(struct so_area *area, u64 size);
+void so_area_free(struct so_area *area);
+
 /* The caller keeps these within the area. */
 struct page *so_area_touch(struct so_area *area, pgoff_t index);
 int so_area_populate(struct so_area *area, u64 offset, u64 length);

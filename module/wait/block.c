@@ -15,6 +15,15 @@
 #define MIN_WAKE_NS	2000
 #define MAX_WAKE_NS	(SO_SPIN_MAX_NS / 2)
 
+/* A thread that is stopped, or runs a handler, has left its line by itself. */
+bool so_waiter_cannot_run(struct so_waiter *waiter)
+{
+	struct so_wait *wait = waiter->wait;
+
+	return fatal_signal_pending(wait->task) || (READ_ONCE(wait->task->flags) & PF_EXITING) ||
+	       (wait->thread && READ_ONCE(wait->thread->owner.dead));
+}
+
 void so_wake_later(struct so_wait *wait, struct so_wake_batch *batch)
 {
 	so_wait_mark_woken(wait);

@@ -13,6 +13,7 @@ struct so_wake_batch {
 	struct task_struct *tasks[SO_MAX_WAKE];
 };
 
+bool so_waiter_cannot_run(struct so_waiter *waiter);
 void so_wake_later(struct so_wait *wait, struct so_wake_batch *batch);
 void so_unlock_and_wake(struct so_object *obj, struct so_wake_batch *batch) __releases(&obj->lock);
 

@@ -80,7 +80,7 @@ bool so_waiter_gone(struct so_waiter *waiter)
 	struct so_wait *wait = waiter->wait;
 
 	return so_wait_decided(wait) || so_wait_cancelled(wait) ||
-	       (!wait->pollers && so_thread_is_dying(wait));
+	       (!wait->pollers && so_waiter_cannot_run(waiter));
 }
 
 /*

@@ -161,7 +161,7 @@ static void attempt_all(struct so_wait *wait)
 		else if (err && so_wait_decide(wait, i))
 			wait->result = err;
 	}
-	if (!obstacle && !fatal_signal_pending(current) && !so_wait_cancelled(wait))
+	if (!obstacle && !so_waiter_gone(wait->waiters))
 		won = so_wait_decide(wait, 0);
 
 	/* Those not yet unlocked are still shut, so nobody sees a part taken. */

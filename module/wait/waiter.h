@@ -156,12 +156,6 @@ static inline int so_waiter_prio(struct so_waiter *waiter)
 	return prio;
 }
 
-static inline bool so_thread_is_dying(struct so_wait *wait)
-{
-	return fatal_signal_pending(wait->task) || (READ_ONCE(wait->task->flags) & PF_EXITING) ||
-	       (wait->thread && READ_ONCE(wait->thread->owner.dead));
-}
-
 static inline bool so_wait_decided(struct so_wait *wait)
 {
 	return atomic_read(&wait->winner) != SO_UNDECIDED;

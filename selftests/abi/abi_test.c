@@ -225,7 +225,7 @@ TEST(sleep_checks_its_arguments_and_its_word)
 	struct syncobj *mon = new_monitor(0, 1);
 	struct peer *peer = peer_start(PEER_THREAD);
 
-	fds[MONITOR] = syncobj_fd(mon);
+	fds[MONITOR] = fd_of(mon);
 	/* The caller has no id yet. */
 	EXPECT_EQ(-EPERM, call(MONITOR, cmd, &args));
 	ASSERT_EQ(0, job_enable_spinning(mon, 0));
@@ -255,7 +255,7 @@ TEST(data_commands_check_their_arguments)
 	struct syncobj_data_args data = { .size = (1ULL << 32) + 9 };
 	struct syncobj_save_args save = { .length = 9 };
 
-	fds[MONITOR] = syncobj_fd(mon);
+	fds[MONITOR] = fd_of(mon);
 	EXPECT_EQ(-EFBIG, call(MONITOR, SYNCOBJ_IOC_DATA, &data));
 	data.size = 9;
 	EXPECT_ONLY(0, MONITOR, SYNCOBJ_IOC_DATA, &data, data.log_size);
@@ -341,7 +341,7 @@ static long acquire_with_read_only_arguments(void *sem, int64_t timeout_ns)
 	args->units = 1;
 	args->flags = SYNCOBJ_ACQUIRE_RECEIPT;
 	MUST(mprotect(args, sizeof(*args), PROT_READ));
-	return bare_ioctl(syncobj_fd(sem), SYNCOBJ_IOC_ACQUIRE, (uintptr_t)args);
+	return bare_ioctl(fd_of(sem), SYNCOBJ_IOC_ACQUIRE, (uintptr_t)args);
 }
 
 TEST(arguments_that_cannot_be_written_lose_no_unit)
@@ -406,13 +406,13 @@ TEST(transfers_in_place_check_their_arguments)
 	const unsigned long reserve = SYNCOBJ_IOC_QUEUE_RESERVE, borrow = SYNCOBJ_IOC_QUEUE_BORROW;
 	struct syncobj_commit_args commit = {};
 
-	fds[QUEUE] = syncobj_fd(new_queue(0, 1, 8));
+	fds[QUEUE] = fd_of(new_queue(0, 1, 8));
 	EXPECT_EQ(-EINVAL, call(QUEUE, reserve, &args));
 	EXPECT_EQ(-EINVAL, call(QUEUE, borrow, &args));
 	EXPECT_EQ(-EINVAL, call(QUEUE, SYNCOBJ_IOC_QUEUE_COMMIT, &commit));
 
 	/* With one buffer, a call that failed after taking it would fail the next. */
-	fds[QUEUE] = syncobj_fd(new_queue(SYNCOBJ_IN_PLACE | SYNCOBJ_PRIORITIZED, 1, 8));
+	fds[QUEUE] = fd_of(new_queue(SYNCOBJ_IN_PLACE | SYNCOBJ_PRIORITIZED, 1, 8));
 	ASSERT_EQ(0, mprotect(read_only, sizeof(args), PROT_READ));
 	EXPECT_EQ(-EFAULT, call(QUEUE, reserve, read_only));
 	EXPECT_ONLY(0, QUEUE, reserve, &args, args.flags);

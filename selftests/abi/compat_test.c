@@ -174,9 +174,8 @@ static uint32_t *map_data(struct syncobj *mon)
 	struct syncobj_data_args args = { .size = sizeof(uint32_t) };
 	void *data;
 
-	MUST(bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_DATA, (uintptr_t)&args));
-	data = mmap64(NULL, args.size, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(mon),
-		      SYNCOBJ_DATA_OFFSET);
+	MUST(bare_ioctl(fd_of(mon), SYNCOBJ_IOC_DATA, (uintptr_t)&args));
+	data = bare_mmap(fd_of(mon), args.size, PROT_READ | PROT_WRITE, SYNCOBJ_DATA_OFFSET);
 	CHECK(data != MAP_FAILED);
 	return data;
 }
@@ -187,7 +186,7 @@ static long job_increment(void *mon, int64_t one)
 	uint32_t *count = map_data(mon);
 
 	MUST(syncobj_monitor_enter(mon, FOREVER));
-	MUST(bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_SAVE, (uintptr_t)&save));
+	MUST(bare_ioctl(fd_of(mon), SYNCOBJ_IOC_SAVE, (uintptr_t)&save));
 	return ++*count;
 }
 
@@ -326,7 +325,7 @@ static void open_objects(void)
 	open_guarded();
 	MUST(t_event_set(obj[AUTO_EVENT]));
 	for (int i = 0; i < OBJECTS; i++)
-		MUST(dup2(syncobj_fd(obj[i]), FIRST_FD + i));
+		MUST(dup2(fd_of(obj[i]), FIRST_FD + i));
 	MUST(ftruncate(memory, sizeof(*shared)));
 	MUST(dup2(memory, FIRST_FD + OBJECTS));
 	map_shared();

@@ -33,13 +33,13 @@ static void open_targets(void)
 	struct syncobj_holder_args holder = { .flags = SYNCOBJ_INHERITABLE };
 	struct syncobj_begin_args begin = { .units = 1 };
 
-	fds[DEVICE] = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
-	fds[SEM] = syncobj_fd(new_sem(0, 1));
-	fds[PERMITS] = syncobj_fd(new_sem(SYNCOBJ_OWNED, 1));
-	fds[MONITOR] = syncobj_fd(new_monitor(0, 1));
-	fds[RWLOCK] = syncobj_fd(new_rwlock(0));
-	fds[QUEUE] = syncobj_fd(new_queue(0, 2, 8));
-	fds[EVENT] = syncobj_fd(new_event(0));
+	fds[DEVICE] = open_device();
+	fds[SEM] = fd_of(new_sem(0, 1));
+	fds[PERMITS] = fd_of(new_sem(SYNCOBJ_OWNED, 1));
+	fds[MONITOR] = fd_of(new_monitor(0, 1));
+	fds[RWLOCK] = fd_of(new_rwlock(0));
+	fds[QUEUE] = fd_of(new_queue(0, 2, 8));
+	fds[EVENT] = fd_of(new_event(0));
 	fds[HOLDER] = MUST(bare_ioctl(fds[DEVICE], SYNCOBJ_IOC_HOLDER_OPEN, (uintptr_t)&holder));
 	fds[PENDING] = MUST(bare_ioctl(fds[EVENT], SYNCOBJ_IOC_BEGIN, (uintptr_t)&begin));
 }

@@ -196,9 +196,9 @@ static bool record(const struct path *path, struct trace *trace)
 
 	if (info.kind == SYNCOBJ_KIND_QUEUE)
 		info.map_size =
-			MUST(bare_ioctl(syncobj_fd(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
+			MUST(bare_ioctl(fd_of(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
 	info.map_size = info.map_size ?: PAGE;
-	pages = mmap(NULL, info.map_size, PROT_READ, MAP_SHARED, syncobj_fd(trial.obj), 0);
+	pages = bare_mmap(fd_of(trial.obj), info.map_size, PROT_READ, 0);
 	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));
 	trace->cue = 0;
 	for (trace->steps = 0; wanted && (!trace->steps || victim_step()); trace->steps++) {

@@ -101,7 +101,7 @@ UNDO_TEST(nobody_gets_in_before_the_last_step)
 
 		/* Only the job is left to do this one. */
 		peer_kill(start_wiper());
-		ready = (struct pollfd){ syncobj_fd(g.lock), POLLIN };
+		ready = (struct pollfd){ fd_of(g.lock), POLLIN };
 		ASSERT_EQ(1, poll(&ready, 1, -1));
 		EXPECT_TRUE(is_whole());
 		EXPECT_EQ(3, state_of(g.lock).counters.rollbacks);
@@ -138,8 +138,8 @@ static long job_roll_back_by_ioctl(void *handle, int64_t fd)
 {
 	struct syncobj_for_holder_args args = { fd, 0, SYNCOBJ_IOC_ROLLBACK, SYNCOBJ_INHERITABLE };
 
-	return fd < 0 ? bare_ioctl(syncobj_fd(g.lock), SYNCOBJ_IOC_ROLLBACK, 0) :
-			bare_ioctl(syncobj_fd(g.lock), SYNCOBJ_IOC_FOR_HOLDER, (uintptr_t)&args);
+	return fd < 0 ? bare_ioctl(fd_of(g.lock), SYNCOBJ_IOC_ROLLBACK, 0) :
+			bare_ioctl(fd_of(g.lock), SYNCOBJ_IOC_FOR_HOLDER, (uintptr_t)&args);
 }
 
 static bool has_begun_to_roll_back(void)
@@ -202,7 +202,7 @@ static void add_to_epoll(int epoll_fd, struct syncobj *lock)
 {
 	struct epoll_event event = { EPOLLIN, { .ptr = lock } };
 
-	MUST(epoll_ctl(epoll_fd, EPOLL_CTL_ADD, syncobj_fd(lock), &event));
+	MUST(epoll_ctl(epoll_fd, EPOLL_CTL_ADD, fd_of(lock), &event));
 }
 
 /*
@@ -270,8 +270,7 @@ static long job_save_all(void *handle, int64_t unused)
 
 static const __u64 *map_log(size_t size)
 {
-	void *log = mmap64(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(g.lock),
-			   SYNCOBJ_LOG_OFFSET);
+	void *log = bare_mmap(fd_of(g.lock), size, PROT_READ | PROT_WRITE, SYNCOBJ_LOG_OFFSET);
 
 	CHECK(log != MAP_FAILED);
 	return log;

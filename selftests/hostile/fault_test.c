@@ -293,7 +293,7 @@ static long wait_for_both(bool all)
 
 static long poll_once(void)
 {
-	struct pollfd fd = { syncobj_fd(obj), POLLIN };
+	struct pollfd fd = { fd_of(obj), POLLIN };
 
 	if (poll(&fd, 1, 0) < 0)
 		return -errno;
@@ -320,7 +320,7 @@ static long add_to_epoll(void)
 {
 	struct epoll_event event = { EPOLLIN };
 
-	return epoll_ctl(epoll, EPOLL_CTL_ADD, syncobj_fd(obj), &event) ? -errno : 0;
+	return epoll_ctl(epoll, EPOLL_CTL_ADD, fd_of(obj), &event) ? -errno : 0;
 }
 
 static void *mapping;
@@ -329,7 +329,7 @@ static void sem_with_mapping(void)
 {
 	obj = new_sem(0, 1);
 	mapping = mmap(NULL, (size_t)SYNCOBJ_MSYNC_PAGES * getpagesize(), PROT_READ, MAP_SHARED,
-		       syncobj_fd(obj), SYNCOBJ_MSYNC_OFFSET);
+		       fd_of(obj), SYNCOBJ_MSYNC_OFFSET);
 	CHECK(mapping != MAP_FAILED);
 }
 
@@ -339,7 +339,7 @@ static long take_by_address(void)
 	struct syncobj_by_address_args args = { (uintptr_t)mapping, (uintptr_t)&take,
 						SYNCOBJ_IOC_ACQUIRE };
 
-	return bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_BY_ADDRESS, (uintptr_t)&args);
+	return bare_ioctl(fd_of(obj), SYNCOBJ_IOC_BY_ADDRESS, (uintptr_t)&args);
 }
 
 static long query(void)

@@ -150,7 +150,7 @@ static void set_up_canaries(struct canaries *canaries)
 	MUST(t_claim(canaries->queue, &message, sizeof(message), &canaries->claim, 0));
 	canaries->sleeper = peer_start(PEER_PROCESS);
 	peer_block(canaries->sleeper, job_enter, canaries->monitor, 0);
-	publish_id(syncobj_fd(canaries->monitor), 0);
+	publish_id(fd_of(canaries->monitor), 0);
 }
 
 static void check_canary(struct syncobj *obj, uint32_t value, uint32_t holders, uint32_t waiters)

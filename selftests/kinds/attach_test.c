@@ -66,8 +66,8 @@ TEST(descriptor_above_the_limit_is_refused_and_deserts_no_side)
 {
 	struct syncobj *q = new_number_queue(1, 0), *high;
 
-	ASSERT_EQ(0, syncobj_from_fd(&high, MUST(fcntl(syncobj_fd(q), F_DUPFD_CLOEXEC, 100))));
-	allow_descriptors(syncobj_fd(high));
+	ASSERT_EQ(0, syncobj_from_fd(&high, MUST(fcntl(fd_of(q), F_DUPFD_CLOEXEC, 100))));
+	allow_descriptors(fd_of(high));
 	EXPECT_EQ(-EMFILE, syncobj_queue_attach(high, SYNCOBJ_WRITE));
 	EXPECT_EQ(0, state_of(q).flags);
 }
@@ -184,12 +184,12 @@ ROUTED_TEST(handle_keeps_its_number_its_flag_and_the_name)
 
 	snprintf(name, sizeof(name), "attach_test.%d", getpid());
 	ASSERT_EQ(0, syncobj_queue_open(&q, name, route_flags(), 0600, 1, 1));
-	fd = syncobj_fd(q);
+	fd = fd_of(q);
 	for (int flag = FD_CLOEXEC; flag >= 0; flag--) {
 		ASSERT_EQ(0, fcntl(fd, F_SETFD, flag) ?: syncobj_queue_attach(q, SYNCOBJ_READ));
 		EXPECT_EQ(flag, fcntl(fd, F_GETFD));
 	}
-	EXPECT_EQ(fd, syncobj_fd(q));
+	EXPECT_EQ(fd, fd_of(q));
 	EXPECT_EQ(1, state_of(q).holders);
 	EXPECT_EQ(0, state_of(q).flags);
 	ASSERT_EQ(0, syncobj_open(&again, name, 0) ?: syncobj_close(again) ?: syncobj_close(q));
@@ -208,10 +208,10 @@ ROUTED_TEST(poller_hears_of_the_last_message_going_too)
 {
 	struct syncobj *q = new_number_queue(1, 1), *receiver = new_member(q, SYNCOBJ_READ);
 	struct epoll_event event = { EPOLLIN | EPOLLET };
-	struct pollfd other = { syncobj_fd(q), POLLIN };
+	struct pollfd other = { fd_of(q), POLLIN };
 	int epoll_fd = MUST(epoll_create1(0));
 
-	ASSERT_EQ(0, epoll_ctl(epoll_fd, EPOLL_CTL_ADD, syncobj_fd(receiver), &event));
+	ASSERT_EQ(0, epoll_ctl(epoll_fd, EPOLL_CTL_ADD, fd_of(receiver), &event));
 	ASSERT_EQ(0, syncobj_close(new_member(q, SYNCOBJ_WRITE)));
 	EXPECT_EQ(EPOLLIN, next_events(epoll_fd));
 	ASSERT_EQ(1, try_recv_number(q));

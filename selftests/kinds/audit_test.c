@@ -158,7 +158,7 @@ TEST_F_TIMEOUT(audit, follows_every_way_of_taking_the_lock, TEST_LIMIT)
 	EXPECT_STREQ(REPORT("8 bytes at offset 8"), said_during(give, 0));
 	ASSERT_EQ(0, syncobj_wait_all(items + 1, 1, 0));
 	forget_to_save(2);
-	ASSERT_EQ(0, syncobj_from_fd(&g.lock, dup(syncobj_fd(first))));
+	ASSERT_EQ(0, syncobj_from_fd(&g.lock, dup(fd_of(first))));
 	EXPECT_STREQ(REPORT("8 bytes at offset 16"), said_during(give, 0));
 
 	g.lock = handle_for(open_holder(0), first);

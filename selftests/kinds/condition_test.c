@@ -93,7 +93,7 @@ static void signal_from_outside(void)
 static long signal_by_ioctl(unsigned long cmd)
 {
 	CHECK(conditions_page(mon).monitor.conditions & 1);
-	return bare_ioctl(syncobj_fd(mon), cmd, 0);
+	return bare_ioctl(fd_of(mon), cmd, 0);
 }
 
 static long job_signal_and_exit(void *unused, int64_t broadcast)

@@ -45,7 +45,7 @@ static long job_data(void *lock, int64_t size)
 
 static long try_to_map(struct syncobj *obj, uint64_t offset, size_t size, int how)
 {
-	void *map = mmap64(NULL, size, PROT_READ, how, syncobj_fd(obj), offset);
+	void *map = mmap64(NULL, size, PROT_READ, how, fd_of(obj), offset);
 
 	return map == MAP_FAILED ? -errno : munmap(map, size);
 }
@@ -154,7 +154,7 @@ ROUTED_TEST(inspecting_handle_learns_only_the_size)
 	EXPECT_EQ(-EACCES, job_data(inspector, 0));
 	EXPECT_EQ(-EACCES, syncobj_save(inspector, data, 8));
 	EXPECT_EQ(-EACCES, syncobj_rollback(inspector));
-	EXPECT_EQ(-EACCES, bare_ioctl(syncobj_fd(inspector), SYNCOBJ_IOC_DATA, (uintptr_t)&args));
+	EXPECT_EQ(-EACCES, bare_ioctl(fd_of(inspector), SYNCOBJ_IOC_DATA, (uintptr_t)&args));
 	for (int how = MAP_SHARED; how <= MAP_PRIVATE; how++) {
 		EXPECT_EQ(-EACCES, try_to_map(inspector, SYNCOBJ_DATA_OFFSET, PAGE, how));
 		EXPECT_EQ(-EACCES, try_to_map(inspector, SYNCOBJ_LOG_OFFSET, PAGE, how));
@@ -194,7 +194,7 @@ ROUTED_TEST(mappings_stay_within_the_data_and_the_log)
 	g.words = mremap(g.words, 3 * PAGE, 4 * PAGE, MREMAP_MAYMOVE);
 	ASSERT_NE(MAP_FAILED, g.words);
 	EXPECT_EQ(SIGBUS, status_after_writing_to((char *)g.words + 3 * PAGE));
-	EXPECT_EQ(-1, ftruncate(syncobj_fd(g.lock), 0));
+	EXPECT_EQ(-1, ftruncate(fd_of(g.lock), 0));
 	g.words[0] = 1;
 	EXPECT_EQ(-1, madvise(g.words, PAGE, MADV_REMOVE));
 	EXPECT_EQ(0, madvise(g.words, PAGE, MADV_DONTNEED));

@@ -202,7 +202,7 @@ HOLDER_TEST(exit_kill_and_exec_are_deaths)
 /* The others are closed first, so the job that closes them all takes a while to reach it. */
 static long job_claim_before_a_crowd(void *q, int64_t crowd)
 {
-	int device = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
+	int device = open_device();
 	struct syncobj_holder_args args = {};
 
 	MUST(every_hold[HOLD_CLAIM].take(handle_for(open_holder(0), q), 0));
@@ -344,12 +344,12 @@ static long job_leave_for_id(void *mon, int64_t id)
 {
 	struct syncobj_for_holder_args args = { id, .cmd = SYNCOBJ_IOC_MONITOR_LEAVE };
 
-	return bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_FOR_HOLDER, (uintptr_t)&args);
+	return bare_ioctl(fd_of(mon), SYNCOBJ_IOC_FOR_HOLDER, (uintptr_t)&args);
 }
 
 static long job_close_id(void *mon, int64_t id)
 {
-	return bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_HOLDER_CLOSE, (uintptr_t)&id);
+	return bare_ioctl(fd_of(mon), SYNCOBJ_IOC_HOLDER_CLOSE, (uintptr_t)&id);
 }
 
 /* Return: the id that the monitor's word then shows to all its users. */
@@ -387,7 +387,7 @@ static long job_open_until_refused(void *obj, int64_t limit)
 	struct syncobj_holder_args args = {};
 	long count = 0, ret;
 
-	while (!(ret = bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_HOLDER_OPEN, (uintptr_t)&args)))
+	while (!(ret = bare_ioctl(fd_of(obj), SYNCOBJ_IOC_HOLDER_OPEN, (uintptr_t)&args)))
 		CHECK(++count <= limit);
 	CHECK(ret == -EUSERS);
 	return count;
@@ -677,7 +677,7 @@ SINGLE_TEST(bad_arguments_are_refused)
 	EXPECT_EQ(-EINVAL, syncobj_holder_open(NULL, 0));
 	EXPECT_EQ(-EINVAL, syncobj_holder_open(&none, 2));
 	EXPECT_EQ(-EINVAL, syncobj_holder_fd(holder));
-	EXPECT_EQ(-EBADF, syncobj_holder_from_fd(&none, syncobj_fd(mon)));
+	EXPECT_EQ(-EBADF, syncobj_holder_from_fd(&none, fd_of(mon)));
 	EXPECT_EQ(-EINVAL, syncobj_for_holder(&handle, mon, NULL));
 	EXPECT_EQ(-EINVAL, syncobj_for_holder(&handle, NULL, holder));
 	EXPECT_EQ(-EINVAL, job_wait_all(ITEMS({ handle_for(holder, mon) }, { own }), 0));

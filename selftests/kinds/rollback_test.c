@@ -195,7 +195,7 @@ static long leave_by_another_handle(void *unused, int64_t unused_too)
 {
 	struct guarded other = g;
 
-	MUST(syncobj_from_fd(&other.lock, dup(syncobj_fd(g.lock))));
+	MUST(syncobj_from_fd(&other.lock, dup(fd_of(g.lock))));
 	return t_give(&other) ?: t_take(&g, FOREVER);
 }
 
@@ -357,7 +357,7 @@ ROUTED_TEST(event_loops_hear_of_the_lock_once_the_update_is_undone)
 		make(kind, 0);
 		owner = start_owner(PEER_PROCESS, 2);
 		peer_kill(owner);
-		ready = (struct pollfd){ syncobj_fd(g.lock), POLLIN | POLLPRI };
+		ready = (struct pollfd){ fd_of(g.lock), POLLIN | POLLPRI };
 		ASSERT_EQ(1, poll(&ready, 1, -1));
 		EXPECT_EQ(POLLIN, ready.revents);
 		EXPECT_EQ(1, g.words[0]);

@@ -330,10 +330,10 @@ TEST(forged_writer_cannot_make_the_kernel_keep_a_reader_twice)
 	struct syncobj_rwlock_page *page = map_pages_of(rw);
 	__u64 id;
 
-	MUST(bare_ioctl(syncobj_fd(rw), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
+	MUST(bare_ioctl(fd_of(rw), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
 	for (int i = 0; i < 2 * CROWD; i++) {
 		page->writer = id;
-		ASSERT_EQ(0, bare_ioctl(syncobj_fd(rw), SYNCOBJ_IOC_RWLOCK_DOWNGRADE, 0));
+		ASSERT_EQ(0, bare_ioctl(fd_of(rw), SYNCOBJ_IOC_RWLOCK_DOWNGRADE, 0));
 		/* With the slots hidden, and soon full, only the kernel's own tree can tell. */
 		page->used = 0;
 	}

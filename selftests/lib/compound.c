@@ -92,7 +92,7 @@ static int bare_wait(const struct syncobj_wait_item *items, size_t count, size_t
 
 	CHECK(count <= SYNCOBJ_MAX_WAIT + 1);
 	for (size_t i = 0; i < count; i++)
-		entries[i] = (struct syncobj_wait_entry){ syncobj_fd(items[i].obj), items[i].mode,
+		entries[i] = (struct syncobj_wait_entry){ fd_of(items[i].obj), items[i].mode,
 							  items[i].units ?: 1, 0 };
 	ret = acting_ioctl(items->obj, SYNCOBJ_IOC_WAIT, (uintptr_t)&args);
 	if (ret < 0)
@@ -163,7 +163,7 @@ void peer_sleep_at(struct peer *peer, struct syncobj *obj, job_fn job, void *wha
 void *map_pages_of(struct syncobj *obj)
 {
 	void *pages = mmap(NULL, info_of(obj).map_size, PROT_READ | PROT_WRITE, MAP_SHARED,
-			   syncobj_fd(obj), 0);
+			   fd_of(obj), 0);
 
 	CHECK(pages != MAP_FAILED);
 	return pages;

@@ -109,5 +109,5 @@ long job_event_wait_for(void *ev, int64_t timeout_ns)
 
 long job_own_id(void *obj, int64_t address)
 {
-	return bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_REGISTER, address);
+	return bare_ioctl(fd_of(obj), SYNCOBJ_IOC_REGISTER, address);
 }

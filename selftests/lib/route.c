@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The bare ioctls here share no code with the library. */
+/* On the module, the bare ioctls here share no code with the library. */
 #include <stdlib.h>
-#include <sys/ioctl.h>
 
 #include "route.h"
 #include "support.h"
@@ -85,16 +84,9 @@ struct syncobj *new_event(unsigned int flags)
 	return obj;
 }
 
-long bare_ioctl(int fd, unsigned long cmd, uintptr_t arg)
-{
-	long ret = ioctl(fd, cmd, arg);
-
-	return ret < 0 ? -errno : ret;
-}
-
 long acting_ioctl(struct syncobj *obj, unsigned long cmd, uintptr_t arg)
 {
-	return (selected_proxy ? selected_proxy->ioctl : bare_ioctl)(syncobj_fd(obj), cmd, arg);
+	return (selected_proxy ? selected_proxy->ioctl : bare_ioctl)(fd_of(obj), cmd, arg);
 }
 
 static int status(long ret)

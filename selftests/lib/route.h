@@ -16,6 +16,8 @@
 #include <stdbool.h>
 #include <syncobj.h>
 
+#include "backend.h"
+
 enum route {
 	ROUTE_MAPPED,
 	ROUTE_ISOLATED,
@@ -49,9 +51,7 @@ struct syncobj *new_rwlock(unsigned int flags);
 struct syncobj *new_queue(unsigned int flags, uint32_t capacity, uint32_t msg_size);
 struct syncobj *new_event(unsigned int flags);
 
-/* An ioctl, with a negative errno for failure. */
-long bare_ioctl(int fd, unsigned long cmd, uintptr_t arg);
-/* Likewise, for whoever the thread acts for on this route. */
+/* As bare_ioctl(), for whoever the thread acts for on this route. */
 long acting_ioctl(struct syncobj *obj, unsigned long cmd, uintptr_t arg);
 
 int t_repaired(struct syncobj *obj);

@@ -50,6 +50,6 @@ long job_sleep(void *mon, int64_t timeout_ns)
 	long ret;
 
 	begun.timeout.ns = timeout_ns;
-	ret = bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_MONITOR_SLEEP, (uintptr_t)&begun);
+	ret = bare_ioctl(fd_of(mon), SYNCOBJ_IOC_MONITOR_SLEEP, (uintptr_t)&begun);
 	return ret == SYNCOBJ_RESULT_OWNER_DEAD ? -EOWNERDEAD : ret;
 }

@@ -20,7 +20,7 @@
 
 static void __attribute__((constructor)) skip_without_device(void)
 {
-	if (access(SYNCOBJ_DEVICE, F_OK)) {
+	if (!on_server() && access(SYNCOBJ_DEVICE, F_OK)) {
 		printf("TAP version 13\n1..0 # SKIP no %s\n", SYNCOBJ_DEVICE);
 		exit(KSFT_SKIP);
 	}
@@ -58,7 +58,7 @@ void *shared_alloc(size_t size)
 
 void *map_first_page(struct syncobj *obj)
 {
-	void *page = mmap(NULL, 1, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(obj), 0);
+	void *page = bare_mmap(fd_of(obj), 1, PROT_READ | PROT_WRITE, 0);
 
 	CHECK(page != MAP_FAILED);
 	return page;

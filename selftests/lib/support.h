@@ -7,6 +7,8 @@
 #include <syncobj.h>
 #include <time.h>
 
+#include "backend.h"
+
 #define MS	1000000LL
 #define FOREVER SYNCOBJ_FOREVER
 

@@ -50,7 +50,7 @@ static long job_take(void *unused, int64_t unused_too)
 
 static long job_map(void *unused, int64_t protection)
 {
-	void *page = mmap(NULL, 1, protection, MAP_SHARED, syncobj_fd(handle), 0);
+	void *page = bare_mmap(fd_of(handle), 1, protection, 0);
 
 	return page == MAP_FAILED ? -errno : 0;
 }
@@ -141,7 +141,7 @@ USERS_TEST(the_first_class_that_matches_decides)
 /* A descriptor that the command returns stays open. */
 static long on_device(unsigned long cmd, void *args)
 {
-	int device = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
+	int device = open_device();
 	long ret = ioctl(device, cmd, args) < 0 ? -errno : 0;
 
 	close(device);

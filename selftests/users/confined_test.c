@@ -89,8 +89,8 @@ TEST_F_TIMEOUT(with, handles_that_have_lost_their_descriptors_are_passed_over, T
 	int replaced, closed;
 
 	new_monitor();
-	replaced = syncobj_fd(new_monitor());
-	closed = syncobj_fd(new_monitor());
+	replaced = fd_of(new_monitor());
+	closed = fd_of(new_monitor());
 	MUST(dup2(MUST(open("/dev/null", O_RDWR)), replaced));
 	MUST(close(closed));
 	variant->confine();

@@ -29,7 +29,7 @@ static long open_numbered(int device, int number, uint32_t flags)
 
 static void fill_the_quota(const void *unused)
 {
-	int device = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
+	int device = open_device();
 	int count = scaled(2000, MAX_OBJECTS, MAX_OBJECTS);
 	struct syncobj_usage usage;
 

@@ -32,7 +32,7 @@ static int open_one(void)
 {
 	struct syncobj *obj;
 
-	return syncobj_event_open(&obj, NULL, 0, 0600) ?: syncobj_fd(obj);
+	return syncobj_event_open(&obj, NULL, 0, 0600) ?: fd_of(obj);
 }
 
 TEST_F(in, the_next_numbers_are_left_to_the_program)

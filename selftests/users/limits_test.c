@@ -170,7 +170,7 @@ static long acquire_by_ioctl(struct syncobj *object, uint32_t mode)
 {
 	struct syncobj_acquire_args args = { .mode = mode, .units = 1 };
 
-	return bare_ioctl(syncobj_fd(object), SYNCOBJ_IOC_ACQUIRE, (uintptr_t)&args);
+	return bare_ioctl(fd_of(object), SYNCOBJ_IOC_ACQUIRE, (uintptr_t)&args);
 }
 
 /* Writing the count stands in for two thousand million calls. */
@@ -329,7 +329,7 @@ static long job_wait_by_ioctl(void *mon, int64_t unused)
 	struct syncobj_condition_args args = { .timeout.ns = FOREVER };
 
 	MUST(t_enter(mon, 0));
-	return bare_ioctl(syncobj_fd(mon), SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
+	return bare_ioctl(fd_of(mon), SYNCOBJ_IOC_MONITOR_WAIT, (uintptr_t)&args);
 }
 
 /* Return: a thread that keeps a closed monitor in the kernel for as long as it lives. */

@@ -69,7 +69,7 @@ ROUTED_TEST(only_the_first_opener_creates)
 	EXPECT_EQ(3, syncobj_sem_value(second));
 	EXPECT_EQ(-EEXIST, create_sem(&third, name(), SYNCOBJ_EXCL, 3));
 	EXPECT_EQ(NULL, third);
-	EXPECT_EQ(FD_CLOEXEC, fcntl(syncobj_fd(first), F_GETFD));
+	EXPECT_EQ(FD_CLOEXEC, fcntl(fd_of(first), F_GETFD));
 }
 
 ROUTED_TEST(kind_and_shape_must_agree)
@@ -267,7 +267,7 @@ ROUTED_TEST(descriptor_passes_over_a_socket)
 	sem = new_sem(0, 0);
 	EXPECT_EQ(-EBADF, syncobj_from_fd(&none, -1));
 	EXPECT_EQ(-EBADF, syncobj_from_fd(&none, sockets[0]));
-	pass_fd(sockets[0], syncobj_fd(sem));
+	pass_fd(sockets[0], fd_of(sem));
 	peer_begin(peer, job_wait_on_passed_sem, NULL, sockets[1]);
 	AWAIT_WAITERS(sem, 1);
 	ASSERT_EQ(0, t_sem_post(sem, 1));

@@ -22,7 +22,7 @@ static long take_both_ends(void *q, int64_t unused)
 	struct syncobj_queue_page *page = map_first_page(q);
 	__u64 id;
 
-	MUST(bare_ioctl(syncobj_fd(q), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
+	MUST(bare_ioctl(fd_of(q), SYNCOBJ_IOC_REGISTER, (uintptr_t)&id));
 	take_word(&page->back.owner, id);
 	take_word(&page->front.owner, id);
 	return munmap(page, sizeof(*page));
@@ -50,7 +50,7 @@ TEST(signals_do_not_prolong_a_try_for_a_busy_end)
 
 static short events_of(struct syncobj *obj)
 {
-	struct pollfd entry = { .fd = syncobj_fd(obj), .events = POLLIN | POLLRDHUP };
+	struct pollfd entry = { .fd = fd_of(obj), .events = POLLIN | POLLRDHUP };
 
 	MUST(poll(&entry, 1, 0));
 	return entry.revents;
@@ -63,7 +63,7 @@ TEST(queue_is_not_finished_during_a_send_at_the_front)
 	MUST(take_both_ends(q, 0));
 	MUST(syncobj_queue_shutdown(q));
 	EXPECT_EQ(POLLRDHUP, events_of(q));
-	MUST(bare_ioctl(syncobj_fd(q), SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
+	MUST(bare_ioctl(fd_of(q), SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
 	EXPECT_EQ(POLLIN | POLLRDHUP | POLLHUP, events_of(q));
 }
 

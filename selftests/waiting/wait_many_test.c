@@ -98,7 +98,7 @@ ROUTED_TEST(any_does_not_pass_over_what_is_polled)
 
 	one_of_each(items);
 	for (int kind = 0; kind < KINDS; kind++) {
-		MUST(epoll_ctl(epoll, EPOLL_CTL_ADD, syncobj_fd(items[kind].obj), &event));
+		MUST(epoll_ctl(epoll, EPOLL_CTL_ADD, fd_of(items[kind].obj), &event));
 		EXPECT_EQ(0, job_wait_any(ITEMS(items[kind], busy), 0));
 	}
 }
@@ -236,7 +236,7 @@ ROUTED_TEST(only_any_may_name_an_object_twice)
 	EXPECT_LE(0, peer_result(peer));
 	EXPECT_EQ(2, value_of(sem));
 
-	MUST(syncobj_from_fd(&alias, dup(syncobj_fd(sem))));
+	MUST(syncobj_from_fd(&alias, dup(fd_of(sem))));
 	EXPECT_EQ(-EINVAL, job_wait_all(ITEMS({ sem }, { alias }), 0));
 	EXPECT_EQ(2, value_of(sem));
 }

@@ -43,7 +43,17 @@ static inline void annotate_unchecked(void *addr, size_t size)
 	VALGRIND_HG_DISABLE_CHECKING(addr, size);
 	ANNOTATE_BENIGN_RACE_SIZED(addr, size, "");
 }
+
+/* Another process has written these bytes. */
+#define annotate_defined(addr, size) ((void)VALGRIND_MAKE_MEM_DEFINED(addr, size))
+
+/* Helgrind would report a thread that exits with a mutex locked. */
+#define annotate_not_held(mutex) VALGRIND_HG_MUTEX_UNLOCK_PRE(mutex)
+#define annotate_held(mutex)	 VALGRIND_HG_MUTEX_LOCK_POST(mutex)
 #else
+#define annotate_defined(addr, size) ((void)(addr), (void)(size))
+#define annotate_not_held(mutex) ((void)(mutex))
+#define annotate_held(mutex) ((void)(mutex))
 #define annotate_unchecked(addr, size)			     ((void)(addr), (void)(size))
 #define under_memcheck()				     false
 #define under_helgrind_or_drd()				     false

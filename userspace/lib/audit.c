@@ -22,7 +22,8 @@
 /**
  * struct so_audit - one lock, for all of the process's handles to it
  * @next: in the list
- * @info: names the lock
+ * @backend: has the lock
+ * @info: names it
  * @users: handles, and waits that have begun
  * @fatal: abort after a report
  * @updating: the process holds the lock, and @before is from the start of that update
@@ -33,6 +34,7 @@
  */
 struct so_audit {
 	struct so_audit *next;
+	__u64 backend;
 	struct syncobj_info info;
 	unsigned long users;
 	bool fatal;
@@ -71,7 +73,7 @@ static void survive_forks(void)
 }
 
 /* For a new handle to a lock that rolls back. *@audit stays NULL if saves are not checked. */
-int so_audit_get(struct so_audit **audit, const struct syncobj_info *info)
+int so_audit_get(struct so_audit **audit, __u64 backend, const struct syncobj_info *info)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	const char *mode = secure_getenv("SYNCOBJ_CHECK_SAVES");
@@ -81,12 +83,12 @@ int so_audit_get(struct so_audit **audit, const struct syncobj_info *info)
 		return 0;
 	pthread_once(&once, survive_forks);
 	lock_audits();
-	for (found = audits; found && found->info.id != info->id;)
+	for (found = audits; found && (found->backend != backend || found->info.id != info->id);)
 		found = found->next;
 	if (!found) {
 		found = malloc(sizeof(*found));
 		if (found) {
-			*found = (struct so_audit){ .next = audits, .info = *info };
+			*found = (struct so_audit){ .next = audits, .backend = backend, .info = *info };
 			found->fatal = !strcmp(mode, "abort");
 			audits = found;
 		}
@@ -162,10 +164,10 @@ static bool is_nested(const struct syncobj *lock)
 	       state.value > 1;
 }
 
-static int map_and_allocate(struct so_audit *audit, int fd, __u32 size)
+static int map_and_allocate(struct so_audit *audit, const struct syncobj *lock, __u32 size)
 {
-	audit->data = mmap64(NULL, size, PROT_READ, MAP_SHARED, fd, SYNCOBJ_DATA_OFFSET);
-	if (audit->data == MAP_FAILED)
+	audit->data = so_map(lock->backend, lock->fd, SYNCOBJ_DATA_OFFSET, size, PROT_READ);
+	if (!audit->data)
 		return -errno;
 	audit->before = malloc(size + bitmap_size(size));
 	if (!audit->before) {
@@ -185,7 +187,7 @@ int so_audit_data(const struct syncobj *lock, __u32 size)
 
 	lock_audits();
 	if (!audit->size) {
-		err = map_and_allocate(audit, lock->fd, size);
+		err = map_and_allocate(audit, lock, size);
 		if (!err && owns(lock))
 			begin_update(audit);
 	}

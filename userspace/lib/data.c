@@ -26,11 +26,9 @@ static size_t with_guard(__u32 size)
 }
 
 /* Return: NULL, with errno set, on failure. */
-static void *map_area(int fd, __u64 offset, size_t length)
+static void *map_area(const struct syncobj *lock, __u64 offset, size_t length)
 {
-	void *map = mmap64(NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, fd, (off64_t)offset);
-
-	return map == MAP_FAILED ? NULL : map;
+	return so_map(lock->backend, lock->fd, offset, length, PROT_READ | PROT_WRITE);
 }
 
 /* If a 32-bit process has no room for the log, it saves by ioctl. */
@@ -40,7 +38,7 @@ static void map_log(struct syncobj *lock, __u64 size)
 	struct syncobj_saved *log = NULL;
 
 	if (lock->logged && size && size == (size_t)size)
-		log = map_area(lock->fd, SYNCOBJ_LOG_OFFSET, size);
+		log = map_area(lock, SYNCOBJ_LOG_OFFSET, size);
 	if (!log)
 		return;
 	data->capacity = size / SO_LOG_UNIT;
@@ -54,7 +52,7 @@ static void map_log(struct syncobj *lock, __u64 size)
 /* Several threads may map at once. The first to store its mapping wins, and maps the log. */
 static int map_areas(struct syncobj *lock, const struct syncobj_data_args *args)
 {
-	char *bytes = map_area(lock->fd, SYNCOBJ_DATA_OFFSET, with_guard(args->size));
+	char *bytes = map_area(lock, SYNCOBJ_DATA_OFFSET, with_guard(args->size));
 	struct so_data *data = lock->data;
 
 	if (!bytes)

@@ -1,40 +1,162 @@
 // SPDX-License-Identifier: MIT
 /*
- * Reaching the module for a call that has no handle.
- *
- * The device may be out of reach: after chroot(), after a change of user, or with no descriptor
- * to spare. Every object's descriptor takes the commands that concern only the caller, so those
- * then go through any handle that is open.
- *
- * The lock on the list of handles is in the page that a forked child finds zeroed, and so
- * unlocked. An atfork handler would deadlock with a program's own, if that closed a handle. A
- * fork can catch a change halfway, so the forward links change by a single store, and a child
- * makes the backward links anew.
+ * The seam between the library and its backend, which is the module or a server: choosing one,
+ * and making an ioctl or a mapping on either's descriptor. All of it leaves errno alone.
  */
 #include <fcntl.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "self.h"
+#include "handle.h"
+#include "remote/remote.h"
 
-static struct syncobj *handles;
+#define NO_USER ((uid_t)-1)
 
-/* Return: a close-on-exec descriptor, or a negative errno. Leaves errno alone. */
-int so_device_open(int flags)
+/* Once the module is loaded, a server without objects never gets any. So that choice lasts. */
+static uid_t chose_module = NO_USER;
+
+/* Return: a close-on-exec descriptor, or a negative errno. */
+int so_module_open(int flags)
 {
-	int saved = errno, err;
-	int fd = (int)syscall(SYS_openat, AT_FDCWD, SYNCOBJ_DEVICE, flags | O_CLOEXEC);
+	int saved = errno;
+	int fd = (int)so_result(syscall(SYS_openat, AT_FDCWD, SYNCOBJ_DEVICE, flags | O_CLOEXEC));
 
-	err = errno;
 	errno = saved;
-	if (fd >= 0)
-		return fd;
-	if (err == ENOENT || err == ENXIO)
+	if (fd == -ENOENT || fd == -ENXIO)
 		return -ENODEV;
-	return err == EPERM ? -EACCES : -err;
+	return fd == -EPERM ? -EACCES : fd;
 }
 
-static long ioctl_and_close(int fd, unsigned long cmd, void *arg)
+static int open_module(struct syncobj_backend *backend, const char *why)
+{
+	int fd = so_module_open(O_RDWR);
+
+	*backend = (struct syncobj_backend){ .kind = SYNCOBJ_BACKEND_MODULE, .why = why };
+	if (fd == -EACCES)
+		backend->why = "access to " SYNCOBJ_DEVICE " is denied; ask root to allow it";
+	return fd;
+}
+
+static int open_server(struct syncobj_backend *backend, const struct so_place *place, bool start,
+		       const char *why)
+{
+	*backend = (struct syncobj_backend){ .kind = SYNCOBJ_BACKEND_SERVER, .why = why };
+	return so_server_open(place, start, &backend->pid);
+}
+
+/* Return: why a server must not take the place of a device that is missing, or NULL. */
+static const char *why_no_server(void)
+{
+	if (so_module_is_loaded())
+		return "the module is loaded, but " SYNCOBJ_DEVICE
+		       " is missing; in a container, pass the device in";
+	if (so_module_loads_at_boot())
+		return "the module is installed, but is not loaded; as root, run 'modprobe syncobj'";
+	if (access("/proc/self", F_OK))
+		return SYNCOBJ_DEVICE " is missing, and the server needs /proc; provide either";
+	return NULL;
+}
+
+static int open_default(struct syncobj_backend *backend, bool start)
+{
+	const char *const loaded = "the module is loaded", *const unloaded = "the module is not loaded";
+	uid_t user = geteuid();
+	struct so_place place;
+	int fd;
+
+	if (READ_ONCE(chose_module) == user) {
+		fd = open_module(backend, loaded);
+		if (fd != -ENODEV)
+			return fd;
+	}
+	so_place_find(&place);
+	fd = open_server(backend, &place, false, unloaded);
+	if (fd != -ESRCH && fd != -ENODEV)
+		return fd;
+	fd = open_module(backend, loaded);
+	/* Helgrind and DRD would take a plain store for a race. */
+	if (fd >= 0)
+		(void)__atomic_exchange_n(&chose_module, user, __ATOMIC_SEQ_CST);
+	if (fd != -ENODEV)
+		return fd;
+	backend->why = why_no_server();
+	if (backend->why)
+		return fd;
+	fd = open_server(backend, &place, start, unloaded);
+	/* It may have been loaded just now. */
+	return fd == -ENODEV && so_module_is_loaded() ? open_module(backend, loaded) : fd;
+}
+
+/* Return: as so_device_open(). *@backend says whose device that is or would be, and why. */
+static int open_chosen(struct syncobj_backend *backend, bool start)
+{
+	const char *setting = so_server_setting();
+	struct so_place place;
+
+	if (!setting)
+		return open_default(backend, start);
+	if (!strcmp(setting, "off"))
+		return open_module(backend, SO_SERVER_VARIABLE " is off");
+	so_place_find(&place);
+	return open_server(backend, &place, start, SO_SERVER_VARIABLE " names a directory");
+}
+
+/* Return: a descriptor; -ESRCH if only @start would have given one; or another negative errno. */
+int so_device_open(bool start)
+{
+	struct syncobj_backend backend;
+	int saved = errno, fd = open_chosen(&backend, start);
+
+	errno = saved;
+	return fd;
+}
+
+int syncobj_get_backend(struct syncobj_backend *backend)
+{
+	int saved = errno, fd = backend ? open_chosen(backend, false) : -EINVAL;
+
+	if (fd >= 0 && backend->kind == SYNCOBJ_BACKEND_SERVER && !so_server_setting() &&
+	    so_module_is_loaded())
+		backend->why = "the server had objects when the module was loaded, and still has";
+	if (fd >= 0)
+		so_close_fd(fd);
+	errno = saved;
+	return fd >= 0 ? 0 : fd == -ESRCH ? -ENODEV : fd;
+}
+
+/* Return: the server that a descriptor is from, or else SO_MODULE. */
+__u64 so_backend_of(int fd)
+{
+	struct so_label label;
+	int saved = errno;
+	bool served = so_label_of(fd, &label);
+
+	errno = saved;
+	return served ? label.server : SO_MODULE;
+}
+
+static so_noinline long ask_server(int fd, unsigned long cmd, uintptr_t arg, long err)
+{
+	__u64 server = so_backend_of(fd);
+
+	return server ? so_server_ioctl(server, fd, cmd, arg) : err;
+}
+
+/* Async-signal-safe. A socket refuses the command, and an old kernel's reads the argument first. */
+long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+{
+	int saved = errno;
+	long ret = so_result(ioctl(fd, cmd, arg));
+
+	if (unlikely(ret == -ENOTTY || ret == -EFAULT))
+		ret = ask_server(fd, cmd, arg, ret);
+	errno = saved;
+	return ret;
+}
+
+long so_ioctl_and_close(int fd, unsigned long cmd, void *arg)
 {
 	long ret = so_ioctl(fd, cmd, (uintptr_t)arg);
 
@@ -42,82 +164,61 @@ static long ioctl_and_close(int fd, unsigned long cmd, void *arg)
 	return ret;
 }
 
+/* Return: false if the command could only find that there is no such object. */
+static bool needs_backend(unsigned long cmd, const struct syncobj_open_args *args, int *if_none)
+{
+	bool opens = cmd == SYNCOBJ_IOC_OPEN || cmd == SYNCOBJ_IOC_OPEN_IN_GROUP;
+
+	*if_none = -ENODEV;
+	if (cmd == SYNCOBJ_IOC_UNLINK || (opens && args && !(args->flags & SYNCOBJ_INSPECT)))
+		*if_none = -ENOENT;
+	return cmd == SYNCOBJ_IOC_HOLDER_OPEN ||
+	       (opens && (!args || !args->name || (args->flags & SYNCOBJ_CREATE)));
+}
+
 /* The device is opened for each call: a library cannot count on keeping a descriptor. */
 long so_device_ioctl(unsigned long cmd, void *arg)
 {
-	int fd = so_device_open(O_RDWR);
+	int if_none, fd = so_device_open(needs_backend(cmd, arg, &if_none));
 
-	return fd < 0 ? fd : ioctl_and_close(fd, cmd, arg);
+	if (fd < 0)
+		return fd == -ESRCH ? if_none : fd;
+	return so_ioctl_and_close(fd, cmd, arg);
 }
 
-/* Return: false if a child could inherit the lock, and so there is no list. */
-static bool lock_handles(void)
+long syncobj_ioctl(int fd, unsigned long cmd, uintptr_t arg)
+{
+	return fd == SYNCOBJ_THE_DEVICE ? so_device_ioctl(cmd, so_pointer(arg)) :
+					  so_raw_ioctl(fd, cmd, arg);
+}
+
+/* As mmap() with MAP_SHARED, but NULL on failure, which does set errno. */
+void *so_map(__u64 backend, int fd, __u64 offset, size_t length, int prot)
+{
+	void *map;
+
+	if (backend) {
+		fd = so_server_pages(backend, fd, offset, length);
+		offset = 0;
+	}
+	if (backend && fd < 0) {
+		errno = -fd;
+		return NULL;
+	}
+	map = mmap64(NULL, length, prot, MAP_SHARED, fd, (off64_t)offset);
+	if (backend && map != MAP_FAILED)
+		madvise(map, length, MADV_DONTDUMP);
+	if (backend)
+		so_close_fd(fd);
+	return map == MAP_FAILED ? NULL : map;
+}
+
+/* A server cannot see a poll, so it is told. */
+void so_expect_poll(const struct syncobj *obj)
 {
 	int saved = errno;
-	bool usable = so_self_init();
 
+	if (!so_server_poll(obj->backend, obj->fd))
+		WRITE_ONCE(*obj->polled, true);
 	errno = saved;
-	if (!usable)
-		return false;
-	pthread_mutex_lock(&so_process.handles_lock);
-	if (!so_process.handles_linked) {
-		for (struct syncobj **link = &handles; *link; link = &(*link)->next)
-			(*link)->link = link;
-		so_process.handles_linked = true;
-	}
-	return true;
-}
-
-static void unlock_handles(void)
-{
-	pthread_mutex_unlock(&so_process.handles_lock);
-}
-
-void so_lend_descriptor(struct syncobj *obj)
-{
-	if (!lock_handles())
-		return;
-	obj->next = handles;
-	obj->link = &handles;
-	if (handles)
-		handles->link = &obj->next;
-	/* After its forward link, as seen by a child that another thread forks. */
-	__atomic_store_n(&handles, obj, __ATOMIC_RELEASE);
-	unlock_handles();
-}
-
-/* On return no call is borrowing it, so it may be closed. */
-void so_recall_descriptor(struct syncobj *obj)
-{
-	if (!lock_handles())
-		return;
-	if (obj->link) {
-		WRITE_ONCE(*obj->link, obj->next);
-		if (obj->next)
-			obj->next->link = obj->link;
-	}
-	unlock_handles();
-}
-
-/* For a command that any descriptor takes. Only if none does is it the device's error. */
-long so_any_ioctl(unsigned long cmd, void *arg)
-{
-	int fd = so_device_open(O_RDWR);
-	long ret = fd;
-
-	if (fd >= 0)
-		return ioctl_and_close(fd, cmd, arg);
-	if (!lock_handles())
-		return ret;
-	for (const struct syncobj *obj = handles; obj; obj = obj->next) {
-		long answer = so_ioctl(obj->fd, cmd, (uintptr_t)arg);
-
-		/* A program may have given up a handle by closefrom(). */
-		if (answer != -EBADF && answer != -ENOTTY) {
-			ret = answer;
-			break;
-		}
-	}
-	unlock_handles();
-	return ret;
 }

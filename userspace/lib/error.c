@@ -9,8 +9,10 @@ static const struct {
 	int err;
 	const char *text;
 } meanings[] = {
-	{ ENODEV, "the syncobj module is not loaded" },
-	{ EOPNOTSUPP, "the loaded syncobj module is too old for this" },
+	{ ENODEV, "the syncobj module is not loaded, and no server is in its place" },
+	{ EOPNOTSUPP, "this needs the syncobj module, or a newer one than is loaded" },
+	{ ENOTRECOVERABLE, "the syncobj server was killed; close the object in every process" },
+	{ EXDEV, "these come from different servers, or from a server and the module" },
 	{ ENOENT, "no such object" },
 	{ EEXIST, "an object of that name exists" },
 	{ EACCES, "no permission for the object or the device" },

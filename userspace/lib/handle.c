@@ -2,7 +2,6 @@
 /* Opening, mapping and closing. */
 #include <fcntl.h>
 #include <stdlib.h>
-#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/select.h>
 #include <sys/single_threaded.h>
@@ -11,6 +10,7 @@
 
 #include "audit.h"
 #include "handle.h"
+#include "remote/remote.h"
 #include "self.h"
 
 /*
@@ -19,18 +19,6 @@
  */
 #define FD_FLOOR	  (FD_SETSIZE / 2)
 #define FD_FLOOR_THREADED 32
-
-/* Async-signal-safe, and leaves errno alone. */
-long so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg)
-{
-	int saved = errno;
-	long ret = ioctl(fd, cmd, arg);
-
-	if (ret < 0)
-		ret = -errno;
-	errno = saved;
-	return ret;
-}
 
 /* open() and close() would be cancellation points. */
 void so_close_fd(int fd)
@@ -79,6 +67,7 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		.flags = info->flags,
 		.shape_count = info->count,
 		.data = &obj->own_data,
+		.polled = &obj->own_polled,
 	};
 	if (!map || so_checker_present())
 		return;
@@ -112,14 +101,19 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 	obj->for_thread.rwlock = obj->rwlock;
 }
 
-static void *map_object(int fd, const struct syncobj_info *info)
+/* Only messages in place need the pages of a handle that has no fast path. */
+static void map_and_init(struct syncobj *obj, int fd, const struct syncobj_info *info)
 {
-	void *map;
+	__u64 backend = so_backend_of(fd);
+	bool primary = info->map_size && so_get_primary(backend);
+	void *map = NULL;
 
-	if (!info->map_size || !so_self_init())
-		return NULL;
-	map = mmap(NULL, info->map_size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-	return map == MAP_FAILED ? NULL : map;
+	if (primary || (info->map_size && (info->flags & SYNCOBJ_IN_PLACE)))
+		map = so_map(backend, fd, 0, info->map_size, PROT_READ | PROT_WRITE);
+	so_handle_init(obj, fd, info, primary ? map : NULL);
+	obj->map = map;
+	obj->backend = backend;
+	obj->primary = primary;
 }
 
 /* The kernel does not offer this page, for fear of a library that would not commit. */
@@ -142,7 +136,7 @@ static int attach(struct syncobj *obj, int fd)
 	if (err)
 		return err == -ENOTTY ? -EBADF : (int)err;
 	if (info.flags & SYNCOBJ_ROLLBACK) {
-		err = so_audit_get(&audit, &info);
+		err = so_audit_get(&audit, so_backend_of(fd), &info);
 		if (err)
 			return (int)err;
 		if (!audit)
@@ -153,7 +147,7 @@ static int attach(struct syncobj *obj, int fd)
 
 		info.map_size = size < 0 ? 0 : size;
 	}
-	so_handle_init(obj, fd, &info, map_object(fd, &info));
+	map_and_init(obj, fd, &info);
 	obj->audit = audit;
 	obj->features = version.features;
 	return 0;
@@ -270,6 +264,16 @@ int syncobj_event_open(struct syncobj **obj, const char *name, unsigned int flag
 	return open_shaped(obj, name, SYNCOBJ_KIND_EVENT, flags, mode, 0, 0);
 }
 
+/* A server sees to closed descriptors before any call, and this one may desert a queue's side. */
+static void await_server(__u64 server)
+{
+	struct syncobj_version version;
+	int saved = errno;
+
+	so_server_ioctl(server, -1, SYNCOBJ_IOC_VERSION, (uintptr_t)&version);
+	errno = saved;
+}
+
 int syncobj_close(struct syncobj *obj)
 {
 	if (!obj)
@@ -288,6 +292,10 @@ int syncobj_close(struct syncobj *obj)
 		so_data_unmap(obj->data);
 		so_audit_put(obj->audit);
 		so_close_fd(obj->fd);
+		if (obj->primary)
+			so_put_primary();
+		if (obj->backend && obj->kind == SYNCOBJ_KIND_QUEUE)
+			await_server(obj->backend);
 	}
 	free(obj);
 	return 0;
@@ -300,9 +308,16 @@ int syncobj_unlink(const char *name)
 	return (int)so_device_ioctl(SYNCOBJ_IOC_UNLINK, &args);
 }
 
-int syncobj_fd(const struct syncobj *obj)
+int syncobj_fd_to_pass(const struct syncobj *obj)
 {
 	return obj ? obj->fd : -EINVAL;
+}
+
+int syncobj_fd(const struct syncobj *obj)
+{
+	if (obj && obj->backend && !READ_ONCE(*obj->polled))
+		so_expect_poll(obj);
+	return syncobj_fd_to_pass(obj);
 }
 
 int syncobj_created(const struct syncobj *obj)

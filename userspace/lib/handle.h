@@ -65,16 +65,25 @@ enum so_purpose {
 /**
  * struct syncobj_holder - a holder, as this process knows it
  * @id: from the kernel, if it is a plain one
+ * @backend: where it was opened
+ * @pid: by whom
+ * @twin: stands for a plain holder at another backend, as does that one's own @twin
  * @generation: of the process that may act for it through a mapping; else SO_NO_GENERATION
  * @fd: if it is inheritable; -1 if it is plain, or closed
  * @users: 1 until it is closed, and 1 for each handle
  */
 struct syncobj_holder {
 	__u64 id;
+	__u64 backend;
+	pid_t pid;
+	struct syncobj_holder *twin;
 	unsigned long generation;
 	int fd;
 	unsigned int users;
 };
+
+/* Any other backend is a server, named as in its descriptors' labels. */
+#define SO_MODULE 0
 
 #define SO_NO_GENERATION (~0UL)
 
@@ -100,11 +109,12 @@ struct so_audit;
  * Of the pointers into the mapping, at most one is set. So a single test tells a
  * fast path that the handle is of the right kind and is mapped. @for_thread repeats
  * them unless there is a @holder, so that it also tells whose id to use. Everything but
- * @policy, @backoff, @adopter_checked, @own_data, @next and @link is constant.
+ * @policy, @backoff, @adopter_checked, @own_data, @own_polled, @next and @link is constant.
  *
  * @writer and @logged are in the page of a lock. @data is the @own_data of the
- * handle that was opened. @audit is set if saves are being checked. @next and @link
- * are for device.c's list of the handles that were opened.
+ * handle that was opened, and @polled likewise says that a server knows of a poll. @audit is
+ * set if saves are being checked. @primary, @next and @link are for descriptors.c's
+ * list of the handles that were opened.
  */
 struct syncobj {
 	__u64 *count;
@@ -120,7 +130,9 @@ struct syncobj {
 	__u32 kind;
 	__u32 flags;
 	__u32 shape_count;
-	__u64 features; /* of the module */
+	__u64 backend;
+	__u64 features; /* of the backend */
+	bool *polled;
 	__u64 *writer;
 	__u32 *logged;
 	struct so_data *data;
@@ -137,6 +149,8 @@ struct syncobj {
 	struct so_backoff backoff[SO_NR_PURPOSES];
 	__u32 adopter_checked;
 	struct so_data own_data;
+	bool own_polled;
+	bool primary;
 	struct syncobj *next, **link;
 };
 
@@ -152,9 +166,17 @@ long so_ioctl_for(const struct syncobj_holder *holder, int fd, unsigned long cmd
 void so_holder_put(struct syncobj_holder *holder);
 void so_close_fd(int fd);
 int so_move_fd(int fd);
-int so_device_open(int flags);
+int so_module_open(int flags);
+int so_device_open(bool start);
+__u64 so_backend_of(int fd);
+long so_ioctl_and_close(int fd, unsigned long cmd, void *arg);
 long so_device_ioctl(unsigned long cmd, void *arg);
-long so_any_ioctl(unsigned long cmd, void *arg);
+void *so_map(__u64 backend, int fd, __u64 offset, size_t length, int prot);
+void so_expect_poll(const struct syncobj *obj);
+long so_backend_ioctl(__u64 backend, unsigned long cmd, void *arg);
+long so_any_ioctl(__u64 *backend, unsigned long cmd, void *arg);
+bool so_get_primary(__u64 backend);
+void so_put_primary(void);
 void so_lend_descriptor(struct syncobj *obj);
 void so_recall_descriptor(struct syncobj *obj);
 void so_data_unmap(const struct so_data *data);

@@ -163,6 +163,8 @@ static int check_items(const struct syncobj_wait_item *items, size_t count,
 	for (size_t i = 0; i < count; i++) {
 		if (!items[i].obj || items[i].mode > SYNCOBJ_WRITE)
 			return -EINVAL;
+		if (items[i].obj->backend != items->obj->backend)
+			return -EXDEV;
 	}
 	return leading_handle(items, count) ? 0 : -EINVAL;
 }

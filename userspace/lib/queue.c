@@ -9,6 +9,23 @@
 
 #define QUIESCE_NS 1000000000
 
+static bool has_busy_end(const struct syncobj_queue_page *page)
+{
+	/* Both pair with ring_unlock(). */
+	return (so_load_acquire(&page->back.owner) | so_load_acquire(&page->front.owner)) &
+	       SYNCOBJ_WORD_OWNER;
+}
+
+/* The server has been killed, so nobody can tell whose end it is, or will ever take it back. */
+static void outlast_ends(const struct syncobj_queue_page *page)
+{
+	for (int ms = 0; ms < QUIESCE_NS / 1000000 && has_busy_end(page); ms++) {
+		struct timespec pause = { .tv_nsec = 1000000 };
+
+		syscall(SYS_ppoll, NULL, 0, &pause, NULL, 0);
+	}
+}
+
 /*
  * A commit is not quite a thread's last touch of the mapping: it still has its end
  * to give up. So that the thread it has satisfied may close at once, closing waits
@@ -20,15 +37,15 @@ bool so_queue_quiesce(struct syncobj *q)
 	struct syncobj_timeout timeout = so_in(QUIESCE_NS);
 	long ret;
 
-	/* Both pair with ring_unlock(). */
-	if (!((so_load_acquire(&page->back.owner) | so_load_acquire(&page->front.owner)) &
-	      SYNCOBJ_WORD_OWNER))
+	if (!has_busy_end(page))
 		return true;
 	so_make_deadline(&timeout);
 	do {
 		ret = so_acquire(q, SYNCOBJ_QUIET, 1, timeout);
 	} while (ret == -EINTR);
-	return !ret;
+	if (ret == -ENOTRECOVERABLE)
+		outlast_ends(page);
+	return !ret || ret == -ENOTRECOVERABLE;
 }
 
 int so_queue_attempt(struct syncobj *q, __u32 mode)
@@ -391,6 +408,8 @@ int syncobj_queue_attach(struct syncobj *q, unsigned int side)
 	if (syscall(SYS_dup3, fd, q->fd, fcntl(q->fd, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0) < 0)
 		err = -errno;
 	so_close_fd(fd);
+	if (READ_ONCE(*q->polled))
+		so_expect_poll(q);
 	errno = saved;
 	return err;
 }

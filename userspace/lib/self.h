@@ -32,11 +32,14 @@ extern __thread struct so_self so_self
 #define SO_PAGE_SIZE 65536
 #endif
 
-/* A page to itself, which a forked child finds zeroed. See self.c and device.c. */
+/* A page to itself, which a forked child finds zeroed. See self.c, descriptors.c and remote/channel.c. */
 struct so_process {
 	unsigned long generation;
 	pthread_mutex_t handles_lock;
 	bool handles_linked;
+	__u64 secret;
+	pthread_mutex_t channels_lock;
+	struct so_channel *channels;
 } __attribute__((aligned(SO_PAGE_SIZE)));
 
 extern struct so_process so_process __attribute__((visibility("hidden")));

@@ -67,7 +67,7 @@ static int get_or_reopen(void)
 
 	if (is_ours(fd))
 		return fd;
-	fd = so_device_open(OUR_FLAGS);
+	fd = so_module_open(OUR_FLAGS);
 	fd = fd < 0 ? -1 : settle(fd);
 	if (fd > highest_kept)
 		highest_kept = fd;
@@ -84,7 +84,10 @@ long device_ioctl(unsigned long cmd, void *arg)
 	lock_process();
 	fd = get_or_reopen();
 	unlock_process();
-	return fd < 0 ? so_device_ioctl(cmd, arg) : so_raw_ioctl(fd, cmd, (uintptr_t)arg);
+	if (fd >= 0)
+		return so_raw_ioctl(fd, cmd, (uintptr_t)arg);
+	fd = so_module_open(O_RDWR);
+	return fd < 0 ? fd : so_ioctl_and_close(fd, cmd, arg);
 }
 
 /**

@@ -233,14 +233,14 @@ static bool is_held_by(const struct syncobj_queue_end *end, __u64 id)
 static void linger_at_the_ends(void)
 {
 	const struct ring *ring = &trial.obj->ring;
-	__u64 id = so_id(syncobj_fd(trial.obj));
+	__u64 id = so_id(fd_of(trial.obj));
 	unsigned int ends = ring_lock(ring, RING_BOTH, id);
 
 	linger();
 	CHECK(!(ends & RING_BACK) || is_held_by(&ring->page->back, id));
 	CHECK(!(ends & RING_FRONT) || is_held_by(&ring->page->front, id));
 	if (!ring_unlock(ring, ends, id))
-		MUST(bare_ioctl(syncobj_fd(trial.obj), SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
+		MUST(bare_ioctl(fd_of(trial.obj), SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
 }
 
 static int rival_peeker(int64_t timeout_ns)

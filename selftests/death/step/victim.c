@@ -46,7 +46,7 @@ static int victim_main(void *obj)
 
 	MUST(ptrace(PTRACE_TRACEME, 0, NULL, NULL));
 	kill(pid, SIG_MARK);
-	CHECK(so_register(syncobj_fd(obj)));
+	CHECK(so_register(fd_of(obj)));
 	so_self.slot = 0;
 	if (!victim_collides(so_self.id))
 		victim.prologue();
@@ -91,7 +91,7 @@ static void spawn(struct syncobj *obj)
 
 void victim_start(struct syncobj *obj, void (*prologue)(void), void (*body)(void))
 {
-	victim.tracer_id = so_id(syncobj_fd(obj));
+	victim.tracer_id = so_id(fd_of(obj));
 	victim.prologue = prologue;
 	victim.body = body;
 	for (spawn(obj); victim_collides(victim.self.id); spawn(obj))

@@ -15,7 +15,7 @@ static int device(void)
 	static int fd;
 
 	if (!fd)
-		fd = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
+		fd = open_device();
 	return fd;
 }
 

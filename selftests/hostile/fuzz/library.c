@@ -45,8 +45,8 @@ static void open_spoilt_queue(void)
 
 	obj = new_queue(below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE, CAPACITY, 64);
 	kind = SYNCOBJ_KIND_QUEUE;
-	size = MUST(bare_ioctl(syncobj_fd(obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
-	page = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, syncobj_fd(obj), 0);
+	size = MUST(bare_ioctl(fd_of(obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
+	page = bare_mmap(fd_of(obj), size, PROT_READ | PROT_WRITE, 0);
 	CHECK(page != MAP_FAILED);
 	/* The extension, the entries, the nodes and the first messages. */
 	words = (void *)(page + 1);

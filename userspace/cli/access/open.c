@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include <fcntl.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "base/labels.h"
@@ -34,19 +32,9 @@ struct syncobj *open_queue(const char *name, struct syncobj_info *info)
 
 int admin_ioctl(unsigned long cmd, const void *arg)
 {
-	struct syncobj_version version;
-	int ret = syncobj_get_version(&version), device;
+	int ret = (int)syncobj_ioctl(SYNCOBJ_THE_DEVICE, cmd, (uintptr_t)arg);
 
-	if (ret || !(version.features & SYNCOBJ_FEATURE_ADMIN))
-		return ret ?: -EOPNOTSUPP;
-	device = open(SYNCOBJ_DEVICE, O_RDWR | O_CLOEXEC);
-	if (device < 0)
-		return -errno;
-	ret = ioctl(device, cmd, arg);
-	if (ret < 0)
-		ret = -errno;
-	close(device);
-	return ret;
+	return ret == -ENOTTY ? -EOPNOTSUPP : ret;
 }
 
 void set_access(struct syncobj_info *shape, const struct args *args)

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Going round the library, to whichever backend the row has: the module, or the server that
+ * SYNCOBJ_SERVER names. With the module these are bare system calls.
+ */
+#ifndef TEST_BACKEND_H
+#define TEST_BACKEND_H
+
+#include <stdbool.h>
+#include <syncobj.h>
+
+bool on_server(void);
+
+/* For a case that cannot apply to the server. selftests/matrix lists each. */
+#define NEEDS_MODULE(reason)                           \
+	do {                                           \
+		if (on_server())                       \
+			SKIP(return, "%s", reason);    \
+	} while (0)
+
+int open_device(void);
+/* The descriptor of a handle, which will not be polled. */
+int fd_of(const struct syncobj *obj);
+/* An ioctl, with a negative errno for failure. */
+long bare_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+/* As mmap() with MAP_SHARED. */
+void *bare_mmap(int fd, size_t size, int protection, uint64_t offset);
+
+#endif /* TEST_BACKEND_H */

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: MIT
+/*
+ * One call to the server: a request, the server's questions, and the result.
+ *
+ * Signals are blocked except while the thread sleeps. A handler that makes a call of its own
+ * interrupts the one that it finds in the mailbox. The server keeps the result of that one,
+ * and the thread collects it if the handler returns.
+ */
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "../handle.h"
+#include "remote.h"
+
+/**
+ * struct call - one attempt at a request
+ * @channel: the thread's
+ * @box: its mailbox
+ * @mask: the signals that the program blocks
+ * @serial: names the attempt
+ * @sock: the client's end of the sockets that it has sent, or -1
+ * @handled: a handler without SA_RESTART has run
+ */
+struct call {
+	struct so_channel *channel;
+	struct so_mailbox *box;
+	const sigset_t *mask;
+	__u64 serial;
+	int sock;
+	bool handled;
+};
+
+static void interrupt(struct so_mailbox *box)
+{
+	WRITE_ONCE(box->interrupted, 1);
+	so_bell_ring(&box->client_word);
+}
+
+/* Begin a message of the call's, whatever the mailbox was being used for. */
+static int take_mailbox(struct call *call, const struct so_message *message)
+{
+	struct so_channel *channel = call->channel;
+
+	if (channel->unfinished) {
+		interrupt(call->box);
+		if (so_channel_await(channel, NULL))
+			return -ENOTRECOVERABLE;
+	}
+	call->box->message = *message;
+	call->box->message.serial = call->serial;
+	call->box->message.flags = channel->unfinished ? SO_DISPLACES : 0;
+	WRITE_ONCE(call->box->interrupted, 0);
+	channel->serial = call->serial;
+	channel->unfinished = true;
+	return 0;
+}
+
+static void close_socket(struct call *call)
+{
+	if (call->sock >= 0)
+		so_close_fd(call->sock);
+	call->sock = -1;
+}
+
+static int send_note(struct call *call, __u32 type, int fd)
+{
+	struct so_note note = { .type = type, .key = call->channel->ticket, .serial = call->serial };
+	int pair[2], err;
+
+	if (type != SO_NOTE_SOCKETS)
+		return so_channel_note(fd, &note, &fd, type == SO_NOTE_DRAIN);
+	close_socket(call);
+	if (syscall(SYS_socketpair, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair))
+		return -errno;
+	note.fd = pair[0];
+	call->sock = pair[0];
+	err = so_channel_note(fd, &note, pair, 2);
+	so_close_fd(pair[1]);
+	return err;
+}
+
+static void answer(struct call *call)
+{
+	struct so_message *message = &call->box->message;
+	const struct so_message question = *message;
+
+	message->op = SO_OP_ANSWER;
+	message->length = 0;
+	message->result = 0;
+	if (question.op == SO_OP_FETCH)
+		so_add_memory(call->channel, question.arg, question.size, question.cmd);
+	else if (question.op == SO_OP_NOTE && so_add_file(call->channel, question.fd))
+		message->result = send_note(call, question.cmd, question.fd);
+	else if (question.op != SO_OP_STORE)
+		message->result = -EBADF;
+}
+
+/* Return: 0 once the server's next message for the call is there, or -ENOTRECOVERABLE. */
+static int exchange(struct call *call)
+{
+	const struct so_message collect = { .op = SO_OP_COLLECT };
+	int err;
+
+	so_channel_send(call->channel);
+	while ((err = so_channel_await(call->channel, call->mask)) == -EINTR || err == -EAGAIN) {
+		call->handled |= err == -EINTR;
+		if (call->channel->serial == call->serial) {
+			interrupt(call->box);
+			continue;
+		}
+		if (take_mailbox(call, &collect))
+			return -ENOTRECOVERABLE;
+		so_channel_send(call->channel);
+	}
+	return err;
+}
+
+static void describe_caller(struct so_message *message)
+{
+	struct sched_param param = {};
+
+	sched_getparam(0, &param);
+	message->priority = param.sched_priority;
+	prctl(PR_GET_NAME, message->comm);
+}
+
+/* If any of this fails, the server asks again, and the error comes out there. */
+static void send_ahead(struct call *call, const struct so_message *request)
+{
+	bool has_file = request->fd >= 0 && so_add_file(call->channel, request->fd);
+	bool needs_socket = request->op == SO_OP_MAP;
+
+	if (request->op == SO_OP_IOCTL)
+		needs_socket = so_add_arguments(call->channel, request->cmd, request->arg);
+	if (has_file && needs_socket)
+		send_note(call, SO_NOTE_SOCKETS, request->fd);
+}
+
+static long attempt(struct call *call, const struct so_message *request)
+{
+	struct so_message *message = &call->box->message;
+	int err = take_mailbox(call, request);
+
+	if (err)
+		return err;
+	describe_caller(message);
+	send_ahead(call, request);
+	while (!(err = exchange(call))) {
+		so_apply_stores(call->channel);
+		if (message->op == SO_OP_DONE)
+			break;
+		answer(call);
+	}
+	call->channel->unfinished = false;
+	if (!err && (message->flags & SO_USED_SOCKET))
+		call->sock = -1;
+	close_socket(call);
+	return err ?: (long)message->result;
+}
+
+static long make_call(__u64 server, const struct so_message *request)
+{
+	struct so_channel *channel;
+	sigset_t all, mask;
+	long ret;
+
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, &mask);
+	ret = so_channel_get(&channel, server, request->fd) ?: SO_RESTART;
+	while (ret == SO_RESTART || ret == SO_RESTART_UNLESS_HANDLED) {
+		struct call call = { channel, so_mailbox_of(channel), &mask, ++channel->last_serial,
+				     .sock = -1 };
+
+		channel->depth++;
+		ret = attempt(&call, request);
+		channel->depth--;
+		if (ret == SO_RESTART_UNLESS_HANDLED && call.handled)
+			ret = -EINTR;
+	}
+	pthread_sigmask(SIG_SETMASK, &mask, NULL);
+	return ret;
+}
+
+/* A thread that has made a call before needs no @fd for one that concerns only itself. */
+long so_server_ioctl(__u64 server, int fd, unsigned long cmd, uintptr_t arg)
+{
+	const struct so_message request = { .op = SO_OP_IOCTL, .fd = fd, .cmd = cmd, .arg = arg };
+
+	return make_call(server, &request);
+}
+
+/* Return: a memfd that starts with what mmap() of the module's file would give; or an error. */
+int so_server_pages(__u64 server, int fd, __u64 offset, size_t length)
+{
+	const struct so_message request = { .op = SO_OP_MAP, .fd = fd, .arg = offset, .size = length };
+	int sock = (int)make_call(server, &request), fds[SO_MAX_PASSED];
+	char byte;
+
+	if (sock < 0)
+		return sock;
+	so_receive(sock, &byte, 1, fds, MSG_DONTWAIT);
+	so_close_fd(sock);
+	return fds[0] < 0 ? -EMFILE : fds[0];
+}
+
+int so_server_poll(__u64 server, int fd)
+{
+	const struct so_message request = { .op = SO_OP_POLL, .fd = fd };
+
+	return (int)make_call(server, &request);
+}

@@ -1,0 +1,311 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Each thread's mailbox at a server.
+ *
+ * A channel is only a mapping. It has no descriptor that a program could close or a child could
+ * inherit, and it tells the server of two deaths. The robust mutex at its start tells of the
+ * thread's. The process's first mailbox is its witness: no child gets that mapping, so the kernel
+ * releases its file exactly when the process exits, or any of its threads calls exec.
+ */
+#include <linux/futex.h>
+#include <poll.h>
+#include <sched.h>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "../annotate.h"
+#include "../self.h"
+#include "remote.h"
+
+#define ANSWER_SPIN_NS 20000
+
+_Static_assert(sizeof(struct so_channel) <= offsetof(struct so_mailbox, server_word),
+	       "a channel fits in its mailbox");
+
+/* A forked child has none of the mappings, and knows by @process that the list is not its own. */
+static __thread struct {
+	__u64 process;
+	struct so_channel *channels;
+	struct robust_list_head robust;
+} own __attribute__((tls_model("initial-exec")));
+
+static bool has_died(const __u32 *word)
+{
+	return __atomic_load_n(word, __ATOMIC_ACQUIRE) & FUTEX_OWNER_DIED;
+}
+
+/* Return: 0, -ENOTRECOVERABLE if the server is gone, or another error. */
+int so_channel_note(int fd, const struct so_note *note, const int *fds, int nr_fds)
+{
+	struct pollfd room = { fd, POLLOUT, 0 };
+	long ret;
+
+	while ((ret = so_send(fd, note, sizeof(*note), fds, nr_fds, 0)) == -EAGAIN)
+		syscall(SYS_ppoll, &room, 1, NULL, NULL, 0);
+	if (ret == -EPIPE || ret == -ECONNRESET || ret == -ENOTCONN)
+		return -ENOTRECOVERABLE;
+	if (ret == -ETOOMANYREFS)
+		return -EMFILE;
+	return ret == -ENOBUFS ? -ENOMEM : ret < 0 ? (int)ret : 0;
+}
+
+void so_channel_send(struct so_channel *channel)
+{
+	struct so_mailbox *box = so_mailbox_of(channel);
+
+	__atomic_store_n(&box->turn, SO_SERVERS_TURN, __ATOMIC_RELEASE);
+	so_bell_ring(&box->client_word);
+}
+
+static int sleep_once(__u32 *word, __u32 armed, const sigset_t *mask)
+{
+	sigset_t all;
+	int err;
+
+	if (mask)
+		pthread_sigmask(SIG_SETMASK, mask, &all);
+	err = so_bell_wait(word, armed, NULL, CLOCK_MONOTONIC);
+	if (mask)
+		pthread_sigmask(SIG_SETMASK, &all, NULL);
+	return err;
+}
+
+/**
+ * so_channel_await() - wait for the client's turn
+ * @channel: the caller's
+ * @mask: the signals to block while it sleeps; NULL for all
+ *
+ * The server counts a waiter as present only while it sleeps here. The bell is left disarmed, so
+ * if this call is a signal handler's, the sleep that it interrupted does not resume.
+ *
+ * Return: 0; -EINTR; -EAGAIN if a handler has used the mailbox; or -ENOTRECOVERABLE.
+ */
+int so_channel_await(struct so_channel *channel, const sigset_t *mask)
+{
+	struct so_mailbox *box = so_mailbox_of(channel);
+	__u64 serial = channel->serial;
+	int err = 0;
+
+	so_spin_while(&box->turn, SO_SERVERS_TURN, channel->spin_ns);
+	while (!err) {
+		__u32 armed = so_bell_arm(&box->server_word);
+
+		if (__atomic_load_n(&box->turn, __ATOMIC_SEQ_CST) == SO_CLIENTS_TURN)
+			break;
+		if (armed & FUTEX_OWNER_DIED)
+			err = -ENOTRECOVERABLE;
+		else if (sleep_once(&box->server_word, armed, mask) == -EINTR)
+			err = -EINTR;
+		else if (channel->serial != serial)
+			err = -EAGAIN;
+	}
+	so_bell_disarm(&box->server_word);
+	annotate_defined(&box->message, sizeof(box->message));
+	return err;
+}
+
+/* After a bare clone() the kernel has no robust list for the thread, and glibc's is stale. */
+static bool needs_own_list(void)
+{
+	struct robust_list_head *head = NULL;
+	size_t size;
+
+	return !syscall(SYS_get_robust_list, 0, &head, &size) && (!head || head == &own.robust);
+}
+
+static void hold_for_life(struct so_channel *channel)
+{
+	struct robust_list *entry = (struct robust_list *)&channel->life + 1;
+	pthread_mutexattr_t attr;
+
+	if (needs_own_list()) {
+		so_mailbox_of(channel)->client_word = syscall(SYS_gettid);
+		entry->next = own.robust.list.next ?: &own.robust.list;
+		own.robust = (struct robust_list_head){ { entry }, -(long)sizeof(*entry), NULL };
+		syscall(SYS_set_robust_list, &own.robust, sizeof(own.robust));
+		channel->depth = 1; /* so it is never dropped */
+		return;
+	}
+	pthread_mutexattr_init(&attr);
+	pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
+	pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST);
+	pthread_mutex_init(&channel->life, &attr);
+	/* A try, so that a checker of lock orders takes no notice. */
+	if (!pthread_mutex_trylock(&channel->life))
+		annotate_not_held(&channel->life);
+}
+
+static void drop(struct so_channel *channel)
+{
+	if (channel->depth)
+		return;
+	annotate_held(&channel->life);
+	pthread_mutex_unlock(&channel->life);
+	channel->dropped = true;
+}
+
+static bool is_garbage(struct so_channel *channel)
+{
+	struct so_mailbox *box = so_mailbox_of(channel);
+
+	return channel->dropped ||
+	       (has_died(&box->client_word) && (!channel->witness || READ_ONCE(box->retired)));
+}
+
+/* A thread cannot unmap its own mailbox as it exits, so the next one to join does. */
+static void collect_garbage(void)
+{
+	struct so_channel **link, *channel;
+
+	for (link = &own.channels; (channel = *link);) {
+		if (has_died(&so_mailbox_of(channel)->server_word))
+			drop(channel);
+		if (channel->dropped)
+			*link = channel->next_own;
+		else
+			link = &channel->next_own;
+	}
+	for (link = &so_process.channels; (channel = *link);) {
+		if (!is_garbage(channel)) {
+			link = &channel->next;
+			continue;
+		}
+		*link = channel->next;
+		/* The dying thread may have yet to do this, and needs the mapping for it. */
+		syscall(SYS_futex, channel, FUTEX_WAKE, 1);
+		munmap(channel, SO_MAILBOX_SIZE);
+	}
+}
+
+static int64_t now(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return time.tv_sec * 1000000000LL + time.tv_nsec;
+}
+
+static bool has_one_cpu(void)
+{
+	cpu_set_t cpus;
+
+	return !sched_getaffinity(0, sizeof(cpus), &cpus) && CPU_COUNT(&cpus) == 1;
+}
+
+/* @before is a reading of the clock from before the server's. */
+static int set_up(struct so_channel **result, const struct so_welcome *welcome, int memfd,
+		  int64_t before)
+{
+	struct so_mailbox *box = mmap(NULL, sizeof(*box), PROT_READ | PROT_WRITE, MAP_SHARED, memfd,
+				      0);
+	struct so_channel *channel = (struct so_channel *)box;
+	int64_t then = (int64_t)welcome->now;
+
+	if (box == MAP_FAILED)
+		return -ENOMEM;
+	madvise(box, sizeof(*box), MADV_DONTFORK);
+	annotate_unchecked(box, sizeof(*box));
+	channel->ticket = welcome->ticket;
+	channel->witness = welcome->witness;
+	channel->spin_ns = has_one_cpu() ? 0 : ANSWER_SPIN_NS;
+	hold_for_life(channel);
+	box->message = (struct so_message){ .op = SO_OP_HELLO };
+	/* In another time namespace. The error makes a deadline a little late, and never early. */
+	if (then < before || then > now())
+		box->message.arg = before - then;
+	channel->next = so_process.channels;
+	so_process.channels = channel;
+	*result = channel;
+	return 0;
+}
+
+static int get_mailbox(struct so_channel **channel, int fd)
+{
+	const struct so_note note = { .type = SO_NOTE_JOIN,
+				      .key = so_process.secret,
+				      .pid_ns = so_namespace("/proc/self/ns/pid"),
+				      .pid = getpid(),
+				      .tid = (pid_t)syscall(SYS_gettid) };
+	int pair[2], fds[SO_MAX_PASSED] = { -1 }, err;
+	struct so_welcome welcome;
+	int64_t before = now();
+
+	if (syscall(SYS_socketpair, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair))
+		return -errno;
+	err = so_channel_note(fd, &note, &pair[1], 1);
+	so_close_fd(pair[1]);
+	if (!err && so_receive(pair[0], &welcome, sizeof(welcome), fds, 0) < (long)sizeof(welcome))
+		err = so_hung_up(fd, 100) ? -ENOTRECOVERABLE : -ENOMEM;
+	if (!err)
+		err = fds[0] < 0 ? -EMFILE : set_up(channel, &welcome, fds[0], before);
+	if (fds[0] >= 0)
+		so_close_fd(fds[0]);
+	/* Last: if the server sees this closed, no fork has copied the mailbox's descriptor. */
+	so_close_fd(pair[0]);
+	return err;
+}
+
+static int join(struct so_channel **channel, int fd)
+{
+	int err = get_mailbox(channel, fd);
+
+	if (err)
+		return err;
+	so_channel_send(*channel);
+	err = so_channel_await(*channel, NULL) ?: (int)so_mailbox_of(*channel)->message.result;
+	if (err)
+		drop(*channel);
+	return err;
+}
+
+static int make_secret(void)
+{
+	__u64 secret = so_process.secret;
+
+	if (!secret && syscall(SYS_getrandom, &secret, sizeof(secret), 0) < 0)
+		return -errno;
+	WRITE_ONCE(so_process.secret, secret | 1);
+	return 0;
+}
+
+static int open_channel(struct so_channel **channel, __u64 server, int fd)
+{
+	int err = make_secret();
+
+	if (err)
+		return err;
+	if (own.process != so_process.secret) {
+		memset(&own, 0, sizeof(own));
+		own.process = so_process.secret;
+	}
+	do {
+		collect_garbage();
+		err = join(channel, fd);
+	} while (err == -EAGAIN);
+	if (!err) {
+		(*channel)->server = server;
+		(*channel)->next_own = own.channels;
+		own.channels = *channel;
+	}
+	return err;
+}
+
+/* Return: 0; or an error, which is -ENODEV if the thread has yet to join and @fd is negative. */
+int so_channel_get(struct so_channel **channel, __u64 server, int fd)
+{
+	int err;
+
+	*channel = own.process == READ_ONCE(so_process.secret) ? own.channels : NULL;
+	while (*channel && (*channel)->server != server)
+		*channel = (*channel)->next_own;
+	if (*channel)
+		return has_died(&so_mailbox_of(*channel)->server_word) ? -ENOTRECOVERABLE : 0;
+	if (fd < 0 || !so_self_init())
+		return -ENODEV;
+	pthread_mutex_lock(&so_process.channels_lock);
+	err = open_channel(channel, server, fd);
+	pthread_mutex_unlock(&so_process.channels_lock);
+	return err;
+}

@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The oldest kernel that the module supports. */
+#ifndef SHIM_LINUX_VERSION_H
+#define SHIM_LINUX_VERSION_H
+
+#define KERNEL_VERSION(major, minor, patch) ((major) << 16 | (minor) << 8 | (patch))
+#define LINUX_VERSION_CODE KERNEL_VERSION(6, 1, 0)
+
+#endif /* SHIM_LINUX_VERSION_H */

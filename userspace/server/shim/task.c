@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Who a task is, and what the module registers with the kernel when it is loaded. */
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+#include <linux/slab.h>
+#include <linux/tracepoint.h>
+#include <unistd.h>
+
+static struct user_namespace user_ns;
+static struct ipc_namespace ipc_ns = { .user_ns = &user_ns };
+struct nsproxy init_nsproxy = { &ipc_ns };
+
+static struct pid init_pid = { .count = { 1 } };
+struct task_struct init_task;
+
+static struct task_flags running, exited = { PF_EXITING };
+static u32 no_signal, no_bell;
+static kuid_t own_uid;
+static kgid_t own_gid;
+
+const struct miscdevice *misc_device;
+struct module_param *module_params;
+struct tracepoint task_exit_point = { "sched_process_exit" };
+struct tracepoint task_exec_point = { "sched_process_exec" };
+
+void for_each_kernel_tracepoint(void (*visit)(struct tracepoint *tracepoint, void *arg), void *arg)
+{
+	static struct tracepoint never_fired = { "signal_deliver" };
+
+	visit(&never_fired, arg);
+	visit(&task_exit_point, arg);
+	visit(&task_exec_point, arg);
+}
+
+kuid_t current_euid(void)
+{
+	return own_uid;
+}
+
+kgid_t current_fsgid(void)
+{
+	return own_gid;
+}
+
+bool in_group_p(kgid_t gid)
+{
+	return gid == own_gid || group_member(gid);
+}
+
+/* The task has one reference, and no mailbox yet. */
+void task_init(struct task_struct *task, struct pid *tgid)
+{
+	*task = (struct task_struct){
+		.usage = { 1 },
+		.tgid = get_pid(tgid),
+		.signal = &tgid->signal,
+		.nsproxy = &init_nsproxy,
+		.pid = tgid->nr,
+		.normal_prio = MAX_RT_PRIO,
+		.flags = &running,
+		.bell = &no_bell,
+		.interrupted = &no_signal,
+		.to_wake = LIST_HEAD_INIT(task->to_wake),
+	};
+}
+
+void tasks_init(void)
+{
+	own_uid = geteuid();
+	own_gid = getegid();
+	task_init(&init_task, &init_pid);
+	current = &init_task;
+}
+
+/* From now on it does not matter what its mailbox says. */
+void task_mark_exited(struct task_struct *task)
+{
+	WRITE_ONCE(task->flags, &exited);
+	task->interrupted = &no_signal;
+}
+
+/* Its thread will not sleep again. */
+void task_forget_mailbox(struct task_struct *task)
+{
+	task_mark_exited(task);
+	task->bell = &no_bell;
+}
+
+void put_pid(struct pid *pid)
+{
+	if (refcount_dec_and_test(&pid->count))
+		kfree(pid);
+}
+
+void put_task_struct(struct task_struct *task)
+{
+	if (!refcount_dec_and_test(&task->usage))
+		return;
+	put_pid(task->tgid);
+	kfree(task);
+}
+
+pid_t task_tgid_vnr(struct task_struct *task)
+{
+	if (task->tgid->ns == current->tgid->ns)
+		return task->tgid->nr;
+	return current->tgid->ns ? 0 : task->tgid->server_nr;
+}
+
+/* The kernel translates only a process's id for the server, so that stands for its threads. */
+pid_t task_pid_vnr(struct task_struct *task)
+{
+	return task->tgid->ns == current->tgid->ns ? task->pid : task_tgid_vnr(task);
+}
