@@ -101,7 +101,7 @@ UNDO_TEST(nobody_gets_in_before_the_last_step)
 
 		/* Only the job is left to do this one. */
 		peer_kill(start_wiper());
-		ready = (struct pollfd){ fd_of(g.lock), POLLIN };
+		ready = (struct pollfd){ syncobj_fd(g.lock), POLLIN };
 		ASSERT_EQ(1, poll(&ready, 1, -1));
 		EXPECT_TRUE(is_whole());
 		EXPECT_EQ(3, state_of(g.lock).counters.rollbacks);
@@ -202,7 +202,7 @@ static void add_to_epoll(int epoll_fd, struct syncobj *lock)
 {
 	struct epoll_event event = { EPOLLIN, { .ptr = lock } };
 
-	MUST(epoll_ctl(epoll_fd, EPOLL_CTL_ADD, fd_of(lock), &event));
+	MUST(epoll_ctl(epoll_fd, EPOLL_CTL_ADD, syncobj_fd(lock), &event));
 }
 
 /*

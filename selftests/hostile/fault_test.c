@@ -293,7 +293,7 @@ static long wait_for_both(bool all)
 
 static long poll_once(void)
 {
-	struct pollfd fd = { fd_of(obj), POLLIN };
+	struct pollfd fd = { syncobj_fd(obj), POLLIN };
 
 	if (poll(&fd, 1, 0) < 0)
 		return -errno;
@@ -320,7 +320,7 @@ static long add_to_epoll(void)
 {
 	struct epoll_event event = { EPOLLIN };
 
-	return epoll_ctl(epoll, EPOLL_CTL_ADD, fd_of(obj), &event) ? -errno : 0;
+	return epoll_ctl(epoll, EPOLL_CTL_ADD, syncobj_fd(obj), &event) ? -errno : 0;
 }
 
 static void *mapping;

@@ -208,10 +208,10 @@ ROUTED_TEST(poller_hears_of_the_last_message_going_too)
 {
 	struct syncobj *q = new_number_queue(1, 1), *receiver = new_member(q, SYNCOBJ_READ);
 	struct epoll_event event = { EPOLLIN | EPOLLET };
-	struct pollfd other = { fd_of(q), POLLIN };
+	struct pollfd other = { syncobj_fd(q), POLLIN };
 	int epoll_fd = MUST(epoll_create1(0));
 
-	ASSERT_EQ(0, epoll_ctl(epoll_fd, EPOLL_CTL_ADD, fd_of(receiver), &event));
+	ASSERT_EQ(0, epoll_ctl(epoll_fd, EPOLL_CTL_ADD, syncobj_fd(receiver), &event));
 	ASSERT_EQ(0, syncobj_close(new_member(q, SYNCOBJ_WRITE)));
 	EXPECT_EQ(EPOLLIN, next_events(epoll_fd));
 	ASSERT_EQ(1, try_recv_number(q));

@@ -357,7 +357,7 @@ ROUTED_TEST(event_loops_hear_of_the_lock_once_the_update_is_undone)
 		make(kind, 0);
 		owner = start_owner(PEER_PROCESS, 2);
 		peer_kill(owner);
-		ready = (struct pollfd){ fd_of(g.lock), POLLIN | POLLPRI };
+		ready = (struct pollfd){ syncobj_fd(g.lock), POLLIN | POLLPRI };
 		ASSERT_EQ(1, poll(&ready, 1, -1));
 		EXPECT_EQ(POLLIN, ready.revents);
 		EXPECT_EQ(1, g.words[0]);

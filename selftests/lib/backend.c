@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
-#include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 
@@ -13,34 +12,21 @@
 #pragma weak syncobj_fd_to_pass
 #pragma weak syncobj_ioctl
 
-static bool served;
-
-/* Once, since tests fork, exec and change their environment. */
-static void __attribute__((constructor(101))) read_setting(void)
-{
-	served = *(getenv("SYNCOBJ_SERVER") ?: "") == '/';
-}
-
-bool on_server(void)
-{
-	return served;
-}
-
 int open_device(void)
 {
-	return MUST(served ? so_device_open(true) : open(SYNCOBJ_DEVICE, O_RDWR));
+	return MUST(on_server() ? so_device_open(true) : open(SYNCOBJ_DEVICE, O_RDWR));
 }
 
 int fd_of(const struct syncobj *obj)
 {
-	return served ? syncobj_fd_to_pass(obj) : syncobj_fd(obj);
+	return on_server() ? syncobj_fd_to_pass(obj) : syncobj_fd(obj);
 }
 
 long bare_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 {
 	long ret;
 
-	if (served && fd >= 0)
+	if (on_server() && fd >= 0)
 		return syncobj_ioctl(fd, cmd, arg);
 	ret = ioctl(fd, cmd, arg);
 	return ret < 0 ? -errno : ret;
@@ -48,7 +34,15 @@ long bare_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 
 void *bare_mmap(int fd, size_t size, int protection, uint64_t offset)
 {
-	if (served)
+	if (on_server())
 		return so_map(so_backend_of(fd), fd, offset, size, protection) ?: MAP_FAILED;
 	return mmap64(NULL, size, protection, MAP_SHARED, fd, offset);
+}
+
+void *map_first_page(struct syncobj *obj)
+{
+	void *page = bare_mmap(fd_of(obj), 1, PROT_READ | PROT_WRITE, 0);
+
+	CHECK(page != MAP_FAILED);
+	return page;
 }

@@ -6,10 +6,7 @@
 #ifndef TEST_BACKEND_H
 #define TEST_BACKEND_H
 
-#include <stdbool.h>
 #include <syncobj.h>
-
-bool on_server(void);
 
 /* For a case that cannot apply to the server. selftests/matrix lists each. */
 #define NEEDS_MODULE(reason)                           \
@@ -25,5 +22,7 @@ int fd_of(const struct syncobj *obj);
 long bare_ioctl(int fd, unsigned long cmd, uintptr_t arg);
 /* As mmap() with MAP_SHARED. */
 void *bare_mmap(int fd, size_t size, int protection, uint64_t offset);
+/* A mapping of the test's own, even of a lock whose map_size is 0. */
+void *map_first_page(struct syncobj *obj);
 
 #endif /* TEST_BACKEND_H */

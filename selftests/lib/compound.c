@@ -162,8 +162,7 @@ void peer_sleep_at(struct peer *peer, struct syncobj *obj, job_fn job, void *wha
 
 void *map_pages_of(struct syncobj *obj)
 {
-	void *pages = mmap(NULL, info_of(obj).map_size, PROT_READ | PROT_WRITE, MAP_SHARED,
-			   fd_of(obj), 0);
+	void *pages = bare_mmap(fd_of(obj), info_of(obj).map_size, PROT_READ | PROT_WRITE, 0);
 
 	CHECK(pages != MAP_FAILED);
 	return pages;

@@ -18,6 +18,19 @@
 #define KSFT_SKIP      4
 #define AWAIT_LIMIT_NS (60000 * MS)
 
+static bool served;
+
+/* Once, since tests fork, exec and change their environment. */
+static void __attribute__((constructor(101))) read_setting(void)
+{
+	served = *(getenv("SYNCOBJ_SERVER") ?: "") == '/';
+}
+
+bool on_server(void)
+{
+	return served;
+}
+
 static void __attribute__((constructor)) skip_without_device(void)
 {
 	if (!on_server() && access(SYNCOBJ_DEVICE, F_OK)) {
@@ -54,14 +67,6 @@ void *shared_alloc(size_t size)
 
 	CHECK(memory != MAP_FAILED);
 	return memory;
-}
-
-void *map_first_page(struct syncobj *obj)
-{
-	void *page = bare_mmap(fd_of(obj), 1, PROT_READ | PROT_WRITE, 0);
-
-	CHECK(page != MAP_FAILED);
-	return page;
 }
 
 long scaled(long brief, long normal, long soak)

@@ -44,10 +44,10 @@ int64_t now_on(clockid_t clock);
 #define now_ns() now_on(CLOCK_MONOTONIC)
 /* Zeroed, and shared with children forked later. */
 void *shared_alloc(size_t size);
-/* A mapping of the test's own, even of a lock whose map_size is 0. */
-void *map_first_page(struct syncobj *obj);
 /* Pick by SYNCOBJ_TEST_SCALE. */
 long scaled(long brief, long normal, long soak);
+/* On a row whose objects are a server's. */
+bool on_server(void);
 /* In the guest that has fault injection and KCOV. */
 bool on_debug_kernel(void);
 /* @feature is a SYNCOBJ_FEATURE_ bit. */

@@ -50,7 +50,7 @@ TEST(signals_do_not_prolong_a_try_for_a_busy_end)
 
 static short events_of(struct syncobj *obj)
 {
-	struct pollfd entry = { .fd = fd_of(obj), .events = POLLIN | POLLRDHUP };
+	struct pollfd entry = { .fd = syncobj_fd(obj), .events = POLLIN | POLLRDHUP };
 
 	MUST(poll(&entry, 1, 0));
 	return entry.revents;

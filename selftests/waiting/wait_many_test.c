@@ -98,7 +98,7 @@ ROUTED_TEST(any_does_not_pass_over_what_is_polled)
 
 	one_of_each(items);
 	for (int kind = 0; kind < KINDS; kind++) {
-		MUST(epoll_ctl(epoll, EPOLL_CTL_ADD, fd_of(items[kind].obj), &event));
+		MUST(epoll_ctl(epoll, EPOLL_CTL_ADD, syncobj_fd(items[kind].obj), &event));
 		EXPECT_EQ(0, job_wait_any(ITEMS(items[kind], busy), 0));
 	}
 }

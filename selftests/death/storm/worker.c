@@ -29,7 +29,7 @@ bool gave_up(long ret)
 /* Now and then, wait as an event loop does. Return: the timeout for the call itself. */
 int64_t maybe_poll(struct syncobj *obj, short events)
 {
-	struct pollfd fd = { fd_of(obj), events };
+	struct pollfd fd = { syncobj_fd(obj), events };
 
 	if (!one_in(8))
 		return some_timeout();

@@ -15,7 +15,7 @@ static struct syncobj *own[SYNCOBJ_MAX_CLAIMS];
 static unsigned int nr_own;
 static int own_device;
 
-static void open_device(unsigned int load)
+static void open_own_device(unsigned int load)
 {
 	own_device = MUST(open(SYNCOBJ_DEVICE, O_RDWR));
 }
@@ -30,7 +30,7 @@ static int create_unreadable(void)
 
 static void create_many(unsigned int load)
 {
-	open_device(load);
+	open_own_device(load);
 	while (load--)
 		create_unreadable();
 }
@@ -46,7 +46,7 @@ static void list_objects(void)
 
 static void reopen_device(void)
 {
-	open_device(0);
+	open_own_device(0);
 	close(own_device);
 }
 
@@ -162,7 +162,7 @@ void create_large_queue(void)
 
 const struct nuisance listing = { create_many, list_objects };
 const struct nuisance opening_the_device = { NULL, reopen_device };
-const struct nuisance creating = { open_device, create_and_close };
+const struct nuisance creating = { open_own_device, create_and_close };
 const struct nuisance mapping = { create_mappable, map_and_unmap };
 const struct nuisance waiting_for_all = { create_set_events, wait_for_all };
 const struct nuisance deadlocking = { form_long_chain, close_cycle };
