@@ -346,6 +346,7 @@ static long acquire_with_read_only_arguments(void *sem, int64_t timeout_ns)
 
 TEST(arguments_that_cannot_be_written_lose_no_unit)
 {
+	NEEDS_MODULE("hearing of a handler at once");
 	struct syncobj *sem = new_sem(0, 0);
 	struct peer *peer = peer_start(PEER_THREAD);
 
@@ -445,6 +446,7 @@ TEST(version_usage_and_permits_are_written_whole)
 	struct syncobj_permit_set permits;
 	struct syncobj_version version;
 	struct syncobj_usage usage;
+	const uint64_t kernel_only = SYNCOBJ_FEATURE_BY_ADDRESS | SYNCOBJ_FEATURE_PRIO_INHERIT;
 	uint64_t id, again;
 
 	open_targets();
@@ -456,7 +458,8 @@ TEST(version_usage_and_permits_are_written_whole)
 			  SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_DATA |
 			  SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_PRIORITIZED |
 			  SYNCOBJ_FEATURE_IN_PLACE | SYNCOBJ_FEATURE_ATTACH | SYNCOBJ_FEATURE_ADMIN,
-		  version.features);
+		  version.features | (on_server() ? kernel_only : 0));
+	EXPECT_EQ(on_server() ? 0 : kernel_only, version.features & kernel_only);
 	EXPECT_ZERO(version.reserved);
 	ASSERT_EQ(0, call(DEVICE, SYNCOBJ_IOC_USAGE, POISONED(usage)));
 	EXPECT_GE(usage.objects, EVENT);

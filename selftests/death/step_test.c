@@ -158,6 +158,7 @@ static void kill_there(enum fate fate)
 		sleeps += sleeper_first || send_rival();
 	trial.killed = true;
 	victim_kill();
+	end_victims_holder();
 	if (trial.path->nudge)
 		trial.path->nudge();
 	end_trial(fate == KILLED_ALONE ? trial.path->rival(0) : rival_result());
@@ -171,6 +172,7 @@ static void resume_to_end(void)
 	result = rival_result();
 	CHECK(state_of(trial.obj).counters.deaths == trial.path->deaths);
 	victim_kill();
+	end_victims_holder();
 	end_trial(result);
 }
 

@@ -355,6 +355,8 @@ FIXTURE_TEARDOWN(storm) {}
 
 TEST_F_TIMEOUT(storm, is_survived, scaled(2 * TEST_LIMIT, 2 * TEST_LIMIT, SOAK_LIMIT))
 {
+	if (variant->scenario == &scenario_inheriting)
+		NEEDS_MODULE("priority inheritance");
 	ASSERT_TRUE(runs_without_leak(run_storm, variant->scenario));
 }
 

@@ -215,11 +215,11 @@ ROUTED_TEST(poller_hears_of_the_last_message_going_too)
 	ASSERT_EQ(0, syncobj_close(new_member(q, SYNCOBJ_WRITE)));
 	EXPECT_EQ(EPOLLIN, next_events(epoll_fd));
 	ASSERT_EQ(1, try_recv_number(q));
-	EXPECT_EQ(EPOLLIN | EPOLLHUP, next_events(epoll_fd));
+	EXPECT_EQ(shown(EPOLLIN | EPOLLHUP), next_events(epoll_fd));
 	EXPECT_EQ(0, next_events(epoll_fd));
 	EXPECT_EQ(0, poll(&other, 1, 0));
 	ASSERT_EQ(0, syncobj_close(new_member(q, SYNCOBJ_WRITE)));
-	EXPECT_EQ(EPOLLIN | EPOLLHUP, next_events(epoll_fd));
+	EXPECT_EQ(shown(EPOLLIN | EPOLLHUP), next_events(epoll_fd));
 }
 
 ROUTED_TEST(waits_for_several_objects_and_for_event_loops_end)

@@ -162,6 +162,7 @@ MESA_TEST(nobody_spins_behind_a_spinner)
 /* It could be killed and waited for while it is still in the count. */
 MESA_TEST(stopped_sleeper_is_signalled_by_the_kernel)
 {
+	NEEDS_MODULE("hearing of a stop at once");
 	struct peer *sleeper = start_sleeper();
 
 	ASSERT_EQ(0, t_enter(mon, 0));
@@ -305,6 +306,8 @@ MESA_TEST(monitors_that_hand_off_have_no_spinners)
 	static const unsigned int options[] = { SYNCOBJ_HOARE, SYNCOBJ_FIFO, SYNCOBJ_PRIO_INHERIT };
 
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
+		if (!is_offered(options[i]))
+			continue;
 		mon = new_monitor(options[i], 1);
 		ASSERT_EQ(0, job_enable_spinning(mon, 0));
 		EXPECT_EQ(0, conditions_page(mon).enabled);

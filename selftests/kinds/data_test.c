@@ -45,7 +45,8 @@ static long job_data(void *lock, int64_t size)
 
 static long try_to_map(struct syncobj *obj, uint64_t offset, size_t size, int how)
 {
-	void *map = mmap64(NULL, size, PROT_READ, how, fd_of(obj), offset);
+	void *map = how == MAP_SHARED ? bare_mmap(fd_of(obj), size, PROT_READ, offset) :
+ mmap64(NULL, size, PROT_READ, how, fd_of(obj), offset);
 
 	return map == MAP_FAILED ? -errno : munmap(map, size);
 }
@@ -144,7 +145,7 @@ ROUTED_TEST(data_lasts_as_long_as_its_lock)
 
 ROUTED_TEST(inspecting_handle_learns_only_the_size)
 {
-	struct syncobj *lock = open_named(SYNCOBJ_ROLLBACK, 0644), *inspector;
+	struct syncobj *lock = open_named(SYNCOBJ_ROLLBACK, 0600), *inspector;
 	struct syncobj_data_args args = {};
 	char *data = data_of(lock, 8);
 
@@ -175,6 +176,7 @@ static int status_after_writing_to(char *addr)
 
 ROUTED_TEST(mappings_stay_within_the_data_and_the_log)
 {
+	NEEDS_MODULE("mmap() of the descriptor");
 	const int log = variant->route == ROUTE_ISOLATED ? -EPERM : 0;
 	struct guarded g = new_guarded(SYNCOBJ_KIND_MONITOR, 0, 2 * PAGE);
 	struct syncobj *plain = new_monitor(0, 0);
@@ -204,6 +206,7 @@ ROUTED_TEST(mappings_stay_within_the_data_and_the_log)
 #ifdef __LP64__
 ROUTED_TEST(lengthened_mapping_does_not_reach_an_isolated_log)
 {
+	NEEDS_MODULE("mmap() of the descriptor");
 	const size_t to_log = SYNCOBJ_LOG_OFFSET - SYNCOBJ_DATA_OFFSET;
 	struct guarded g = new_guarded(SYNCOBJ_KIND_MONITOR, 0, PAGE);
 	char *longer = mremap(g.words, 2 * PAGE, to_log + PAGE, MREMAP_MAYMOVE);
@@ -236,6 +239,7 @@ static long resident_kib(void)
 
 TEST(mlockall_brings_in_untouched_pages_unless_it_is_on_fault)
 {
+	NEEDS_MODULE("mmap() of the descriptor");
 	struct guarded earlier = new_guarded(SYNCOBJ_KIND_MONITOR, 0, MIB), later;
 
 	if (mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT))

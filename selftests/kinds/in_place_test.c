@@ -207,7 +207,7 @@ ROUTED_TEST(failed_commit_leaves_the_buffer_reserved)
 ROUTED_TEST(poll_and_query_show_a_reservation)
 {
 	struct syncobj *q = new_numbers(1);
-	struct pollfd fd = { syncobj_fd(q), POLLIN | POLLOUT };
+	struct pollfd fd = { syncobj_fd(q), shown(POLLIN | POLLOUT) };
 	struct syncobj_party party;
 	struct syncobj_state state;
 

@@ -332,6 +332,8 @@ ROUTED_TEST(every_way_in_finds_the_update_undone)
 	for (row = rows; row < rows + ARRAY_SIZE(rows); row++) {
 		struct peer *owner;
 
+		if (!is_offered(row->flags))
+			continue;
 		make(row->kind, row->flags);
 		/* A try, and a wait whose time is up before it begins. */
 		for (int64_t timeout_ns = 0; timeout_ns <= 1; timeout_ns++) {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 
@@ -11,6 +12,16 @@
 #pragma weak so_map
 #pragma weak syncobj_fd_to_pass
 #pragma weak syncobj_ioctl
+
+bool is_offered(unsigned int options)
+{
+	return !on_server() || !(options & SYNCOBJ_PRIO_INHERIT);
+}
+
+int shown(int events)
+{
+	return on_server() ? events & POLLIN : events;
+}
 
 int open_device(void)
 {

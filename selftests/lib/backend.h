@@ -15,6 +15,11 @@
 			SKIP(return, "%s", reason);    \
 	} while (0)
 
+/* Whether the backend has these options. */
+bool is_offered(unsigned int options);
+/* What poll() gives for an object's descriptor, of those events that the backend can show. */
+int shown(int events);
+
 int open_device(void);
 /* The descriptor of a handle, which will not be polled. */
 int fd_of(const struct syncobj *obj);

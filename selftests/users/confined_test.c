@@ -103,6 +103,8 @@ TEST_F_TIMEOUT(with, fork_in_the_middle_of_an_open_does_no_harm, TEST_LIMIT)
 	struct syncobj *older = new_monitor(), *newer = new_monitor(), *unfinished = NULL;
 	int status;
 
+	if (variant->error == -EMFILE)
+		NEEDS_MODULE("a new thread's call with no descriptor to spare");
 	variant->confine();
 	pthread_mutex_lock(&so_process.handles_lock);
 	newer->link = &unfinished;

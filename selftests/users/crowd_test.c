@@ -134,6 +134,7 @@ TEST_F_TIMEOUT(crowd, objects, 3000)
 {
 	struct peer *carol;
 
+	NEEDS_MODULE("other users");
 	if (geteuid())
 		SKIP(return, "needs root");
 	ASSERT_TRUE(runs_without_leak(fill_the_quota, NULL));

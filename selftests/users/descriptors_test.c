@@ -57,7 +57,10 @@ TEST_F(in, closed_standard_streams_stay_closed)
 		EXPECT_EQ(i, reopened[i]);
 }
 
-/* Opening needs one more descriptor for a moment, so one number of each range stays free. */
+/*
+ * Opening needs one more descriptor for a moment, so one number of each range stays free.
+ * On a server it needs two.
+ */
 TEST_F(in, every_number_is_used_and_those_that_select_accepts_come_first)
 {
 	int opened = 0, fd;
@@ -67,7 +70,7 @@ TEST_F(in, every_number_is_used_and_those_that_select_accepts_come_first)
 			ASSERT_LT(fd, FD_SETSIZE);
 	}
 	EXPECT_EQ(-EMFILE, fd);
-	EXPECT_EQ(variant->limit - STANDARD_STREAMS - 1, opened);
+	EXPECT_EQ(variant->limit - STANDARD_STREAMS - (on_server() ? 2 : 1), opened);
 }
 
 TEST_HARNESS_MAIN

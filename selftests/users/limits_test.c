@@ -24,7 +24,7 @@ FIXTURE_SETUP(limit)
 {
 	route_select(variant->route);
 	allow_descriptors(DESCRIPTORS);
-	if (!geteuid())
+	if (!geteuid() && !on_server())
 		become_user(ALICE);
 }
 
@@ -162,7 +162,7 @@ FIXTURE_TEARDOWN(large) {}
 FIXTURE_SETUP(large)
 {
 	allow_descriptors(DESCRIPTORS);
-	if (!geteuid())
+	if (!geteuid() && !on_server())
 		become_user(ALICE);
 }
 

@@ -182,6 +182,7 @@ ROUTED_TEST(list_has_named_and_anonymous_objects_while_they_exist)
 
 ROUTED_TEST(inheritance_is_part_of_a_monitors_shape)
 {
+	NEEDS_MODULE("priority inheritance");
 	unsigned int plain = route_flags(), inheriting = plain | SYNCOBJ_PRIO_INHERIT;
 	struct syncobj *mon, *other;
 
@@ -195,7 +196,7 @@ ROUTED_TEST(inheritance_is_part_of_a_monitors_shape)
 
 TEST(asking_for_no_conditions_accepts_any_monitor)
 {
-	const unsigned int options = SYNCOBJ_HOARE | SYNCOBJ_FIFO | SYNCOBJ_PRIO_INHERIT;
+	const unsigned int options = SYNCOBJ_HOARE | SYNCOBJ_FIFO | (on_server() ? 0 : SYNCOBJ_PRIO_INHERIT);
 	struct syncobj *made, *mon;
 
 	ASSERT_EQ(0, syncobj_monitor_open(&made, name(), SYNCOBJ_CREATE | options, 0600, 3));
@@ -315,7 +316,7 @@ static int mapped_objects(void)
 
 	CHECK(maps);
 	while (fgets(line, sizeof(line), maps))
-		count += !!strstr(line, "[syncobj]");
+		count += !!strstr(line, on_server() ? "memfd:syncobj " : "[syncobj]");
 	fclose(maps);
 	return count;
 }
@@ -343,6 +344,7 @@ TEST(works_by_ioctl_when_mapping_fails)
 
 TEST(missing_and_denied_device_give_different_errors)
 {
+	NEEDS_MODULE("the device");
 	struct syncobj *early = new_monitor(0, 0), *sem;
 	struct syncobj_version version;
 	struct stat device;

@@ -161,7 +161,8 @@ ROUTED_TEST(units_that_nobody_collects_go_to_the_next_waiter)
 	AWAIT(is_over(behind));
 	EXPECT_EQ(0, syncobj_sem_value(sem));
 	ASSERT_EQ(0, close(behind));
-	EXPECT_EQ(2, syncobj_sem_value(sem));
+	/* A server hears of a close a moment later, or before the next call to it. */
+	EXPECT_EQ(2, on_server() ? state_of(sem).value : syncobj_sem_value(sem));
 }
 
 ROUTED_TEST(owners_death_ends_it)

@@ -202,6 +202,7 @@ CONFINED_TEST(fifo_hoare_monitor)
 /* A boost routes the release, which must end with the boost. */
 CONFINED_TEST(inheriting_monitor)
 {
+	NEEDS_MODULE("priority inheritance");
 	struct syncobj *mon = new_monitor(SYNCOBJ_PRIO_INHERIT, 1);
 	struct peer *waiter = peer_start(PEER_THREAD);
 

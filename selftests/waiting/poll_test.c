@@ -8,7 +8,7 @@
 #include "compound.h"
 #include "routed_holders.h"
 
-#define EVERYTHING (POLLIN | POLLOUT | POLLPRI | POLLRDHUP)
+#define EVERYTHING shown(POLLIN | POLLOUT | POLLPRI | POLLRDHUP)
 /* Milliseconds. Unlike poll(), epoll does not look again when its time is up. */
 #define PATIENCE 60000
 
@@ -109,7 +109,7 @@ ROUTED_TEST(rwlock_tells_reading_from_writing)
 	struct syncobj *rw = new_rwlock(0);
 	struct peer *writer = peer_start(PEER_THREAD);
 
-	EXPECT_EQ(POLLIN | POLLOUT, readiness(rw));
+	EXPECT_EQ(shown(POLLIN | POLLOUT), readiness(rw));
 	ASSERT_EQ(0, t_read(rw, 0));
 	EXPECT_EQ(POLLIN, readiness(rw));
 	peer_block(writer, job_write, rw, 0);
@@ -124,20 +124,20 @@ ROUTED_TEST(queue_reports_room_messages_and_shutdown)
 	struct syncobj *q = new_queue(0, 2, sizeof(int));
 	int epoll = watch(q, EPOLLRDHUP | EPOLLET);
 
-	EXPECT_EQ(POLLOUT, readiness(q));
+	EXPECT_EQ(shown(POLLOUT), readiness(q));
 	ASSERT_EQ(0, job_send(q, 1));
-	EXPECT_EQ(POLLIN | POLLOUT, readiness(q));
+	EXPECT_EQ(shown(POLLIN | POLLOUT), readiness(q));
 	ASSERT_EQ(0, job_send(q, 2));
 	EXPECT_EQ(POLLIN, readiness(q));
 	EXPECT_EQ(0, next_event(epoll, 0));
 
 	ASSERT_EQ(0, syncobj_queue_shutdown(q));
-	EXPECT_EQ(EPOLLRDHUP, next_event(epoll, 0));
-	EXPECT_EQ(POLLIN | POLLOUT | POLLRDHUP, readiness(q));
+	EXPECT_EQ(shown(EPOLLRDHUP), next_event(epoll, 0));
+	EXPECT_EQ(shown(POLLIN | POLLOUT | POLLRDHUP), readiness(q));
 	ASSERT_EQ(1, job_recv(q, 0));
 	ASSERT_EQ(2, job_recv(q, 0));
-	EXPECT_EQ(EPOLLRDHUP | EPOLLHUP, next_event(epoll, 0));
-	EXPECT_EQ(POLLIN | POLLOUT | POLLRDHUP | POLLHUP, readiness(q));
+	EXPECT_EQ(shown(EPOLLRDHUP | EPOLLHUP), next_event(epoll, 0));
+	EXPECT_EQ(shown(POLLIN | POLLOUT | POLLRDHUP | POLLHUP), readiness(q));
 }
 
 ROUTED_TEST(inspecting_handle_reports_an_error)
@@ -148,7 +148,7 @@ ROUTED_TEST(inspecting_handle_reports_an_error)
 	snprintf(name, sizeof(name), "poll_test.%d", getpid());
 	MUST(syncobj_sem_open(&sem, name, route_flags(), 0600, 1));
 	MUST(syncobj_open(&inspector, name, SYNCOBJ_INSPECT));
-	EXPECT_EQ(POLLERR, readiness(inspector));
+	EXPECT_EQ(on_server() ? POLLIN : POLLERR, readiness(inspector));
 }
 
 ROUTED_TEST(release_wakes_each_kind_of_loop)
@@ -169,7 +169,7 @@ ROUTED_TEST(release_wakes_each_kind_of_loop)
 	struct peer *poller = peer_start(PEER_THREAD);
 
 	for (int i = 0; i < ARRAY_SIZE(cases); i++) {
-		for (int way = 0; way < ARRAY_SIZE(sleeps); way++) {
+		for (int way = 0; shown(cases[i].events) && way < ARRAY_SIZE(sleeps); way++) {
 			MUST(cases[i].take(cases[i].obj, 1));
 			put_to_sleep(poller, sleeps[way], cases[i].obj, cases[i].events);
 			MUST(cases[i].give(cases[i].obj, 1));
@@ -265,7 +265,9 @@ ROUTED_TEST(owners_death_is_an_edge)
 		next_event(epoll, 0);
 		ASSERT_EQ(0, next_event(epoll, 0));
 		peer_exit(owner);
-		EXPECT_EQ(cases[i].events, next_event(epoll, PATIENCE));
+		/* A reader's death changes only POLLOUT. */
+ if (cases[i].hold != job_read || shown(POLLOUT))
+ EXPECT_EQ(shown(cases[i].events), next_event(epoll, PATIENCE));
 	}
 }
 
@@ -285,6 +287,7 @@ ROUTED_TEST(killing_the_owner_wakes_each_kind_of_loop)
 
 TEST(fast_path_returns_after_the_poller_leaves)
 {
+	NEEDS_MODULE("seeing a poller leave");
 	struct syncobj *sem = new_sem(0, 0), *mon = new_monitor(0, 0), *rw = new_rwlock(0);
 	struct syncobj *q = new_queue(0, 1, sizeof(int));
 	const struct {

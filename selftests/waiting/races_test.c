@@ -62,9 +62,9 @@ TEST(queue_is_not_finished_during_a_send_at_the_front)
 
 	MUST(take_both_ends(q, 0));
 	MUST(syncobj_queue_shutdown(q));
-	EXPECT_EQ(POLLRDHUP, events_of(q));
+	EXPECT_EQ(shown(POLLRDHUP), events_of(q));
 	MUST(bare_ioctl(fd_of(q), SYNCOBJ_IOC_QUEUE_UNLOCK, 0));
-	EXPECT_EQ(POLLIN | POLLRDHUP | POLLHUP, events_of(q));
+	EXPECT_EQ(shown(POLLIN | POLLRDHUP | POLLHUP), events_of(q));
 }
 
 static long receive_into_a_new_page(void *q, int64_t unused)

@@ -293,6 +293,7 @@ ROUTED_TEST(blocking_policies_sleep)
 
 ROUTED_TEST(spin_only_keeps_running_and_sees_timeouts_and_deaths)
 {
+	NEEDS_MODULE("spinning in the kernel");
 	struct syncobj *mon = new_monitor_with_policy(SYNCOBJ_SPIN_ONLY);
 	struct peer *holder = peer_start(PEER_PROCESS), *spinner = peer_start(PEER_PROCESS);
 	int64_t cpu_time;

@@ -13,6 +13,9 @@
  * @slot: the reader slot to try first; always in range
  * @permit: the permit to try first; may be out of range
  * @has_parked: the kernel has the memory for its waits on conditions
+ * @joined_as: the secret of the process in which the rest is valid
+ * @channels: to servers
+ * @robust: the list that they are in, unless that is glibc's
  */
 struct so_self {
 	__u64 id;
@@ -20,6 +23,9 @@ struct so_self {
 	__u32 slot;
 	__u32 permit;
 	bool has_parked;
+	__u64 joined_as;
+	struct so_channel *channels;
+	struct robust_list_head *robust;
 };
 
 extern __thread struct so_self so_self

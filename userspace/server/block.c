@@ -123,6 +123,18 @@ static void sleep_in(struct so_wait *wait)
 		time_hop(wait);
 }
 
+/*
+ * A condition wait can be handed the monitor while its thread is stopped. It must not end until
+ * the thread is back, since the thread's death meanwhile passes its signal on.
+ */
+static void await_return(struct client *client)
+{
+	const struct so_message nothing = { .op = SO_OP_STORE };
+
+	if (client->asleep_in && is_away(client))
+		mailbox_ask(&nothing, NULL);
+}
+
 void so_block(struct so_wait *wait)
 {
 	prepare_to_sleep();
@@ -130,6 +142,8 @@ void so_block(struct so_wait *wait)
 		cond_resched();
 	else
 		sleep_in(wait);
+	if (wait->must_not_fail && so_wait_decided(wait))
+		await_return(this_client());
 	if (wait->before_retry)
 		wait->before_retry(wait);
 }

@@ -58,7 +58,7 @@ static int open_device(void)
 
 static void greet(int sock)
 {
-	struct so_greeting greeting = { SO_PROTOCOL };
+	struct so_greeting greeting = { SO_PROTOCOL_VERSION };
 	socklen_t size = sizeof(struct ucred);
 	struct ucred peer;
 	int device;

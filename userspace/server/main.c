@@ -8,6 +8,7 @@
 #include <signal.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
+#include <sys/signalfd.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -23,6 +24,8 @@ static const char usage[] =
 	"Serve this user's syncobj objects where there is no kernel module, until killed.\n"
 	"Programs start a server by themselves, so this is needed only to set its limits, or to\n"
 	"run it as a service. " SO_SERVER_VARIABLE " may name its directory.\n";
+
+static bool stopping;
 
 static void set_parameter(const char *arg)
 {
@@ -125,6 +128,26 @@ static int detach(void)
 	_exit(read(report[0], &err, 1) < 0 ? errno : err);
 }
 
+static void stop_ready(struct source *source, u32 events)
+{
+	stopping = true;
+	wake_main_thread();
+}
+
+/* Before any thread is started, so that all of them block these. */
+static int watch_for_stop(void)
+{
+	static struct source stop = { .ready = stop_ready };
+	sigset_t signals;
+
+	sigemptyset(&signals);
+	sigaddset(&signals, SIGTERM);
+	sigaddset(&signals, SIGINT);
+	sigprocmask(SIG_BLOCK, &signals, NULL);
+	stop.fd = signalfd(-1, &signals, 0);
+	return stop.fd < 0 ? -errno : events_watch(&stop);
+}
+
 static int set_up(const struct so_place *place, bool detached)
 {
 	int err;
@@ -139,8 +162,8 @@ static int set_up(const struct so_place *place, bool detached)
 	err = listen_at(place, !detached);
 	if (!err && detached)
 		listen_open_log();
-	return err ?: events_init() ?: init_module() ?: calls_init() ?: processes_init() ?:
-											listen_begin();
+	err = err ?: events_init() ?: init_module() ?: calls_init();
+	return err ?: processes_init() ?: watch_for_stop() ?: listen_begin();
 }
 
 /* Return: milliseconds until the server is to exit, or -1. */
@@ -167,7 +190,7 @@ static void serve(bool exits_when_idle)
 		processes_look();
 		timeout = run_one_work() ? 0 : processes_next_look();
 		to_live = exits_when_idle ? time_to_live() : -1;
-		if (!to_live)
+		if (!to_live || stopping)
 			return;
 		big_unlock();
 		events_wait(min_t(unsigned int, timeout, to_live));

@@ -17,6 +17,15 @@ void open_victims_holder(void)
 	handle = handle_for(holder, trial.obj);
 }
 
+/* To a server the victim is a thread of this process, whose memory it shares. */
+void end_victims_holder(void)
+{
+	if (!on_server())
+		return;
+	MUST(syncobj_holder_close(holder));
+	holder = NULL;
+}
+
 void free_victims_holder(void)
 {
 	MUST(syncobj_close(handle));

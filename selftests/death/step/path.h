@@ -72,6 +72,7 @@ bool linger(void);
 
 /* The first is for the victim to call, and the second for the test once the victim is gone. */
 void open_victims_holder(void);
+void end_victims_holder(void);
 void free_victims_holder(void);
 /* The caller's handle to the object. */
 struct syncobj *own_handle(void);

@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "../../../userspace/lib/remote/remote.h"
 #include "../../../userspace/lib/self.h"
 #include "support.h"
 #include "victim.h"
@@ -22,10 +23,13 @@
 
 /* With this, the victim says that it is before or after its body. */
 #define SIG_MARK SIGUSR2
+/* And with this, before or after a call to the server, which is one step as an ioctl is. */
+#define SIG_CALL SIGUSR1
 
 static struct {
 	pid_t pid;
 	bool at_end;
+	bool has_breakpoint;
 	__u64 tracer_id;
 	struct so_self self;
 	void (*prologue)(void);
@@ -55,33 +59,97 @@ static int victim_main(void *obj)
 	return kill(pid, SIG_MARK);
 }
 
-static bool await_stop(void)
+#if defined(__x86_64__) || defined(__i386__)
+#define DR_CONTROL 7
+#define DR_ENABLE  1
+
+/* A trap instruction would be in the text of the survivors too. */
+static bool set_debug_register(int index, uintptr_t value)
+{
+	return !ptrace(PTRACE_POKEUSER, victim.pid,
+		       offsetof(struct user, u_debugreg) + index * sizeof(long), value);
+}
+
+static bool enable_breakpoint(bool enabled)
+{
+	return set_debug_register(DR_CONTROL, enabled ? DR_ENABLE : 0);
+}
+
+static bool set_breakpoint(uintptr_t address)
+{
+	return set_debug_register(0, address) && enable_breakpoint(true);
+}
+
+#else
+static bool set_breakpoint(uintptr_t address)
+{
+	return false;
+}
+
+static bool enable_breakpoint(bool enabled)
+{
+	return false;
+}
+#endif
+
+typeof(so_server_ioctl) __real_so_server_ioctl, __wrap_so_server_ioctl;
+
+/* The linker sends the library's calls here. */
+long __wrap_so_server_ioctl(__u64 server, int fd, unsigned long cmd, uintptr_t arg)
+{
+	pid_t pid = getpid();
+	bool traced = pid == victim.pid;
+	long ret;
+
+	if (traced)
+		kill(pid, SIG_CALL);
+	ret = __real_so_server_ioctl(server, fd, cmd, arg);
+	if (traced)
+		kill(pid, SIG_CALL);
+	return ret;
+}
+
+static int await_stop(void)
 {
 	int status;
 
 	CHECK(waitpid(victim.pid, &status, 0) == victim.pid && WIFSTOPPED(status));
-	CHECK(WSTOPSIG(status) == SIGTRAP || WSTOPSIG(status) == SIG_MARK);
-	victim.at_end = WSTOPSIG(status) == SIG_MARK;
-	return !victim.at_end;
+	return WSTOPSIG(status);
+}
+
+static int run(enum __ptrace_request how)
+{
+	MUST(ptrace(how, victim.pid, NULL, NULL));
+	return await_stop();
+}
+
+static void finish_call(void)
+{
+	enable_breakpoint(false);
+	CHECK(run(PTRACE_CONT) == SIG_CALL);
+	enable_breakpoint(victim.has_breakpoint);
 }
 
 /* The victim borrows this thread's local storage, so the two take turns with the id in it. */
 static bool resume(enum __ptrace_request how)
 {
 	struct so_self own = so_self;
-	bool more;
+	int sig;
 
 	so_self = victim.self;
-	MUST(ptrace(how, victim.pid, NULL, NULL));
-	more = await_stop();
+	while ((sig = run(how)) == SIG_CALL)
+		finish_call();
+	CHECK(sig == SIGTRAP || sig == SIG_MARK);
+	victim.at_end = sig == SIG_MARK;
 	victim.self = so_self;
 	so_self = own;
-	return more;
+	return !victim.at_end;
 }
 
 static void spawn(struct syncobj *obj)
 {
 	victim.self = (struct so_self){};
+	victim.has_breakpoint = false;
 	victim.pid = MUST(
 		clone(victim_main, stack + sizeof(stack), CLONE_VM | CLONE_FILES | SIGCHLD, obj));
 	await_stop();
@@ -113,37 +181,6 @@ bool victim_step(void)
 	return resume(PTRACE_SINGLESTEP);
 }
 
-#if defined(__x86_64__) || defined(__i386__)
-#define DR_CONTROL 7
-#define DR_ENABLE  1
-
-/* A trap instruction would be in the text of the survivors too. */
-static bool set_debug_register(int index, uintptr_t value)
-{
-	return !ptrace(PTRACE_POKEUSER, victim.pid,
-		       offsetof(struct user, u_debugreg) + index * sizeof(long), value);
-}
-
-static bool set_breakpoint(uintptr_t address)
-{
-	return set_debug_register(0, address) && set_debug_register(DR_CONTROL, DR_ENABLE);
-}
-
-static void clear_breakpoint(void)
-{
-	set_debug_register(DR_CONTROL, 0);
-}
-#else
-static bool set_breakpoint(uintptr_t address)
-{
-	return false;
-}
-
-static void clear_breakpoint(void)
-{
-}
-#endif
-
 /* A string instruction is many steps at one address, but trips a breakpoint once. */
 void victim_run_to(const uintptr_t *trace, int step)
 {
@@ -152,7 +189,8 @@ void victim_run_to(const uintptr_t *trace, int step)
 
 	while (entry && trace[entry - 1] == trace[step])
 		entry--;
-	if (entry && set_breakpoint(trace[step])) {
+	victim.has_breakpoint = entry && set_breakpoint(trace[step]);
+	if (victim.has_breakpoint) {
 		for (int i = 0; more && i <= entry; i++) {
 			if (trace[i] == trace[step] && (!i || trace[i - 1] != trace[i]))
 				more = resume(PTRACE_CONT);
@@ -165,7 +203,8 @@ void victim_run_to(const uintptr_t *trace, int step)
 
 void victim_finish(void)
 {
-	clear_breakpoint();
+	victim.has_breakpoint = false;
+	enable_breakpoint(false);
 	CHECK(victim.at_end || !resume(PTRACE_CONT));
 }
 

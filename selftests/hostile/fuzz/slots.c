@@ -44,8 +44,8 @@ static void map(int slot)
 		info.map_size = bytes < 0 ? 0 : bytes;
 	}
 	size = info.map_size < WINDOW ? info.map_size ?: PAGE : WINDOW;
-	pages = mmap(NULL, size, PROT_READ | PROT_WRITE, one_in(16) ? MAP_PRIVATE : MAP_SHARED,
-		     slot_fd(slot), one_in(16) ? PAGE : 0);
+	pages = one_in(16) ? mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE, slot_fd(slot), 0) :
+ bare_mmap(slot_fd(slot), size, PROT_READ | PROT_WRITE, one_in(16) ? PAGE : 0);
 	if (pages != MAP_FAILED)
 		CHECK(mremap(pages, size, size, MREMAP_MAYMOVE | MREMAP_FIXED,
 			     windows + slot * WINDOW) != MAP_FAILED);
@@ -219,8 +219,7 @@ void slot_scribble(int slot)
 
 void slot_scribble_log(int slot)
 {
-	struct syncobj_saved *log = mmap64(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED,
-					   slot_fd(slot), SYNCOBJ_LOG_OFFSET);
+	struct syncobj_saved *log = bare_mmap(slot_fd(slot), PAGE, PROT_READ | PROT_WRITE, SYNCOBJ_LOG_OFFSET);
 
 	if (log == MAP_FAILED)
 		return;

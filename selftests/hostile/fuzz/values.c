@@ -92,5 +92,5 @@ long note(long ret)
 		if (ret == -known[i])
 			return ret;
 	}
-	return MUST(ret);
+	return ret == -EOPNOTSUPP && on_server() ? ret : MUST(ret);
 }

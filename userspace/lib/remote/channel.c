@@ -7,7 +7,6 @@
  * thread's. The process's first mailbox is its witness: no child gets that mapping, so the kernel
  * releases its file exactly when the process exits, or any of its threads calls exec.
  */
-#include <linux/futex.h>
 #include <poll.h>
 #include <sched.h>
 #include <sys/mman.h>
@@ -23,13 +22,6 @@
 
 _Static_assert(sizeof(struct so_channel) <= offsetof(struct so_mailbox, server_word),
 	       "a channel fits in its mailbox");
-
-/* A forked child has none of the mappings, and knows by @process that the list is not its own. */
-static __thread struct {
-	__u64 process;
-	struct so_channel *channels;
-	struct robust_list_head robust;
-} own __attribute__((tls_model("initial-exec")));
 
 static bool has_died(const __u32 *word)
 {
@@ -112,20 +104,31 @@ static bool needs_own_list(void)
 	struct robust_list_head *head = NULL;
 	size_t size;
 
-	return !syscall(SYS_get_robust_list, 0, &head, &size) && (!head || head == &own.robust);
+	return so_self.robust || (!syscall(SYS_get_robust_list, 0, &head, &size) && !head);
+}
+
+static void add_to_own_list(struct so_channel *channel)
+{
+	struct robust_list *entry = (struct robust_list *)&channel->life + 1;
+
+	so_mailbox_of(channel)->client_word = syscall(SYS_gettid);
+	channel->depth = 1; /* so it is never dropped */
+	if (!so_self.robust) {
+		so_self.robust = &channel->robust;
+		channel->robust = (struct robust_list_head){ { &channel->robust.list },
+							     -(long)sizeof(*entry), NULL };
+		syscall(SYS_set_robust_list, so_self.robust, sizeof(*so_self.robust));
+	}
+	entry->next = so_self.robust->list.next;
+	WRITE_ONCE(so_self.robust->list.next, entry);
 }
 
 static void hold_for_life(struct so_channel *channel)
 {
-	struct robust_list *entry = (struct robust_list *)&channel->life + 1;
 	pthread_mutexattr_t attr;
 
 	if (needs_own_list()) {
-		so_mailbox_of(channel)->client_word = syscall(SYS_gettid);
-		entry->next = own.robust.list.next ?: &own.robust.list;
-		own.robust = (struct robust_list_head){ { entry }, -(long)sizeof(*entry), NULL };
-		syscall(SYS_set_robust_list, &own.robust, sizeof(own.robust));
-		channel->depth = 1; /* so it is never dropped */
+		add_to_own_list(channel);
 		return;
 	}
 	pthread_mutexattr_init(&attr);
@@ -159,7 +162,7 @@ static void collect_garbage(void)
 {
 	struct so_channel **link, *channel;
 
-	for (link = &own.channels; (channel = *link);) {
+	for (link = &so_self.channels; (channel = *link);) {
 		if (has_died(&so_mailbox_of(channel)->server_word))
 			drop(channel);
 		if (channel->dropped)
@@ -276,9 +279,11 @@ static int open_channel(struct so_channel **channel, __u64 server, int fd)
 
 	if (err)
 		return err;
-	if (own.process != so_process.secret) {
-		memset(&own, 0, sizeof(own));
-		own.process = so_process.secret;
+	if (so_self.joined_as != so_process.secret) {
+		/* A forked child has none of the mappings. */
+		so_self.channels = NULL;
+		so_self.robust = NULL;
+		so_self.joined_as = so_process.secret;
 	}
 	do {
 		collect_garbage();
@@ -286,8 +291,8 @@ static int open_channel(struct so_channel **channel, __u64 server, int fd)
 	} while (err == -EAGAIN);
 	if (!err) {
 		(*channel)->server = server;
-		(*channel)->next_own = own.channels;
-		own.channels = *channel;
+		(*channel)->next_own = so_self.channels;
+		so_self.channels = *channel;
 	}
 	return err;
 }
@@ -297,7 +302,7 @@ int so_channel_get(struct so_channel **channel, __u64 server, int fd)
 {
 	int err;
 
-	*channel = own.process == READ_ONCE(so_process.secret) ? own.channels : NULL;
+	*channel = so_self.joined_as == READ_ONCE(so_process.secret) ? so_self.channels : NULL;
 	while (*channel && (*channel)->server != server)
 		*channel = (*channel)->next_own;
 	if (*channel)

@@ -10,7 +10,7 @@
 
 #include <linux/types.h>
 
-#define SO_PROTOCOL 1
+#define SO_PROTOCOL_VERSION 1
 
 /* What the server's ioctls return where the kernel would restart them. */
 #define SO_RESTART_UNLESS_HANDLED (-512)

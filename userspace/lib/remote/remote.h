@@ -14,6 +14,7 @@
 #ifndef SO_REMOTE_H
 #define SO_REMOTE_H
 
+#include <linux/futex.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
@@ -35,6 +36,7 @@
  * @witness: from the welcome
  * @dropped: its thread has given it up
  * @spin_ns: how long to spin for an answer
+ * @robust: for a thread that glibc has given no list
  */
 struct so_channel {
 	pthread_mutex_t life;
@@ -48,6 +50,7 @@ struct so_channel {
 	bool witness;
 	bool dropped;
 	long spin_ns;
+	struct robust_list_head robust;
 };
 
 static inline struct so_mailbox *so_mailbox_of(struct so_channel *channel)
