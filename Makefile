@@ -19,7 +19,7 @@ MAKEFLAGS += --no-print-directory
 # The targets that set themselves up also use every CPU unasked.
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-.PHONY: all userspace module selftests selftests-32 selftests-arm64 arm64 clean
+.PHONY: all userspace module selftests selftests-32 selftests-arm64 selftests-sanitized arm64 clean
 .PHONY: demo test test-all test-debug soak lint format abi
 
 # $(call have,GROUP) is "yes" if the packages of that group are installed.
@@ -53,7 +53,7 @@ $(BUILD)/obj/%.o: %.c
 module:
 	@$(SCRIPTS)/build-module $(KDIR) $(BUILD)/module/host
 
-selftests: lib
+selftests: lib $(if $(filter $(BUILD),$(SERVER_BUILD)),server)
 	@$(MAKE) -C selftests CC='$(CC)' BUILD=$(abspath $(BUILD)) tree
 
 # Without gcc-multilib's /usr/include/asm link, -m32 must be told where asm/ is.
@@ -61,10 +61,15 @@ selftests-32:
 	@$(MAKE) BUILD=$(BUILD)/32 SERVER_BUILD=$(BUILD) C_TESTS_ONLY=1 \
 		CC='$(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu' lib selftests
 
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+
+selftests-sanitized:
+	@$(MAKE) BUILD=$(BUILD)/sanitized C_TESTS_ONLY=1 CFLAGS='-O1 -g $(SANITIZERS)' selftests
+
 FOR_ARM64 = BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc AR=aarch64-linux-gnu-ar
 
 arm64:
-	@$(MAKE) $(FOR_ARM64) lib
+	@$(MAKE) $(FOR_ARM64) lib server
 
 selftests-arm64: arm64
 	@$(MAKE) $(FOR_ARM64) C_TESTS_ONLY=1 selftests
@@ -87,6 +92,7 @@ test-all:
 	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged go \
 		checkers cxx cpython tool python pytest
 	@$(MAKE) $(JOBS) userspace go-example cxx-example python selftests selftests-32 \
+		$(if $(filter sanitized,$(or $(KERNELS),sanitized)),selftests-sanitized) \
 		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
 	@$(SCRIPTS)/run-suite test rest
 

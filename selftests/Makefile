@@ -55,7 +55,7 @@ program = $(OUTPUT)/$(basename $(notdir $(1))): $(patsubst %.c,$(OUTPUT)/obj/%.o
 	$(1) $(filter-out $(PROGRAMS),$(wildcard $(1:_test.c=)/*.c $(dir $(1))*.c lib/*.c))) \
 	$(BUILD)/libsyncobj.a
 
-$(OUTPUT)/step_test: override LDFLAGS += -Wl,--wrap=so_server_ioctl
+$(OUTPUT)/step_test: override LDFLAGS += -Wl,--wrap=so_raw_ioctl
 PROGRAMS := $(C_SOURCES) tool/actor.c install/installed.c
 $(foreach source,$(PROGRAMS),$(eval $(call program,$(source))))
 

@@ -27,7 +27,7 @@ expect() {
 }
 
 ktap_print_header
-if [[ ! -e /dev/syncobj || ! -e $here/checked-tsan-shared ]]; then
+if [[ ! -e ${SYNCOBJ_SERVER:-/dev/syncobj} || ! -e $here/checked-tsan-shared ]]; then
 	ktap_skip_all "needs /dev/syncobj, and a build with clang, g++ and valgrind installed"
 	exit "$KSFT_SKIP"
 fi

@@ -25,7 +25,7 @@ expect() {
 }
 
 ktap_print_header
-if [[ ! -e /dev/syncobj || ! -e $here/cxx-clang++ || ! -x $example ]]; then
+if [[ ! -e ${SYNCOBJ_SERVER:-/dev/syncobj} || ! -e $here/cxx-clang++ || ! -x $example ]]; then
 	ktap_skip_all 'needs /dev/syncobj, "make cxx-example", and a build with clang installed'
 	exit "$KSFT_SKIP"
 fi

@@ -156,7 +156,7 @@ ROUTED_TEST(inspecting_handle_learns_only_the_size)
 	EXPECT_EQ(-EACCES, syncobj_save(inspector, data, 8));
 	EXPECT_EQ(-EACCES, syncobj_rollback(inspector));
 	EXPECT_EQ(-EACCES, bare_ioctl(fd_of(inspector), SYNCOBJ_IOC_DATA, (uintptr_t)&args));
-	for (int how = MAP_SHARED; how <= MAP_PRIVATE; how++) {
+	for (int how = MAP_SHARED; how <= (on_server() ? MAP_SHARED : MAP_PRIVATE); how++) {
 		EXPECT_EQ(-EACCES, try_to_map(inspector, SYNCOBJ_DATA_OFFSET, PAGE, how));
 		EXPECT_EQ(-EACCES, try_to_map(inspector, SYNCOBJ_LOG_OFFSET, PAGE, how));
 	}

@@ -423,10 +423,11 @@ static void fill_the_quota(const void *unused)
 
 SINGLE_TEST(each_user_has_a_limit_and_nothing_leaks)
 {
-	long limit = read_setting(MAX_HOLDERS);
+	long limit;
 
 	if (!getenv("SYNCOBJ_VM"))
 		SKIP(return, "changes the module's parameters");
+	limit = read_setting(MAX_HOLDERS);
 	EXPECT_GT(limit, 100000);
 	write_setting(MAX_HOLDERS, "%ld", scaled(500, limit, limit));
 	EXPECT_TRUE(runs_without_leak(fill_the_quota, NULL));
@@ -458,10 +459,11 @@ static void open_as_many_users(const void *unused)
 
 SINGLE_TEST(process_is_charged_as_16_users_at_most)
 {
-	long limit = read_setting(MAX_HOLDERS);
+	long limit;
 
 	if (!getenv("SYNCOBJ_VM"))
 		SKIP(return, "changes the module's parameters");
+	limit = read_setting(MAX_HOLDERS);
 	write_setting(MAX_HOLDERS, "1");
 	EXPECT_TRUE(runs_without_leak(open_as_many_users, NULL));
 	write_setting(MAX_HOLDERS, "%ld", limit);

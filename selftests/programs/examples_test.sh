@@ -26,7 +26,7 @@ example() {
 }
 
 ktap_print_header
-if [[ ! -e /dev/syncobj ]]; then
+if [[ ! -e ${SYNCOBJ_SERVER:-/dev/syncobj} ]]; then
 	ktap_skip_all "no /dev/syncobj"
 	exit "$KSFT_SKIP"
 fi
@@ -36,9 +36,13 @@ example allocator \
 	'allocated 100, leaving 0' \
 	'allocated 10, leaving 10' \
 	'allocated 80, leaving 10'
-example bare_ioctl \
-	'entered: the last owner died inside' \
-	'entered: all is well'
+if [[ ${SYNCOBJ_SERVER-} ]]; then
+	ktap_test_skip "bare_ioctl needs the module"
+else
+	example bare_ioctl \
+		'entered: the last owner died inside' \
+		'entered: all is well'
+fi
 example bounded_buffer \
 	'Mesa: the items consumed add up to 40200' \
 	'Hoare: the items consumed add up to 40200'
@@ -62,7 +66,9 @@ example frames \
 	'the filter is gone after 4 frames' \
 	'the filter is gone after 8 frames' \
 	'showed 12 frames, whole and in order'
-if chrt --fifo 4 true 2>/dev/null; then
+if [[ ${SYNCOBJ_SERVER-} ]]; then
+	ktap_test_skip "inversion needs the module"
+elif chrt --fifo 4 true 2>/dev/null; then
 	example inversion \
 		'plain: middle, then low, then high' \
 		'inheriting: low, then high, then middle'

@@ -11,7 +11,7 @@ title="goroutines share a lock, and neither a kill nor a panic commits half an u
 . "$here/../kselftest/ktap_helpers.sh"
 
 ktap_print_header
-if [[ ! -e /dev/syncobj || ! -x $program ]]; then
+if [[ ! -e ${SYNCOBJ_SERVER:-/dev/syncobj} || ! -x $program ]]; then
 	ktap_skip_all 'needs /dev/syncobj, and "make go-example"'
 	exit "$KSFT_SKIP"
 fi

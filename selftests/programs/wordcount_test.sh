@@ -9,7 +9,7 @@ here=$(dirname "$(readlink -f "$0")")
 wordcount=${SYNCOBJ_BUILD:-$here/../..}/examples/wordcount
 
 ktap_print_header
-if [[ ! -e /dev/syncobj || ! -x $wordcount ]]; then
+if [[ ! -e ${SYNCOBJ_SERVER:-/dev/syncobj} || ! -x $wordcount ]]; then
 	ktap_skip_all "needs /dev/syncobj and $wordcount"
 	exit "$KSFT_SKIP"
 fi

@@ -6,7 +6,7 @@
 here=$(dirname "$(realpath "$0")")
 package=${SYNCOBJ_BUILD:-$here/../..}/python
 
-if [[ ! -e /dev/syncobj || ! -d $package/syncobj ]]; then
+if [[ ! -e ${SYNCOBJ_SERVER:-/dev/syncobj} || ! -d $package/syncobj ]]; then
 	printf 'TAP version 13\n1..0 # SKIP needs /dev/syncobj, and "make python"\n'
 	exit 4
 fi

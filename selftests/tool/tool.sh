@@ -15,8 +15,11 @@ skip_script() {
 	exit "$KSFT_SKIP"
 }
 
-[[ -c /dev/syncobj ]] || skip_script "the module is not loaded"
-((EUID == 0)) || skip_script "needs root"
+[[ -e ${SYNCOBJ_SERVER:-/dev/syncobj} ]] || skip_script "the module is not loaded"
+if ((EUID != 0)); then
+	unshare --map-root-user true || skip_script "needs root, or a user namespace"
+	exec unshare --map-root-user "$BASH" "$0" "$@"
+fi
 (($$ == 1)) || exec unshare --ipc --pid --kill-child --mount-proc "$BASH" "$0" "$@"
 
 build=$(realpath "${SYNCOBJ_BUILD:-../..}")
@@ -123,6 +126,18 @@ only_in_guest() {
 	[[ ${SYNCOBJ_VM-} ]] || exit "$KSFT_SKIP"
 }
 
+# The cases that need the module are those with other users, or with its own features.
+only_on_module() {
+	[[ -z ${SYNCOBJ_SERVER-} ]] || exit "$KSFT_SKIP"
+}
+
+# One in these namespaces, and no job of this shell's, so that "wait" does not wait for it.
+start_server() {
+	export SYNCOBJ_SERVER=$scratch/server
+	("$build/syncobjd" &)
+	eventually test -S "$SYNCOBJ_SERVER/socket"
+}
+
 run_case() (
 	set -E
 	trap 'echo "failed at ${BASH_SOURCE[0]##*/}:$LINENO" >&2; exit 1' ERR
@@ -135,6 +150,7 @@ run_tests() {
 	local cases=("$@") name line
 
 	(($#)) || mapfile -t cases < <(compgen -A function test_)
+	[[ -z ${SYNCOBJ_SERVER-} ]] || start_server
 	(cd "$scratch" && mkdir "${cases[@]}")
 	ktap_print_header
 	ktap_set_plan ${#cases[@]}

@@ -31,7 +31,7 @@ $(BUILD)/bench/libiceoryx-peer.so: $(addprefix userspace/bench/workloads/iceoryx
 $(BENCH_OBJ)/workloads/updates.o: $(call optional_header,libpmemobj.h)
 $(BENCH_OBJ)/harness/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
 
-$(BUILD)/bench/libstandin.so: $(LIB_OBJECTS) $(BENCH_OBJ)/harness/standin.o
+$(BUILD)/bench/libstandin.so: $(LIB_OBJECTS) $(LIB_UNPLACED) $(BENCH_OBJ)/harness/standin.o
 	$(LINK) -shared -Wl,-soname,$(@F),-z,defs
 
 $(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows.o \
@@ -45,7 +45,7 @@ $(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows
 
 # The meter asks for no symbol versions and binds lazily, so that it starts on the library
 # of any commit. It is linked against this copy, and runs on the real one.
-$(BUILD)/bench/unversioned.so: $(LIB_OBJECTS)
+$(BUILD)/bench/unversioned.so: $(LIB_OBJECTS) $(LIB_UNPLACED)
 	$(LINK) -shared -Wl,-soname,libsyncobj.so.1
 
 $(BUILD)/bench/syncobj-meter: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/meter.o \

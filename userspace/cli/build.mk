@@ -5,7 +5,7 @@ $(BUILD)/obj/userspace/cli/%.o: DIR_CFLAGS := -iquote userspace/cli -DVERSION='"
 	-Wno-missing-field-initializers
 
 $(BUILD)/syncobj: $(call objects,userspace/cli) $(call objects,userspace/cli/*) \
-		$(BUILD)/libsyncobj.a
+		$(LIB_UNPLACED) $(BUILD)/libsyncobj.a
 	$(LINK)
 
 # Beside the tool, for the tests.

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "access/explain.h"
 #include "args/guess.h"
 #include "base/proc.h"
 #include "commands/commands.h"
@@ -15,7 +16,7 @@ static const struct command help_command;
 static const struct command *const commands[] = {
 	&ls_command,	 &show_command, &top_command,  &graph_command,	  &run_command,
 	&create_command, &rm_command,	&post_command, &wait_command,	  &reset_command,
-	&send_command,	 &recv_command, &work_command, &shutdown_command, &help_command,
+	&send_command,	 &recv_command, &work_command, &shutdown_command, &status_command, &help_command,
 };
 
 static void print_overview(FILE *out)
@@ -28,7 +29,7 @@ static void print_overview(FILE *out)
 		fprintf(out, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
 	fputs("\nOptions:\n"
 	      "  -h, --help     print this help; after a command, that command's\n"
-	      "      --version  print the version, and the ABI of the loaded module\n"
+	      "      --version  print the version, and the ABI of the module or the server\n"
 	      "\nExample:\n  syncobj run --lock backup -- rsync -a src/ dst/\n"
 	      "\nThe reference is syncobj(1).\n",
 	      out);
@@ -43,13 +44,13 @@ static void print_version(void)
 	if (err)
 		printf("module: %s\n", syncobj_strerror(err));
 	else
-		printf("module: ABI %u\n", version.abi);
+		printf("%s: ABI %u\n", uses_server() ? "server" : "module", version.abi);
 }
 
 static const struct command *find_command(const char *name)
 {
 	static const struct synonym synonyms[] = {
-		{ "list", "ls" },	    { "status", "show" },
+		{ "list", "ls" },
 		{ "info", "show" },	    { "lock", "run" },
 		{ "exec", "run" },	    { "new", "create" },
 		{ "make", "create" },	    { "remove", "rm" },

@@ -24,6 +24,7 @@ _syncobj_options() {
 		;;
 	rm) options='--force' ;;
 	shutdown) options='--id' ;;
+	status) options='--json' ;;
 	post) options='--count' ;;
 	wait) options='--count --timeout' ;;
 	send) options='--null --text --skip-blank --front --priority --timeout' ;;
@@ -123,7 +124,7 @@ _syncobj_operand() {
 
 _syncobj() {
 	local program=$1 tail=$2 kinds='sem monitor rwlock queue event'
-	local commands='ls show top graph run create rm post wait reset send recv work shutdown help'
+	local commands='ls show top graph run create rm post wait reset send recv work shutdown status help'
 	local words quote typed options='' command option='' ended='' operands=0 word
 
 	COMPREPLY=()

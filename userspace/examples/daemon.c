@@ -80,10 +80,8 @@ static pid_t start(void)
 
 int main(void)
 {
-	struct syncobj_version version;
 	pid_t first;
 
-	must(syncobj_get_version(&version));
 	snprintf(name, sizeof(name), "daemon.%d", getpid());
 	/* The daemons become children of this process, so that it can wait for them. */
 	expect(!prctl(PR_SET_CHILD_SUBREAPER, 1) && !pipe(requests));

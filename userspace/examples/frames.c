@@ -64,7 +64,7 @@ static void filter_frames(int unused __attribute__((unused)))
 /* As with a pipe, the sender's end is made before the fork, and the parent closes its copy. */
 static void start(void (*stage)(int restarted), struct syncobj *queue, bool restarted)
 {
-	must(syncobj_from_fd(&output, dup(syncobj_fd(queue))));
+	must(syncobj_from_fd(&output, dup(syncobj_fd_to_pass(queue))));
 	must(syncobj_queue_attach(output, SYNCOBJ_WRITE));
 	spawn(stage, restarted);
 	must(syncobj_close(output));

@@ -157,7 +157,7 @@ func runWorker(job func(teller)) {
 
 func spawn(role string, monitor *C.struct_syncobj) int {
 	pid, err := syscall.ForkExec("/proc/self/exe", []string{os.Args[0], role}, &syscall.ProcAttr{
-		Files: []uintptr{0, 1, 2, monitorFD: uintptr(C.syncobj_fd(monitor))},
+		Files: []uintptr{0, 1, 2, monitorFD: uintptr(C.syncobj_fd_to_pass(monitor))},
 		Sys:   &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL},
 	})
 	check(err)

@@ -19,7 +19,7 @@ REMOVING := uninstall uninstall-dkms
 # $(call put,FILE,PATH[,MODE]), $(call fill,TEMPLATE,PATH), $(call link,TARGET,PATH)
 # and $(call own,DIRECTORY), for one that holds nobody else's files.
 $(INSTALLING): put = install -D -m $(or $(3),644) $(1) '$(DESTDIR)$(2)'
-$(INSTALLING): fill = sed $(foreach name,VERSION PREFIX LIBDIR INCLUDEDIR, \
+$(INSTALLING): fill = sed $(foreach name,VERSION PREFIX BINDIR LIBDIR INCLUDEDIR, \
 	-e 's|@$(name)@|$($(name))|') $(1) | $(call put,/dev/stdin,$(2))
 $(INSTALLING): link = ln -sf $(1) '$(DESTDIR)$(2)'
 $(REMOVING): put = rm -f '$(DESTDIR)$(2)'
@@ -38,19 +38,26 @@ man_path = $(MANDIR)/man$(subst .,,$(suffix $(1)))/$(notdir $(1))
 man_aliases = $(filter-out $(notdir $(1)),$(addsuffix .3, \
 	$(shell sed -n '/^\.Nd/q; s/^\.Nm \([^ ]*\).*/\1/p' $(1))))
 
-installable: lib $(BUILD)/libsyncobj-posix.so $(BUILD)/syncobj
-install: installable
+# These copies of the library know where the server is installed.
+INSTALLED_LIBS := $(BUILD)/installed$(abspath $(BINDIR))
+$(eval $(call libraries,$(INSTALLED_LIBS),$(BINDIR)))
+
+installable: $(addprefix $(INSTALLED_LIBS)/,libsyncobj.a $(LIB_SONAME)) \
+	$(addprefix $(BUILD)/,libsyncobj-posix.so syncobj syncobjd)
+install userspace: installable
 
 install uninstall:
 	$(if $(filter /%,$(firstword $(PREFIX) /)),,$(error PREFIX must be an absolute path))
 	@$(call put,$(BUILD)/syncobj,$(BINDIR)/syncobj,755)
+	@$(call put,$(BUILD)/syncobjd,$(BINDIR)/syncobjd,755)
+	@$(call fill,userspace/install/syncobjd.service.in,$(PREFIX)/lib/systemd/user/syncobjd.service)
 	@$(call put,userspace/cli/syncobj.bash,$(DATADIR)/bash-completion/completions/syncobj)
 	@$(call put,include/syncobj.h,$(INCLUDEDIR)/syncobj.h)
 	@$(call put,include/syncobj.hpp,$(INCLUDEDIR)/syncobj.hpp)
 	@$(call put,include/syncobj_spin.h,$(INCLUDEDIR)/syncobj_spin.h)
 	@$(call put,include/uapi/linux/syncobj.h,$(INCLUDEDIR)/linux/syncobj.h)
-	@$(call put,$(BUILD)/libsyncobj.a,$(LIBDIR)/libsyncobj.a)
-	@$(call put,$(BUILD)/$(LIB_SONAME),$(LIBDIR)/libsyncobj.so.$(VERSION))
+	@$(call put,$(INSTALLED_LIBS)/libsyncobj.a,$(LIBDIR)/libsyncobj.a)
+	@$(call put,$(INSTALLED_LIBS)/$(LIB_SONAME),$(LIBDIR)/libsyncobj.so.$(VERSION))
 	@$(call link,libsyncobj.so.$(VERSION),$(LIBDIR)/$(LIB_SONAME))
 	@$(call link,$(LIB_SONAME),$(LIBDIR)/libsyncobj.so)
 	@$(call put,$(BUILD)/libsyncobj-posix.so,$(LIBDIR)/libsyncobj-posix.so)

@@ -14,6 +14,9 @@
 
 #define NO_USER ((uid_t)-1)
 
+#define HIDDEN "the module is loaded, but " SYNCOBJ_DEVICE " is missing; in a container, pass the device in"
+#define UNLOADED "the syncobj module is not loaded; as root, run 'modprobe syncobj'"
+
 /* Once the module is loaded, a server without objects never gets any. So that choice lasts. */
 static uid_t chose_module = NO_USER;
 
@@ -50,10 +53,9 @@ static int open_server(struct syncobj_backend *backend, const struct so_place *p
 static const char *why_no_server(void)
 {
 	if (so_module_is_loaded())
-		return "the module is loaded, but " SYNCOBJ_DEVICE
-		       " is missing; in a container, pass the device in";
+		return HIDDEN;
 	if (so_module_loads_at_boot())
-		return "the module is installed, but is not loaded; as root, run 'modprobe syncobj'";
+		return "though it is installed to load at boot, " UNLOADED;
 	if (access("/proc/self", F_OK))
 		return SYNCOBJ_DEVICE " is missing, and the server needs /proc; provide either";
 	return NULL;
@@ -61,7 +63,7 @@ static const char *why_no_server(void)
 
 static int open_default(struct syncobj_backend *backend, bool start)
 {
-	const char *const loaded = "the module is loaded", *const unloaded = "the module is not loaded";
+	const char *const loaded = "the module is loaded", *const unloaded = "the syncobj module is not loaded";
 	uid_t user = geteuid();
 	struct so_place place;
 	int fd;
@@ -89,6 +91,15 @@ static int open_default(struct syncobj_backend *backend, bool start)
 	return fd == -ENODEV && so_module_is_loaded() ? open_module(backend, loaded) : fd;
 }
 
+static int open_only_module(struct syncobj_backend *backend)
+{
+	int fd = open_module(backend, SO_SERVER_VARIABLE " is off");
+
+	if (fd == -ENODEV)
+		backend->why = so_module_is_loaded() ? HIDDEN : SO_SERVER_VARIABLE " is off, and " UNLOADED;
+	return fd;
+}
+
 /* Return: as so_device_open(). *@backend says whose device that is or would be, and why. */
 static int open_chosen(struct syncobj_backend *backend, bool start)
 {
@@ -98,7 +109,7 @@ static int open_chosen(struct syncobj_backend *backend, bool start)
 	if (!setting)
 		return open_default(backend, start);
 	if (!strcmp(setting, "off"))
-		return open_module(backend, SO_SERVER_VARIABLE " is off");
+		return open_only_module(backend);
 	so_place_find(&place);
 	return open_server(backend, &place, start, SO_SERVER_VARIABLE " names a directory");
 }

@@ -9,7 +9,7 @@ static const struct {
 	int err;
 	const char *text;
 } meanings[] = {
-	{ ENODEV, "the syncobj module is not loaded, and no server is in its place" },
+	{ ENODEV, "the syncobj module is not loaded" },
 	{ EOPNOTSUPP, "this needs the syncobj module, or a newer one than is loaded" },
 	{ ENOTRECOVERABLE, "the syncobj server was killed; close the object in every process" },
 	{ EXDEV, "these come from different servers, or from a server and the module" },

@@ -8,7 +8,7 @@ POSIX_MAP := userspace/posix/exports.map
 
 $(POSIX_OBJECTS): DIR_CFLAGS := -fPIC
 
-$(BUILD)/libsyncobj-posix.so: $(POSIX_OBJECTS) $(BUILD)/libsyncobj.a $(POSIX_MAP)
+$(BUILD)/libsyncobj-posix.so: $(POSIX_OBJECTS) $(LIB_UNPLACED) $(BUILD)/libsyncobj.a $(POSIX_MAP)
 	$(LINK) -shared -Wl,--version-script,$(POSIX_MAP),-z,defs,-z,now,-z,nodelete
 
 userspace selftests: $(BUILD)/libsyncobj-posix.so

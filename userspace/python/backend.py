@@ -2,7 +2,7 @@
 """backend.py DIRECTORY: build the wheel there. This is also the PEP 517 backend that pip calls.
 
 It needs only a C compiler, so pip downloads nothing. The extension has the C library compiled
-into it, so the wheel needs only the kernel module.
+into it, and the server is beside it, so the wheel needs nothing else.
 """
 
 import base64
@@ -15,6 +15,7 @@ import sys
 import sysconfig
 import tempfile
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -25,7 +26,7 @@ Metadata-Version: 2.1
 Name: syncobj
 Version: {version}
 Summary: Locks and queues that processes share, and that outlast the death of any of them
-License: MIT
+License: MIT AND GPL-2.0-only
 Requires-Python: >=3.11
 Classifier: Framework :: AsyncIO
 Classifier: Operating System :: POSIX :: Linux
@@ -38,22 +39,39 @@ def setting(variable: str, default: str = "") -> "list[str]":
     return shlex.split(os.environ.get(variable, default))
 
 
+def compile_c(sources: "Iterable[Path]", *options: str) -> bytes:
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch, "output")
+        subprocess.run([
+            *setting("CC", "cc"), "-std=gnu11", "-D_GNU_SOURCE", "-pthread", *options,
+            "-Iinclude", "-Iinclude/uapi", "-iquote", "userspace/lib",
+            *setting("CPPFLAGS"), *setting("CFLAGS", "-O2"), *setting("LDFLAGS"),
+            "-o", output, *(source.relative_to(TOP) for source in sorted(sources)),
+        ], cwd=TOP, check=True)
+        return output.read_bytes()
+
+
 def compile_extension() -> bytes:
     headers = Path(sysconfig.get_path("include"))
     if sys.hexversion < 0x030B0000 or not (headers / "Python.h").exists():
         sys.exit("syncobj needs Python 3.11 or later, and its headers (python3-dev)")
-    sources = sorted([*HERE.glob("core/*.c"), *(TOP / "userspace/lib").rglob("*.c")])
-    with tempfile.TemporaryDirectory() as scratch:
-        output = Path(scratch, "_core.so")
-        subprocess.run([
-            *setting("CC", "cc"), "-std=gnu11", "-D_GNU_SOURCE", "-pthread", "-shared", "-fPIC",
-            "-fno-plt", "-fexceptions", "-fvisibility=hidden", "-fno-semantic-interposition",
-            "-Iinclude", "-Iinclude/uapi", "-Iuserspace/lib", f"-I{headers}",
-            "-Wl,--version-script=userspace/python/core/exports.map",
-            *setting("CPPFLAGS"), *setting("CFLAGS", "-O2"), *setting("LDFLAGS"),
-            "-o", output, *(source.relative_to(TOP) for source in sources),
-        ], cwd=TOP, check=True)
-        return output.read_bytes()
+    return compile_c([*HERE.glob("core/*.c"), *(TOP / "userspace/lib").rglob("*.c")],
+                     "-shared", "-fPIC", "-fno-plt", "-fexceptions", "-fvisibility=hidden",
+                     "-fno-semantic-interposition", f"-I{headers}",
+                     "-Wl,--version-script=userspace/python/core/exports.map")
+
+
+def compile_server(version: str) -> bytes:
+    """As userspace/server/build.mk does."""
+    sources: "set[Path]" = set()
+    for line in (TOP / "userspace/server/sources").read_text(encoding="utf-8").splitlines():
+        if line.startswith("-"):
+            sources.remove(TOP / line[1:])
+        elif not line.startswith("#"):
+            sources.update(TOP.glob(line))
+    return compile_c(sources, f'-DVERSION="{version}"', "-Iuserspace/server/shim", "-Imodule",
+                     "-include", "linux/kernel.h", "-fno-strict-aliasing", "-fwrapv",
+                     "-Wl,--wrap=so_create")
 
 
 def record(name: str, content: bytes) -> str:
@@ -70,7 +88,9 @@ def build_wheel(wheel_directory: str, config_settings: object = None,
              for path in sorted((HERE / "syncobj").iterdir())
              if path.suffix in (".py", ".pyi", ".typed")}
     files["syncobj/_core.abi3.so"] = compile_extension()
+    files["syncobj/syncobjd"] = compile_server(version)
     files[f"{info}/LICENSE"] = (TOP / "LICENSES/MIT").read_bytes()
+    files[f"{info}/LICENSE.syncobjd"] = (TOP / "LICENSES/GPL-2.0").read_bytes()
     files[f"{info}/METADATA"] = METADATA.format(version=version).encode()
     files[f"{info}/WHEEL"] = WHEEL.format(tag=tag).encode()
     records = "".join(record(name, content) for name, content in files.items())
@@ -80,7 +100,7 @@ def build_wheel(wheel_directory: str, config_settings: object = None,
     with zipfile.ZipFile(wheel, "w") as archive:
         for name, content in files.items():
             entry = zipfile.ZipInfo(name)
-            entry.external_attr = 0o100644 << 16
+            entry.external_attr = (0o100755 if name.endswith("/syncobjd") else 0o100644) << 16
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
     return wheel.name
 

@@ -24,7 +24,7 @@ $(PYTHON_FILES): $(BUILD)/%: userspace/%
 
 .PHONY: python wheel
 # Compiled here, because a guest cannot write the result.
-python: $(PYTHON_PACKAGE)/_core.abi3.so $(PYTHON_FILES)
+python: $(PYTHON_PACKAGE)/_core.abi3.so $(PYTHON_FILES) server
 	@$(PYTHON) -m compileall -q $(PYTHON_PACKAGE)
 	@install -D -t $(BUILD)/python/programs $(PYTHON_PROGRAMS)
 

@@ -8,7 +8,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "../../../userspace/lib/remote/remote.h"
 #include "../../../userspace/lib/self.h"
 #include "support.h"
 #include "victim.h"
@@ -92,20 +91,19 @@ static bool enable_breakpoint(bool enabled)
 }
 #endif
 
-typeof(so_server_ioctl) __real_so_server_ioctl, __wrap_so_server_ioctl;
+typeof(so_raw_ioctl) __real_so_raw_ioctl, __wrap_so_raw_ioctl;
 
 /* The linker sends the library's calls here. */
-long __wrap_so_server_ioctl(__u64 server, int fd, unsigned long cmd, uintptr_t arg)
+long __wrap_so_raw_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 {
-	pid_t pid = getpid();
-	bool traced = pid == victim.pid;
+	bool traced = on_server() && getpid() == victim.pid;
 	long ret;
 
 	if (traced)
-		kill(pid, SIG_CALL);
-	ret = __real_so_server_ioctl(server, fd, cmd, arg);
+		kill(victim.pid, SIG_CALL);
+	ret = __real_so_raw_ioctl(fd, cmd, arg);
 	if (traced)
-		kill(pid, SIG_CALL);
+		kill(victim.pid, SIG_CALL);
 	return ret;
 }
 

@@ -91,9 +91,10 @@ def is_free(lock):
 
 
 def is_asleep(thread):
-    """In ioctl() or ppoll(), and so not waiting for the GIL."""
+    """In ioctl(), ppoll() or a server's shared futex, and so not waiting for the GIL."""
     with open(f"/proc/self/task/{thread.native_id}/syscall") as file:
-        return file.read().split()[0] in ("16", "271")
+        call = file.read().split()
+    return call[0] in ("16", "271") or call[0:3:2] == ["202", "0x9"]
 
 
 def signal_main_thread(number):

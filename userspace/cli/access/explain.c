@@ -19,12 +19,23 @@ int look_up(const char *name, struct syncobj_info *info)
 	return err;
 }
 
+bool uses_server(void)
+{
+	struct syncobj_backend backend;
+
+	syncobj_get_backend(&backend);
+	return backend.kind == SYNCOBJ_BACKEND_SERVER;
+}
+
 static void explain_denial(const char *name)
 {
 	struct syncobj_version version;
 	struct syncobj_info info;
+	int err = syncobj_get_version(&version);
 
-	if (syncobj_get_version(&version))
+	if (err && uses_server())
+		say("no permission to start a server; is its directory another user's?");
+	else if (err)
 		say("no permission to open %s; ask root to give you read and write access to it",
 		    SYNCOBJ_DEVICE);
 	else if (look_up(name, &info))
@@ -38,11 +49,24 @@ static void explain_denial(const char *name)
 
 static void explain_absent_module(void)
 {
-	if (access("/sys/module/syncobj", F_OK))
-		say("the syncobj module is not loaded; as root, run 'modprobe syncobj'");
+	struct syncobj_backend backend;
+
+	syncobj_get_backend(&backend);
+	if (backend.kind == SYNCOBJ_BACKEND_SERVER)
+		say("%s, and no server is running; %s", backend.why,
+		    "creating an object starts one, if syncobjd is installed");
 	else
-		say("the module is loaded, but %s is missing; in a container, pass the device in",
-		    SYNCOBJ_DEVICE);
+		say("%s", backend.why);
+}
+
+static void explain_unsupported(const char *name)
+{
+	if (uses_server())
+		say("%s: a --mode or --group that lets others in, and --prio-inherit, %s", name,
+		    "need the syncobj kernel module; the server is for one user");
+	else
+		say("%s: the loaded syncobj module is too old for this; %s", name,
+		    "load the module that came with this tool");
 }
 
 static void explain_quota(const char *name, int err)
@@ -51,9 +75,9 @@ static void explain_quota(const char *name, int err)
 	bool objects = err == -ENOSPC;
 
 	syncobj_get_usage(&usage);
-	say("%s: past your limit of %llu %s, with %llu in use; remove objects, or raise %s/%s",
+	say("%s: past your limit of %llu %s, with %llu in use; remove objects, or raise %s%s",
 	    name, objects ? usage.max_objects : usage.max_bytes, objects ? "objects" : "bytes",
-	    objects ? usage.objects : usage.bytes, PARAMETERS,
+	    objects ? usage.objects : usage.bytes, uses_server() ? "syncobjd's " : PARAMETERS "/",
 	    objects ? "max_objects" : "max_bytes");
 }
 
@@ -72,7 +96,7 @@ static const struct {
 	{ EOVERFLOW, STATUS_LIMIT, "nothing was added" },
 	{ ENOLCK, STATUS_LIMIT, "run fewer receivers" },
 	{ EUSERS, STATUS_LIMIT, "run fewer commands, or raise " PARAMETERS "/max_holders" },
-	{ EOPNOTSUPP, STATUS_FAILED, "load the module that came with this tool" },
+	{ ENOTRECOVERABLE, STATUS_FAILED, "a name can be used again once they all have" },
 };
 
 /* Say what the library's @err means for the object @name. Return: the exit status. */
@@ -82,6 +106,9 @@ enum status explain(const char *name, int err)
 	case -ENODEV:
 		explain_absent_module();
 		return STATUS_NO_MODULE;
+	case -EOPNOTSUPP:
+		explain_unsupported(name);
+		return STATUS_FAILED;
 	case -EACCES:
 		explain_denial(name);
 		return STATUS_DENIED;

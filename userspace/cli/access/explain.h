@@ -5,6 +5,7 @@
 
 #include "base/base.h"
 
+bool uses_server(void);
 int look_up(const char *name, struct syncobj_info *info);
 enum status explain(const char *name, int err);
 noreturn void die_explaining(const char *name, int err);

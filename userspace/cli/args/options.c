@@ -225,7 +225,7 @@ void exit_with_help(const struct command *command)
 	print_option(&help, "print this help");
 	printf("\nExample:\n  %s\n\nExit status:\n", command->example);
 	if (!command->wraps)
-		puts("  0 done; 1 failed; 2 bad usage; 5 no permission; 6 module not loaded");
+		puts("  0 done; 1 failed; 2 bad usage; 5 no permission; 6 no module or server");
 	if (command->statuses)
 		printf("  %s\n", command->statuses);
 	flush_output();

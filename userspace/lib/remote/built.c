@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The one file that differs between the library as it is built and as it is installed. */
+/* Where this copy of the library expects the server; see ../build.mk. */
 #include "remote.h"
 
 #ifndef SO_SERVER_PATH

@@ -64,6 +64,11 @@ static void handle_dealloc(struct handle *handle)
 	free_object(handle);
 }
 
+static PyObject *handle_fd_to_pass(struct handle *handle, PyObject *Py_UNUSED(args))
+{
+	return PyLong_FromLong(syncobj_fd_to_pass(handle->obj));
+}
+
 static PyObject *handle_fileno(struct handle *handle, PyObject *Py_UNUSED(args))
 {
 	return PyLong_FromLong(syncobj_fd(handle->obj));
@@ -236,6 +241,7 @@ static PyMethodDef methods[] = {
 	METHOD("_from_fd", handle_from_fd, METH_O | METH_CLASS),
 	METHOD("_info", handle_info, METH_NOARGS),
 	METHOD("_state", handle_state, METH_NOARGS),
+	METHOD("_fd_to_pass", handle_fd_to_pass, METH_NOARGS),
 	METHOD("fileno", handle_fileno, METH_NOARGS),
 	METHOD("value", handle_value, METH_NOARGS),
 	METHOD("set", handle_set, METH_NOARGS),

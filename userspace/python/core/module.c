@@ -142,6 +142,17 @@ static PyObject *unlink_name(PyObject *Py_UNUSED(module), PyObject *args)
 	return Py_BuildValue("is", -err, syncobj_strerror(err));
 }
 
+static PyObject *get_backend(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
+{
+	struct syncobj_backend backend;
+	PyThreadState *thread = PyEval_SaveThread();
+	int err = syncobj_get_backend(&backend);
+
+	PyEval_RestoreThread(thread);
+	return Py_BuildValue("iNis", -err, PyBool_FromLong(backend.kind == SYNCOBJ_BACKEND_SERVER),
+			     backend.pid, backend.why);
+}
+
 /* @kept, unless it is NULL, gets a reference. */
 static bool add_type(PyObject *module, PyType_Spec *spec, PyTypeObject **kept)
 {
@@ -264,6 +275,7 @@ static void free_module(void *module)
 
 static PyMethodDef functions[] = {
 	METHOD("unlink", unlink_name, METH_VARARGS),
+	METHOD("backend", get_backend, METH_NOARGS),
 	METHOD("own_methods", guard_own_methods, METH_O),
 	{},
 };

@@ -10,6 +10,7 @@ persist  Keep the object after its last user has gone, until unlink(name).
 mode     Who may open it, as for a file.
 """
 
+from ._backend import Backend, status
 from ._blocking import (BoundedSemaphore, Claim, Condition, Event, Lock, Permits, Queue, RLock,
                         RWLock, Semaphore)
 from ._errors import (AbandonedError, BadMessageError, DeadlockError, NotHeldError,
@@ -17,7 +18,7 @@ from ._errors import (AbandonedError, BadMessageError, DeadlockError, NotHeldErr
 from ._handle import unlink
 
 __all__ = [
-    "AbandonedError", "BadMessageError", "BoundedSemaphore", "Claim", "Condition", "DeadlockError",
-    "Event", "Lock", "NotHeldError", "OwnerDiedWarning", "Permits", "Queue", "RLock", "RWLock",
-    "Semaphore", "ShutDown", "unlink",
+    "AbandonedError", "Backend", "BadMessageError", "BoundedSemaphore", "Claim", "Condition",
+    "DeadlockError", "Event", "Lock", "NotHeldError", "OwnerDiedWarning", "Permits", "Queue",
+    "RLock", "RWLock", "Semaphore", "ShutDown", "status", "unlink",
 ]

@@ -75,7 +75,7 @@ class Handle(_core.Handle):
         # As state, so that a repair function may refer back to the object.
         state = {"repair": self.repair}
         if context and context.get_spawning_popen():
-            return _inherit, (context.reduction.DupFd(self.fileno()),), state
+            return _inherit, (context.reduction.DupFd(self._fd_to_pass()),), state
         if self.name:
             return _reopen, (self.name,), state
         raise RuntimeError("an object without a name can only be passed to a process as it "
