@@ -58,6 +58,8 @@ int syncobj_unlink(const char *name);
 /* The handle's descriptor. A server takes the first call as the start of a poll, and the second not. */
 int syncobj_fd(const struct syncobj *obj);
 int syncobj_fd_to_pass(const struct syncobj *obj);
+/* Equal for two handles exactly if they are to one object. Ids are unique only in one backend. */
+uint64_t syncobj_key(const struct syncobj *obj);
 /* 1 if opening this handle created the object, else 0. */
 int syncobj_created(const struct syncobj *obj);
 

@@ -1020,13 +1020,11 @@ public:
 	explicit guarded(options what)
 	    : monitor_(with_rollback(std::move(what)), nothing_to_repair, Conditions)
 	{
-		syncobj_info info;
 		void *data;
 
 		detail::check(syncobj_data(native_handle(), &data, sizeof(T)), "data");
-		detail::check(syncobj_get_info(native_handle(), &info), "data");
 		data_ = static_cast<T *>(data);
-		id_ = info.id;
+		id_ = syncobj_key(native_handle());
 	}
 
 	[[nodiscard]] SYNCOBJ_SINCE_1_2 transaction lock()

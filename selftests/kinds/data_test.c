@@ -46,7 +46,7 @@ static long job_data(void *lock, int64_t size)
 static long try_to_map(struct syncobj *obj, uint64_t offset, size_t size, int how)
 {
 	void *map = how == MAP_SHARED ? bare_mmap(fd_of(obj), size, PROT_READ, offset) :
- mmap64(NULL, size, PROT_READ, how, fd_of(obj), offset);
+					mmap64(NULL, size, PROT_READ, how, fd_of(obj), offset);
 
 	return map == MAP_FAILED ? -errno : munmap(map, size);
 }

@@ -9,10 +9,10 @@
 #include <syncobj.h>
 
 /* For a case that cannot apply to the server. selftests/matrix lists each. */
-#define NEEDS_MODULE(reason)                           \
-	do {                                           \
-		if (on_server())                       \
-			SKIP(return, "%s", reason);    \
+#define NEEDS_MODULE(reason)                        \
+	do {                                        \
+		if (on_server())                    \
+			SKIP(return, "%s", reason); \
 	} while (0)
 
 /* Whether the backend has these options. */

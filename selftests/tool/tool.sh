@@ -86,6 +86,13 @@ eventually() {
 	done
 }
 
+# A server in these namespaces. It is no job of this shell's, so "wait" does not wait for it.
+if [[ ${SYNCOBJ_SERVER-} ]]; then
+	export SYNCOBJ_SERVER=$scratch/server
+	("$build/syncobjd" &)
+	eventually test -S "$SYNCOBJ_SERVER/socket"
+fi
+
 # reports NAME TEXT: the object's JSON contains the text.
 reports() {
 	matches "*$2*" "$(syncobj show "$1" --json)"
@@ -131,13 +138,6 @@ only_on_module() {
 	[[ -z ${SYNCOBJ_SERVER-} ]] || exit "$KSFT_SKIP"
 }
 
-# One in these namespaces, and no job of this shell's, so that "wait" does not wait for it.
-start_server() {
-	export SYNCOBJ_SERVER=$scratch/server
-	("$build/syncobjd" &)
-	eventually test -S "$SYNCOBJ_SERVER/socket"
-}
-
 run_case() (
 	set -E
 	trap 'echo "failed at ${BASH_SOURCE[0]##*/}:$LINENO" >&2; exit 1' ERR
@@ -150,7 +150,6 @@ run_tests() {
 	local cases=("$@") name line
 
 	(($#)) || mapfile -t cases < <(compgen -A function test_)
-	[[ -z ${SYNCOBJ_SERVER-} ]] || start_server
 	(cd "$scratch" && mkdir "${cases[@]}")
 	ktap_print_header
 	ktap_set_plan ${#cases[@]}

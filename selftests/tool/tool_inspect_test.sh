@@ -123,6 +123,7 @@ test_the_command_behind_a_run() {
 }
 
 test_partial_view() {
+	only_on_module
 	syncobj create sem secret
 	syncobj wait secret &
 	await secret 0 1
@@ -134,6 +135,7 @@ test_partial_view() {
 }
 
 test_boost() {
+	only_on_module
 	syncobj create monitor urgent --prio-inherit
 	actor enter urgent gate "$never" &
 	await urgent 1 0

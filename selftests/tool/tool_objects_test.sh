@@ -8,8 +8,8 @@
 . ./tool.sh
 
 test_create_and_rm() {
-	syncobj create queue made --capacity 3 --size 2K --mode 640 --fifo
-	reports made '"mode":"0640","options":?"fifo"?,"capacity":3,"size":2048,'
+	syncobj create queue made --capacity 3 --size 2K --mode 700 --fifo
+	reports made '"mode":"0700","options":?"fifo"?,"capacity":3,"size":2048,'
 	gives 4 '*exists*--exist-ok*' syncobj create queue made
 	gives 0 '' syncobj create queue /made --capacity 3 --size 2K --fifo --exist-ok
 	gives 4 '*other sizes*' syncobj create queue made --exist-ok
@@ -49,6 +49,7 @@ test_rm_warns_of_a_lock_in_use() {
 test_shutdown_by_id_frees_the_waiters_of_a_removed_queue() {
 	local id
 
+	only_on_module
 	syncobj create queue removed --mode 666
 	syncobj recv removed &
 	await removed 0 1
@@ -63,6 +64,7 @@ test_shutdown_by_id_frees_the_waiters_of_a_removed_queue() {
 test_group() {
 	local member=(setpriv --reuid 64901 --regid 64901 --groups 65534)
 
+	only_on_module
 	"${member[@]}" syncobj create event team --group "$(id -gn 65534)"
 	reports team '"uid":64901,*"gid":65534,*"mode":"0660"'
 	gives 0 '' as_nobody syncobj post team
@@ -94,6 +96,7 @@ test_quota() {
 }
 
 test_permissions() {
+	only_on_module
 	syncobj create sem private
 	syncobj create sem readable --mode 644
 	gives 5 '*private: no permission*' as_nobody syncobj show private
@@ -104,11 +107,13 @@ test_permissions() {
 }
 
 test_device_missing_or_forbidden() {
+	only_on_module
 	gives 6 '*/dev/syncobj is missing*not loaded*modprobe*no permission to open /dev/syncobj*' \
 		unshare --mount sh -c 'mount -t tmpfs none /dev || exit
 			syncobj ls
 			mount -t tmpfs none /sys/module
-			syncobj top
+			mount -t tmpfs none /proc
+			SYNCOBJ_SERVER=off syncobj top
 			status=$?
 			: >/dev/syncobj
 			setpriv --reuid 65534 syncobj graph

@@ -147,6 +147,7 @@ test_adopt() {
 }
 
 test_takes_any_shape_of_the_right_kind() {
+	only_on_module
 	syncobj create monitor odd --conditions 7 --hoare --fifo --isolated --mode 666
 	syncobj create rwlock odd-rw --prefer-readers
 	syncobj create sem counting --value 1
@@ -158,12 +159,14 @@ test_takes_any_shape_of_the_right_kind() {
 }
 
 test_root_uses_anothers_lock_unless_it_asks_for_a_private_one() {
+	only_on_module
 	as_nobody syncobj create monitor theirs
 	gives 0 '' syncobj run --lock theirs -- true
 	gives 125 '*no permission*' syncobj run --lock theirs --mode 600 -- true
 }
 
 test_group() {
+	only_on_module
 	syncobj run --lock grouped --group 65534 --persist -- true
 	gives 0 '' as_nobody syncobj run --lock grouped -- true
 	gives 125 '*exists with --group*' syncobj run --lock grouped --group 0 -- true
@@ -288,7 +291,9 @@ test_keeper_killed() {
 	kill -KILL "$keeper"
 	eventually in_state Z "$keeper"
 	eventually dead "$command"
-	reports keeper "\"holders\":?{\"pid\":$keeper,\"tid\":$keeper,"
+	await keeper 1 1
+	# A server no longer names a process that has ended.
+	[[ ${SYNCOBJ_SERVER-} ]] || reports keeper "\"holders\":?{\"pid\":$keeper,\"tid\":$keeper,"
 	kill -CONT "$front"
 	next_finds_nobody
 	ends 137 "$front"

@@ -186,6 +186,7 @@ work_once() {
 
 # runs_fewer QUEUE CAUSE WRAPPER...
 runs_fewer() {
+	only_on_module
 	numbered "$1" 20
 	work_once "$1" "${@:3}" >ran 2>errors
 	same "$(seq 20)" "$(sort -n ran)"
@@ -213,6 +214,7 @@ test_short_of_holders() {
 
 # Each limit stops the tool at a later step, until one is enough.
 test_too_little_for_one_command_costs_nothing() {
+	only_on_module
 	local resource limit
 
 	for resource in nofile:8 nproc:1; do

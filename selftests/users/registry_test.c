@@ -196,7 +196,8 @@ ROUTED_TEST(inheritance_is_part_of_a_monitors_shape)
 
 TEST(asking_for_no_conditions_accepts_any_monitor)
 {
-	const unsigned int options = SYNCOBJ_HOARE | SYNCOBJ_FIFO | (on_server() ? 0 : SYNCOBJ_PRIO_INHERIT);
+	const unsigned int options = SYNCOBJ_HOARE | SYNCOBJ_FIFO |
+				     (on_server() ? 0 : SYNCOBJ_PRIO_INHERIT);
 	struct syncobj *made, *mon;
 
 	ASSERT_EQ(0, syncobj_monitor_open(&made, name(), SYNCOBJ_CREATE | options, 0600, 3));

@@ -266,8 +266,8 @@ ROUTED_TEST(owners_death_is_an_edge)
 		ASSERT_EQ(0, next_event(epoll, 0));
 		peer_exit(owner);
 		/* A reader's death changes only POLLOUT. */
- if (cases[i].hold != job_read || shown(POLLOUT))
- EXPECT_EQ(shown(cases[i].events), next_event(epoll, PATIENCE));
+		if (cases[i].hold != job_read || shown(POLLOUT))
+			EXPECT_EQ(shown(cases[i].events), next_event(epoll, PATIENCE));
 	}
 }
 

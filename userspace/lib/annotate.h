@@ -51,9 +51,9 @@ static inline void annotate_unchecked(void *addr, size_t size)
 #define annotate_not_held(mutex) VALGRIND_HG_MUTEX_UNLOCK_PRE(mutex)
 #define annotate_held(mutex)	 VALGRIND_HG_MUTEX_LOCK_POST(mutex)
 #else
-#define annotate_defined(addr, size) ((void)(addr), (void)(size))
-#define annotate_not_held(mutex) ((void)(mutex))
-#define annotate_held(mutex) ((void)(mutex))
+#define annotate_defined(addr, size)			     ((void)(addr), (void)(size))
+#define annotate_not_held(mutex)			     ((void)(mutex))
+#define annotate_held(mutex)				     ((void)(mutex))
 #define annotate_unchecked(addr, size)			     ((void)(addr), (void)(size))
 #define under_memcheck()				     false
 #define under_helgrind_or_drd()				     false

@@ -22,7 +22,7 @@
 /**
  * struct so_audit - one lock, for all of the process's handles to it
  * @next: in the list
- * @backend: has the lock
+ * @key: the lock's
  * @info: names it
  * @users: handles, and waits that have begun
  * @fatal: abort after a report
@@ -34,7 +34,7 @@
  */
 struct so_audit {
 	struct so_audit *next;
-	__u64 backend;
+	__u64 key;
 	struct syncobj_info info;
 	unsigned long users;
 	bool fatal;
@@ -73,7 +73,7 @@ static void survive_forks(void)
 }
 
 /* For a new handle to a lock that rolls back. *@audit stays NULL if saves are not checked. */
-int so_audit_get(struct so_audit **audit, __u64 backend, const struct syncobj_info *info)
+int so_audit_get(struct so_audit **audit, __u64 key, const struct syncobj_info *info)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	const char *mode = secure_getenv("SYNCOBJ_CHECK_SAVES");
@@ -83,12 +83,12 @@ int so_audit_get(struct so_audit **audit, __u64 backend, const struct syncobj_in
 		return 0;
 	pthread_once(&once, survive_forks);
 	lock_audits();
-	for (found = audits; found && (found->backend != backend || found->info.id != info->id);)
+	for (found = audits; found && found->key != key;)
 		found = found->next;
 	if (!found) {
 		found = malloc(sizeof(*found));
 		if (found) {
-			*found = (struct so_audit){ .next = audits, .backend = backend, .info = *info };
+			*found = (struct so_audit){ .next = audits, .key = key, .info = *info };
 			found->fatal = !strcmp(mode, "abort");
 			audits = found;
 		}

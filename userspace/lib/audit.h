@@ -4,7 +4,7 @@
 
 #include "handle.h"
 
-int so_audit_get(struct so_audit **audit, __u64 backend, const struct syncobj_info *info);
+int so_audit_get(struct so_audit **audit, __u64 key, const struct syncobj_info *info);
 void so_audit_put(struct so_audit *audit);
 int so_audit_data(const struct syncobj *lock, __u32 size);
 void so_audit_acquired(const struct syncobj *lock, __u32 mode);

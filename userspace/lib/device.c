@@ -14,7 +14,9 @@
 
 #define NO_USER ((uid_t)-1)
 
-#define HIDDEN "the module is loaded, but " SYNCOBJ_DEVICE " is missing; in a container, pass the device in"
+#define HIDDEN                                      \
+	"the module is loaded, but " SYNCOBJ_DEVICE \
+	" is missing; in a container, pass the device in"
 #define UNLOADED "the syncobj module is not loaded; as root, run 'modprobe syncobj'"
 
 /* Once the module is loaded, a server without objects never gets any. So that choice lasts. */
@@ -63,7 +65,8 @@ static const char *why_no_server(void)
 
 static int open_default(struct syncobj_backend *backend, bool start)
 {
-	const char *const loaded = "the module is loaded", *const unloaded = "the syncobj module is not loaded";
+	const char *const loaded = "the module is loaded",
+			  *const unloaded = "the syncobj module is not loaded";
 	uid_t user = geteuid();
 	struct so_place place;
 	int fd;
@@ -96,7 +99,8 @@ static int open_only_module(struct syncobj_backend *backend)
 	int fd = open_module(backend, SO_SERVER_VARIABLE " is off");
 
 	if (fd == -ENODEV)
-		backend->why = so_module_is_loaded() ? HIDDEN : SO_SERVER_VARIABLE " is off, and " UNLOADED;
+		backend->why = so_module_is_loaded() ? HIDDEN :
+						       SO_SERVER_VARIABLE " is off, and " UNLOADED;
 	return fd;
 }
 

@@ -61,9 +61,9 @@ int so_event_wait(struct syncobj *ev, struct syncobj_timeout timeout)
 	if (ev->event) {
 		ret = spin_for_event(ev, &timeout);
 		/* Only the kernel knows whether an adopter is alive, and a server must clear a poll. */
-		if (ret >= 0 ||
-		    (so_is_try(&timeout) && !(READ_ONCE(*ev->event) & ~(__u64)SYNCOBJ_WORD_ROUTED) &&
- !READ_ONCE(*ev->polled)))
+		if (ret >= 0 || (so_is_try(&timeout) &&
+				 !(READ_ONCE(*ev->event) & ~(__u64)SYNCOBJ_WORD_ROUTED) &&
+				 !READ_ONCE(*ev->polled)))
 			return so_status(ret);
 	}
 	return so_status(so_acquire(ev, SYNCOBJ_TAKE, 1, timeout));

@@ -101,10 +101,16 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 	obj->for_thread.rwlock = obj->rwlock;
 }
 
-/* Only messages in place need the pages of a handle that has no fast path. */
-static void map_and_init(struct syncobj *obj, int fd, const struct syncobj_info *info)
+/* A server's name is a random number. */
+static __u64 key_of(__u64 backend, const struct syncobj_info *info)
 {
-	__u64 backend = so_backend_of(fd);
+	return backend ^ info->id;
+}
+
+/* Only messages in place need the pages of a handle that has no fast path. */
+static void map_and_init(struct syncobj *obj, __u64 backend, int fd,
+			 const struct syncobj_info *info)
+{
 	bool primary = info->map_size && so_get_primary(backend);
 	void *map = NULL;
 
@@ -113,6 +119,7 @@ static void map_and_init(struct syncobj *obj, int fd, const struct syncobj_info 
 	so_handle_init(obj, fd, info, primary ? map : NULL);
 	obj->map = map;
 	obj->backend = backend;
+	obj->key = key_of(backend, info);
 	obj->primary = primary;
 }
 
@@ -129,6 +136,7 @@ static int attach(struct syncobj *obj, int fd)
 {
 	struct syncobj_version version;
 	struct so_audit *audit = NULL;
+	__u64 backend = so_backend_of(fd);
 	struct syncobj_info info;
 	long err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info) ?:
 			   so_ioctl(fd, SYNCOBJ_IOC_VERSION, (uintptr_t)&version);
@@ -136,7 +144,7 @@ static int attach(struct syncobj *obj, int fd)
 	if (err)
 		return err == -ENOTTY ? -EBADF : (int)err;
 	if (info.flags & SYNCOBJ_ROLLBACK) {
-		err = so_audit_get(&audit, so_backend_of(fd), &info);
+		err = so_audit_get(&audit, key_of(backend, &info), &info);
 		if (err)
 			return (int)err;
 		if (!audit)
@@ -147,7 +155,7 @@ static int attach(struct syncobj *obj, int fd)
 
 		info.map_size = size < 0 ? 0 : size;
 	}
-	map_and_init(obj, fd, &info);
+	map_and_init(obj, backend, fd, &info);
 	obj->audit = audit;
 	obj->features = version.features;
 	return 0;
@@ -318,6 +326,11 @@ int syncobj_fd(const struct syncobj *obj)
 	if (obj && obj->backend && !READ_ONCE(*obj->polled))
 		so_expect_poll(obj);
 	return syncobj_fd_to_pass(obj);
+}
+
+uint64_t syncobj_key(const struct syncobj *obj)
+{
+	return obj ? obj->key : 0;
 }
 
 int syncobj_created(const struct syncobj *obj)

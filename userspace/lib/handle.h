@@ -131,6 +131,7 @@ struct syncobj {
 	__u32 flags;
 	__u32 shape_count;
 	__u64 backend;
+	__u64 key;
 	__u64 features; /* of the backend */
 	bool *polled;
 	__u64 *writer;

@@ -50,7 +50,8 @@ int syncobj_holder_open(struct syncobj_holder **holder, unsigned int flags)
 	if (!holder)
 		return -EINVAL;
 	*holder = holder_alloc();
-	ret = *holder ? (int)so_any_ioctl(&(*holder)->backend, SYNCOBJ_IOC_HOLDER_OPEN, &args) : -ENOMEM;
+	ret = *holder ? (int)so_any_ioctl(&(*holder)->backend, SYNCOBJ_IOC_HOLDER_OPEN, &args) :
+			-ENOMEM;
 	if (ret < 0) {
 		free(*holder);
 		*holder = NULL;
@@ -132,7 +133,8 @@ static int add_twin(struct syncobj_holder *last, const struct syncobj *obj)
 {
 	struct syncobj_holder *twin = holder_alloc();
 	struct syncobj_holder_args args = {};
-	int err = twin ? (int)so_ioctl(obj->fd, SYNCOBJ_IOC_HOLDER_OPEN, (uintptr_t)&args) : -ENOMEM;
+	int err = twin ? (int)so_ioctl(obj->fd, SYNCOBJ_IOC_HOLDER_OPEN, (uintptr_t)&args) :
+			 -ENOMEM;
 
 	if (err) {
 		free(twin);

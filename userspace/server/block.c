@@ -22,7 +22,8 @@
 static bool keeps_its_place(struct so_waiter *waiter)
 {
 	return waiter->wait->must_not_fail &&
-	       (waiter->wait->dormant || (waiter->obj->kind->handoff_lines & BIT(waiter->req.line)));
+	       (waiter->wait->dormant ||
+		(waiter->obj->kind->handoff_lines & BIT(waiter->req.line)));
 }
 
 static bool is_away(struct client *client)

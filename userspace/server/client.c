@@ -52,14 +52,9 @@ static void call_free(struct call *call)
 
 static void describe_caller(struct task_struct *task, const struct so_message *request)
 {
-	struct task_struct *leader = task->tgid->leader;
-
 	task->away = false;
 	task->normal_prio = request->priority ? MAX_RT_PRIO - 1 - min(request->priority, 99U) :
 						MAX_RT_PRIO;
-	strscpy(task->comm, request->comm, sizeof(task->comm));
-	if (leader && (task->pid == leader->pid || !*leader->comm))
-		get_task_comm(leader->comm, task);
 }
 
 /* A question that went unanswered looks like bad input to the module, which has changed nothing. */

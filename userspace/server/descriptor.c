@@ -225,7 +225,8 @@ static bool give_label(struct descriptor *descriptor, int clients_end)
 	struct file *file = descriptor->file;
 	const char *name = so_is_object_file(file) ? so_file_object(file)->name : "";
 
-	descriptor->label = (struct so_label){ server_id, random_id(), *name ? name_hash(name) : 0 };
+	descriptor->label = (struct so_label){ server_id, random_id(),
+					       *name ? name_hash(name) : 0 };
 	descriptor->has_path = *name && paths_work &&
 			       bind_label(clients_end, &descriptor->label, false);
 	return descriptor->has_path || bind_label(clients_end, &descriptor->label, true);

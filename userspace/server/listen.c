@@ -74,7 +74,8 @@ static void greet(int sock)
 
 static void accept_some(struct source *source, u32 events)
 {
-	for (int i = 0, sock; i < MAX_ACCEPTS && (sock = accept(source->fd, NULL, NULL)) >= 0; i++) {
+	for (int i = 0, sock; i < MAX_ACCEPTS && (sock = accept(source->fd, NULL, NULL)) >= 0;
+	     i++) {
 		greet(sock);
 		close(sock);
 	}
@@ -178,7 +179,8 @@ int listen_at(const struct so_place *place, bool wait_for_turn)
 /* For a server that has no terminal: where an assertion or a sanitizer reports. */
 void listen_open_log(void)
 {
-	int log = has_directory ? open(LOG_NAME, O_WRONLY | O_CREAT | O_APPEND | O_NOFOLLOW, 0600) : -1;
+	int log = has_directory ? open(LOG_NAME, O_WRONLY | O_CREAT | O_APPEND | O_NOFOLLOW, 0600) :
+				  -1;
 
 	if (log < 0)
 		return;
@@ -191,7 +193,8 @@ int listen_begin(void)
 	names_init(own_place, has_directory);
 	descriptors_init(notes_read, has_directory);
 	return (by_path.fd < 0 ? 0 : events_watch(&by_path)) ?:
-		       by_abstract.fd < 0 ? 0 : events_watch(&by_abstract);
+		       by_abstract.fd < 0		     ? 0 :
+							       events_watch(&by_abstract);
 }
 
 /* Whoever has connected and has not been greeted finds the socket closed, and starts another. */

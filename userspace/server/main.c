@@ -97,7 +97,8 @@ static void forget_starter(void)
 	cpu_set_t cpus;
 	sigset_t none;
 
-	if (setresgid(getegid(), getegid(), getegid()) || setresuid(geteuid(), geteuid(), geteuid()))
+	if (setresgid(getegid(), getegid(), getegid()) ||
+	    setresuid(geteuid(), geteuid(), geteuid()))
 		_exit(errno);
 	setsid();
 	close_everything();

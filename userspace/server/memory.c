@@ -158,7 +158,8 @@ static bool store(u64 to, const void *from, u64 size)
 	if (size && !find(to, size, SO_WRITABLE))
 		return false;
 	for (u64 done = 0; done < size; done += SO_CHUNK_SIZE) {
-		if (!add_store(this_call(), to + done, from + done, min(size - done, SO_CHUNK_SIZE)))
+		if (!add_store(this_call(), to + done, from + done,
+			       min(size - done, SO_CHUNK_SIZE)))
 			return false;
 	}
 	return true;

@@ -243,7 +243,8 @@ void process_join(const struct so_note *note, int handshake)
 {
 	struct process *process = process_find(note->key);
 	int fd = memfd_sealed("syncobj-mailbox", SO_MAILBOX_SIZE);
-	struct so_mailbox *box = mmap(NULL, sizeof(*box), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	struct so_mailbox *box = mmap(NULL, sizeof(*box), PROT_READ | PROT_WRITE, MAP_SHARED, fd,
+				      0);
 
 	if (box != MAP_FAILED && !process)
 		process = process_new(note, handshake, box, &fd);

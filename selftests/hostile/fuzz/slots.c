@@ -44,8 +44,10 @@ static void map(int slot)
 		info.map_size = bytes < 0 ? 0 : bytes;
 	}
 	size = info.map_size < WINDOW ? info.map_size ?: PAGE : WINDOW;
-	pages = one_in(16) ? mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE, slot_fd(slot), 0) :
- bare_mmap(slot_fd(slot), size, PROT_READ | PROT_WRITE, one_in(16) ? PAGE : 0);
+	pages = one_in(16) ?
+			mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE, slot_fd(slot), 0) :
+			bare_mmap(slot_fd(slot), size, PROT_READ | PROT_WRITE,
+				  one_in(16) ? PAGE : 0);
 	if (pages != MAP_FAILED)
 		CHECK(mremap(pages, size, size, MREMAP_MAYMOVE | MREMAP_FIXED,
 			     windows + slot * WINDOW) != MAP_FAILED);
@@ -219,7 +221,8 @@ void slot_scribble(int slot)
 
 void slot_scribble_log(int slot)
 {
-	struct syncobj_saved *log = bare_mmap(slot_fd(slot), PAGE, PROT_READ | PROT_WRITE, SYNCOBJ_LOG_OFFSET);
+	struct syncobj_saved *log = bare_mmap(slot_fd(slot), PAGE, PROT_READ | PROT_WRITE,
+					      SYNCOBJ_LOG_OFFSET);
 
 	if (log == MAP_FAILED)
 		return;

@@ -263,6 +263,7 @@ def test_bad_options_say_what_is_wrong(name):
     pytest.raises(OSError, syncobj.Lock, name=lock.name, size=1, rollback=True).match("rollback")
 
 
+@pytest.mark.skipif(syncobj.status().backend == "server", reason="other users")
 def test_other_user_needs_the_mode(name):
     private, shared = syncobj.Lock(name=name), syncobj.Lock(name=f"{name}.all", mode=0o666)
 

@@ -75,8 +75,8 @@ static void explain_quota(const char *name, int err)
 	bool objects = err == -ENOSPC;
 
 	syncobj_get_usage(&usage);
-	say("%s: past your limit of %llu %s, with %llu in use; remove objects, or raise %s%s",
-	    name, objects ? usage.max_objects : usage.max_bytes, objects ? "objects" : "bytes",
+	say("%s: past your limit of %llu %s, with %llu in use; remove objects, or raise %s%s", name,
+	    objects ? usage.max_objects : usage.max_bytes, objects ? "objects" : "bytes",
 	    objects ? usage.objects : usage.bytes, uses_server() ? "syncobjd's " : PARAMETERS "/",
 	    objects ? "max_objects" : "max_bytes");
 }

@@ -7,7 +7,6 @@
  * and the thread collects it if the handler returns.
  */
 #include <sched.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -66,7 +65,9 @@ static void close_socket(struct call *call)
 
 static int send_note(struct call *call, __u32 type, int fd)
 {
-	struct so_note note = { .type = type, .key = call->channel->ticket, .serial = call->serial };
+	struct so_note note = { .type = type,
+				.key = call->channel->ticket,
+				.serial = call->serial };
 	int pair[2], err;
 
 	if (type != SO_NOTE_SOCKETS)
@@ -117,13 +118,12 @@ static int exchange(struct call *call)
 	return err;
 }
 
-static void describe_caller(struct so_message *message)
+static __u32 own_priority(void)
 {
 	struct sched_param param = {};
 
 	sched_getparam(0, &param);
-	message->priority = param.sched_priority;
-	prctl(PR_GET_NAME, message->comm);
+	return param.sched_priority;
 }
 
 /* If any of this fails, the server asks again, and the error comes out there. */
@@ -145,7 +145,7 @@ static long attempt(struct call *call, const struct so_message *request)
 
 	if (err)
 		return err;
-	describe_caller(message);
+	message->priority = own_priority();
 	send_ahead(call, request);
 	while (!(err = exchange(call))) {
 		so_apply_stores(call->channel);
@@ -194,7 +194,9 @@ long so_server_ioctl(__u64 server, int fd, unsigned long cmd, uintptr_t arg)
 /* Return: a memfd that starts with what mmap() of the module's file would give; or an error. */
 int so_server_pages(__u64 server, int fd, __u64 offset, size_t length)
 {
-	const struct so_message request = { .op = SO_OP_MAP, .fd = fd, .arg = offset, .size = length };
+	const struct so_message request = {
+		.op = SO_OP_MAP, .fd = fd, .arg = offset, .size = length
+	};
 	int sock = (int)make_call(server, &request), fds[SO_MAX_PASSED];
 	char byte;
 

@@ -116,7 +116,8 @@ static void add_to_own_list(struct so_channel *channel)
 	if (!so_self.robust) {
 		so_self.robust = &channel->robust;
 		channel->robust = (struct robust_list_head){ { &channel->robust.list },
-							     -(long)sizeof(*entry), NULL };
+							     -(long)sizeof(*entry),
+							     NULL };
 		syscall(SYS_set_robust_list, so_self.robust, sizeof(*so_self.robust));
 	}
 	entry->next = so_self.robust->list.next;

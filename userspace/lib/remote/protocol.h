@@ -40,7 +40,7 @@ enum so_note_type {
 	SO_NOTE_JOIN = 0x736f0001, /* with a socket, which gets a struct so_welcome */
 	SO_NOTE_SHOW,
 	SO_NOTE_SOCKETS, /* with the two ends of a new pair, the client's first */
-	SO_NOTE_DRAIN, /* with the descriptor itself, whose bytes only its holder can remove */
+	SO_NOTE_DRAIN,	 /* with the descriptor itself, whose bytes only its holder can remove */
 };
 
 /**
@@ -109,7 +109,6 @@ struct so_message {
 	__s64 result __attribute__((aligned(8)));
 	__u32 priority;
 	__u32 length;
-	char comm[16];
 };
 
 #define SO_BYTES_FOLLOW 0x1 /* @size of them, padded to a multiple of 8 */
@@ -155,7 +154,7 @@ struct so_mailbox {
 	__u32 interrupted;
 	__u32 retired;
 	struct so_message message;
-	__u32 reserved[42];
+	__u32 reserved[46];
 	char records[SO_RECORDS_SIZE];
 };
 

@@ -150,7 +150,8 @@ bool so_add_arguments(struct so_channel *channel, __u32 cmd, __u64 arg)
 	for (int wrappers = 0; wrappers <= MAX_WRAPPERS; wrappers++) {
 		__u32 flags = (_IOC_DIR(cmd) & _IOC_WRITE ? SO_BYTES_FOLLOW : 0) |
 			      (_IOC_DIR(cmd) & _IOC_READ ? SO_WRITABLE : 0);
-		const void *args = flags ? so_add_memory(channel, arg, _IOC_SIZE(cmd), flags) : NULL;
+		const void *args = flags ? so_add_memory(channel, arg, _IOC_SIZE(cmd), flags) :
+					   NULL;
 		const struct syncobj_for_holder_args *for_holder = args;
 		const struct syncobj_by_address_args *by_address = args;
 

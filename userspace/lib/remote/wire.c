@@ -130,7 +130,8 @@ int so_bell_wait(__u32 *word, __u32 armed, const struct timespec *deadline, cloc
 {
 	int op = FUTEX_WAIT_BITSET | (clock == CLOCK_REALTIME ? FUTEX_CLOCK_REALTIME : 0);
 
-	return so_result(syscall(SYS_futex, word, op, armed, deadline, NULL, FUTEX_BITSET_MATCH_ANY));
+	return so_result(
+		syscall(SYS_futex, word, op, armed, deadline, NULL, FUTEX_BITSET_MATCH_ANY));
 }
 
 void so_bell_ring(__u32 *word)

@@ -64,7 +64,7 @@ enum owner {
 
 /**
  * struct object - what this process holds of one object, through whichever handles
- * @id: the kernel's, which is never used again; first, as the key of the table
+ * @id: from syncobj_key(), and never used again; first, as the key of the table
  * @ports: that refer to it
  * @handles: how many of those still have their handle
  * @held: each list has the newest first

@@ -26,7 +26,7 @@ static PyObject *opened(struct handle *handle, int err)
 {
 	err = err ?: syncobj_get_info(handle->obj, &handle->info);
 	if (!err)
-		handle->port = port_open(handle->obj, handle->info.id);
+		handle->port = port_open(handle->obj, syncobj_key(handle->obj));
 	if (handle->port)
 		return &handle->base;
 	syncobj_close(handle->obj);
@@ -78,8 +78,8 @@ static PyObject *handle_info(struct handle *handle, PyObject *Py_UNUSED(args))
 {
 	const struct syncobj_info *info = &handle->info;
 
-	return Py_BuildValue("KyIII", (unsigned long long)info->id, info->name, info->flags,
-			     info->count, info->msg_size);
+	return Py_BuildValue("KyIII", (unsigned long long)syncobj_key(handle->obj), info->name,
+			     info->flags, info->count, info->msg_size);
 }
 
 static PyObject *handle_state(struct handle *handle, PyObject *Py_UNUSED(args))

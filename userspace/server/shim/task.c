@@ -17,6 +17,7 @@ static struct task_flags running, exited = { PF_EXITING };
 static u32 no_signal, no_bell;
 static kuid_t own_uid;
 static kgid_t own_gid;
+static bool has_own_proc;
 
 const struct miscdevice *misc_device;
 struct module_param *module_params;
@@ -64,8 +65,18 @@ void task_init(struct task_struct *task, struct pid *tgid)
 	};
 }
 
+/* The server's /proc may be that of another PID namespace, and then it learns no names. */
+static bool proc_is_own(void)
+{
+	char self[16] = {};
+
+	return readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
+	       strtol(self, NULL, 10) == getpid();
+}
+
 void tasks_init(void)
 {
+	has_own_proc = proc_is_own();
 	own_uid = geteuid();
 	own_gid = getegid();
 	task_init(&init_task, &init_pid);
@@ -111,4 +122,20 @@ pid_t task_tgid_vnr(struct task_struct *task)
 pid_t task_pid_vnr(struct task_struct *task)
 {
 	return task->tgid->ns == current->tgid->ns ? task->pid : task_tgid_vnr(task);
+}
+
+void get_task_comm(char to[TASK_COMM_LEN], struct task_struct *task)
+{
+	pid_t pid = task->tgid->server_nr;
+	char path[64];
+	int fd;
+
+	snprintf(path, sizeof(path), "/proc/%d/task/%d/comm", pid,
+		 task->tgid->ns ? pid : task->pid);
+	fd = has_own_proc ? open(path, O_RDONLY) : -1;
+	if (fd < 0)
+		return;
+	/* The name ends in a newline. */
+	to[max(read(fd, to, TASK_COMM_LEN), 1) - 1] = '\0';
+	close(fd);
 }

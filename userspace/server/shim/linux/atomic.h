@@ -18,13 +18,15 @@ struct task_flags {
 
 static inline u32 read_task_flags(const void *flags)
 {
-	struct task_flags *at = __atomic_load_n((struct task_flags *const *)flags, __ATOMIC_RELAXED);
+	struct task_flags *at = __atomic_load_n((struct task_flags *const *)flags,
+						__ATOMIC_RELAXED);
 
 	return __atomic_load_n(&at->word, __ATOMIC_ACQUIRE);
 }
 
-#define READ_ONCE(x)                                                  \
-	_Generic((x), struct task_flags * : read_task_flags(&(x)), default \
+#define READ_ONCE(x)                              \
+	_Generic((x), struct task_flags *         \
+		 : read_task_flags(&(x)), default \
 		 : __atomic_load_n((volatile typeof(x) *)&(x), __ATOMIC_RELAXED))
 #define WRITE_ONCE(x, value) __atomic_store_n((volatile typeof(x) *)&(x), value, __ATOMIC_RELAXED)
 
@@ -52,7 +54,10 @@ typedef struct {
 	s64 counter;
 } atomic64_t;
 
-#define ATOMIC_INIT(value)		 { value }
+#define ATOMIC_INIT(value) \
+	{                  \
+		value      \
+	}
 #define atomic_read(atomic)		 READ_ONCE((atomic)->counter)
 #define atomic_cmpxchg(atomic, old, new) cmpxchg(&(atomic)->counter, old, new)
 #define atomic_inc_return(atomic)	 __sync_add_and_fetch(&(atomic)->counter, 1)

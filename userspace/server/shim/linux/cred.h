@@ -19,7 +19,7 @@ struct ns_common {
 	const struct {
 		void (*get)(struct task_struct *task);
 		void (*put)(struct ns_common *ns);
-	} *ops;
+	} * ops;
 	unsigned int inum;
 	refcount_t count;
 };

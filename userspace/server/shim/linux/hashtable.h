@@ -13,7 +13,7 @@ struct hlist_node {
 
 /* Fibonacci hashing. */
 #define hash_chain(table, key) \
-	(table)[((u64)(key) * 0x9e3779b97f4a7c15ULL) >> (64 - __builtin_ctz(ARRAY_SIZE(table)))]
+	(table)[((u64)(key)*0x9e3779b97f4a7c15ULL) >> (64 - __builtin_ctz(ARRAY_SIZE(table)))]
 
 static inline void hash_push(struct hlist_node **chain, struct hlist_node *node)
 {

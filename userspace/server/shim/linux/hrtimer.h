@@ -7,7 +7,8 @@
 
 #define SO_HAVE_HRTIMER_SETUP
 
-struct hrtimer {};
+struct hrtimer {
+};
 
 #define hrtimer_cancel(timer) ((void)(timer))
 

@@ -46,7 +46,7 @@ typedef unsigned long pgoff_t;
 #define __releases(lock)
 #define __acquire(lock) ((void)0)
 #define __release(lock) ((void)0)
-#define __must_check __attribute__((__warn_unused_result__))
+#define __must_check	__attribute__((__warn_unused_result__))
 #define fallthrough	__attribute__((__fallthrough__))
 
 #define likely(x)    __builtin_expect(!!(x), 1)
@@ -55,39 +55,39 @@ typedef unsigned long pgoff_t;
 #define pr_err(...)  fprintf(stderr, __VA_ARGS__)
 
 #define ARRAY_SIZE(array)		(sizeof(array) / sizeof(*(array)))
-#define container_of(ptr, type, member) ((type *)((char *)(ptr) - offsetof(type, member)))
+#define container_of(ptr, type, member) ((type *)((char *)(ptr)-offsetof(type, member)))
 #define flex_array_size(ptr, member, n) ((size_t)(n) * sizeof(*(ptr)->member))
 #define struct_size(ptr, member, n)	(sizeof(*(ptr)) + flex_array_size(ptr, member, n))
 
-#define __ffs64(bits) ((unsigned int)__builtin_ctzll(bits))
-#define BIT(n)		   (1UL << (n))
-#define BIT_ULL(n)	   (1ULL << (n))
-#define GENMASK(high, low) (BIT((high) + 1) - BIT(low))
+#define __ffs64(bits)	       ((unsigned int)__builtin_ctzll(bits))
+#define BIT(n)		       (1UL << (n))
+#define BIT_ULL(n)	       (1ULL << (n))
+#define GENMASK(high, low)     (BIT((high) + 1) - BIT(low))
 #define GENMASK_ULL(high, low) ((~0ULL >> (63 - (high))) & (~0ULL << (low)))
 
-#define DIV_ROUND_UP(n, unit)		(((n) + (unit) - 1) / (unit))
-#define round_up(n, unit)		((((n) - 1) | ((typeof(n))(unit) - 1)) + 1)
+#define DIV_ROUND_UP(n, unit)		(((n) + (unit)-1) / (unit))
+#define round_up(n, unit)		((((n)-1) | ((typeof(n))(unit)-1)) + 1)
 #define check_add_overflow(a, b, sum)	__builtin_add_overflow(a, b, sum)
 #define array_index_nospec(index, size) (index)
 
-#define pick(a, op, b)                       \
-	({                                   \
-		__auto_type left_ = (a);     \
-		__auto_type right_ = (b);    \
+#define pick(a, op, b)                            \
+	({                                        \
+		__auto_type left_ = (a);          \
+		__auto_type right_ = (b);         \
 		left_ op right_ ? left_ : right_; \
 	})
-#define min(a, b)	  pick(a, <, b)
-#define max(a, b)	  pick(a, >, b)
-#define min3(a, b, c)	  min(min(a, b), c)
-#define min_t(type, a, b) min((type)(a), (type)(b))
-#define max_t(type, a, b) max((type)(a), (type)(b))
+#define min(a, b)		    pick(a, <, b)
+#define max(a, b)		    pick(a, >, b)
+#define min3(a, b, c)		    min(min(a, b), c)
+#define min_t(type, a, b)	    min((type)(a), (type)(b))
+#define max_t(type, a, b)	    max((type)(a), (type)(b))
 #define clamp_t(type, x, low, high) min_t(type, max_t(type, x, low), high)
 
-#define swap(a, b)                     \
-	({                             \
+#define swap(a, b)                      \
+	({                              \
 		typeof(a) spare_ = (a); \
-		(a) = (b);             \
-		(b) = spare_;          \
+		(a) = (b);              \
+		(b) = spare_;           \
 	})
 
 /* A pointer into the last page stands for an error. */

@@ -26,13 +26,13 @@ struct module_param {
 
 extern struct module_param *module_params;
 
-#define module_param_named(name, variable, type, mode)                    \
-	static void __attribute__((constructor)) add_param_##name(void)   \
-	{                                                                 \
+#define module_param_named(name, variable, type, mode)                     \
+	static void __attribute__((constructor)) add_param_##name(void)    \
+	{                                                                  \
 		static struct module_param param = { #name, &(variable) }; \
-		param.next = module_params;                               \
-		module_params = &param;                                   \
-	}                                                                 \
+		param.next = module_params;                                \
+		module_params = &param;                                    \
+	}                                                                  \
 	_Static_assert(true, #name)
 
 #endif /* SHIM_LINUX_MODULE_H */

@@ -29,7 +29,7 @@ struct rb_node *rb_first(const struct rb_root *root);
 struct rb_node *rb_neighbour(const struct rb_node *node, bool after);
 struct rb_node *rb_take_any(struct rb_root *root);
 
-#define rb_find rb_find_first
+#define rb_find	      rb_find_first
 #define rb_next(node) rb_neighbour(node, true)
 #define rb_prev(node) rb_neighbour(node, false)
 

@@ -50,7 +50,6 @@ struct pid {
  * @ptrace: 0
  * @pid: its id, in its own namespace
  * @normal_prio: as of its last call
- * @comm: likewise
  * @clock_offset: how far its monotonic clock is ahead of the server's
  * @flags: see struct task_flags
  * @bell: where the server's thread sleeps
@@ -68,7 +67,6 @@ struct task_struct {
 	unsigned int ptrace;
 	pid_t pid;
 	int normal_prio;
-	char comm[TASK_COMM_LEN];
 	ktime_t clock_offset;
 	struct task_flags *flags;
 	u32 *bell;
@@ -86,6 +84,7 @@ void task_mark_exited(struct task_struct *task);
 void task_forget_mailbox(struct task_struct *task);
 void put_task_struct(struct task_struct *task);
 void put_pid(struct pid *pid);
+void get_task_comm(char to[TASK_COMM_LEN], struct task_struct *task);
 pid_t task_tgid_vnr(struct task_struct *task);
 pid_t task_pid_vnr(struct task_struct *task);
 
@@ -109,7 +108,6 @@ bool forbid_resched(bool forbidden);
 #define task_tgid(task)		((task)->tgid)
 #define pid_task(pid, type)	((pid)->leader)
 #define same_thread_group(a, b) ((a)->tgid == (b)->tgid)
-#define get_task_comm(to, task) strscpy(to, (task)->comm, TASK_COMM_LEN)
 
 static inline struct task_struct *get_task_struct(struct task_struct *task)
 {

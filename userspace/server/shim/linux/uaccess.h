@@ -12,9 +12,9 @@ void *memdup_user(const void __user *from, size_t size);
 
 #define u64_to_user_ptr(addr) ((void __user *)(uintptr_t)(addr))
 #define get_user(x, ptr)      (copy_from_user(&(x), ptr, sizeof(*(ptr))) ? -EFAULT : 0)
-#define put_user(x, ptr)                                                   \
-	({                                                                 \
-		typeof(*(ptr)) value_ = (x);                               \
+#define put_user(x, ptr)                                                  \
+	({                                                                \
+		typeof(*(ptr)) value_ = (x);                              \
 		copy_to_user(ptr, &value_, sizeof(value_)) ? -EFAULT : 0; \
 	})
 

@@ -4,6 +4,6 @@
 #define SHIM_LINUX_VERSION_H
 
 #define KERNEL_VERSION(major, minor, patch) ((major) << 16 | (minor) << 8 | (patch))
-#define LINUX_VERSION_CODE KERNEL_VERSION(6, 1, 0)
+#define LINUX_VERSION_CODE		    KERNEL_VERSION(6, 1, 0)
 
 #endif /* SHIM_LINUX_VERSION_H */

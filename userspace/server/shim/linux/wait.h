@@ -24,15 +24,15 @@ typedef struct list_head wait_queue_head_t;
 void wake_up_poll(wait_queue_head_t *queue, unsigned long events);
 
 /* Give 0 once @condition holds, or -ERESTARTSYS once @gives_up does. */
-#define wait_event_unless(queue, condition, gives_up)                                  \
-	({                                                                             \
-		DECLARE_WAITQUEUE(entry_, current);                                    \
-		bool met_;                                                             \
-		add_wait_queue(&(queue), &entry_);                                     \
+#define wait_event_unless(queue, condition, gives_up)                                \
+	({                                                                           \
+		DECLARE_WAITQUEUE(entry_, current);                                  \
+		bool met_;                                                           \
+		add_wait_queue(&(queue), &entry_);                                   \
 		while (prepare_to_sleep(), met_ = (condition), !met_ && !(gives_up)) \
-			schedule_until(KTIME_MAX, CLOCK_MONOTONIC);                    \
-		remove_wait_queue(&(queue), &entry_);                                  \
-		met_ ? 0 : -ERESTARTSYS;                                               \
+			schedule_until(KTIME_MAX, CLOCK_MONOTONIC);                  \
+		remove_wait_queue(&(queue), &entry_);                                \
+		met_ ? 0 : -ERESTARTSYS;                                             \
 	})
 #define wait_event_interruptible(queue, condition) \
 	wait_event_unless(queue, condition, signal_pending(current))

@@ -25,7 +25,7 @@ void wake_main_thread(void);
 
 #define alloc_workqueue(name, flags, max_active) workqueue_init()
 #define destroy_workqueue(queue)		 ((void)(queue))
-#define INIT_WORK(work, run) (INIT_LIST_HEAD(&(work)->node), (work)->func = (run))
+#define INIT_WORK(work, run)			 (INIT_LIST_HEAD(&(work)->node), (work)->func = (run))
 
 /* Delayed work is only for IPC namespaces other than the first. */
 #define DECLARE_DELAYED_WORK(name, run)	   struct work_struct name = { .func = (run) }
