@@ -113,7 +113,7 @@ ifdef AGAINST
 	@$(SCRIPTS)/packages build vm
 	@set -f; userspace/bench/compare '$(AGAINST)' $(ARGS)
 else
-	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj),,vm)
+	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj)$(filter native,$(ARGS)),,vm)
 	@$(SCRIPTS)/packages bench python || true
 	@set -f; userspace/bench/run $(ARGS)
 endif

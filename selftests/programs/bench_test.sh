@@ -63,13 +63,18 @@ skip_all() {
 }
 
 ktap_print_header
-[[ -x $bench && -e /dev/syncobj ]] || skip_all "needs the module and $bench"
+[[ -x $bench && -e ${SYNCOBJ_SERVER:-/dev/syncobj} ]] || skip_all "needs the module and $bench"
 json=$(mktemp)
 trap 'rm -f "$json"' EXIT
 
-ktap_set_plan 5
+if [[ ${SYNCOBJ_SERVER-} ]]; then
+	ktap_set_plan 1
+	check "every row on the server" every_row "$bench"
+	ktap_finished
+fi
+
+ktap_set_plan 4
 check "every row with the module" every_row "$bench"
-check "every row without it" every_row "$bench-native"
 check "every row of the meter" every_row "${bench%-bench}-meter"
 check "bad arguments are refused" refuses_bad_arguments
 if [[ -r /sys/kernel/tracing/events ]]; then

@@ -6,10 +6,10 @@
 # The programs call the library through a shared object, as they do glibc.
 
 BENCH_OBJ := $(BUILD)/obj/userspace/bench
-BENCH_COMMON := $(filter-out %/objects.o %/standin.o %/rows.o %/meter.o, \
+BENCH_COMMON := $(filter-out %/rows.o %/meter.o, \
 	$(call objects,userspace/bench/*))
 BENCH_LIBS = -ldl -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/syncobj-,bench bench-native meter)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/syncobj-,bench meter)
 
 BENCH_HAS_BOOST := $(call finds_header,$(CXX) -x c++,boost/version.hpp)
 ifeq ($(BENCH_HAS_BOOST),yes)
@@ -29,19 +29,10 @@ $(BUILD)/bench/libiceoryx-peer.so: $(addprefix userspace/bench/workloads/iceoryx
 		-liceoryx_posh -liceoryx_hoofs -liceoryx_platform
 
 $(BENCH_OBJ)/workloads/updates.o: $(call optional_header,libpmemobj.h)
-$(BENCH_OBJ)/harness/standin.o: DIR_CFLAGS := -fPIC -fvisibility=hidden
 
-$(BUILD)/bench/libstandin.so: $(LIB_OBJECTS) $(LIB_UNPLACED) $(BENCH_OBJ)/harness/standin.o
-	$(LINK) -shared -Wl,-soname,$(@F),-z,defs
-
-$(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows.o \
-		$(BENCH_OBJ)/harness/objects.o $(BUILD)/libsyncobj.so
+$(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows.o $(BUILD)/libsyncobj.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
 	$(if $(BENCH_HAS_BOOST),,@echo 'Left out the Boost peer, which needs g++ and libboost-dev.')
-
-$(BUILD)/bench/syncobj-bench-native: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows.o \
-		$(BUILD)/bench/libstandin.so
-	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
 
 # The meter asks for no symbol versions and binds lazily, so that it starts on the library
 # of any commit. It is linked against this copy, and runs on the real one.
@@ -49,9 +40,9 @@ $(BUILD)/bench/unversioned.so: $(LIB_OBJECTS) $(LIB_UNPLACED)
 	$(LINK) -shared -Wl,-soname,libsyncobj.so.1
 
 $(BUILD)/bench/syncobj-meter: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/meter.o \
-		$(BENCH_OBJ)/harness/objects.o $(BUILD)/bench/unversioned.so | $(BUILD)/libsyncobj.so
+		$(BUILD)/bench/unversioned.so | $(BUILD)/libsyncobj.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS) -Wl,-z,lazy,--enable-new-dtags
 
 .PHONY: bench-programs
-bench-programs: $(BENCH_PROGRAMS)
+bench-programs: $(BENCH_PROGRAMS) server
 userspace: bench-programs

@@ -142,7 +142,7 @@ struct side {
  * @hold_ns: work done inside the lock, and again outside it
  * @holder_mib: memory that a holder has in use when it is killed
  * @one_cpu: all its processes share one CPU
- * @fast_path: never sleeps, so it can run without the module
+ * @fast_path: never sleeps, so it costs the same on a server
  * @at_most: targets are upper bounds
  * @sides: ours first
  */

@@ -119,7 +119,7 @@ static bool has_wanted_side(const struct row *row)
 static size_t select_rows(struct result **results, char *const *patterns, int nr_patterns)
 {
 	const struct row *rows;
-	size_t total = all_rows(&rows), count = 0, kept = 0;
+	size_t total = all_rows(&rows), count = 0;
 
 	for (int i = 0; i < nr_patterns; i++) {
 		size_t row = 0;
@@ -134,13 +134,11 @@ static size_t select_rows(struct result **results, char *const *patterns, int nr
 	for (size_t i = 0; i < total; i++) {
 		if (!matches(rows[i].name, patterns, nr_patterns) || !has_wanted_side(&rows[i]))
 			continue;
-		count++;
-		if (objects_use_module() || rows[i].fast_path)
-			(*results)[kept++].row = &rows[i];
+		(*results)[count++].row = &rows[i];
 	}
 	if (!count)
 		die("none of those rows has a side that matches '%s'", only_side);
-	return kept;
+	return count;
 }
 
 void close_primitive(struct run *run)
@@ -313,11 +311,9 @@ int main(int argc, char **argv)
 		fclose(open_json("ae"));
 
 	catch_fatal_signals();
-	objects_join();
 	if (any_computes(results, count))
 		calibrate_work();
-	if (count)
-		run_rows(results, count);
+	run_rows(results, count);
 	if (json_path) {
 		FILE *file = open_json("we");
 

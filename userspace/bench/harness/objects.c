@@ -1,11 +1,18 @@
 // SPDX-License-Identifier: MIT
-/* Real objects. */
+#include <dlfcn.h>
+
 #include "objects.h"
 #include "util.h"
 
+/* The meter also runs on libraries that know of no server. */
 bool objects_use_module(void)
 {
-	return true;
+	typeof(syncobj_get_backend) *get_backend = dlsym(RTLD_DEFAULT, "syncobj_get_backend");
+	struct syncobj_backend backend = {};
+
+	if (get_backend)
+		get_backend(&backend);
+	return backend.kind != SYNCOBJ_BACKEND_SERVER;
 }
 
 int object_open(struct syncobj **obj, struct shape shape)
@@ -41,9 +48,4 @@ int object_data(struct syncobj *lock, void **data, uint32_t size)
 int object_holder(struct syncobj_holder **holder)
 {
 	return syncobj_holder_open(holder, 0);
-}
-
-/* The library registers a thread when it first holds something. */
-void objects_join(void)
-{
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Where objects come from: the module, in objects.c, or plain memory, in standin.c. */
+/* The objects that the workloads use: the module's, or a server's. */
 #ifndef BENCH_OBJECTS_H
 #define BENCH_OBJECTS_H
 
@@ -10,8 +10,6 @@ struct shape {
 	uint32_t kind, flags, count, msg_size;
 };
 
-#pragma GCC visibility push(default)
-
 bool objects_use_module(void);
 /* Of an anonymous object. Returns 0 or a negative errno. */
 int object_open(struct syncobj **obj, struct shape shape);
@@ -20,9 +18,5 @@ void object_close(struct syncobj *obj);
 int object_data(struct syncobj *lock, void **data, uint32_t size);
 /* A plain holder, which lasts as long as the process. Returns 0 or a negative errno. */
 int object_holder(struct syncobj_holder **holder);
-/* Each process calls this before it uses an object. */
-void objects_join(void);
-
-#pragma GCC visibility pop
 
 #endif /* BENCH_OBJECTS_H */

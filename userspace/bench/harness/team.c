@@ -79,7 +79,6 @@ static void be_worker(struct run *run, struct worker *self, const int gate[2])
 	uint64_t switches, cpu_ns, syscalls = 0;
 	char byte;
 
-	objects_join();
 	if (run->primitive->join)
 		run->primitive->join(run, self);
 	close(gate[1]);

@@ -240,10 +240,9 @@ def waits(results: Results) -> str:
     )
 
 
-def sleepers(results: Results) -> str:
+def sleepers(results: Results, *others: tuple[str, str]) -> str:
     rows = [(row, "death_ns") for row in results.under("death/")]
-    rows.append((results.rows["long-wait"], "cpu_ns"))
-    rows.append((results.rows["inversion"], "ns"))
+    rows += [(results.rows[name], figure) for name, figure in others]
     return table(
         ("Row", "What", f"syncobj, {results.execution}", "Peer", f"Peer, {results.execution}",
          "Ratio", "Target"),
@@ -431,17 +430,20 @@ def render(module: Results, native: Results, python: Results, counted: Results,
     tables = {
         "headlines": headlines(module, native),
         "setting": table(("Run", "Figures are", "CPUs", "Linux", "glibc", "Pairs"),
-                         (("with the module", *module.setting), ("fast paths", *native.setting),
+                         (("with the module", *module.setting), ("on the server", *native.setting),
                           ("Python", *python.setting), ("instructions", *counted.setting))),
         "targets": comparison(module, main),
         "crowded": comparison(module, crowded),
         "native": comparison(native, native.pick(*(n for n in native.rows
                                                    if "/" not in n and n != "undo"))),
+        "native deaths": sleepers(native),
+        "first open": time_cell(native.rows["open/first"].ours, "open_ns"),
+        "native scale": scale(native),
         "python": against_multiprocessing(python),
         "instructions": instructions(counted),
         "floors": floors(module, native),
         "waits": waits(module),
-        "sleepers": sleepers(module),
+        "sleepers": sleepers(module, ("long-wait", "cpu_ns"), ("inversion", "ns")),
         "rollbacks": rollbacks(module, native),
         "memory": memory(module),
         "scale": scale(module),

@@ -91,6 +91,22 @@ const struct primitive our_rally = {
 	.work = work_ours,
 };
 
+static int open_sleeping(struct run *run)
+{
+	int err = open_ours(run);
+
+	for (unsigned int i = 0; !err && i < run->row->processes; i++)
+		err = syncobj_set_waiting(run->objects[i], SYNCOBJ_BLOCK_AT_ONCE);
+	return err;
+}
+
+const struct primitive sleeping_rally = {
+	"syncobj",
+	{ .kind = SYNCOBJ_KIND_SEM },
+	.open = open_sleeping,
+	.work = work_ours,
+};
+
 const struct primitive our_isolated_rally = {
 	"syncobj",
 	{ .kind = SYNCOBJ_KIND_SEM, .flags = SYNCOBJ_ISOLATED },

@@ -112,10 +112,35 @@ static const struct row others[] = {
 	{ "memory", "memory for each object", measure_memory, .processes = 1,
 	  .sides = { { &weighed[0], 0 }, { &weighed[1], 0 }, { &weighed[2], 0 },
 		     { &weighed[3], 0 }, { &weighed[4], 0 }, { &weighed[5], 0 } } },
+};
+
+static const struct row scale[] = {
 	{ "scale/waiters", "many waiters", measure_many_waiters, .compared = COSTS, .processes = 1,
 	  .at_most = true, .sides = { { &tenth_load, 0 }, { &full_load, 2 } } },
 	{ "scale/objects", "many objects", measure_many_objects, .compared = COSTS, .processes = 1,
 	  .at_most = true, .sides = { { &tenth_load, 0 }, { &full_load, 2 } } },
+};
+
+/* On a server, these follow the rows that never leave the fast path. */
+static const struct row served[] = {
+	{ "contend", "monitor, contended", .processes = 2,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 0 } } },
+	{ "round-trip", "round trip on semaphores", .processes = 2,
+	  .sides = { { &our_rally, 0 }, { &posix_rally, 10 }, { &bare_rally, 0 } } },
+	{ "sleeping", "the same, with no spinning", .processes = 2,
+	  .sides = { { &sleeping_rally, 0 }, { &posix_rally, 0.3 } } },
+	{ "stream", "queue, 64 B", .processes = 2, .size = 64, .depth = 256,
+	  .sides = { { &our_queue, 0 }, { &posix_mqueue, 8 }, { &boost_queue, 3 },
+		     { &bare_ring, 0 } } },
+	{ "buffer-2", "bounded buffer on a monitor", .processes = 2, .size = 8, .depth = 16,
+	  .sides = { { &our_buffer, 0 }, { &pthread_buffer, 2 } } },
+	{ "buffer", "bounded buffer on a monitor", .processes = 4, .size = 8, .depth = 16,
+	  .sides = { { &our_buffer, 0 }, { &pthread_buffer, 1 } } },
+	{ "death/monitor", "SIGKILL of a monitor's owner", measure_death,
+	  .compared = FIGURE(DEATH_TIME), .processes = 2,
+	  .sides = { { &our_monitor, 0 }, { &robust_mutex, 0.3 } } },
+	{ "open/first", "the first open, which starts a server", measure_first_open,
+	  .compared = FIGURE(OPEN_TIME), .processes = 1, .sides = { { &weighed[0], 0 } } },
 };
 
 /* To be within twice the best is to be at least half as fast as each. */
@@ -179,18 +204,32 @@ static void add_sweep(unsigned int processes)
 	}
 }
 
-/* Targets are for the module. Without it a fast path is to be no slower, but to beat Boost. */
-static void cap_targets(void)
+/* On hardware a fast path is to be no slower than its peer, but to beat Boost. */
+static void add_fast_path(const struct row *model)
 {
-	for (struct row *row = table; row < table + table_size; row++) {
-		for (struct side *side = row->sides; side < row->sides + MAX_SIDES; side++) {
-			if (side->primitive != &boost_queue)
-				side->target = fmin(side->target, 1);
-		}
+	struct row *row = add(model, "");
+
+	for (struct side *side = row->sides; side < row->sides + MAX_SIDES; side++) {
+		if (side->primitive != &boost_queue)
+			side->target = fmin(side->target, 1);
 	}
 }
 
-size_t all_rows(const struct row **rows)
+static void add_server_rows(void)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(uncontended); i++)
+		add_fast_path(&uncontended[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(contended); i++) {
+		if (contended[i].fast_path)
+			add_fast_path(&contended[i]);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(served); i++)
+		add(&served[i], "");
+	for (size_t i = 0; i < ARRAY_SIZE(scale); i++)
+		add(&scale[i], "");
+}
+
+static void add_module_rows(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(uncontended); i++)
 		add(&uncontended[i], "");
@@ -204,8 +243,16 @@ size_t all_rows(const struct row **rows)
 	add_sweep(8);
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
 		add(&others[i], "");
-	if (!objects_use_module())
-		cap_targets();
+	for (size_t i = 0; i < ARRAY_SIZE(scale); i++)
+		add(&scale[i], "");
+}
+
+size_t all_rows(const struct row **rows)
+{
+	if (objects_use_module())
+		add_module_rows();
+	else
+		add_server_rows();
 	*rows = table;
 	return table_size;
 }

@@ -6,7 +6,9 @@
  * die, and its successor reports how long that took to reach it.
  */
 #include <fcntl.h>
+#include <ftw.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -35,7 +37,8 @@ static int expected_result;
 
 static int allow_files(struct run *run)
 {
-	return raise_limit(RLIMIT_NOFILE, run->settings.objects + SPARE_FILES);
+	return raise_limit(RLIMIT_NOFILE,
+ (objects_use_module() ? run->settings.objects : 0) + SPARE_FILES);
 }
 
 /* The count divides the load. */
@@ -47,14 +50,16 @@ static void make_name(char *name, const char *purpose, unsigned int number)
 	snprintf(name, NAME_BYTES, "syncobj-bench.%d.%s.%u", getpid(), purpose, number);
 }
 
-/* By ioctl, since one process may not have that many mappings. */
+/*
+ * By ioctl, since one process may not have that many mappings. A server may not have that many
+ * descriptors either, so there the objects are persistent and closed.
+ */
 static void add_objects(unsigned int count)
 {
-	int device = open(SYNCOBJ_DEVICE, O_RDWR);
+	int device = objects_use_module() ? open(SYNCOBJ_DEVICE, O_RDWR) : SYNCOBJ_THE_DEVICE;
 	struct syncobj_usage usage;
 	char name[NAME_BYTES];
 
-	MUST(errno_of(device));
 	for (unsigned int i = 0; i < count; i++) {
 		struct syncobj_open_args args = {
 			.name = (uintptr_t)name,
@@ -64,7 +69,12 @@ static void add_objects(unsigned int count)
 		};
 
 		make_name(name, "load", i);
-		MUST(errno_of(ioctl(device, SYNCOBJ_IOC_OPEN, &args)));
+		if (device != SYNCOBJ_THE_DEVICE) {
+			MUST(errno_of(ioctl(device, SYNCOBJ_IOC_OPEN, &args)));
+			continue;
+		}
+		args.flags |= SYNCOBJ_PERSIST;
+		close((int)MUST(syncobj_ioctl(device, SYNCOBJ_IOC_OPEN, (uintptr_t)&args)));
 	}
 	MUST(syncobj_get_usage(&usage));
 	VERIFY(usage.objects >= count);
@@ -162,6 +172,34 @@ static void time_under_load(unsigned int objects, unsigned int waiters, struct s
 	sample->of[DEATH_TIME] = time_succession(DIE);
 }
 
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *at)
+{
+	(void)status, (void)type, (void)at;
+	return remove(path) && errno != ENOENT;
+}
+
+/* The load goes with the server. */
+static void stop_server(const char *directory)
+{
+	struct syncobj_backend backend;
+
+	MUST(syncobj_get_backend(&backend));
+	VERIFY(!kill(backend.pid, SIGTERM));
+	while (!syncobj_get_backend(&backend))
+		sleep_for(NS_PER_MS);
+	VERIFY(!nftw(directory, remove_entry, 1, FTW_DEPTH | FTW_PHYS));
+}
+
+static void on_own_server(void (*measure)(struct run *run, struct sample *sample), struct run *run,
+			  struct sample *sample)
+{
+	char directory[] = "/dev/shm/syncobj-bench.XXXXXX";
+
+	VERIFY(mkdtemp(directory) && !setenv("SYNCOBJ_SERVER", directory, 1));
+	measure(run, sample);
+	stop_server(directory);
+}
+
 static void in_child(void (*measure)(struct run *run, struct sample *sample), struct run *run,
 		     struct sample *sample)
 {
@@ -171,7 +209,10 @@ static void in_child(void (*measure)(struct run *run, struct sample *sample), st
 	*shared = *sample;
 	child = spawn();
 	if (!child) {
-		measure(run, shared);
+		if (objects_use_module())
+			measure(run, shared);
+		else
+			on_own_server(measure, run, shared);
 		_exit(0);
 	}
 	reap(child);
@@ -187,6 +228,19 @@ static void with_waiters(struct run *run, struct sample *sample)
 {
 	time_under_load(0, run->settings.objects / OBJECTS_PER_WAITER / run->primitive->shape.count,
 			sample);
+}
+
+static void open_first(struct run *run, struct sample *sample)
+{
+	int64_t start = now();
+
+	MUST(object_open(&run->objects[0], run->primitive->shape));
+	sample->of[OPEN_TIME] = (double)(now() - start);
+}
+
+void measure_first_open(struct run *run, struct sample *sample)
+{
+	in_child(open_first, run, sample);
 }
 
 void measure_many_objects(struct run *run, struct sample *sample)

@@ -24,7 +24,7 @@ void measure_rollback(struct run *run, struct sample *sample);
 
 /* rally.c */
 extern const struct primitive our_rally, our_isolated_rally, posix_rally, sysv_rally, bare_rally;
-extern const struct primitive timed_rally, polled_rally, any_rally, all_rally, event_rally;
+extern const struct primitive sleeping_rally, timed_rally, polled_rally, any_rally, all_rally, event_rally;
 extern const struct primitive queue_rally, claim_rally, isolated_claim_rally;
 
 /* chase.c */
@@ -70,6 +70,7 @@ void measure_inversion(struct run *run, struct sample *sample);
 
 /* scale.c */
 extern const struct primitive tenth_load, full_load, one_more_wait;
+void measure_first_open(struct run *run, struct sample *sample);
 void measure_many_objects(struct run *run, struct sample *sample);
 void measure_many_waiters(struct run *run, struct sample *sample);
 void measure_memory(struct run *run, struct sample *sample);
