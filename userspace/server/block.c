@@ -10,9 +10,12 @@
 #include "wait/block.h"
 #include "server.h"
 
-/* A sleep and a wake-up pass between threads about this often. */
-#define HOPS	     6
-#define FIRST_HOP_NS 10000
+/*
+ * The time to wake one thread is measured. A sleep and the wake-up that ends it take about eight
+ * such hops between the two clients and their threads here, and a waiter spins for twice that.
+ */
+#define HOPS	     16
+#define FIRST_HOP_NS 8000
 #define MIN_HOP_NS   2000
 #define MAX_HOP_NS   (SO_SPIN_MAX_NS / HOPS)
 

@@ -13,7 +13,7 @@
 #include "server.h"
 
 #define STACK_SIZE	SZ_256K
-#define MESSAGE_SPIN_NS 10000
+#define MESSAGE_SPIN_NS 3000
 #define HANDSHAKE_MS	10
 /* Signal handlers nest no deeper. The rest have jumped out of their calls. */
 #define MAX_KEPT 16

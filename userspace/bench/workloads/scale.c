@@ -11,6 +11,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -175,48 +176,43 @@ static void time_under_load(unsigned int objects, unsigned int waiters, struct s
 static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *at)
 {
 	(void)status, (void)type, (void)at;
-	return remove(path) && errno != ENOENT;
+	return remove(path);
 }
 
-/* The load goes with the server. */
-static void stop_server(const char *directory)
+/* The load goes with the server, which keeps its directory locked until it has exited. */
+static void stop_server(const char *directory, pid_t pid)
 {
-	struct syncobj_backend backend;
+	int fd = open(directory, O_RDONLY);
 
-	MUST(syncobj_get_backend(&backend));
-	VERIFY(!kill(backend.pid, SIGTERM));
-	while (!syncobj_get_backend(&backend))
-		sleep_for(NS_PER_MS);
+	VERIFY(!kill(pid, SIGTERM) && !flock(fd, LOCK_EX));
+	close(fd);
 	VERIFY(!nftw(directory, remove_entry, 1, FTW_DEPTH | FTW_PHYS));
 }
 
-static void on_own_server(void (*measure)(struct run *run, struct sample *sample), struct run *run,
-			  struct sample *sample)
-{
-	char directory[] = "/dev/shm/syncobj-bench.XXXXXX";
-
-	VERIFY(mkdtemp(directory) && !setenv("SYNCOBJ_SERVER", directory, 1));
-	measure(run, sample);
-	stop_server(directory);
-}
-
+/* Without the module, the child gets a server of its own too. */
 static void in_child(void (*measure)(struct run *run, struct sample *sample), struct run *run,
 		     struct sample *sample)
 {
-	struct sample *shared = arena(run);
+	char directory[] = "/dev/shm/syncobj-bench.XXXXXX";
+	bool served = !objects_use_module();
+	struct {
+		struct sample sample;
+		struct syncobj_backend backend;
+	} *shared = arena(run);
 	pid_t child;
 
-	*shared = *sample;
+	shared->sample = *sample;
+	VERIFY(!served || mkdtemp(directory));
 	child = spawn();
 	if (!child) {
-		if (objects_use_module())
-			measure(run, shared);
-		else
-			on_own_server(measure, run, shared);
-		_exit(0);
+		VERIFY(!served || !setenv("SYNCOBJ_SERVER", directory, 1));
+		measure(run, &shared->sample);
+		_exit(served && syncobj_get_backend(&shared->backend));
 	}
 	reap(child);
-	*sample = *shared;
+	*sample = shared->sample;
+	if (served)
+		stop_server(directory, shared->backend.pid);
 }
 
 static void with_objects(struct run *run, struct sample *sample)

@@ -18,7 +18,7 @@
 #include "../self.h"
 #include "remote.h"
 
-#define ANSWER_SPIN_NS 20000
+#define ANSWER_SPIN_NS 3000
 
 _Static_assert(sizeof(struct so_channel) <= offsetof(struct so_mailbox, server_word),
 	       "a channel fits in its mailbox");
