@@ -124,7 +124,8 @@ void so_deadlock_unblock(struct so_wait *wait)
 static bool is_blocked(struct so_thread *thread)
 {
 	lockdep_assert_held(&thread->owner.lock);
-	return thread->wait && !thread->wait->holder && !so_wait_decided(thread->wait);
+	return thread->wait && !thread->wait->holder && !so_wait_decided(thread->wait) &&
+	       !so_waiter_cannot_run(thread->wait->waiters);
 }
 
 /* Return: the wait that blocks a thread which may really hold @obj, or 0. */

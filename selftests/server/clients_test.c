@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What the kernel tells the module of a thread, and a server has to find out for itself. */
+#include <linux/futex.h>
 #include <pthread.h>
 #include <setjmp.h>
 #include <stdatomic.h>
 #include <sys/syscall.h>
 
+#include "chance.h"
 #include "for_holder.h"
 #include "own_fixture.h"
 
@@ -137,20 +139,149 @@ static long job_wait_until_jump(void *sem, int64_t unused)
 	return sigsetjmp(escape, 1) ? -ECANCELED : job_sem_wait(sem, 1);
 }
 
+static void jump_out_of(job_fn wait, struct peer *peer, struct syncobj *obj)
+{
+	signal(SIGALRM, jump_out);
+	peer_block(peer, wait, obj, 0);
+	MUST(tgkill(getpid(), peer_tid(peer), SIGALRM));
+	CHECK(peer_result(peer) == -ECANCELED);
+}
+
 OWN_SERVER_TEST(wait_that_was_jumped_out_of_takes_nothing)
 {
 	struct syncobj *sem = new_sem(SYNCOBJ_FIFO, 0);
 	struct peer *waiter = peer_start(PEER_THREAD);
 
-	signal(SIGALRM, jump_out);
 	for (int i = 0; i < 40; i++) {
-		peer_block(waiter, job_wait_until_jump, sem, 0);
-		MUST(tgkill(getpid(), peer_tid(waiter), SIGALRM));
-		ASSERT_EQ(-ECANCELED, peer_result(waiter));
+		jump_out_of(job_wait_until_jump, waiter, sem);
 		MUST(job_sem_post(sem, 1));
 		ASSERT_EQ(0, syncobj_sem_wait(sem, 1, 0));
 	}
 	EXPECT_EQ(0, peer_do(waiter, job_sem_post, sem, 1));
+}
+
+static long job_enter_until_jump(void *mon, int64_t unused)
+{
+	return sigsetjmp(escape, 1) ? -ECANCELED : job_enter(mon, 0);
+}
+
+OWN_SERVER_TEST(wait_that_was_jumped_out_of_closes_no_cycle_and_keeps_no_name)
+{
+	struct syncobj *first = new_monitor(0, 0), *second = new_monitor(0, 0), *sem;
+	struct peer *jumper = peer_start(PEER_THREAD);
+
+	MUST(job_enter(first, 0) ?: peer_do(jumper, job_enter, second, 0));
+	jump_out_of(job_enter_until_jump, jumper, first);
+	EXPECT_EQ(-ETIMEDOUT, syncobj_monitor_enter(second, 20 * MS));
+
+	MUST(syncobj_sem_open(&sem, "sem", SYNCOBJ_CREATE, 0600, 0));
+	jump_out_of(job_wait_until_jump, jumper, sem);
+	MUST(syncobj_close(sem));
+	AWAIT(job_count_charged(NULL, 0) == 2);
+}
+
+static void do_nothing(int sig)
+{
+}
+
+/* A thread has its signals blocked while it joins, which a stopped server draws out. */
+OWN_SERVER_TEST(signal_that_comes_before_the_sleep_ends_the_wait)
+{
+	struct syncobj *sem = new_sem(SYNCOBJ_ISOLATED, 0);
+	struct peer *waiter = peer_start(PEER_THREAD);
+	pid_t server = server_pid();
+
+	MUST(sigaction(SIGALRM, &(struct sigaction){ .sa_handler = do_nothing }, NULL));
+	MUST(kill(server, SIGSTOP));
+	AWAIT(task_state(server) == 'T');
+	peer_begin(waiter, job_sem_wait, sem, 1);
+	AWAIT(is_in_system_call(peer_tid(waiter), SYS_ppoll));
+	MUST(tgkill(getpid(), peer_tid(waiter), SIGALRM));
+	MUST(kill(server, SIGCONT));
+	AWAIT(peer_done(waiter));
+	EXPECT_EQ(-EINTR, peer_result(waiter));
+}
+
+/* As a handler does that has interrupted the locking of a robust mutex. */
+static long job_post_amid_a_change(void *sem, int64_t unused)
+{
+	struct robust_list_head *head, before;
+	struct robust_list pending;
+	size_t size;
+
+	MUST(syscall(SYS_get_robust_list, 0, &head, &size));
+	head->list_op_pending = &pending;
+	before = *head;
+	MUST(syncobj_sem_post(sem, 1));
+	CHECK(!memcmp(&before, head, sizeof(before)));
+	head->list_op_pending = NULL;
+	return 0;
+}
+
+OWN_SERVER_TEST(handlers_first_call_leaves_the_robust_list_alone)
+{
+	struct syncobj *sem = new_sem(SYNCOBJ_ISOLATED, 0), *mon = new_monitor(0, 0);
+
+	for (enum peer_type type = PEER_PROCESS; type <= PEER_THREAD; type++) {
+		struct peer *peer = peer_start(type);
+
+		ASSERT_EQ(0, peer_do(peer, job_post_amid_a_change, sem, 0));
+		MUST(peer_do(peer, job_enter, mon, 0));
+		EXPECT_EQ(-EAGAIN, job_enter_for(mon, 0));
+		peer_exit(peer);
+		EXPECT_EQ(-EOWNERDEAD, job_enter_for(mon, 0));
+		MUST(syncobj_repaired(mon) ?: job_leave(mon, 0));
+	}
+	EXPECT_EQ(2, syncobj_sem_value(sem));
+}
+
+#define BATCH	 16
+#define BIG_SIZE (1 << 20)
+
+/* A victim's messages are all zeroes, and the survivor's are numbered from 1. */
+static long job_send_big(void *q, int64_t numbered)
+{
+	static long message[BIG_SIZE / sizeof(long)];
+	struct syncobj_msg batch[BATCH];
+
+	for (int i = 0; i < BATCH; i++)
+		batch[i] = (struct syncobj_msg){ message, .len = sizeof(message) };
+	while (!numbered)
+		MUST(syncobj_queue_send_batch(q, batch, BATCH, 0, FOREVER));
+	for (message[0] = 1; !syncobj_queue_send(q, message, sizeof(long), 0, FOREVER);)
+		message[0]++;
+	return 0;
+}
+
+static long job_check_order(void *q, int64_t unused)
+{
+	static long message[BIG_SIZE / sizeof(long)];
+
+	for (long next = 1; syncobj_queue_recv(q, message, sizeof(message), 0, FOREVER) > 0;) {
+		if (message[0] && message[0] != next++)
+			return -EPROTO;
+	}
+	return 0;
+}
+
+/* The server gives way to other threads in a long copy, and must keep the dead one's end. */
+OWN_SERVER_TEST(sender_that_is_killed_in_mid_call_disturbs_no_other)
+{
+	struct syncobj *q = new_queue(SYNCOBJ_FIFO, 2 * BATCH, BIG_SIZE);
+	struct peer *survivor = peer_start(PEER_PROCESS), *receiver = peer_start(PEER_PROCESS);
+
+	chance_start();
+	peer_begin(survivor, job_send_big, q, true);
+	peer_begin(receiver, job_check_order, q, 0);
+	for (int i = scaled(150, 600, 20000); i && !peer_done(receiver); i--) {
+		struct peer *victim = peer_start(PEER_PROCESS);
+
+		peer_begin(victim, job_send_big, q, false);
+		usleep(below(30000));
+		peer_kill(victim);
+	}
+	MUST(syncobj_queue_shutdown(q));
+	EXPECT_EQ(0, peer_result(receiver));
 }
 
 static struct syncobj *by_thread, *by_holder;

@@ -15,9 +15,9 @@
 #define FIRST_CLIENTS 50
 
 #define DEFAULT_PLACE_TEST(name) TEST_F_TIMEOUT(own, name, TEST_LIMIT)
-#define NEEDS_DEFAULT_PLACE()                                                       \
-	do {                                                                        \
-		if (!use_new_default_place())                                       \
+#define NEEDS_DEFAULT_PLACE()                                                     \
+	do {                                                                      \
+		if (!use_new_default_place())                                     \
 			SKIP(return, "needs a new IPC namespace, and no module"); \
 	} while (0)
 
@@ -94,14 +94,6 @@ DEFAULT_PLACE_TEST(fifty_first_clients_get_one_default_server)
 	NEEDS_DEFAULT_PLACE();
 	expect_one_server_for_all(_metadata);
 	stop_server();
-}
-
-static bool is_in_system_call(pid_t pid, long number)
-{
-	char path[64];
-
-	snprintf(path, sizeof(path), "/proc/%d/syscall", pid);
-	return read_setting(path) == number;
 }
 
 /* It has connected, and the server goes without having greeted it. */
@@ -292,8 +284,8 @@ static void use_both(const void *inherited)
 	become_user(ALICE);
 	MUST(job_open_newer("lock", 0));
 	CHECK(syncobj_key(newer) != syncobj_key(older) && info_of(newer).uid == ALICE);
-	CHECK(syncobj_wait_any((struct syncobj_wait_item[]){ { older }, { newer } }, 2, &index, 0) ==
-	      -EXDEV);
+	CHECK(syncobj_wait_any((struct syncobj_wait_item[]){ { older }, { newer } }, 2, &index,
+			       0) == -EXDEV);
 	CHECK(!job_try_newer(NULL, 0) && peer_do(rival, job_try_newer, NULL, 0) == -EAGAIN);
 	MUST(syncobj_monitor_leave(newer));
 	MUST(syncobj_monitor_enter(handle_for(holder, newer), 0));

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A server that is killed: nothing hangs, and no lock gets a second owner. */
+#include <ftw.h>
 #include <poll.h>
 #include <sched.h>
 #include <stdatomic.h>
@@ -14,7 +15,8 @@
 OWN_SERVER_TEST(sleepers_and_later_calls_fail)
 {
 	struct syncobj *objs[HOLDS], *sem = new_sem(0, 0), *mon = new_monitor(0, 1);
-	struct pollfd begun = { MUST(syncobj_wait_begin(&(struct syncobj_wait_item){ sem })), POLLIN };
+	struct pollfd begun = { MUST(syncobj_wait_begin(&(struct syncobj_wait_item){ sem })),
+				POLLIN };
 	struct peer *sleepers[HOLDS], *waiter = peer_start(PEER_THREAD);
 
 	for (int i = 0; i < HOLDS; i++) {
@@ -29,8 +31,8 @@ OWN_SERVER_TEST(sleepers_and_later_calls_fail)
 	EXPECT_EQ(-ENOTRECOVERABLE, peer_result(waiter));
 	for (int i = 0; i < HOLDS; i++) {
 		EXPECT_EQ(-ENOTRECOVERABLE, peer_result(sleepers[i]));
-		EXPECT_EQ(-ENOTRECOVERABLE,
-			  peer_do(peer_start(PEER_THREAD), every_hold[i].succeed, objs[i], FOREVER));
+		EXPECT_EQ(-ENOTRECOVERABLE, peer_do(peer_start(PEER_THREAD), every_hold[i].succeed,
+						    objs[i], FOREVER));
 		EXPECT_EQ(0, syncobj_close(objs[i]));
 	}
 	EXPECT_EQ(1, poll(&begun, 1, -1));
@@ -68,6 +70,62 @@ TEST_F_TIMEOUT(own, name_is_withheld_where_there_is_no_directory, TEST_LIMIT)
 	MUST(mount("none", "/dev/shm", "tmpfs", MS_RDONLY, NULL));
 	expect_name_withheld(_metadata);
 	stop_server();
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *at)
+{
+	return at->level ? remove(path) : 0;
+}
+
+OWN_SERVER_TEST(name_is_withheld_after_the_directory_has_been_emptied)
+{
+	struct syncobj *lock = open_lock("lock");
+
+	kill_server();
+	MUST(nftw(getenv("SYNCOBJ_SERVER"), remove_entry, 1, FTW_DEPTH | FTW_PHYS));
+	EXPECT_EQ(-ENOTRECOVERABLE, job_open_lock("lock", 0));
+	MUST(syncobj_close(lock));
+	EXPECT_LT(0, job_open_lock("lock", 0));
+}
+
+/* The next server does not find it in the kernel's list. */
+OWN_SERVER_TEST(name_is_withheld_from_another_network_namespace)
+{
+	open_lock("lock");
+	kill_server();
+	if (unshare(CLONE_NEWNET) && (!become_root_of_namespace() || unshare(CLONE_NEWNET)))
+		SKIP(return, "needs a new network namespace");
+	EXPECT_EQ(-ENOTRECOVERABLE, job_open_lock("lock", 0));
+}
+
+static atomic_bool opening;
+
+static long job_fork_while_opening(void *unused, int64_t unused_too)
+{
+	for (int i = 0; i < 200 && opening; i++) {
+		if (!fork_tied())
+			_exit(pause());
+	}
+	opening = false;
+	return 0;
+}
+
+OWN_SERVER_TEST(fork_during_an_open_does_not_hide_the_death)
+{
+	struct peer *forker = peer_start(PEER_THREAD);
+	struct syncobj *sems[200];
+	int count = 0;
+
+	opening = true;
+	peer_begin(forker, job_fork_while_opening, NULL, 0);
+	do
+		sems[count++] = new_sem(SYNCOBJ_ISOLATED, 0);
+	while (opening && count < ARRAY_SIZE(sems));
+	opening = false;
+	kill_server();
+	while (count--)
+		ASSERT_EQ(1, poll(&(struct pollfd){ fd_of(sems[count]) }, 1, 0));
+	EXPECT_EQ(-ENOTRECOVERABLE, peer_do(peer_start(PEER_THREAD), job_sem_post, sems[0], 1));
 }
 
 static void expect_exclusion(struct __test_metadata *_metadata, struct syncobj_holder *holder)

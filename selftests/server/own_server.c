@@ -121,3 +121,11 @@ long job_open_lock(void *name, int64_t unused)
 
 	return syncobj_monitor_open(&lock, name, SYNCOBJ_CREATE, 0600, 1) ?: server_pid();
 }
+
+bool is_in_system_call(pid_t tid, long number)
+{
+	char path[64];
+
+	snprintf(path, sizeof(path), "/proc/%d/syscall", tid);
+	return read_setting(path) == number;
+}

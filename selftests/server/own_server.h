@@ -18,6 +18,7 @@ bool use_new_default_place(void);
 /* Of the server that is running. */
 pid_t server_pid(void);
 bool has_exited(pid_t pid);
+bool is_in_system_call(pid_t tid, long number);
 void kill_server(void);
 /* Have it exit. The case fails if it has logged anything, as a sanitizer would. */
 void stop_server(void);

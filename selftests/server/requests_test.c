@@ -20,7 +20,7 @@ static struct so_channel *channel_for(struct syncobj *obj)
 	struct so_label label;
 
 	CHECK(so_label_of(fd_of(obj), &label));
-	MUST(so_channel_get(&channel, label.server, fd_of(obj)));
+	MUST(so_channel_get(&channel, label.server, fd_of(obj), false));
 	return channel;
 }
 
@@ -91,7 +91,8 @@ OWN_SERVER_TEST(client_that_answers_and_reads_nothing_holds_up_nobody)
 /* An address can be read from outside, in /proc/net/unix. */
 static long job_post_by_label(void *objs, int64_t unused)
 {
-	struct syncobj *own = ((struct syncobj **)objs)[0], *strangers = ((struct syncobj **)objs)[1];
+	struct syncobj *own = ((struct syncobj **)objs)[0],
+		       *strangers = ((struct syncobj **)objs)[1];
 	struct so_channel *channel = channel_for(own);
 	struct so_message *message = begin_ioctl(channel, fd_of(strangers), SYNCOBJ_IOC_SEM_POST,
 						 (void *)1);
@@ -114,9 +115,15 @@ static struct syncobj *targets[5];
 
 static __u64 some_value(void)
 {
-	static const __u64 edges[] = { ~0ULL,	      INT_MAX,		   UINT32_MAX,
-				       1ULL << 63,    SO_RECORDS_SIZE,	   SO_CHUNK_SIZE + 1,
-				       (__u64)-EINTR, SYNCOBJ_DATA_OFFSET, SYNCOBJ_LOG_OFFSET };
+	static const __u64 edges[] = { ~0ULL,
+				       INT_MAX,
+				       UINT32_MAX,
+				       1ULL << 63,
+				       SO_RECORDS_SIZE,
+				       SO_CHUNK_SIZE + 1,
+				       (__u64)-EINTR,
+				       SYNCOBJ_DATA_OFFSET,
+				       SYNCOBJ_LOG_OFFSET };
 
 	return one_in(8) ? ANY_OF(edges) : one_in(8) ? chance_bits() : below(4);
 }
@@ -124,12 +131,12 @@ static __u64 some_value(void)
 static __u32 some_command(void)
 {
 	static const __u32 commands[] = {
-		SYNCOBJ_IOC_REGISTER,	  SYNCOBJ_IOC_WAIT,	    SYNCOBJ_IOC_HOLDER_OPEN,
-		SYNCOBJ_IOC_FOR_HOLDER,	  SYNCOBJ_IOC_QUERY,	    SYNCOBJ_IOC_ACQUIRE,
-		SYNCOBJ_IOC_BEGIN,	  SYNCOBJ_IOC_DATA,	    SYNCOBJ_IOC_SEM_POST,
+		SYNCOBJ_IOC_REGISTER,	  SYNCOBJ_IOC_WAIT,	     SYNCOBJ_IOC_HOLDER_OPEN,
+		SYNCOBJ_IOC_FOR_HOLDER,	  SYNCOBJ_IOC_QUERY,	     SYNCOBJ_IOC_ACQUIRE,
+		SYNCOBJ_IOC_BEGIN,	  SYNCOBJ_IOC_DATA,	     SYNCOBJ_IOC_SEM_POST,
 		SYNCOBJ_IOC_MONITOR_WAIT, SYNCOBJ_IOC_MONITOR_LEAVE, SYNCOBJ_IOC_QUEUE_SEND,
-		SYNCOBJ_IOC_QUEUE_RECV,	  SYNCOBJ_IOC_QUEUE_ATTACH, SYNCOBJ_IOC_QUEUE_SNAPSHOT,
-		SYNCOBJ_IOC_BY_ADDRESS,	  SYNCOBJ_IOC_VERSION,	    SYNCOBJ_IOC_HOLDER_CLOSE,
+		SYNCOBJ_IOC_QUEUE_RECV,	  SYNCOBJ_IOC_QUEUE_ATTACH,  SYNCOBJ_IOC_QUEUE_SNAPSHOT,
+		SYNCOBJ_IOC_BY_ADDRESS,	  SYNCOBJ_IOC_VERSION,	     SYNCOBJ_IOC_HOLDER_CLOSE,
 	};
 
 	return one_in(32) ? chance_bits() : ANY_OF(commands);
@@ -137,9 +144,12 @@ static __u32 some_command(void)
 
 static void send_some_note(struct so_channel *channel, int fd, __u32 type, __u64 serial)
 {
-	const struct so_note note = { type, one_in(8) ? some_value() : 9,
+	const struct so_note note = { type,
+				      0,
 				      one_in(8) ? some_value() : channel->ticket,
-				      one_in(8) ? some_value() : serial, some_value(), some_value() };
+				      one_in(8) ? some_value() : serial,
+				      some_value(),
+				      some_value() };
 	int fds[2];
 
 	MUST(one_in(8) ? pipe(fds) :
@@ -216,7 +226,8 @@ static long job_fuzz(void *replies, int64_t seed)
 		if (one_in(32))
 			box->message.length = some_value();
 		if (one_in(32))
-			send_some_note(channel, fd_of(ANY_OF(targets)), SO_NOTE_JOIN + below(5), serial);
+			send_some_note(channel, fd_of(ANY_OF(targets)), SO_NOTE_JOIN + below(5),
+				       serial);
 		box->interrupted = 1;
 		so_channel_send(channel);
 		for (int i = one_in(8) ? below(256) : 0; i; i--)

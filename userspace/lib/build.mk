@@ -24,7 +24,7 @@ $(1)/libsyncobj.a: $(LIB_OBJECTS) $(BUILD)/obj/placed$(abspath $(2))/built.o
 	$$(call step,AR) rm -f $$@ && $$(AR) rcs $$@ $$^
 
 $(1)/$(LIB_SONAME): $(LIB_OBJECTS) $(BUILD)/obj/placed$(abspath $(2))/built.o $(LIB_MAP)
-	$$(LINK) -shared -Wl,-soname,$(LIB_SONAME),--version-script,$(LIB_MAP),-z,defs
+	$$(LINK) -shared -Wl,-soname,$(LIB_SONAME),--version-script,$(LIB_MAP),-z,defs,-z,nodelete
 endef
 
 $(eval $(call libraries,$(BUILD),$(SERVER_BUILD)))

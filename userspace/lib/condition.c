@@ -126,7 +126,7 @@ static int wait_for_signal(struct syncobj *mon, __u32 cond, struct syncobj_timeo
 		ret = wait_by_ioctl(mon, cond, args.timeout);
 	else
 		ret = so_call(mon, SYNCOBJ_IOC_MONITOR_SLEEP, (uintptr_t)&args);
-	if (ret >= 0 || ret == -ETIMEDOUT)
+	if (mon->monitor && (ret >= 0 || ret == -ETIMEDOUT))
 		so_self.has_parked = true;
 	if (ret != -EINTR)
 		return so_status(ret);

@@ -117,7 +117,7 @@ static bool borrow(__u64 backend, unsigned long cmd, void *arg, long *ret)
 	if (!lock_handles())
 		return false;
 	for (const struct syncobj *obj = handles; obj && !answered; obj = obj->next) {
-		if (obj->backend != backend)
+		if (obj->backend != backend || (backend && so_backend_of(obj->fd) != backend))
 			continue;
 		*ret = so_ioctl(obj->fd, cmd, (uintptr_t)arg);
 		answered = is_answer(*ret);
@@ -126,16 +126,28 @@ static bool borrow(__u64 backend, unsigned long cmd, void *arg, long *ret)
 	return answered;
 }
 
+static long module_ioctl(int device, unsigned long cmd, void *arg)
+{
+	long ret;
+
+	if (device >= 0)
+		return so_ioctl_and_close(device, cmd, arg);
+	return borrow(SO_MODULE, cmd, arg, &ret) ? ret : device;
+}
+
 /* For a command that any descriptor takes. Only if none does is it the device's error. */
 long so_backend_ioctl(__u64 backend, unsigned long cmd, void *arg)
 {
 	int saved = errno, fd;
-	long ret = backend ? so_server_ioctl(backend, -1, cmd, (uintptr_t)arg) : -ENODEV;
+	long ret;
 
+	if (!backend)
+		return module_ioctl(so_module_open(O_RDWR), cmd, arg);
+	ret = so_server_ioctl(backend, -1, cmd, (uintptr_t)arg);
 	errno = saved;
 	if (ret != -ENODEV || borrow(backend, cmd, arg, &ret))
 		return ret;
-	fd = backend ? so_device_open(false) : so_module_open(O_RDWR);
+	fd = so_device_open(false);
 	if (fd >= 0 && so_backend_of(fd) == backend)
 		return so_ioctl_and_close(fd, cmd, arg);
 	if (fd >= 0)
@@ -146,15 +158,18 @@ long so_backend_ioctl(__u64 backend, unsigned long cmd, void *arg)
 /* Likewise, for the backend that the process is using, to which *@backend is set. */
 long so_any_ioctl(__u64 *backend, unsigned long cmd, void *arg)
 {
+	bool has_handles = false;
 	long ret;
 	int fd;
 
-	*backend = SO_MODULE;
 	if (lock_handles()) {
+		has_handles = handles;
 		*backend = primary_users || !handles ? primary : handles->backend;
 		unlock_handles();
 	}
-	if (borrow(*backend, cmd, arg, &ret) && ret != -ENOTRECOVERABLE)
+	if (has_handles && !*backend)
+		return so_backend_ioctl(SO_MODULE, cmd, arg);
+	if (has_handles && borrow(*backend, cmd, arg, &ret) && ret != -ENOTRECOVERABLE)
 		return ret;
 	fd = so_device_open(true);
 	if (fd < 0)

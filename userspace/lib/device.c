@@ -14,10 +14,13 @@
 
 #define NO_USER ((uid_t)-1)
 
+#define LOADED	     "the module is loaded"
+#define NO_MODULE    "the syncobj module is not loaded"
+#define STILL_SERVED "the server has objects from before there was a module"
 #define HIDDEN                                      \
 	"the module is loaded, but " SYNCOBJ_DEVICE \
 	" is missing; in a container, pass the device in"
-#define UNLOADED "the syncobj module is not loaded; as root, run 'modprobe syncobj'"
+#define UNLOADED NO_MODULE "; as root, run 'modprobe syncobj'"
 
 /* Once the module is loaded, a server without objects never gets any. So that choice lasts. */
 static uid_t chose_module = NO_USER;
@@ -63,35 +66,53 @@ static const char *why_no_server(void)
 	return NULL;
 }
 
-static int open_default(struct syncobj_backend *backend, bool start)
+/*
+ * Return: the server's device if it still has objects from before the module was loaded; else
+ * @module. A sandbox may kill whoever makes a socket, so this does only if there is a directory.
+ */
+static int unless_served(struct syncobj_backend *backend, int module)
 {
-	const char *const loaded = "the module is loaded",
-			  *const unloaded = "the syncobj module is not loaded";
+	struct syncobj_backend server;
 	uid_t user = geteuid();
 	struct so_place place;
 	int fd;
 
-	if (READ_ONCE(chose_module) == user) {
-		fd = open_module(backend, loaded);
-		if (fd != -ENODEV)
-			return fd;
-	}
+	if (READ_ONCE(chose_module) == user)
+		return module;
 	so_place_find(&place);
-	fd = open_server(backend, &place, false, unloaded);
-	if (fd != -ESRCH && fd != -ENODEV)
-		return fd;
-	fd = open_module(backend, loaded);
-	/* Helgrind and DRD would take a plain store for a race. */
-	if (fd >= 0)
+	place.abstract = NULL;
+	fd = open_server(&server, &place, false, STILL_SERVED);
+	if (fd == -ESRCH || fd == -ENODEV) {
+		/* Helgrind and DRD would take a plain store for a race. */
 		(void)__atomic_exchange_n(&chose_module, user, __ATOMIC_SEQ_CST);
-	if (fd != -ENODEV)
-		return fd;
-	backend->why = why_no_server();
-	if (backend->why)
-		return fd;
-	fd = open_server(backend, &place, start, unloaded);
+		return module;
+	}
+	so_close_fd(module);
+	*backend = server;
+	return fd;
+}
+
+static int open_default(struct syncobj_backend *backend, bool start)
+{
+	int module = open_module(backend, LOADED), fd;
+	const char *refusal = backend->why;
+	struct so_place place;
+
+	if (module >= 0)
+		return unless_served(backend, module);
+	if (module != -ENODEV && module != -EACCES)
+		return module;
+	if (module == -ENODEV)
+		refusal = why_no_server();
+	so_place_find(&place);
+	fd = open_server(backend, &place, start && !refusal, refusal ? STILL_SERVED : NO_MODULE);
+	if (refusal && (fd == -ESRCH || fd == -ENODEV)) {
+		*backend = (struct syncobj_backend){ .kind = SYNCOBJ_BACKEND_MODULE,
+						     .why = refusal };
+		return module;
+	}
 	/* It may have been loaded just now. */
-	return fd == -ENODEV && so_module_is_loaded() ? open_module(backend, loaded) : fd;
+	return fd == -ENODEV && so_module_is_loaded() ? open_module(backend, LOADED) : fd;
 }
 
 static int open_only_module(struct syncobj_backend *backend)
@@ -132,9 +153,6 @@ int syncobj_get_backend(struct syncobj_backend *backend)
 {
 	int saved = errno, fd = backend ? open_chosen(backend, false) : -EINVAL;
 
-	if (fd >= 0 && backend->kind == SYNCOBJ_BACKEND_SERVER && !so_server_setting() &&
-	    so_module_is_loaded())
-		backend->why = "the server had objects when the module was loaded, and still has";
 	if (fd >= 0)
 		so_close_fd(fd);
 	errno = saved;

@@ -19,11 +19,14 @@ static bool has_busy_end(const struct syncobj_queue_page *page)
 /* The server has been killed, so nobody can tell whose end it is, or will ever take it back. */
 static void outlast_ends(const struct syncobj_queue_page *page)
 {
+	int saved = errno;
+
 	for (int ms = 0; ms < QUIESCE_NS / 1000000 && has_busy_end(page); ms++) {
 		struct timespec pause = { .tv_nsec = 1000000 };
 
 		syscall(SYS_ppoll, NULL, 0, &pause, NULL, 0);
 	}
+	errno = saved;
 }
 
 /*

@@ -20,6 +20,7 @@
 #define MAX_HOP_NS   (SO_SPIN_MAX_NS / HOPS)
 
 #define LOOK_AHEAD_NS (100 * NSEC_PER_MSEC)
+#define MAX_SHARERS   100U
 
 /* A condition wait stays on its condition, or in the urgent line, while its thread is absent. */
 static bool keeps_its_place(struct so_waiter *waiter)
@@ -90,7 +91,9 @@ static bool waits_only_for_turn(struct so_waiter *waiter)
 {
 	struct so_line *own = waiter->line;
 
-	if (own && waiter->req.role == SYNCOBJ_ROLE_UNITS)
+	if (!own)
+		return false;
+	if (waiter->req.role == SYNCOBJ_ROLE_UNITS)
 		return own->nr_multi_unit && own->waiters.next != &waiter->node;
 	so_for_each_line(line, waiter->obj) {
 		if (waiter->req.role == SYNCOBJ_ROLE_READ && line != own && line->count)
@@ -99,23 +102,26 @@ static bool waits_only_for_turn(struct so_waiter *waiter)
 	return false;
 }
 
-/* If the one ahead is stopped, no visit may come to find that out. So these make their own. */
-static bool must_look_ahead(struct so_wait *wait)
+/*
+ * If the one ahead is stopped, no visit may come to find that out. So these make their own, and
+ * each of many makes them less often. Return: how soon, or 0.
+ */
+static ktime_t next_look_ahead(struct so_wait *wait)
 {
 	for (u32 i = 0; i < wait->count; i++) {
 		if (waits_only_for_turn(&wait->waiters[i]))
-			return true;
+			return LOOK_AHEAD_NS * min(wait->waiters[i].line->count, MAX_SHARERS);
 	}
-	return false;
+	return 0;
 }
 
 static void sleep_in(struct so_wait *wait)
 {
 	struct client *client = this_client();
-	ktime_t deadline = wait->timeout->expires;
+	ktime_t deadline = wait->timeout->expires, look = next_look_ahead(wait);
 
-	if (must_look_ahead(wait)) {
-		deadline = min(deadline, ktime_on(wait->timeout->clock) + LOOK_AHEAD_NS);
+	if (look) {
+		deadline = min(deadline, ktime_on(wait->timeout->clock) + look);
 		wait->revisit = true;
 	}
 	client->asleep_in = wait;

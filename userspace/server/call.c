@@ -40,12 +40,10 @@ static int map_file(struct file *file, u64 offset, u64 size)
 		.vm_pgoff = offset >> PAGE_SHIFT,
 		.pages = DIV_ROUND_UP(size, PAGE_SIZE),
 	};
-	int fd = file->f_op->mmap ? get_unused_fd_flags(0) : -ENODEV, memfd;
+	int ret = file->f_op->mmap ? files_get_socket() : -ENODEV;
 
-	if (fd < 0)
-		return fd;
-	memfd = file->f_op->mmap(file, &vma) ?: pages_memfd(so_file_object(file), offset);
-	return memfd < 0 ? memfd : files_pass(memfd) ?: fd;
+	ret = ret ?: file->f_op->mmap(file, &vma) ?: pages_memfd(so_file_object(file), offset);
+	return ret < 0 ? ret : files_pass(ret);
 }
 
 static long do_map(const struct so_message *request)

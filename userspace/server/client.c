@@ -12,9 +12,9 @@
 
 #include "server.h"
 
-#define STACK_SIZE	SZ_256K
-#define MESSAGE_SPIN_NS 3000
-#define HANDSHAKE_MS	10
+#define STACK_SIZE	 SZ_256K
+#define MESSAGE_SPIN_NS	 3000
+#define MAX_HANDSHAKE_MS 999
 /* Signal handlers nest no deeper. The rest have jumped out of their calls. */
 #define MAX_KEPT 16
 
@@ -65,18 +65,20 @@ static long unless_unanswered(const struct call *call, long ret)
 
 static void run(struct client *client, struct call *call)
 {
-	*call = (struct call){ client->message, .sockets.ends = { -1, -1 },
+	*call = (struct call){ client->message, .socket = -1, .ends = { -1, -1 },
 			       .kept = LIST_HEAD_INIT(call->kept) };
 	client->call = call;
 	memory_accept_offers();
 	describe_caller(&client->task, &call->request);
 	processes_await_exits();
-	call->result = unless_unanswered(call, call_run(&call->request));
+	task_set_in_call(current, true);
+	/* It may have died meanwhile, and then others may have taken what it held. */
+	call->result = fatal_signal_pending(current) ? -EINTR : call_run(&call->request);
+	task_set_in_call(current, false);
+	call->result = unless_unanswered(call, call->result);
 	call->result = call->error ?: call->result;
 	client->asleep_in = NULL;
-	sockets_close(&call->sockets);
-	if (client->sockets.serial == call->request.serial)
-		sockets_close(&client->sockets);
+	files_end_call();
 	files_clear_polls();
 	memory_forget_offers(call);
 	if (!nr_descriptors)
@@ -203,9 +205,9 @@ static bool shake_hands(struct client *client)
 			      MSG_DONTWAIT) < 0;
 
 	close(client->mailbox_fd);
-	for (bool late = false; !closed && !late;) {
+	for (int ms = 1, late = false; !closed && !late; ms = min(2 * ms, MAX_HANDSHAKE_MS)) {
 		late = READ_ONCE(client->box->turn) || fatal_signal_pending(current);
-		closed = so_hung_up(client->handshake, late ? 0 : HANDSHAKE_MS);
+		closed = so_hung_up(client->handshake, late ? 0 : ms);
 	}
 	close(client->handshake);
 	return closed;
@@ -243,7 +245,7 @@ static void finish(struct client *client)
 	task_forget_mailbox(current);
 	probe(NULL, current);
 	hash_del(&client->by_ticket);
-	sockets_close(&client->sockets);
+	close_and_forget(&client->socket);
 	list_for_each_entry_safe(call, next, &client->kept, kept)
 		call_free(call);
 	if (xchg(&client->box->server_word, FUTEX_OWNER_DIED) & FUTEX_WAITERS)
@@ -283,11 +285,12 @@ bool client_start(struct process *process, struct so_mailbox *box, int mailbox_f
 				   .ticket = random_id(),
 				   .handshake = handshake,
 				   .mailbox_fd = mailbox_fd,
-				   .sockets.ends = { -1, -1 },
+				   .socket = -1,
 				   .kept = LIST_HEAD_INIT(client->kept) };
 	task_init(&client->task, &process->pid);
 	client->task.pid = tid;
-	client->task.flags = (struct task_flags *)&box->client_word;
+	client->task.life = (struct task_flags *)&box->client_word;
+	task_set_in_call(&client->task, false);
 	client->task.bell = &box->client_word;
 	client->task.interrupted = &box->interrupted;
 	if (pthread_create(&thread, &thread_attr, client_main, client)) {

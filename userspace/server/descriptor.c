@@ -11,7 +11,7 @@
 
 #include "dev/dev.h"
 #include "server.h"
-#include "wait/waitable.h"
+#include "wait/report.h"
 
 /* An edge-triggered poller needs a byte for each change, and a socket has room for about 270. */
 #define MAX_SHOWN   64
@@ -115,15 +115,20 @@ static bool is_ready(struct descriptor *descriptor)
 	return file->f_op->poll(file, &descriptor->poll) & (EPOLLIN | EPOLLHUP | EPOLLERR);
 }
 
+/* News that comes of the poll itself is passed on unchecked, or a peer could keep this looping. */
 static void update(struct rcu_head *head)
 {
 	struct descriptor *descriptor = container_of(head, struct descriptor, update);
-	bool ready = descriptor->file && is_ready(descriptor);
+	bool ready;
 
-	descriptor->has_news = false;
-	if (!descriptor->file)
+	if (!descriptor->file) {
 		free(descriptor);
-	else if (ready && so_send(descriptor->source.fd, "", 1, NULL, 0, MSG_DONTWAIT) > 0)
+		return;
+	}
+	descriptor->was_woken = false;
+	ready = is_ready(descriptor) || descriptor->was_woken;
+	descriptor->has_news = false;
+	if (ready && so_send(descriptor->source.fd, "", 1, NULL, 0, MSG_DONTWAIT) > 0)
 		descriptor->shown++;
 }
 
@@ -132,6 +137,7 @@ static void update_later(struct descriptor *descriptor)
 	if (!descriptor->has_news)
 		call_rcu(&descriptor->update, update);
 	descriptor->has_news = true;
+	descriptor->was_woken = true;
 }
 
 static int woken(wait_queue_entry_t *entry, unsigned int mode, int flags, void *events)
@@ -184,6 +190,16 @@ static void remove_path(struct descriptor *descriptor)
 		unlink(format_label(text, &descriptor->label));
 }
 
+/* A call that its thread has jumped out of would keep the file. A report finds who is away. */
+static void end_abandoned_calls(struct file *file)
+{
+	struct syncobj_state state = {};
+	struct so_report report = { .state = &state };
+
+	if (so_is_object_file(file) && refcount_read(&file->count) > 1)
+		so_report(so_file_object(file), &report);
+}
+
 static void hung_up(struct descriptor *descriptor)
 {
 	struct file *file = descriptor->file;
@@ -197,6 +213,7 @@ static void hung_up(struct descriptor *descriptor)
 	remove_path(descriptor);
 	descriptor->file = NULL;
 	update_later(descriptor);
+	end_abandoned_calls(file);
 	fput(file);
 	if (!--nr_descriptors)
 		wake_main_thread();

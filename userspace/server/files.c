@@ -43,44 +43,72 @@ struct file *fget(int fd)
 	return descriptor ? get_file(descriptor->file) : NULL;
 }
 
-void sockets_close(struct sockets *sockets)
+void close_and_forget(int *fd)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(sockets->ends); i++) {
-		if (sockets->ends[i] >= 0)
-			close(sockets->ends[i]);
-	}
-	*sockets = (struct sockets){ { -1, -1 } };
+	if (*fd >= 0)
+		close(*fd);
+	*fd = -1;
 }
 
-/* The pair becomes the call's, so that a later note cannot replace it. */
-int get_unused_fd_flags(unsigned int flags)
+/* The socket becomes the call's, so that a later note cannot replace it. */
+int files_get_socket(void)
 {
-	struct sockets *sent = &this_client()->sockets;
+	struct client *client = this_client();
 	struct call *call = this_call();
 	int err = 0;
 
-	if (sent->serial != call->request.serial)
-		err = ask_for_note(SO_NOTE_SOCKETS, call->request.fd);
+	if (client->socket < 0 || client->socket_serial != call->request.serial)
+		err = ask_for_note(SO_NOTE_SOCKET, call->request.fd);
 	if (err)
 		return err;
-	if (sent->serial != call->request.serial || sent->fd < 0)
-		return -EBADF;
-	if (sent->ends[0] < 0 || descriptors_are_short(sent->ends[1]))
+	if (descriptors_are_short(client->socket))
 		return -ENFILE;
-	sockets_close(&call->sockets);
-	swap(call->sockets, *sent);
-	return call->sockets.fd;
+	swap(call->socket, client->socket);
+	return 0;
+}
+
+/* Send one of the server's descriptors there, as the call's result. */
+int files_pass(int fd)
+{
+	struct call *call = this_call();
+
+	if (so_send(call->socket, "", 1, &fd, 1, MSG_DONTWAIT) < 0)
+		return -ENOMEM;
+	call->flags |= SO_USED_SOCKET;
+	return 0;
+}
+
+/*
+ * The server makes the pair. If the client did, a fork could copy the server's end, which would
+ * then not hang up when the server died. Only the client learns the number, so this returns 0.
+ */
+int get_unused_fd_flags(unsigned int flags)
+{
+	return files_get_socket()						 ?:
+		       socketpair(AF_UNIX, SOCK_SEQPACKET, 0, this_call()->ends) ? -ENFILE :
+										   0;
 }
 
 void fd_install(int fd, struct file *file)
 {
 	struct call *call = this_call();
-	int *ends = call->sockets.ends;
 
-	call->error = descriptor_add(file, ends[0], ends[1], process_of(this_client()));
-	ends[1] = -1;
-	if (!call->error)
-		call->flags |= SO_USED_SOCKET;
+	call->error =
+		descriptor_add(file, call->ends[0], call->ends[1], process_of(this_client())) ?:
+			files_pass(call->ends[0]);
+	call->ends[1] = -1;
+}
+
+void files_end_call(void)
+{
+	struct client *client = this_client();
+	struct call *call = this_call();
+
+	close_and_forget(&call->socket);
+	close_and_forget(&call->ends[0]);
+	close_and_forget(&call->ends[1]);
+	if (client->socket_serial == call->request.serial)
+		close_and_forget(&client->socket);
 }
 
 int anon_inode_getfd(const char *name, const struct file_operations *f_op, void *data, int flags)
@@ -92,17 +120,6 @@ int anon_inode_getfd(const char *name, const struct file_operations *f_op, void 
 		return PTR_ERR(file);
 	fd_install(fd, file);
 	return fd;
-}
-
-/* Put one of the server's descriptors in the socket from get_unused_fd_flags(). */
-int files_pass(int fd)
-{
-	struct call *call = this_call();
-
-	if (so_send(call->sockets.ends[1], "", 1, &fd, 1, MSG_DONTWAIT) < 0)
-		return -ENOMEM;
-	call->flags |= SO_USED_SOCKET;
-	return 0;
 }
 
 /* Before a call returns, none of its descriptors says that it is ready if it is not. */

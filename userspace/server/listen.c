@@ -15,7 +15,9 @@
 #include "server.h"
 
 #define LOG_NAME "syncobjd.log"
-#define PAUSE_US 1000
+/* A server that has the place and cannot be reached has had its socket removed. */
+#define ELECTION_NS (10 * NSEC_PER_SEC)
+#define PAUSE_US    1000
 /* A server binds an address a moment before it listens there. */
 #define BIND_TRIES  100
 #define MAX_ACCEPTS 64
@@ -165,12 +167,15 @@ static int take_place(const struct so_place *place, bool wait)
 /* Return: 0; -EALREADY if another server is there, unless @wait_for_turn; or an error. */
 int listen_at(const struct so_place *place, bool wait_for_turn)
 {
+	ktime_t deadline = ktime_get() + ELECTION_NS;
 	int err;
 
 	own_place = place;
 	while ((err = take_place(place, wait_for_turn)) == -EAGAIN) {
 		if (!wait_for_turn && another_answers(place))
 			return -EALREADY;
+		if (!wait_for_turn && ktime_get() > deadline)
+			return -EADDRINUSE;
 		usleep(wait_for_turn ? 100 * PAUSE_US : PAUSE_US);
 	}
 	return err;

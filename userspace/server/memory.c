@@ -170,6 +170,8 @@ bool so_copy_in(void *to, u64 from, u32 length)
 	const struct offer *offer = find(from, length, SO_BYTES_FOLLOW);
 
 	so_resched();
+	if (fatal_signal_pending(current))
+		return false;
 	if (offer)
 		memcpy(to, offer->bytes + (from - offer->addr), length);
 	return offer || !length;
@@ -179,7 +181,7 @@ bool so_copy_in(void *to, u64 from, u32 length)
 bool so_copy_out(u64 to, const void *from, u32 length)
 {
 	so_resched();
-	if (store(to, from, length))
+	if (!fatal_signal_pending(current) && store(to, from, length))
 		return true;
 	this_call()->length = 0;
 	return false;

@@ -7,12 +7,20 @@
 /* More than a socket holds, so this reads all that had been sent before it began. */
 #define MAX_NOTES 1024
 
-/* Sets those of @fds that it keeps to -1. */
+static bool is_socket(int fd)
+{
+	socklen_t size = sizeof(int);
+	int type;
+
+	return !getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) && type == SOCK_SEQPACKET;
+}
+
+/* The caller closes whatever this leaves in @fds. */
 static void act_on(struct descriptor *descriptor, const struct so_note *note, int *fds)
 {
 	struct client *client = client_find(note->key);
 
-	if (note->type == SO_NOTE_JOIN && fds[0] >= 0) {
+	if (note->type == SO_NOTE_JOIN && is_socket(fds[0])) {
 		process_join(note, fds[0]);
 		fds[0] = -1;
 	}
@@ -20,11 +28,9 @@ static void act_on(struct descriptor *descriptor, const struct so_note *note, in
 		return;
 	if (note->type == SO_NOTE_DRAIN)
 		descriptor_drain(descriptor, fds[0]);
-	if (note->type == SO_NOTE_SOCKETS) {
-		sockets_close(&client->sockets);
-		client->sockets = (struct sockets){ { fds[0], fds[1] }, note->fd, note->serial };
-		fds[0] = -1;
-		fds[1] = -1;
+	if (note->type == SO_NOTE_SOCKET) {
+		swap(client->socket, fds[0]);
+		client->socket_serial = note->serial;
 	}
 }
 

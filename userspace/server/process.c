@@ -15,6 +15,7 @@
 #include <sys/file.h>
 #include <sys/inotify.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "server.h"
@@ -46,7 +47,9 @@ static void end_threads(struct process *process)
 
 	list_for_each_entry_safe(client, next, &process->clients, node) {
 		task_mark_exited(&client->task);
-		wake_up_process(&client->task);
+		/* Whatever garbage the client has left in the word. */
+		WRITE_ONCE(client->box->client_word, FUTEX_OWNER_DIED);
+		syscall(SYS_futex, &client->box->client_word, FUTEX_WAKE, 1);
 		list_move(&client->node, &exiting);
 	}
 }

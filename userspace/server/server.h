@@ -51,6 +51,7 @@ struct source {
  * @poll: its entry in the file's wait queue, once clients may be polling
  * @shown: bytes that have been sent to say that it is ready, and not drained
  * @has_news: @update is queued
+ * @was_woken: since @update last began
  * @update: looks at the file again once the present visit is over
  */
 struct descriptor {
@@ -62,6 +63,7 @@ struct descriptor {
 	poll_table poll;
 	unsigned int shown;
 	bool has_news;
+	bool was_woken;
 	struct rcu_head update;
 };
 
@@ -98,23 +100,12 @@ struct process {
 };
 
 /**
- * struct sockets - a pair that a client has sent for a new descriptor
- * @ends: the client's and then the server's; -1 if there is none
- * @fd: the client's number for its end
- * @serial: the call that it is for
- */
-struct sockets {
-	int ends[2];
-	int fd;
-	u64 serial;
-};
-
-/**
  * struct call - one request, until its result has been collected
  * @request: a copy
  * @result: once it has ended
  * @flags: of SO_OP_DONE
- * @sockets: for the descriptor that it makes
+ * @socket: where the descriptor that it makes is to go, or -1
+ * @ends: of that descriptor, the client's and then the server's; or -1
  * @offers: records of memory and files, the latest first
  * @stores: records, for the client to apply
  * @length: of those
@@ -128,7 +119,8 @@ struct call {
 	struct so_message request;
 	long result;
 	u32 flags;
-	struct sockets sockets;
+	int socket;
+	int ends[2];
 	struct offer *offers;
 	char *stores;
 	size_t length;
@@ -149,7 +141,8 @@ struct call {
  * @node: in its process, or once that has ended, among those that requests wait for
  * @handshake: the socket for its welcome
  * @mailbox_fd: what goes with that
- * @sockets: the latest
+ * @socket: from its latest SO_NOTE_SOCKET, or -1
+ * @socket_serial: the call that that is for
  * @call: in progress, or NULL
  * @kept: calls that were displaced, the oldest first
  * @asleep_in: the wait that it has slept in since it last spoke, or NULL
@@ -164,7 +157,8 @@ struct client {
 	struct list_head node;
 	int handshake;
 	int mailbox_fd;
-	struct sockets sockets;
+	int socket;
+	u64 socket_serial;
 	struct call *call;
 	struct list_head kept;
 	const struct so_wait *asleep_in;
@@ -208,9 +202,11 @@ long call_run(const struct so_message *request);
 
 /* files.c */
 struct descriptor *files_find(int fd);
+int files_get_socket(void);
 int files_pass(int fd);
 void files_clear_polls(void);
-void sockets_close(struct sockets *sockets);
+void files_end_call(void);
+void close_and_forget(int *fd);
 
 /* memory.c */
 void memory_accept_offers(void);

@@ -19,7 +19,7 @@
  * @box: its mailbox
  * @mask: the signals that the program blocks
  * @serial: names the attempt
- * @sock: the client's end of the sockets that it has sent, or -1
+ * @sock: where a new descriptor will arrive, or -1
  * @handled: a handler without SA_RESTART has run
  */
 struct call {
@@ -70,14 +70,13 @@ static int send_note(struct call *call, __u32 type, int fd)
 				.serial = call->serial };
 	int pair[2], err;
 
-	if (type != SO_NOTE_SOCKETS)
+	if (type != SO_NOTE_SOCKET)
 		return so_channel_note(fd, &note, &fd, type == SO_NOTE_DRAIN);
 	close_socket(call);
 	if (syscall(SYS_socketpair, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair))
 		return -errno;
-	note.fd = pair[0];
 	call->sock = pair[0];
-	err = so_channel_note(fd, &note, pair, 2);
+	err = so_channel_note(fd, &note, &pair[1], 1);
 	so_close_fd(pair[1]);
 	return err;
 }
@@ -135,13 +134,23 @@ static void send_ahead(struct call *call, const struct so_message *request)
 	if (request->op == SO_OP_IOCTL)
 		needs_socket = so_add_arguments(call->channel, request->cmd, request->arg);
 	if (has_file && needs_socket)
-		send_note(call, SO_NOTE_SOCKETS, request->fd);
+		send_note(call, SO_NOTE_SOCKET, request->fd);
+}
+
+static int receive_descriptor(struct call *call)
+{
+	int fds[SO_MAX_PASSED];
+	char byte;
+
+	so_receive(call->sock, &byte, 1, fds, MSG_DONTWAIT);
+	return fds[0] < 0 ? -EMFILE : fds[0];
 }
 
 static long attempt(struct call *call, const struct so_message *request)
 {
 	struct so_message *message = &call->box->message;
 	int err = take_mailbox(call, request);
+	long ret;
 
 	if (err)
 		return err;
@@ -154,21 +163,28 @@ static long attempt(struct call *call, const struct so_message *request)
 		answer(call);
 	}
 	call->channel->unfinished = false;
-	if (!err && (message->flags & SO_USED_SOCKET))
-		call->sock = -1;
+	ret = err				      ?:
+		      message->flags & SO_USED_SOCKET ? receive_descriptor(call) :
+							(long)message->result;
 	close_socket(call);
-	return err ?: (long)message->result;
+	return ret;
+}
+
+/* The calls that a signal handler may make. */
+static bool is_signal_safe(const struct so_message *request)
+{
+	return request->cmd == SYNCOBJ_IOC_SEM_POST || request->cmd == SYNCOBJ_IOC_EVENT_SET;
 }
 
 static long make_call(__u64 server, const struct so_message *request)
 {
-	struct so_channel *channel;
+	struct so_channel *channel = NULL;
 	sigset_t all, mask;
 	long ret;
 
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &mask);
-	ret = so_channel_get(&channel, server, request->fd) ?: SO_RESTART;
+	ret = so_channel_get(&channel, server, request->fd, is_signal_safe(request)) ?: SO_RESTART;
 	while (ret == SO_RESTART || ret == SO_RESTART_UNLESS_HANDLED) {
 		struct call call = { channel, so_mailbox_of(channel), &mask, ++channel->last_serial,
 				     .sock = -1 };
@@ -179,6 +195,8 @@ static long make_call(__u64 server, const struct so_message *request)
 		if (ret == SO_RESTART_UNLESS_HANDLED && call.handled)
 			ret = -EINTR;
 	}
+	if (channel)
+		so_channel_put(channel);
 	pthread_sigmask(SIG_SETMASK, &mask, NULL);
 	return ret;
 }
@@ -197,14 +215,8 @@ int so_server_pages(__u64 server, int fd, __u64 offset, size_t length)
 	const struct so_message request = {
 		.op = SO_OP_MAP, .fd = fd, .arg = offset, .size = length
 	};
-	int sock = (int)make_call(server, &request), fds[SO_MAX_PASSED];
-	char byte;
 
-	if (sock < 0)
-		return sock;
-	so_receive(sock, &byte, 1, fds, MSG_DONTWAIT);
-	so_close_fd(sock);
-	return fds[0] < 0 ? -EMFILE : fds[0];
+	return (int)make_call(server, &request);
 }
 
 int so_server_poll(__u64 server, int fd)

@@ -51,14 +51,32 @@ void so_channel_send(struct so_channel *channel)
 	so_bell_ring(&box->client_word);
 }
 
+/* Whether a signal that came while all were blocked would have ended an ioctl. */
+static bool interruption_is_pending(const sigset_t *mask)
+{
+	struct sigaction action;
+	sigset_t pending;
+
+	sigemptyset(&pending);
+	if (sigpending(&pending) || sigisemptyset(&pending))
+		return false;
+	for (int sig = 1; sig < NSIG; sig++) {
+		if (sigismember(&pending, sig) && !sigismember(mask, sig) &&
+		    !sigaction(sig, NULL, &action) && !(action.sa_flags & SA_RESTART) &&
+		    action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN)
+			return true;
+	}
+	return false;
+}
+
 static int sleep_once(__u32 *word, __u32 armed, const sigset_t *mask)
 {
+	int err = mask && interruption_is_pending(mask) ? -EINTR : 0;
 	sigset_t all;
-	int err;
 
 	if (mask)
 		pthread_sigmask(SIG_SETMASK, mask, &all);
-	err = so_bell_wait(word, armed, NULL, CLOCK_MONOTONIC);
+	err = err ?: so_bell_wait(word, armed, NULL, CLOCK_MONOTONIC);
 	if (mask)
 		pthread_sigmask(SIG_SETMASK, &all, NULL);
 	return err;
@@ -107,6 +125,15 @@ static bool needs_own_list(void)
 	return so_self.robust || (!syscall(SYS_get_robust_list, 0, &head, &size) && !head);
 }
 
+/* A signal handler may have interrupted glibc in the middle of changing the list. */
+static bool list_is_busy(void)
+{
+	struct robust_list_head *head = NULL;
+	size_t size;
+
+	return !syscall(SYS_get_robust_list, 0, &head, &size) && head && head->list_op_pending;
+}
+
 static void add_to_own_list(struct so_channel *channel)
 {
 	struct robust_list *entry = (struct robust_list *)&channel->life + 1;
@@ -128,6 +155,10 @@ static void hold_for_life(struct so_channel *channel)
 {
 	pthread_mutexattr_t attr;
 
+	if (channel->brief) {
+		so_mailbox_of(channel)->client_word = syscall(SYS_gettid);
+		return;
+	}
 	if (needs_own_list()) {
 		add_to_own_list(channel);
 		return;
@@ -141,9 +172,20 @@ static void hold_for_life(struct so_channel *channel)
 		annotate_not_held(&channel->life);
 }
 
+/* To the server, the thread of a brief channel dies after its call. */
+void so_channel_put(struct so_channel *channel)
+{
+	if (!channel->brief)
+		return;
+	__atomic_store_n(&so_mailbox_of(channel)->client_word, FUTEX_OWNER_DIED, __ATOMIC_SEQ_CST);
+	syscall(SYS_futex, channel, FUTEX_WAKE, 1);
+}
+
 static void drop(struct so_channel *channel)
 {
-	if (channel->depth)
+	if (channel->brief)
+		return so_channel_put(channel);
+	if (channel->depth || list_is_busy())
 		return;
 	annotate_held(&channel->life);
 	pthread_mutex_unlock(&channel->life);
@@ -200,7 +242,7 @@ static bool has_one_cpu(void)
 
 /* @before is a reading of the clock from before the server's. */
 static int set_up(struct so_channel **result, const struct so_welcome *welcome, int memfd,
-		  int64_t before)
+		  int64_t before, bool brief)
 {
 	struct so_mailbox *box = mmap(NULL, sizeof(*box), PROT_READ | PROT_WRITE, MAP_SHARED, memfd,
 				      0);
@@ -213,6 +255,7 @@ static int set_up(struct so_channel **result, const struct so_welcome *welcome, 
 	annotate_unchecked(box, sizeof(*box));
 	channel->ticket = welcome->ticket;
 	channel->witness = welcome->witness;
+	channel->brief = brief;
 	channel->spin_ns = has_one_cpu() ? 0 : ANSWER_SPIN_NS;
 	hold_for_life(channel);
 	box->message = (struct so_message){ .op = SO_OP_HELLO };
@@ -225,7 +268,21 @@ static int set_up(struct so_channel **result, const struct so_welcome *welcome, 
 	return 0;
 }
 
-static int get_mailbox(struct so_channel **channel, int fd)
+/* A fork may have copied the other end of @sock, so only @fd is sure to tell of the server's death. */
+static int await_welcome(int sock, int fd, struct so_welcome *welcome, int *fds)
+{
+	struct pollfd either[] = { { sock, POLLIN, 0 }, { fd, 0, 0 } };
+
+	while (syscall(SYS_ppoll, either, ARRAY_SIZE(either), NULL, NULL, 0) < 0 && errno == EINTR)
+		;
+	if (so_receive(sock, welcome, sizeof(*welcome), fds, MSG_DONTWAIT) == sizeof(*welcome))
+		return 0;
+	if (either[1].revents & POLLNVAL)
+		return -EBADF;
+	return so_hung_up(fd, 100) ? -ENOTRECOVERABLE : -ENOMEM;
+}
+
+static int get_mailbox(struct so_channel **channel, int fd, bool brief)
 {
 	const struct so_note note = { .type = SO_NOTE_JOIN,
 				      .key = so_process.secret,
@@ -240,10 +297,9 @@ static int get_mailbox(struct so_channel **channel, int fd)
 		return -errno;
 	err = so_channel_note(fd, &note, &pair[1], 1);
 	so_close_fd(pair[1]);
-	if (!err && so_receive(pair[0], &welcome, sizeof(welcome), fds, 0) < (long)sizeof(welcome))
-		err = so_hung_up(fd, 100) ? -ENOTRECOVERABLE : -ENOMEM;
+	err = err ?: await_welcome(pair[0], fd, &welcome, fds);
 	if (!err)
-		err = fds[0] < 0 ? -EMFILE : set_up(channel, &welcome, fds[0], before);
+		err = fds[0] < 0 ? -EMFILE : set_up(channel, &welcome, fds[0], before, brief);
 	if (fds[0] >= 0)
 		so_close_fd(fds[0]);
 	/* Last: if the server sees this closed, no fork has copied the mailbox's descriptor. */
@@ -251,9 +307,9 @@ static int get_mailbox(struct so_channel **channel, int fd)
 	return err;
 }
 
-static int join(struct so_channel **channel, int fd)
+static int join(struct so_channel **channel, int fd, bool brief)
 {
-	int err = get_mailbox(channel, fd);
+	int err = get_mailbox(channel, fd, brief);
 
 	if (err)
 		return err;
@@ -274,7 +330,7 @@ static int make_secret(void)
 	return 0;
 }
 
-static int open_channel(struct so_channel **channel, __u64 server, int fd)
+static int open_channel(struct so_channel **channel, __u64 server, int fd, bool brief)
 {
 	int err = make_secret();
 
@@ -288,30 +344,47 @@ static int open_channel(struct so_channel **channel, __u64 server, int fd)
 	}
 	do {
 		collect_garbage();
-		err = join(channel, fd);
+		err = join(channel, fd, brief);
 	} while (err == -EAGAIN);
-	if (!err) {
-		(*channel)->server = server;
+	if (err)
+		return err;
+	(*channel)->server = server;
+	if (!brief) {
 		(*channel)->next_own = so_self.channels;
 		so_self.channels = *channel;
 	}
-	return err;
+	return 0;
 }
 
-/* Return: 0; or an error, which is -ENODEV if the thread has yet to join and @fd is negative. */
-int so_channel_get(struct so_channel **channel, __u64 server, int fd)
+/**
+ * so_channel_get() - find the caller's channel to a server, or join
+ * @channel: the result, for so_channel_put(); NULL after an error
+ * @server: which
+ * @fd: one of its descriptors, or -1
+ * @may_be_brief: the call takes no hold, and may be a signal handler's
+ *
+ * Return: 0; or an error, which is -ENODEV if the thread has yet to join and there is no @fd.
+ */
+int so_channel_get(struct so_channel **channel, __u64 server, int fd, bool may_be_brief)
 {
+	bool joined = so_self.joined_as == READ_ONCE(so_process.secret);
 	int err;
 
-	*channel = so_self.joined_as == READ_ONCE(so_process.secret) ? so_self.channels : NULL;
-	while (*channel && (*channel)->server != server)
-		*channel = (*channel)->next_own;
-	if (*channel)
-		return has_died(&so_mailbox_of(*channel)->server_word) ? -ENOTRECOVERABLE : 0;
+	for (*channel = joined ? so_self.channels : NULL; *channel;
+	     *channel = (*channel)->next_own) {
+		if ((*channel)->server != server)
+			continue;
+		if (!has_died(&so_mailbox_of(*channel)->server_word))
+			return 0;
+		*channel = NULL;
+		return -ENOTRECOVERABLE;
+	}
 	if (fd < 0 || !so_self_init())
 		return -ENODEV;
 	pthread_mutex_lock(&so_process.channels_lock);
-	err = open_channel(channel, server, fd);
+	err = open_channel(channel, server, fd, may_be_brief && list_is_busy());
 	pthread_mutex_unlock(&so_process.channels_lock);
+	if (err)
+		*channel = NULL;
 	return err;
 }

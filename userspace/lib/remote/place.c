@@ -89,8 +89,9 @@ static int connect_to(const char *name, bool abstract, pid_t *pid)
 	struct ucred peer;
 	long err;
 
+	/* A process that may not have sockets has no server. */
 	if (sock < 0)
-		return sock;
+		return sock == -EMFILE || sock == -ENFILE || sock == -ENOMEM ? sock : -ESRCH;
 	do {
 		err = so_result(syscall(SYS_connect, sock, &addr, length));
 	} while (err == -EINTR);

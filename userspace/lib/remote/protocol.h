@@ -39,14 +39,14 @@ struct so_label {
 enum so_note_type {
 	SO_NOTE_JOIN = 0x736f0001, /* with a socket, which gets a struct so_welcome */
 	SO_NOTE_SHOW,
-	SO_NOTE_SOCKETS, /* with the two ends of a new pair, the client's first */
-	SO_NOTE_DRAIN,	 /* with the descriptor itself, whose bytes only its holder can remove */
+	SO_NOTE_SOCKET, /* with a socket, which gets the descriptor that the call makes */
+	SO_NOTE_DRAIN,	/* with the descriptor itself, whose bytes only its holder can remove */
 };
 
 /**
  * struct so_note - what is sent through a descriptor
  * @type: enum so_note_type
- * @fd: with SO_NOTE_SOCKETS, the number of the client's end
+ * @reserved: zero
  * @key: to join, a secret of the process's; afterwards, the thread's ticket
  * @serial: the call that it is for
  * @pid_ns: to join, the inode of the PID namespace, or 0 if that is not known
@@ -55,7 +55,7 @@ enum so_note_type {
  */
 struct so_note {
 	__u32 type;
-	__s32 fd;
+	__u32 reserved;
 	__aligned_u64 key;
 	__aligned_u64 serial;
 	__aligned_u64 pid_ns;
@@ -81,7 +81,7 @@ enum so_op {
 	/* From the client. */
 	SO_OP_HELLO = 1, /* @arg: its clock's lead. EAGAIN: a fork has a copy of the witness. */
 	SO_OP_IOCTL,	 /* @fd, @cmd and @arg; with no @fd, a command for the thread alone */
-	SO_OP_MAP,	 /* @fd, the offset in @arg, and @size; gives a socket with a memfd in it */
+	SO_OP_MAP,	 /* @fd, the offset in @arg, and @size; gives a memfd */
 	SO_OP_POLL,	 /* from now on, @fd shows whether it is ready */
 	SO_OP_COLLECT,	 /* the result of call @serial, which a signal handler's call displaced */
 	SO_OP_ANSWER,	 /* to any of the following but the first */
@@ -94,7 +94,7 @@ enum so_op {
 
 /* The mailbox held another call, whose thread has yet to see its end. */
 #define SO_DISPLACES 0x1
-/* With SO_OP_DONE: @result is the client's end of its SO_NOTE_SOCKETS. */
+/* With SO_OP_DONE: the result is the descriptor that is in the call's SO_NOTE_SOCKET. */
 #define SO_USED_SOCKET 0x2
 
 /* @priority is the caller's real-time one, or 0. @length is that of the records. */

@@ -34,6 +34,7 @@
  * @unfinished: that call has yet to see its end
  * @depth: calls in progress; more than one if a signal handler has made one
  * @witness: from the welcome
+ * @brief: it is for one call, and in no robust list
  * @dropped: its thread has given it up
  * @spin_ns: how long to spin for an answer
  * @robust: for a thread that glibc has given no list
@@ -48,6 +49,7 @@ struct so_channel {
 	bool unfinished;
 	unsigned int depth;
 	bool witness;
+	bool brief;
 	bool dropped;
 	long spin_ns;
 	struct robust_list_head robust;
@@ -75,7 +77,8 @@ bool so_add_arguments(struct so_channel *channel, __u32 cmd, __u64 arg);
 void so_apply_stores(struct so_channel *channel);
 
 /* channel.c; the caller has blocked all signals. */
-int so_channel_get(struct so_channel **channel, __u64 server, int fd);
+int so_channel_get(struct so_channel **channel, __u64 server, int fd, bool may_be_brief);
+void so_channel_put(struct so_channel *channel);
 int so_channel_note(int fd, const struct so_note *note, const int *fds, int nr_fds);
 void so_channel_send(struct so_channel *channel);
 int so_channel_await(struct so_channel *channel, const sigset_t *mask);

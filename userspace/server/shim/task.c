@@ -58,6 +58,7 @@ void task_init(struct task_struct *task, struct pid *tgid)
 		.nsproxy = &init_nsproxy,
 		.pid = tgid->nr,
 		.normal_prio = MAX_RT_PRIO,
+		.life = &running,
 		.flags = &running,
 		.bell = &no_bell,
 		.interrupted = &no_signal,
@@ -83,10 +84,17 @@ void tasks_init(void)
 	current = &init_task;
 }
 
+void task_set_in_call(struct task_struct *task, bool in_call)
+{
+	task->flags = in_call ? &running : task->life;
+}
+
 /* From now on it does not matter what its mailbox says. */
 void task_mark_exited(struct task_struct *task)
 {
-	WRITE_ONCE(task->flags, &exited);
+	if (task->flags == task->life)
+		task->flags = &exited;
+	WRITE_ONCE(task->life, &exited);
 	task->interrupted = &no_signal;
 }
 

@@ -51,7 +51,8 @@ struct pid {
  * @pid: its id, in its own namespace
  * @normal_prio: as of its last call
  * @clock_offset: how far its monotonic clock is ahead of the server's
- * @flags: see struct task_flags
+ * @life: says whether the thread has died; see struct task_flags
+ * @flags: the same between calls. During one the thread is only killed, and keeps what it holds.
  * @bell: where the server's thread sleeps
  * @armed: what that held, as of prepare_to_sleep()
  * @interrupted: not 0 if the client wants its call ended
@@ -68,6 +69,7 @@ struct task_struct {
 	pid_t pid;
 	int normal_prio;
 	ktime_t clock_offset;
+	struct task_flags *life;
 	struct task_flags *flags;
 	u32 *bell;
 	u32 armed;
@@ -80,6 +82,7 @@ extern __thread struct task_struct *current;
 
 void tasks_init(void);
 void task_init(struct task_struct *task, struct pid *tgid);
+void task_set_in_call(struct task_struct *task, bool in_call);
 void task_mark_exited(struct task_struct *task);
 void task_forget_mailbox(struct task_struct *task);
 void put_task_struct(struct task_struct *task);
@@ -123,7 +126,7 @@ static inline struct pid *get_pid(struct pid *pid)
 
 static inline bool fatal_signal_pending(struct task_struct *task)
 {
-	return READ_ONCE(task->flags) & PF_EXITING;
+	return READ_ONCE(task->life) & PF_EXITING;
 }
 
 static inline bool signal_pending(struct task_struct *task)
