@@ -81,17 +81,18 @@ demo:
 	@selftests/vm/run -- sh -c '"$$0/wordcount" "$$@" && echo && "$$0/ledger"' \
 		$(BUILD)/examples $(FILES) </dev/null
 
-TEST_PACKAGES := build vm selftests installed
+TEST_PACKAGES := build vm selftests installed cxx tool python pytest go
+TEST_PROGRAMS := userspace go-example cxx-example python selftests
 
 test:
 	@$(SCRIPTS)/packages $(TEST_PACKAGES)
-	@$(MAKE) $(JOBS) userspace selftests
+	@$(MAKE) $(JOBS) $(TEST_PROGRAMS)
 	@$(SCRIPTS)/run-suite test
 
 test-all:
-	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged go \
-		checkers cxx cpython tool python pytest
-	@$(MAKE) $(JOBS) userspace go-example cxx-example python selftests selftests-32 \
+	@$(SCRIPTS)/packages $(TEST_PACKAGES) 32-bit arm64 arm64-vm models abi deb packaged \
+		checkers cpython
+	@$(MAKE) $(JOBS) $(TEST_PROGRAMS) selftests-32 \
 		$(if $(filter sanitized,$(or $(KERNELS),sanitized)),selftests-sanitized) \
 		$(if $(filter arm64,$(or $(KERNELS),arm64)),selftests-arm64)
 	@$(SCRIPTS)/run-suite test rest

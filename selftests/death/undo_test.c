@@ -186,6 +186,9 @@ UNDO_TEST(rollback_for_a_holder_that_lives_on_is_not_left_half_done)
 	while (!has_begun_to_roll_back())
 		;
 	peer_kill(child);
+	/* A server's work on a call outlasts the caller. */
+	if (on_server())
+		AWAIT(is_whole());
 	EXPECT_TRUE(is_whole());
 }
 

@@ -138,6 +138,18 @@ only_on_module() {
 	[[ -z ${SYNCOBJ_SERVER-} ]] || exit "$KSFT_SKIP"
 }
 
+# Emulation is slow, and the server runs the others. So a guest's short run of the tool's tests
+# has the cases that call one of those two functions, and every fourth of the rest.
+list_cases() {
+	local name number=0
+
+	for name in $(compgen -A function test_); do
+		[[ ${SYNCOBJ_VM-} && ${SYNCOBJ_TEST_SCALE-} == short && $0 == *tool_* ]] &&
+			[[ $(declare -f "$name") != *only_@(on_module|in_guest)* ]] &&
+			((number++ % 4)) || echo "$name"
+	done
+}
+
 run_case() (
 	set -E
 	trap 'echo "failed at ${BASH_SOURCE[0]##*/}:$LINENO" >&2; exit 1' ERR
@@ -149,7 +161,7 @@ run_case() (
 run_tests() {
 	local cases=("$@") name line
 
-	(($#)) || mapfile -t cases < <(compgen -A function test_)
+	(($#)) || mapfile -t cases < <(list_cases)
 	(cd "$scratch" && mkdir "${cases[@]}")
 	ktap_print_header
 	ktap_set_plan ${#cases[@]}

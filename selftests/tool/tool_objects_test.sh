@@ -120,6 +120,29 @@ test_device_missing_or_forbidden() {
 			exit $status'
 }
 
+test_status() {
+	local pid
+
+	if [[ ${SYNCOBJ_SERVER-} ]]; then
+		[[ $(syncobj status --json) =~ ^\{\"backend\":\"server\",\"available\":true,\"pid\":([0-9]+), ]]
+		pid=${BASH_REMATCH[1]}
+		same syncobjd "$(<"/proc/$pid/comm")"
+		gives 0 "backend: server, PID $pid"$'\nwhy: SYNCOBJ_SERVER names*' syncobj status
+	else
+		gives 0 '{"backend":"module","available":true,"pid":null,*' syncobj status --json
+	fi
+}
+
+test_inspecting_starts_no_server() {
+	export SYNCOBJ_SERVER=$PWD/place
+	gives 0 '{"backend":"server","available":false,"pid":null,*' syncobj status --json
+	gives 6 '*' syncobj ls
+	gives 3 '*no such object*' syncobj rm absent
+	gives 0 '*not running*' syncobj status
+	syncobj create sem first
+	gives 0 first syncobj ls --names
+}
+
 test_semaphore() {
 	syncobj create sem units --value 1
 	gives 124 '*timed out*too few units*' syncobj wait units --count 2 --timeout 20ms

@@ -186,7 +186,6 @@ work_once() {
 
 # runs_fewer QUEUE CAUSE WRAPPER...
 runs_fewer() {
-	only_on_module
 	numbered "$1" 20
 	work_once "$1" "${@:3}" >ran 2>errors
 	same "$(seq 20)" "$(sort -n ran)"
@@ -195,10 +194,12 @@ runs_fewer() {
 }
 
 test_short_of_descriptors() {
+	only_on_module
 	runs_fewer descriptors 'ulimit -n' prlimit --nofile=40
 }
 
 test_short_of_processes() {
+	only_on_module
 	runs_fewer processes 'ulimit -u' "${as_stranger[@]}" prlimit --nproc=6
 }
 
@@ -214,9 +215,9 @@ test_short_of_holders() {
 
 # Each limit stops the tool at a later step, until one is enough.
 test_too_little_for_one_command_costs_nothing() {
-	only_on_module
 	local resource limit
 
+	only_on_module
 	for resource in nofile:8 nproc:1; do
 		limit=${resource#*:} resource=${resource%:*}
 		numbered "$resource" 3

@@ -57,20 +57,17 @@ TEST_F(in, closed_standard_streams_stay_closed)
 		EXPECT_EQ(i, reopened[i]);
 }
 
-/*
- * Opening needs one more descriptor for a moment, so one number of each range stays free.
- * On a server it needs two.
- */
+/* Opening needs spare descriptors for a moment, so that many numbers of each range stay free. */
 TEST_F(in, every_number_is_used_and_those_that_select_accepts_come_first)
 {
-	int opened = 0, fd;
+	int spare = on_server() ? 2 : 1, opened = 0, fd;
 
 	while ((fd = open_one()) >= 0) {
-		if (++opened < FD_SETSIZE - STANDARD_STREAMS)
+		if (++opened <= FD_SETSIZE - STANDARD_STREAMS - spare)
 			ASSERT_LT(fd, FD_SETSIZE);
 	}
 	EXPECT_EQ(-EMFILE, fd);
-	EXPECT_EQ(variant->limit - STANDARD_STREAMS - (on_server() ? 2 : 1), opened);
+	EXPECT_EQ(variant->limit - STANDARD_STREAMS - spare, opened);
 }
 
 TEST_HARNESS_MAIN

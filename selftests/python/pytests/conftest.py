@@ -61,6 +61,13 @@ def pytest_configure(config):
         config.pluginmanager.register(Tap(config.option.tap_fd))
 
 
+def pytest_collection_modifyitems(items):
+    """Emulation is slow, and the server runs them all. So a guest's short run has a sample."""
+    if "SYNCOBJ_VM" in os.environ and os.environ.get("SYNCOBJ_TEST_SCALE") == "short":
+        items[:] = [item for number, item in enumerate(items)
+                    if number % 6 == 0 or item.get_closest_marker("skipif")]
+
+
 def pytest_collection_finish():
     # Under emulation, a collection that had to look at all of pytest would take a second.
     gc.freeze()
