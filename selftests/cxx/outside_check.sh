@@ -11,14 +11,14 @@
 
 work=$(mktemp -d -t syncobj-outside.XXXXXX)
 trap 'rm -rf "$work"' EXIT
-outside=$top/selftests/cxx/outside prefix=$work/prefix no_module="the syncobj module is not loaded"
-export PKG_CONFIG_LIBDIR=$prefix/lib/pkgconfig
+outside=$top/selftests/cxx/outside prefix=$work/prefix
+export PKG_CONFIG_LIBDIR=$prefix/lib/pkgconfig SYNCOBJ_SERVER=$work/server
 
 cxx_program_runs() {
 	# shellcheck disable=SC2046 # a list of flags
 	g++ -std=c++17 -Wall -Wextra -Werror -o "$work/program" "$outside/main.cpp" \
 		$(pkg-config --cflags --libs syncobj) &&
-		equal "$no_module" "$(LD_LIBRARY_PATH=$prefix/lib "$work/program")"
+		equal 1 "$(LD_LIBRARY_PATH=$prefix/lib "$work/program")"
 }
 
 # cmake_project OPTION...: clang's default is older than C++17, so the package has to ask.
@@ -28,8 +28,8 @@ cmake_project() {
 
 cmake_programs_run() {
 	cmake_project && cmake --build "$work/cmake" &&
-		equal "$no_module" "$("$work/cmake/with_syncobj")" &&
-		equal "$no_module" "$("$work/cmake/with_static")" &&
+		equal 1 "$("$work/cmake/with_syncobj")" &&
+		equal 1 "$("$work/cmake/with_static")" &&
 		! readelf -d "$work/cmake/with_static" | grep libsyncobj
 }
 

@@ -93,7 +93,7 @@ case_who_blocks_whom() {
 	shell=$!
 	await db 1 0
 	crash_in --lock cache
-	syncobj create queue jobs --capacity 100 --mode 660
+	syncobj create queue jobs --capacity 100
 	seq 3 | syncobj send jobs
 	syncobj run --sem gpus --permits 4 -- ./encode &
 	syncobj run --write config -- ./deploy &
@@ -320,14 +320,31 @@ case_find_hang() {
 }
 
 case_share_with_group() {
+	only_on_module
 	gives 0 '' example share_with_group
 	gives 0 '' setpriv --reuid 65534 --regid 65534 --groups staff syncobj run --lock deploy true
 	gives 125 '*no permission*' as_nobody syncobj run --lock deploy true
 }
 
+# docs/server.md
+
+# In an IPC namespace of its own, where the module is not to be seen.
+case_which_backend() {
+	env -u SYNCOBJ_SERVER unshare --ipc --mount sh -ec '
+		mount -t tmpfs none /dev
+		mkdir /dev/shm
+		[ ! -e /sys/module/syncobj ] || {
+			mount -t tmpfs none /sys/module
+			mount --bind /proc/version /proc/misc
+		}
+		sh -e "$0"' "$examples/which_backend.sh" >output
+	shows which_backend
+}
+
 # docs/posix.md and docs/abi.md
 
 case_preload() {
+	only_on_module
 	ln -s /usr/bin/python3 .
 	echo 'import _multiprocessing; _multiprocessing.SemLock(1, 3, 9, "/slots", False)' >server.py
 	LD_LIBRARY_PATH=$build gives 0 '' example preload
@@ -335,6 +352,7 @@ case_preload() {
 }
 
 case_perf_record() {
+	only_on_module
 	syncobj create event traced
 	stub sleep 'syncobj wait traced --timeout 0.1s; true'
 	# Into a pipe, perf would write its data instead.
@@ -401,7 +419,7 @@ case_visits() {
 
 case_programs_say_that_the_module_is_missing() {
 	export -f gives matches fail
-	unshare --mount bash -ec 'mount -t tmpfs none /dev
+	SYNCOBJ_SERVER=off unshare --mount bash -ec 'mount -t tmpfs none /dev
 		for program; do
 			gives 1 "${program##*/}: *@(not loaded|/dev/syncobj)*" "$program" /etc/passwd
 		done' - "$examples"/{hello,pay,list_objects} "$build"/examples/*
@@ -419,12 +437,22 @@ add_test() {
 	eval "test_$1() { remove_objects; $2; }"
 }
 
+# A server gets every case that it can run, and a guest the others and the README's.
+is_wanted() {
+	if [[ $(declare -f "$1") == *only_on_module* ]]; then
+		[[ ${SYNCOBJ_VM-} ]]
+	else
+		[[ ${SYNCOBJ_SERVER-} || $1 == case_@(pay*|who_blocks_whom|hello) ]]
+	fi
+}
+
 for name in $(compgen -A function case_); do
-	add_test "${name#case_}" "$name"
+	! is_wanted "$name" || add_test "${name#case_}" "$name"
 done
 for file in "$examples"/*.{c,cpp,sh,py}; do
 	name=${file##*/} name=${name%.*}
-	declare -F "case_$name" >/dev/null || compgen -A function "case_${name}__" >/dev/null ||
+	[[ ${SYNCOBJ_VM-} ]] || declare -F "case_$name" >/dev/null ||
+		compgen -A function "case_${name}__" >/dev/null ||
 		add_test "$name" "just_runs $name"
 done
 run_tests "$@"

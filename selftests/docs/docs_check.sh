@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # docs_check.sh [CASE]...: extract the manual's examples, compile those in C and C++, and
-# have cases.sh run them all in a guest.
+# have cases.sh run them on a server. With IN_GUEST set, it runs the guest's share instead.
 
 # shellcheck source=selftests/scripts/common.sh
 . "$(dirname "$0")/../scripts/common.sh"
@@ -35,6 +35,8 @@ for source in "$examples"/*.cpp; do
 		-o "${source%.cpp}" || die "cannot build the example $source"
 done
 
-# On one CPU, since an example enables tracepoints.
 cd "$build/kselftest/syncobj" || exit
+# cases.sh starts the server, in namespaces of its own.
+[[ ${IN_GUEST-} ]] || SYNCOBJ_BUILD=$build SYNCOBJ_SERVER=. exec "$here/cases.sh" "$@" </dev/null
+# On one CPU, since an example enables tracepoints.
 "$top/selftests/vm/run" --cpus 1 --timeout 300 -- "$here/cases.sh" "$@" </dev/null

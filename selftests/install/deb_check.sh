@@ -62,10 +62,27 @@ make_root() {
 	cp "$debs"/*.deb "$root/tmp"
 }
 
-install_packages() {
+install_user_space() {
+	# shellcheck disable=SC2016 # the root's shell expands this
+	in_root sh -c 'dpkg --no-triggers -i $(ls /tmp/*syncobj*.deb | grep -v dkms)'
+}
+
+# In a PID namespace, so that the server does not outlast it.
+works_on_server() {
+	local output
+
+	output=$(in_root SYNCOBJ_SERVER=/tmp/server unshare --pid --fork --mount-proc \
+		setpriv --reuid 65534 --regid 65534 --clear-groups sh -ec '
+		/tmp/installed
+		SYNCOBJ_SERVER=/tmp/for-python python3 -c "import syncobj; syncobj.Lock().acquire()"
+		SYNCOBJ_SERVER=/tmp/for-tool syncobj run --lock a true') &&
+		equal $'acquired, but a previous holder died\n/usr/bin/syncobjd' "$output"
+}
+
+install_module() {
 	in_root dpkg --no-triggers --force-confnew -i /tmp/dkms.deb &&
 		echo 'autoinstall_all_kernels=yes' >>"$root/etc/dkms/framework.conf" &&
-		in_root sh -c 'dpkg --no-triggers -i /tmp/*syncobj*.deb'
+		in_root sh -c 'dpkg --no-triggers -i /tmp/syncobj-dkms*.deb'
 }
 
 dkms_installed() {
@@ -105,10 +122,12 @@ check "make deb builds the packages" build_packages
 ((tap_failures == 0)) || finish
 check "lintian has no complaint" lintian --allow-root --fail-on error,warning "$debs"/*.changes
 make_root
-check "they install" install_packages
+check "those of user space install" install_user_space
 # shellcheck disable=SC2016 # the root's shell expands this
 check "a program compiles with pkg-config" \
 	in_root sh -c 'cc -o /tmp/installed /tmp/installed.c $(pkg-config --cflags --libs syncobj)'
+check "without the module, an unprivileged user runs it" works_on_server
+check "the module's package installs" install_module
 for kernel in "${kernels[@]}"; do
 	check "DKMS built the module for $kernel" dkms_installed "$kernel"
 	check "on $kernel, an unprivileged user runs the program" works_in_guest "$kernel"

@@ -55,10 +55,13 @@ refuses_relative_prefix() {
 
 # program_runs COMPILER-COMMAND PKG-CONFIG-OPTION...
 program_runs() {
+	local -x SYNCOBJ_SERVER=$work/server-$tap_cases
+
 	# shellcheck disable=SC2046 # a list of flags
 	$1 -Wall -Wextra -Werror -o "$work/program" "$top/selftests/install/installed.c" \
 		$(pkg-config --cflags --libs "${@:2}" syncobj) &&
-		equal "the syncobj module is not loaded" "$(LD_LIBRARY_PATH=$prefix/lib "$work/program")"
+		equal $'acquired, but a previous holder died\n'"$prefix/bin/syncobjd" \
+			"$(LD_LIBRARY_PATH=$prefix/lib "$work/program")"
 }
 
 links_by_soname() {
@@ -83,9 +86,12 @@ check "pkg-config has the version" equal "$version" "$(pkg-config --modversion s
 check "a C program links with the shared library" links_by_soname
 check "and with the static one" program_runs "cc -static" --static
 check "the headers compile as C++" program_runs "g++ -x c++"
-check "the tool runs" "$prefix/bin/syncobj" --help
+check "the tool starts a server" \
+	env -i SYNCOBJ_SERVER="$work/server" "$prefix/bin/syncobj" run --lock a /bin/true
+check "the unit names the installed server" \
+	grep -x "ExecStart=$prefix/bin/syncobjd" "$prefix/lib/systemd/user/syncobjd.service"
 check "its completion loads" \
 	bash -c ". '$prefix/share/bash-completion/completions/syncobj' && complete -p syncobj"
-check "the manual has every section" ls "$prefix"/share/man/man{1/syncobj.1,4/syncobj.4,7/syncobj.7} \
+check "the manual has every section" ls "$prefix"/share/man/man{1/syncobj{,d}.1,4/syncobj.4,7/syncobj.7} \
 	"$prefix"/share/man/man3/syncobj_{sem_post,ticket_unlock}.3
 finish

@@ -14,6 +14,7 @@
 work=$build/wheel-test
 clone=$work/clone
 python=/usr/bin/python3
+expected='workers killed: 1; the accounts hold [790, 210]'
 rm -rf "$work"
 mkdir -p "$work"
 trap 'rm -rf "$work"' EXIT
@@ -39,8 +40,19 @@ links_and_exports_nothing_else() {
 says_that_the_module_is_missing() {
 	local output
 
-	! output=$(PYTHONPATH=$work/from-wheel $python -c 'import syncobj; syncobj.Lock()' 2>&1) &&
-		equal 'OSError: [Errno 19] the syncobj module is not loaded' "${output##*$'\n'}"
+	! output=$(SYNCOBJ_SERVER=off PYTHONPATH=$work/from-wheel \
+		$python -c 'import syncobj; syncobj.Lock()' 2>&1) &&
+		grep '^OSError: .Errno 19. .*the syncobj module is not loaded' <<<"${output##*$'\n'}"
+}
+
+# runs_on_its_own_server COPY
+runs_on_its_own_server() {
+	local -x PYTHONPATH=$work/$1 SYNCOBJ_SERVER=$work/server-$1
+
+	equal "$work/$1/syncobj/syncobjd" "$($python -c 'import os, syncobj
+with syncobj.Lock():
+    print(os.readlink(f"/proc/{syncobj.status().pid}/exe"))')" &&
+		equal "$expected" "$($python "$top/userspace/examples/bank.py")"
 }
 
 types_are_checked() {
@@ -53,13 +65,8 @@ types_are_checked() {
 }
 
 works_in_guest() {
-	local expected='workers killed: 1; the accounts hold [790, 210]'
-
-	# shellcheck disable=SC2016 # the guest expands these
-	equal "$expected"$'\n'"$expected" "$("$top/selftests/vm/run" --timeout 300 -- sh -ec '
-		for copy in "$0"/from-*; do
-			PYTHONPATH=$copy "$@"
-		done' "$work" "$python" "$top/userspace/examples/bank.py" </dev/null)"
+	equal "$expected" "$("$top/selftests/vm/run" --timeout 300 -- \
+		env PYTHONPATH="$work/from-wheel" $python "$top/userspace/examples/bank.py" </dev/null)"
 }
 
 check "the repository clones" git clone -q "file://$top" "$clone"
@@ -71,5 +78,7 @@ check "pip installs the wheel" pip_install from-wheel "$work"/*.whl
 check "the extension has its own copy of the library" links_and_exports_nothing_else
 [[ -e /dev/syncobj ]] || check "it says that the module is missing" says_that_the_module_is_missing
 check "mypy finds its annotations" types_are_checked
-check "both copies run the example" works_in_guest
+check "the wheel brings a server, and runs the example on it" runs_on_its_own_server from-wheel
+check "so does the copy from git" runs_on_its_own_server from-git
+check "the example runs on the module" works_in_guest
 finish

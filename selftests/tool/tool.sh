@@ -27,7 +27,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 # A copy, so that other users can run it wherever the tree is.
 chmod 755 "$scratch"
-cp "$build/syncobj" "$scratch"
+cp "$build"/syncobj{,d} "$scratch"
 export PATH=$scratch:$PWD:$PATH LC_ALL=C.UTF-8
 
 # Nobody writes to it, so whoever opens it to read stays there.
@@ -89,7 +89,7 @@ eventually() {
 # A server in these namespaces. It is no job of this shell's, so "wait" does not wait for it.
 if [[ ${SYNCOBJ_SERVER-} ]]; then
 	export SYNCOBJ_SERVER=$scratch/server
-	("$build/syncobjd" &)
+	(syncobjd &)
 	eventually test -S "$SYNCOBJ_SERVER/socket"
 fi
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Built against an installation. Without the module, it can only say so. */
+/* Built against an installation. */
 #include <cstdio>
 #include <syncobj.hpp>
 
