@@ -61,7 +61,8 @@ selftests-32:
 	@$(MAKE) BUILD=$(BUILD)/32 SERVER_BUILD=$(BUILD) C_TESTS_ONLY=1 \
 		CC='$(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu' lib selftests
 
-SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+# The module takes the address of a field behind a user's pointer, which may be any number.
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize=alignment,null -fno-sanitize-recover=all
 
 selftests-sanitized:
 	@$(MAKE) BUILD=$(BUILD)/sanitized C_TESTS_ONLY=1 CFLAGS='-O1 -g $(SANITIZERS)' selftests

@@ -75,6 +75,9 @@ ROUTED_TEST(thread_exit_frees_everything)
 
 ROUTED_TEST(raw_exit_frees_everything)
 {
+#ifdef __SANITIZE_ADDRESS__
+	SKIP(return, "AddressSanitizer cannot follow a raw exit");
+#endif
 	/* On that route it is pthread_exit() that closes the thread's holder. */
 	if (on_holder_route()) {
 		die_by_raw_exit(start_doomed(PEER_THREAD));

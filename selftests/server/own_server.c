@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
+#include <sys/mount.h>
 #include <unistd.h>
 
 #include "../../userspace/lib/remote/place.h"
@@ -42,8 +43,11 @@ bool use_new_default_place(void)
 	struct so_place place;
 
 	if (so_module_is_loaded() || so_module_loads_at_boot() ||
-	    (geteuid() && !become_root_of_namespace()) || unshare(CLONE_NEWIPC))
+	    (geteuid() && !become_root_of_namespace()) || unshare(CLONE_NEWIPC | CLONE_NEWNS))
 		return false;
+	/* So that what a killed server leaves there goes with the case. */
+	MUST(mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL));
+	MUST(mount("none", "/dev/shm", "tmpfs", 0, NULL));
 	MUST(unsetenv("SYNCOBJ_SERVER"));
 	so_place_find(&place);
 	snprintf(directory, sizeof(directory), "%s", place.directory);

@@ -143,6 +143,18 @@ test_inspecting_starts_no_server() {
 	gives 0 first syncobj ls --names
 }
 
+test_unusable_place_is_refused() {
+	local place
+
+	mkdir relative
+	touch file
+	for place in relative OFF "$PWD/file" "$PWD/no/such"; do
+		SYNCOBJ_SERVER=$place gives 5 '*absolute path of a directory*' syncobj create sem a
+		SYNCOBJ_SERVER=$place gives 5 '*cannot be started*absolute path*' syncobj status
+	done
+	SYNCOBJ_SERVER=$PWD/new/ gives 0 '' syncobj run --lock a true
+}
+
 test_semaphore() {
 	syncobj create sem units --value 1
 	gives 124 '*timed out*too few units*' syncobj wait units --count 2 --timeout 20ms

@@ -330,6 +330,9 @@ static int run_for_holder(round_fn round, struct syncobj *obj)
 
 CONFINED_TEST(plain_holder)
 {
+#ifdef __SANITIZE_ADDRESS__
+	SKIP(return, "AddressSanitizer's malloc() makes system calls");
+#endif
 	EXPECT_EQ(0, run_for_holder(use_permits, new_sem(SYNCOBJ_OWNED, 2)));
 	EXPECT_EQ(0, run_for_holder(use_monitor, new_monitor(0, 1)));
 	EXPECT_EQ(0, run_for_holder(use_rwlock, new_rwlock(0)));

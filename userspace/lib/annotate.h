@@ -14,8 +14,8 @@
 
 void __tsan_acquire(void *addr) __attribute__((weak));
 void __tsan_release(void *addr) __attribute__((weak));
-void __tsan_read_range(void *addr, unsigned long size) __attribute__((weak));
-void __tsan_write_range(void *addr, unsigned long size) __attribute__((weak));
+void __tsan_read_range(void *addr, long size) __attribute__((weak));
+void __tsan_write_range(void *addr, long size) __attribute__((weak));
 
 #if __has_include("valgrind/valgrind.h") && !defined(NVALGRIND)
 #include <valgrind/helgrind.h>
@@ -98,7 +98,7 @@ static inline void annotate_acquire(uint16_t clock)
 static inline void annotate_read(void *addr, size_t size)
 {
 	if (__tsan_read_range)
-		__tsan_read_range(addr, size);
+		__tsan_read_range(addr, (long)size);
 	(void)VALGRIND_CHECK_MEM_IS_ADDRESSABLE(addr, size);
 }
 
@@ -106,7 +106,7 @@ static inline void annotate_read(void *addr, size_t size)
 static inline void annotate_written(void *addr, size_t size)
 {
 	if (__tsan_write_range)
-		__tsan_write_range(addr, size);
+		__tsan_write_range(addr, (long)size);
 	(void)VALGRIND_CHECK_MEM_IS_ADDRESSABLE(addr, size);
 	(void)VALGRIND_MAKE_MEM_DEFINED_IF_ADDRESSABLE(addr, size);
 }

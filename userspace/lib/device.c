@@ -125,18 +125,34 @@ static int open_only_module(struct syncobj_backend *backend)
 	return fd;
 }
 
+static int open_named(struct syncobj_backend *backend, bool start)
+{
+	struct so_place place;
+	int fd = -ENODEV;
+
+	*backend = (struct syncobj_backend){ .kind = SYNCOBJ_BACKEND_SERVER };
+	so_place_find(&place);
+	/* A relative path would mean another server in each working directory. */
+	if (*place.directory == '/')
+		fd = open_server(backend, &place, start, SO_SERVER_VARIABLE " names a directory");
+	if ((fd != -ESRCH && fd != -ENODEV && fd != -EACCES) || so_place_is_usable(&place))
+		return fd;
+	/* As after chroot(). */
+	if (*place.directory == '/' && access("/proc/self", F_OK))
+		return fd;
+	backend->why = SO_SERVER_VARIABLE
+		" must be 'off', or the absolute path of a directory that you own or can create";
+	return -EACCES;
+}
+
 /* Return: as so_device_open(). *@backend says whose device that is or would be, and why. */
 static int open_chosen(struct syncobj_backend *backend, bool start)
 {
 	const char *setting = so_server_setting();
-	struct so_place place;
 
 	if (!setting)
 		return open_default(backend, start);
-	if (!strcmp(setting, "off"))
-		return open_only_module(backend);
-	so_place_find(&place);
-	return open_server(backend, &place, start, SO_SERVER_VARIABLE " names a directory");
+	return strcmp(setting, "off") ? open_named(backend, start) : open_only_module(backend);
 }
 
 /* Return: a descriptor; -ESRCH if only @start would have given one; or another negative errno. */

@@ -71,6 +71,7 @@ def compile_server(version: str) -> bytes:
             sources.update(TOP.glob(line))
     return compile_c(sources, f'-DVERSION="{version}"', "-Iuserspace/server/shim", "-Imodule",
                      "-include", "linux/kernel.h", "-fno-strict-aliasing", "-fwrapv",
+                     "-fno-delete-null-pointer-checks",
                      "-Wl,--wrap=so_create")
 
 

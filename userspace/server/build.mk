@@ -6,10 +6,11 @@ SERVER_SOURCES := $(filter-out $(shell sed -n 's/^-//p' userspace/server/sources
 	$(sort $(wildcard $(shell sed '/^[-#]/d' userspace/server/sources))))
 SERVER_OBJECTS := $(SERVER_SOURCES:%.c=$(BUILD)/obj/server/%.o)
 
-# The kernel's own language: no strict aliasing, and signed numbers wrap.
+# The kernel's own language: no strict aliasing, signed numbers wrap, and null is an address.
 $(SERVER_OBJECTS) $(BUILD)/obj/userspace/server/%.o: DIR_CFLAGS := -DVERSION='"$(VERSION)"' \
 	-Imodule -iquote userspace/lib -include linux/kernel.h -fno-strict-aliasing -fwrapv \
-	-Wno-unused-parameter -Wno-sign-compare -Wno-missing-field-initializers
+	-fno-delete-null-pointer-checks -Wno-unused-parameter -Wno-sign-compare \
+	-Wno-missing-field-initializers
 $(SERVER_OBJECTS) $(BUILD)/obj/userspace/server/%.o: FIRST_INCLUDES := -Iuserspace/server/shim
 
 $(SERVER_OBJECTS): $(BUILD)/obj/server/%.o: %.c

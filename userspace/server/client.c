@@ -81,7 +81,7 @@ static void run(struct client *client, struct call *call)
 	files_end_call();
 	files_clear_polls();
 	memory_forget_offers(call);
-	if (!nr_descriptors)
+	if (list_empty(&descriptors))
 		wake_main_thread();
 }
 

@@ -25,7 +25,7 @@ struct grant {
 	struct process *process;
 };
 
-unsigned long nr_descriptors;
+LIST_HEAD(descriptors);
 static u64 server_id;
 static bool paths_work;
 static void (*notes_arrived)(struct descriptor *descriptor);
@@ -215,7 +215,8 @@ static void hung_up(struct descriptor *descriptor)
 	update_later(descriptor);
 	end_abandoned_calls(file);
 	fput(file);
-	if (!--nr_descriptors)
+	list_del(&descriptor->node);
+	if (list_empty(&descriptors))
 		wake_main_thread();
 }
 
@@ -270,7 +271,7 @@ int descriptor_add(struct file *file, int clients_end, int own_end, struct proce
 	*descriptor = (struct descriptor){ { own_end, socket_ready },
 					   file,
 					   .grants = LIST_HEAD_INIT(descriptor->grants) };
-	nr_descriptors++;
+	list_add(&descriptor->node, &descriptors);
 	if (!give_label(descriptor, clients_end) || events_watch(&descriptor->source) ||
 	    (process && descriptor_grant(descriptor, process))) {
 		hung_up(descriptor);

@@ -6,6 +6,7 @@
  * server can do with either that or its abstract address, so a stranger has to take both names to
  * keep it from starting, and it works where there is no /dev/shm.
  */
+#include <err.h>
 #include <linux/miscdevice.h>
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -35,7 +36,7 @@ bool server_is_in_use(void)
 
 	if (account)
 		so_account_put(account);
-	return in_use || nr_descriptors;
+	return in_use || !list_empty(&descriptors);
 }
 
 /* Return: the client's end of a new descriptor of the device, or an error. */
@@ -171,6 +172,8 @@ int listen_at(const struct so_place *place, bool wait_for_turn)
 	int err;
 
 	own_place = place;
+	if (wait_for_turn && another_answers(place))
+		warnx("another server is running; this one takes over when that has exited");
 	while ((err = take_place(place, wait_for_turn)) == -EAGAIN) {
 		if (!wait_for_turn && another_answers(place))
 			return -EALREADY;

@@ -157,6 +157,9 @@ static int set_up(const struct so_place *place, bool detached)
 	umask(0077);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
+	/* A stopped server holds up all its clients, so no terminal may stop it. */
+	signal(SIGTSTP, SIG_IGN);
+	signal(SIGTTOU, SIG_IGN);
 	tasks_init();
 	pages_init();
 	clients_init();
@@ -206,6 +209,8 @@ int main(int argc, char **argv)
 
 	if (!strcmp(so_server_setting() ?: "", "off"))
 		errx(STATUS_USAGE, SO_SERVER_VARIABLE " is off, so no program would use a server");
+	if (*(so_server_setting() ?: "/") != '/')
+		errx(STATUS_USAGE, SO_SERVER_VARIABLE " must be an absolute path");
 	raise_limits();
 	if (detached)
 		report = detach();

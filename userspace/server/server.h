@@ -45,6 +45,7 @@ struct source {
  * struct descriptor - an open file, and the socket whose other end clients have
  * @source: the server's end
  * @file: with a reference; NULL once the other end is closed
+ * @node: in the list of open descriptors
  * @label: the other end's address
  * @has_path: that is a file in the server's directory
  * @grants: the processes that have shown that they have it
@@ -57,6 +58,7 @@ struct source {
 struct descriptor {
 	struct source source;
 	struct file *file;
+	struct list_head node;
 	struct so_label label;
 	bool has_path;
 	struct list_head grants;
@@ -220,7 +222,7 @@ bool mailbox_exchange(const struct so_message *message, const void *records);
 bool mailbox_ask(const struct so_message *question, const void *records);
 
 /* descriptor.c */
-extern unsigned long nr_descriptors;
+extern struct list_head descriptors;
 void descriptors_init(void (*read_notes)(struct descriptor *descriptor), bool has_directory);
 int descriptor_add(struct file *file, int clients_end, int own_end, struct process *process);
 int descriptor_grant(struct descriptor *descriptor, struct process *process);

@@ -18,14 +18,16 @@ def error_of(function):
         return error.errno
 
 assert syncobj.status()[:3] == ("server", False, None)
-event, awaited = syncobj.Event(), syncobj.aio.Event()
+event, awaited, old = syncobj.Event(), syncobj.aio.Event(), syncobj.Lock(name="db")
 sleeper, task = Job(event.wait), Job(lambda: asyncio.run(awaited.wait()))
 await_waiters(event)
 await_waiters(awaited)
 first = syncobj.status().pid
 os.kill(first, signal.SIGKILL)
 assert error_of(sleeper.result) == error_of(task.result) == errno.ENOTRECOVERABLE
-with syncobj.Lock():
+assert error_of(lambda: syncobj.Lock(name="db")) == errno.ENOTRECOVERABLE
+del old
+with syncobj.Lock(name="db"):
     assert syncobj.status().pid not in (first, None)
 """
 

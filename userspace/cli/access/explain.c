@@ -29,12 +29,12 @@ bool uses_server(void)
 
 static void explain_denial(const char *name)
 {
-	struct syncobj_version version;
+	struct syncobj_backend backend;
 	struct syncobj_info info;
-	int err = syncobj_get_version(&version);
+	int err = syncobj_get_backend(&backend);
 
-	if (err && uses_server())
-		say("no permission to start a server; is its directory another user's?");
+	if (err && backend.kind == SYNCOBJ_BACKEND_SERVER)
+		say("%s", err == -EACCES ? backend.why : "no permission to start a server");
 	else if (err)
 		say("no permission to open %s; ask root to give you read and write access to it",
 		    SYNCOBJ_DEVICE);
@@ -53,8 +53,8 @@ static void explain_absent_module(void)
 
 	syncobj_get_backend(&backend);
 	if (backend.kind == SYNCOBJ_BACKEND_SERVER)
-		say("%s, and no server is running; %s", backend.why,
-		    "creating an object starts one, if syncobjd is installed");
+		say("%s, and no server is running, so there are no objects; %s", backend.why,
+		    "creating one starts syncobjd, if that is installed");
 	else
 		say("%s", backend.why);
 }

@@ -88,7 +88,7 @@ const struct command create_command = {
 	.synopsis = "KIND NAME [OPTION]...",
 	.description = "Create an object that lasts until 'syncobj rm'. KIND is sem, monitor,\n"
 		       "rwlock, queue or event.\n",
-	.example = "syncobj create queue jobs --capacity 100 --size 1K --mode 660",
+	.example = "syncobj create queue jobs --capacity 100 --size 1K",
 	.statuses = "4 the name is taken; 7 past a limit",
 	.options = {
 		{ OPT_VALUE, "sem: a counting one, of this value (default 0)" },

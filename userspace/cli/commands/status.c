@@ -19,12 +19,14 @@ static void print_json(const struct syncobj_backend *backend, bool available)
 	puts("}");
 }
 
-static void print_text(const struct syncobj_backend *backend, bool available)
+static void print_text(const struct syncobj_backend *backend, int err)
 {
 	if (backend->kind == SYNCOBJ_BACKEND_MODULE)
-		printf("backend: module%s\n", available ? "" : ", which cannot be used");
-	else if (available)
+		printf("backend: module%s\n", err ? ", which cannot be used" : "");
+	else if (!err)
 		printf("backend: server, PID %d\n", backend->pid);
+	else if (err == -EACCES)
+		puts("backend: server, which cannot be started");
 	else
 		puts("backend: server, not running; creating an object starts it");
 	printf("why: %s\n", backend->why);
@@ -40,10 +42,10 @@ static int status(const struct args *args)
 	if (args->given[OPT_JSON])
 		print_json(&backend, !err);
 	else
-		print_text(&backend, !err);
-	if (!err || backend.kind == SYNCOBJ_BACKEND_SERVER)
-		return STATUS_OK;
-	return err == -EACCES ? STATUS_DENIED : STATUS_NO_MODULE;
+		print_text(&backend, err);
+	if (err == -EACCES)
+		return STATUS_DENIED;
+	return err && backend.kind == SYNCOBJ_BACKEND_MODULE ? STATUS_NO_MODULE : STATUS_OK;
 }
 
 const struct command status_command = {
@@ -51,8 +53,8 @@ const struct command status_command = {
 	.summary = "say whether the module or a server is in use, and why",
 	.synopsis = "[--json]",
 	.description = "Say what holds your objects: the kernel module, or your own server,\n"
-		       "syncobjd. It starts nothing, and fails only if the module is to be used\n"
-		       "and cannot be.\n",
+		       "syncobjd. It starts nothing, and fails only if the one that is to be used\n"
+		       "cannot be.\n",
 	.example = "syncobj status --json",
 	.options = { { OPT_JSON, "print one JSON object" } },
 	.surplus_hint = "'syncobj show NAME' describes an object",

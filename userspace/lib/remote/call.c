@@ -20,6 +20,7 @@
  * @mask: the signals that the program blocks
  * @serial: names the attempt
  * @sock: where a new descriptor will arrive, or -1
+ * @displaced: a handler has made a call of its own during this attempt or an earlier one
  * @handled: a handler without SA_RESTART has run
  */
 struct call {
@@ -28,6 +29,7 @@ struct call {
 	const sigset_t *mask;
 	__u64 serial;
 	int sock;
+	bool displaced;
 	bool handled;
 };
 
@@ -104,12 +106,16 @@ static int exchange(struct call *call)
 	int err;
 
 	so_channel_send(call->channel);
+	/* Or else a handler that keeps coming could make a long message start again for ever. */
+	if (call->displaced)
+		so_channel_linger(call->channel);
 	while ((err = so_channel_await(call->channel, call->mask)) == -EINTR || err == -EAGAIN) {
 		call->handled |= err == -EINTR;
 		if (call->channel->serial == call->serial) {
 			interrupt(call->box);
 			continue;
 		}
+		call->displaced = true;
 		if (take_mailbox(call, &collect))
 			return -ENOTRECOVERABLE;
 		so_channel_send(call->channel);
@@ -179,6 +185,7 @@ static bool is_signal_safe(const struct so_message *request)
 static long make_call(__u64 server, const struct so_message *request)
 {
 	struct so_channel *channel = NULL;
+	bool displaced = false;
 	sigset_t all, mask;
 	long ret;
 
@@ -186,12 +193,14 @@ static long make_call(__u64 server, const struct so_message *request)
 	pthread_sigmask(SIG_SETMASK, &all, &mask);
 	ret = so_channel_get(&channel, server, request->fd, is_signal_safe(request)) ?: SO_RESTART;
 	while (ret == SO_RESTART || ret == SO_RESTART_UNLESS_HANDLED) {
-		struct call call = { channel, so_mailbox_of(channel), &mask, ++channel->last_serial,
-				     .sock = -1 };
+		struct call call = { channel,	 so_mailbox_of(channel),
+				     &mask,	 ++channel->last_serial,
+				     .sock = -1, .displaced = displaced };
 
 		channel->depth++;
 		ret = attempt(&call, request);
 		channel->depth--;
+		displaced = call.displaced;
 		if (ret == SO_RESTART_UNLESS_HANDLED && call.handled)
 			ret = -EINTR;
 	}

@@ -18,6 +18,8 @@
 #include "../self.h"
 #include "remote.h"
 
+#define LINGER_NS 1000000
+
 #define ANSWER_SPIN_NS 3000
 
 _Static_assert(sizeof(struct so_channel) <= offsetof(struct so_mailbox, server_word),
@@ -114,6 +116,25 @@ int so_channel_await(struct so_channel *channel, const sigset_t *mask)
 	so_bell_disarm(&box->server_word);
 	annotate_defined(&box->message, sizeof(box->message));
 	return err;
+}
+
+/* Give the server time to reply, with signals still blocked. It takes longer only if it sleeps. */
+void so_channel_linger(struct so_channel *channel)
+{
+	struct so_mailbox *box = so_mailbox_of(channel);
+	struct timespec until;
+	__u32 armed;
+
+	clock_gettime(CLOCK_MONOTONIC, &until);
+	until.tv_nsec += LINGER_NS;
+	until.tv_sec += until.tv_nsec / 1000000000;
+	until.tv_nsec %= 1000000000;
+	do {
+		armed = so_bell_arm(&box->server_word);
+	} while (__atomic_load_n(&box->turn, __ATOMIC_SEQ_CST) != SO_CLIENTS_TURN &&
+		 !(armed & FUTEX_OWNER_DIED) &&
+		 so_bell_wait(&box->server_word, armed, &until, CLOCK_MONOTONIC) != -ETIMEDOUT);
+	so_bell_disarm(&box->server_word);
 }
 
 /* After a bare clone() the kernel has no robust list for the thread, and glibc's is stale. */

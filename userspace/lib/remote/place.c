@@ -79,6 +79,28 @@ void so_place_find(struct so_place *place)
 	place->abstract = place->buffer + strlen(DEFAULT_PARENT);
 }
 
+/* For a directory that the user has named: whether a server could work there. */
+bool so_place_is_usable(const struct so_place *place)
+{
+	const char *path = place->directory;
+	size_t length = strlen(path);
+	struct stat64 status;
+	bool usable;
+	char *parent;
+
+	if (*path != '/')
+		return false;
+	if (!stat64(path, &status))
+		return S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
+		       (status.st_mode & S_IRWXU) == S_IRWXU;
+	while (path[length - 1] == '/' && length > 1)
+		length--;
+	parent = strndup(path, (const char *)memrchr(path, '/', length) + 1 - path);
+	usable = !parent || !faccessat(AT_FDCWD, parent, W_OK | X_OK, AT_EACCESS);
+	free(parent);
+	return usable;
+}
+
 /* A stranger's socket could make a connection wait for ever, so one to an abstract name may not. */
 static int connect_to(const char *name, bool abstract, pid_t *pid)
 {

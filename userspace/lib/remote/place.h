@@ -23,6 +23,7 @@ struct so_place {
 
 const char *so_server_setting(void);
 void so_place_find(struct so_place *place);
+bool so_place_is_usable(const struct so_place *place);
 int so_place_connect(const struct so_place *place, pid_t *pid);
 unsigned long long so_namespace(const char *path);
 bool so_module_is_loaded(void);

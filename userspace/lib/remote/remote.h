@@ -81,6 +81,7 @@ int so_channel_get(struct so_channel **channel, __u64 server, int fd, bool may_b
 void so_channel_put(struct so_channel *channel);
 int so_channel_note(int fd, const struct so_note *note, const int *fds, int nr_fds);
 void so_channel_send(struct so_channel *channel);
+void so_channel_linger(struct so_channel *channel);
 int so_channel_await(struct so_channel *channel, const sigset_t *mask);
 
 #endif /* SO_REMOTE_H */

@@ -10,7 +10,7 @@ from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Gene
 from typing import Any, NamedTuple
 
 from . import _core
-from ._backend import explain_absence
+from ._backend import explain
 from ._errors import OwnerDiedWarning
 
 # A program that does not ask for these options can still use an object that has them.
@@ -116,8 +116,7 @@ def _open(name: str | None, kind: int, flags: int, mode: int, count: int, msg_si
     except OSError as error:
         if name is not None:
             error.filename = name
-        if error.errno == errno.ENODEV:
-            error.strerror = explain_absence()
+        error.strerror = explain(error)
         raise
 
 
