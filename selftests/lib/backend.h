@@ -8,12 +8,14 @@
 
 #include <syncobj.h>
 
-/* For a case that cannot apply to the server. selftests/matrix lists each. */
-#define NEEDS_MODULE(reason)                        \
+#define SKIP_IF(condition, reason)                  \
 	do {                                        \
-		if (on_server())                    \
+		if (condition)                      \
 			SKIP(return, "%s", reason); \
 	} while (0)
+
+/* For a case that cannot apply to the server. selftests/matrix lists each. */
+#define NEEDS_MODULE(reason) SKIP_IF(on_server(), reason)
 
 /* Whether the backend has these options. */
 bool is_offered(unsigned int options);

@@ -66,7 +66,7 @@ types_are_checked() {
 
 works_in_guest() {
 	equal "$expected" "$("$top/selftests/vm/run" --timeout 300 -- \
-		env PYTHONPATH="$work/from-wheel" $python "$top/userspace/examples/bank.py" </dev/null)"
+		env PYTHONPATH="$work/from-wheel" "$python" "$top/userspace/examples/bank.py" </dev/null)"
 }
 
 check "the repository clones" git clone -q "file://$top" "$clone"

@@ -15,11 +15,8 @@
 #define FIRST_CLIENTS 50
 
 #define DEFAULT_PLACE_TEST(name) TEST_F_TIMEOUT(own, name, TEST_LIMIT)
-#define NEEDS_DEFAULT_PLACE()                                                     \
-	do {                                                                      \
-		if (!use_new_default_place())                                     \
-			SKIP(return, "needs a new IPC namespace, and no module"); \
-	} while (0)
+#define NEEDS_DEFAULT_PLACE() \
+	SKIP_IF(!use_new_default_place(), "needs a new IPC namespace, and no module")
 
 OWN_SERVER_TEST(only_creating_starts_one)
 {

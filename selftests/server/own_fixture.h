@@ -12,14 +12,14 @@ FIXTURE_SETUP(own) {}
 FIXTURE_TEARDOWN(own) {}
 /* clang-format on */
 
-#define OWN_SERVER_TEST(name)                                                        \
-	static void body_of_##name(struct __test_metadata *_metadata);               \
-	TEST_F_TIMEOUT(own, name, TEST_LIMIT)                                        \
-	{                                                                            \
-		use_new_place();                                                     \
-		body_of_##name(_metadata);                                           \
-		stop_server();                                                       \
-	}                                                                            \
+#define OWN_SERVER_TEST(name)                                          \
+	static void body_of_##name(struct __test_metadata *_metadata); \
+	TEST_F_TIMEOUT(own, name, TEST_LIMIT)                          \
+	{                                                              \
+		use_new_place();                                       \
+		body_of_##name(_metadata);                             \
+		stop_server();                                         \
+	}                                                              \
 	static void body_of_##name(struct __test_metadata *_metadata)
 
 #endif /* TEST_OWN_FIXTURE_H */

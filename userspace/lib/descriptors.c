@@ -174,6 +174,6 @@ long so_any_ioctl(__u64 *backend, unsigned long cmd, void *arg)
 	fd = so_device_open(true);
 	if (fd < 0)
 		return fd;
-	*backend = so_backend_of(fd);
+	*backend = so_backend_of_opened(fd);
 	return so_ioctl_and_close(fd, cmd, arg);
 }

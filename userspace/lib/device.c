@@ -24,6 +24,7 @@
 
 /* Once the module is loaded, a server without objects never gets any. So that choice lasts. */
 static uid_t chose_module = NO_USER;
+static bool met_server;
 
 /* Return: a close-on-exec descriptor, or a negative errno. */
 int so_module_open(int flags)
@@ -50,8 +51,13 @@ static int open_module(struct syncobj_backend *backend, const char *why)
 static int open_server(struct syncobj_backend *backend, const struct so_place *place, bool start,
 		       const char *why)
 {
+	int fd;
+
 	*backend = (struct syncobj_backend){ .kind = SYNCOBJ_BACKEND_SERVER, .why = why };
-	return so_server_open(place, start, &backend->pid);
+	fd = so_server_open(place, start, &backend->pid);
+	if (fd >= 0)
+		(void)__atomic_exchange_n(&met_server, true, __ATOMIC_SEQ_CST);
+	return fd;
 }
 
 /* Return: why a server must not take the place of a device that is missing, or NULL. */
@@ -184,6 +190,12 @@ __u64 so_backend_of(int fd)
 
 	errno = saved;
 	return served ? label.server : SO_MODULE;
+}
+
+/* The same for one that has come from so_device_open(), which costs the module's users nothing. */
+__u64 so_backend_of_opened(int fd)
+{
+	return READ_ONCE(met_server) ? so_backend_of(fd) : SO_MODULE;
 }
 
 static so_noinline long ask_server(int fd, unsigned long cmd, uintptr_t arg, long err)

@@ -132,11 +132,10 @@ static size_t rollback_map_size(const struct syncobj_info *info)
 						    sizeof(struct syncobj_rwlock_page);
 }
 
-static int attach(struct syncobj *obj, int fd)
+static int attach(struct syncobj *obj, __u64 backend, int fd)
 {
 	struct syncobj_version version;
 	struct so_audit *audit = NULL;
-	__u64 backend = so_backend_of(fd);
 	struct syncobj_info info;
 	long err = so_ioctl(fd, SYNCOBJ_IOC_INFO, (uintptr_t)&info) ?:
 			   so_ioctl(fd, SYNCOBJ_IOC_VERSION, (uintptr_t)&version);
@@ -193,7 +192,7 @@ static int open_and_attach(struct syncobj *obj, struct syncobj_open_args *args)
 	if (fd < 0)
 		return fd == -EINVAL && module_lacks_option(args->flags) ? -EOPNOTSUPP : fd;
 	fd = so_move_fd(fd);
-	err = attach(obj, fd);
+	err = attach(obj, so_backend_of_opened(fd), fd);
 	if (err)
 		so_close_fd(fd);
 	return err;
@@ -208,7 +207,7 @@ static int new_handle(struct syncobj **obj, struct syncobj_open_args *args, int 
 		return -EINVAL;
 	*obj = malloc(sizeof(**obj));
 	if (*obj)
-		err = args ? open_and_attach(*obj, args) : attach(*obj, fd);
+		err = args ? open_and_attach(*obj, args) : attach(*obj, so_backend_of(fd), fd);
 	if (err) {
 		free(*obj);
 		*obj = NULL;

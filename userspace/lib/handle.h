@@ -170,6 +170,7 @@ int so_move_fd(int fd);
 int so_module_open(int flags);
 int so_device_open(bool start);
 __u64 so_backend_of(int fd);
+__u64 so_backend_of_opened(int fd);
 long so_ioctl_and_close(int fd, unsigned long cmd, void *arg);
 long so_device_ioctl(unsigned long cmd, void *arg);
 void *so_map(__u64 backend, int fd, __u64 offset, size_t length, int prot);

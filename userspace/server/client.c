@@ -90,7 +90,7 @@ static u32 next_stores(const struct call *call)
 {
 	u32 length = 0;
 
-	while (call->applied + length < call->length) {
+	while (call->stores && call->applied + length < call->length) {
 		const struct so_record *store = (void *)call->stores + call->applied + length;
 		u64 size = so_record_size(store->size, store->flags);
 

@@ -144,7 +144,7 @@ struct call {
  * @handshake: the socket for its welcome
  * @mailbox_fd: what goes with that
  * @socket: from its latest SO_NOTE_SOCKET, or -1
- * @socket_serial: the call that that is for
+ * @socket_serial: the call that @socket is for
  * @call: in progress, or NULL
  * @kept: calls that were displaced, the oldest first
  * @asleep_in: the wait that it has slept in since it last spoke, or NULL

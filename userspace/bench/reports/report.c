@@ -110,8 +110,8 @@ static const char *kernel_release(void)
 void print_heading(const struct settings *settings)
 {
 	printf("\nEvery figure is %s, %s: Linux %s, %d CPUs, %u pairs of %lld ms.\n", execution(),
-	       objects_use_module() ? "with the module" : "on the server",
-	       kernel_release(), cpu_count(), settings->pairs, settings->duration_ns / NS_PER_MS);
+	       objects_use_module() ? "with the module" : "on the server", kernel_release(),
+	       cpu_count(), settings->pairs, settings->duration_ns / NS_PER_MS);
 	printf("A ratio is that side's figure over the first side's.\n\n");
 	printf("%-19s %-14s %-13s %9s %6s %8s %8s %7s %-13s %s\n", "row", "side", "figure",
 	       "median", "spread", "syscalls", "switches", "ratio", "(range)", "target");

@@ -39,7 +39,7 @@ static int expected_result;
 static int allow_files(struct run *run)
 {
 	return raise_limit(RLIMIT_NOFILE,
- (objects_use_module() ? run->settings.objects : 0) + SPARE_FILES);
+			   (objects_use_module() ? run->settings.objects : 0) + SPARE_FILES);
 }
 
 /* The count divides the load. */

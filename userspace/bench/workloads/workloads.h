@@ -24,7 +24,8 @@ void measure_rollback(struct run *run, struct sample *sample);
 
 /* rally.c */
 extern const struct primitive our_rally, our_isolated_rally, posix_rally, sysv_rally, bare_rally;
-extern const struct primitive sleeping_rally, timed_rally, polled_rally, any_rally, all_rally, event_rally;
+extern const struct primitive sleeping_rally, timed_rally, polled_rally, any_rally, all_rally,
+	event_rally;
 extern const struct primitive queue_rally, claim_rally, isolated_claim_rally;
 
 /* chase.c */

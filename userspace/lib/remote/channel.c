@@ -332,8 +332,8 @@ static int join(struct so_channel **channel, int fd, bool brief)
 {
 	int err = get_mailbox(channel, fd, brief);
 
-	if (err)
-		return err;
+	if (err || !*channel)
+		return err ?: -ENOMEM;
 	so_channel_send(*channel);
 	err = so_channel_await(*channel, NULL) ?: (int)so_mailbox_of(*channel)->message.result;
 	if (err)

@@ -92,7 +92,7 @@ bool so_place_is_usable(const struct so_place *place)
 		return false;
 	if (!stat64(path, &status))
 		return S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
-		       (status.st_mode & S_IRWXU) == S_IRWXU;
+		       (status.st_mode & 0700) == 0700;
 	while (path[length - 1] == '/' && length > 1)
 		length--;
 	parent = strndup(path, (const char *)memrchr(path, '/', length) + 1 - path);

@@ -106,7 +106,7 @@ struct so_message {
 	__u32 cmd;
 	__aligned_u64 arg;
 	__aligned_u64 size;
-	__s64 result __attribute__((aligned(8)));
+	__s64 result;
 	__u32 priority;
 	__u32 length;
 };

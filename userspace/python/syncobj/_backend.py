@@ -26,16 +26,16 @@ def status() -> Backend:
                    pid if served and not number else None, why)
 
 
-def explain(error: OSError) -> str | None:
+def explain(error: OSError) -> str:
     """Why an open has failed, where the backend is the reason."""
     if error.errno == errno.ENOTRECOVERABLE:
         return ("the syncobj server was killed; every process must drop its references to the old "
                 "object, this one too")
     if error.errno not in (errno.ENODEV, errno.EACCES, errno.EOPNOTSUPP):
-        return error.strerror
+        return str(error.strerror)
     found = status()
     if found.backend == "server" and error.errno == errno.EOPNOTSUPP:
         return "a mode that lets others in needs the syncobj module; the server is for one user"
     if found.backend == "server" and error.errno == errno.ENODEV:
         return f"{found.why}, and no syncobjd is running or could be started"
-    return error.strerror if found.available else found.why
+    return str(error.strerror) if found.available else found.why

@@ -15,11 +15,15 @@ struct user_namespace {
 	kuid_t owner;
 };
 
+struct ns_common;
+
+struct proc_ns_operations {
+	void (*get)(struct task_struct *task);
+	void (*put)(struct ns_common *ns);
+};
+
 struct ns_common {
-	const struct {
-		void (*get)(struct task_struct *task);
-		void (*put)(struct ns_common *ns);
-	} * ops;
+	const struct proc_ns_operations *ops;
 	unsigned int inum;
 	refcount_t count;
 };

@@ -9,11 +9,15 @@ struct hlist_node {
 	struct hlist_node *next, **link;
 };
 
-#define DEFINE_HASHTABLE(name, bits) struct hlist_node *name[1 << (bits)]
+struct hlist_head {
+	struct hlist_node *first;
+};
+
+#define DEFINE_HASHTABLE(name, bits) struct hlist_head name[1 << (bits)]
 
 /* Fibonacci hashing. */
-#define hash_chain(table, key) \
-	(table)[((u64)(key)*0x9e3779b97f4a7c15ULL) >> (64 - __builtin_ctz(ARRAY_SIZE(table)))]
+#define hash_index(key, size)  (((u64)(key)*0x9e3779b97f4a7c15ULL) >> (64 - __builtin_ctz(size)))
+#define hash_chain(table, key) ((table)[hash_index(key, ARRAY_SIZE(table))].first)
 
 static inline void hash_push(struct hlist_node **chain, struct hlist_node *node)
 {
@@ -31,9 +35,9 @@ static inline void hash_del(struct hlist_node *node)
 }
 
 #define hash_add(table, node, key) hash_push(&hash_chain(table, key), node)
-#define hash_for_each_possible(table, entry, member, key)                                  \
-	for (entry = entry_or_null(hash_chain(table, key), typeof(*entry), member); entry; \
-	     entry = entry_or_null(entry->member.next, typeof(*entry), member))
+#define hash_for_each_possible(table, entry, member, key)                                        \
+	for ((entry) = entry_or_null(hash_chain(table, key), typeof(*(entry)), member); (entry); \
+	     (entry) = entry_or_null((entry)->member.next, typeof(*(entry)), member))
 
 #define hash_add_rcu hash_add
 #define hash_del_rcu hash_del

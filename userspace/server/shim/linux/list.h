@@ -83,14 +83,14 @@ static inline void list_splice_init(struct list_head *from, struct list_head *to
 #define list_first_entry_or_null(head, type, member) \
 	(list_empty(head) ? NULL : list_first_entry(head, type, member))
 
-#define list_for_each_entry(entry, head, member)                                               \
-	for (entry = list_first_entry(head, typeof(*entry), member); &entry->member != (head); \
-	     entry = list_next_entry(entry, member))
+#define list_for_each_entry(entry, head, member)                         \
+	for ((entry) = list_first_entry(head, typeof(*(entry)), member); \
+	     &(entry)->member != (head); (entry) = list_next_entry(entry, member))
 
-#define list_for_each_entry_safe(entry, following, head, member)                             \
-	for (entry = list_first_entry(head, typeof(*entry), member);                         \
-	     &entry->member != (head) && (following = list_next_entry(entry, member), true); \
-	     entry = following)
+#define list_for_each_entry_safe(entry, following, head, member)                                 \
+	for ((entry) = list_first_entry(head, typeof(*(entry)), member);                         \
+	     &(entry)->member != (head) && ((following) = list_next_entry(entry, member), true); \
+	     (entry) = (following))
 
 /* As container_of(), but NULL stays NULL. */
 static inline void *entry_at(const void *member, size_t offset)

@@ -40,10 +40,10 @@ static inline struct llist_node *llist_reverse_order(struct llist_node *node)
 	return reversed.first;
 }
 
-#define llist_for_each_entry_safe(entry, following, first, member)                          \
-	for (entry = entry_or_null(first, typeof(*entry), member);                          \
-	     entry &&                                                                       \
-	     (following = entry_or_null(entry->member.next, typeof(*entry), member), true); \
-	     entry = following)
+#define llist_for_each_entry_safe(entry, following, first, member)                                \
+	for ((entry) = entry_or_null(first, typeof(*(entry)), member);                            \
+	     (entry) &&                                                                           \
+	     ((following) = entry_or_null((entry)->member.next, typeof(*(entry)), member), true); \
+	     (entry) = (following))
 
 #endif /* SHIM_LINUX_LLIST_H */

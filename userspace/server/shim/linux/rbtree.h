@@ -35,6 +35,7 @@ struct rb_node *rb_take_any(struct rb_root *root);
 
 /* This is for freeing a whole tree, so it may as well empty it. */
 #define rbtree_postorder_for_each_entry_safe(entry, unused, root, member) \
-	for ((void)&unused; (entry = rb_entry_safe(rb_take_any(root), typeof(*entry), member));)
+	for ((void)&(unused);                                             \
+	     ((entry) = rb_entry_safe(rb_take_any(root), typeof(*(entry)), member));)
 
 #endif /* SHIM_LINUX_RBTREE_H */

@@ -12,7 +12,9 @@ struct tracepoint {
 
 extern struct tracepoint task_exit_point, task_exec_point;
 
-void for_each_kernel_tracepoint(void (*visit)(struct tracepoint *tracepoint, void *arg), void *arg);
+typedef void (*tracepoint_visitor)(struct tracepoint *tracepoint, void *arg);
+
+void for_each_kernel_tracepoint(tracepoint_visitor visit, void *arg);
 
 #define tracepoint_probe_register(point, func, data)   ((point)->probe = (func), 0)
 #define tracepoint_probe_unregister(point, func, data) ((point)->probe = NULL)

@@ -54,9 +54,9 @@ struct rt_mutex {
 	wait_queue_head_t waiters;
 };
 
-void rt_mutex_init(struct rt_mutex *lock);
-bool rt_mutex_trylock(struct rt_mutex *lock);
-int rt_mutex_lock_killable(struct rt_mutex *lock);
-void rt_mutex_unlock(struct rt_mutex *lock);
+void rt_mutex_init(struct rt_mutex *mutex);
+bool rt_mutex_trylock(struct rt_mutex *mutex);
+int rt_mutex_lock_killable(struct rt_mutex *mutex);
+void rt_mutex_unlock(struct rt_mutex *mutex);
 
 #endif /* SHIM_LINUX_WAIT_H */
