@@ -5,6 +5,9 @@
 
 here=$(dirname "$(readlink -f "$0")")
 preloaded=(env "LD_PRELOAD=$here/libsyncobj-posix.so")
+posix=(posix)
+# The preload needs the module.
+[[ -z ${SYNCOBJ_SERVER-} ]] || posix=()
 valgrind=(valgrind --quiet --vgdb=no --read-inline-info=no)
 
 # shellcheck source=/dev/null
@@ -40,19 +43,20 @@ export TSAN_OPTIONS=exitcode=0:symbolize=0:suppress_equal_stacks=0:suppress_equa
 for tsan in tsan clang_tsan; do
 	expect '^faults follow.*data race' "$tsan, static" "./checked-$tsan-static" mapped races
 	expect '^faults follow.*data race' "$tsan, shared and preloaded" \
-		"${preloaded[@]}" "./checked-$tsan-shared" mapped isolated posix races
+		"${preloaded[@]}" "./checked-$tsan-shared" mapped isolated "${posix[@]}" races
 done
 
 expect '^$' "asan, static" ./checked-asan-static mapped
-expect '^$' "asan, shared and preloaded" "${preloaded[@]}" ./checked-asan-shared mapped isolated posix
+expect '^$' "asan, shared and preloaded" \
+	"${preloaded[@]}" ./checked-asan-shared mapped isolated "${posix[@]}"
 expect '^$' "exceptions, static" ./throwing-static
 expect '^$' "exceptions, shared" ./throwing-shared
 
 expect '^faults follow.*Unaddressable' "memcheck, shared and preloaded" \
-	"${preloaded[@]}" "${valgrind[@]}" ./checked-valgrind-shared mapped isolated posix misuse
+	"${preloaded[@]}" "${valgrind[@]}" ./checked-valgrind-shared mapped isolated "${posix[@]}" misuse
 expect '^faults follow.*data race' "helgrind, static and preloaded" "${preloaded[@]}" \
-	"${valgrind[@]}" --tool=helgrind --history-level=none ./checked-valgrind-static mapped posix races
+	"${valgrind[@]}" --tool=helgrind --history-level=none ./checked-valgrind-static mapped "${posix[@]}" races
 expect '^faults follow.*Conflicting' "drd, shared and preloaded" \
-	"${preloaded[@]}" "${valgrind[@]}" --tool=drd ./checked-valgrind-shared mapped posix races
+	"${preloaded[@]}" "${valgrind[@]}" --tool=drd ./checked-valgrind-shared mapped "${posix[@]}" races
 
 ktap_finished

@@ -91,6 +91,10 @@ server_keeps_its_user_once_the_module_is_loaded() {
 		SYNCOBJ_SERVER=off gives 0 '' syncobj ls --names
 }
 
+even_if_its_directory_has_been_cleaned_away() {
+	rm -r /dev/shm/syncobjd-* && gives 0 $'early\nlate' syncobj ls --names
+}
+
 module_takes_over_from_a_server_that_has_no_objects() {
 	gives 0 '' syncobj rm early late && eventually no_server_runs &&
 		gives 0 '' syncobj run --lock a true && gives 0 'backend: module*' syncobj status &&
@@ -99,7 +103,7 @@ module_takes_over_from_a_server_that_has_no_objects() {
 
 cases=(loaded_module_is_used hidden_device_is_an_error denied_device_is_an_error
 	module_that_failed_to_load_is_an_error off_forbids_a_server without_the_module_a_server_starts
-	server_keeps_its_user_once_the_module_is_loaded
+	server_keeps_its_user_once_the_module_is_loaded even_if_its_directory_has_been_cleaned_away
 	module_takes_over_from_a_server_that_has_no_objects)
 ktap_set_plan ${#cases[@]}
 for case in "${cases[@]}"; do

@@ -155,6 +155,13 @@ test_unusable_place_is_refused() {
 	SYNCOBJ_SERVER=$PWD/new/ gives 0 '' syncobj run --lock a true
 }
 
+test_group_of_a_private_object() {
+	gives 0 '' syncobj create sem ours --group "$(id -g)" --mode 600
+	gives 0 '' syncobj rm ours
+	[[ -z ${SYNCOBJ_SERVER-} ]] ||
+		gives 5 '*not in the group*' syncobj create sem theirs --group 64999 --mode 600
+}
+
 test_semaphore() {
 	syncobj create sem units --value 1
 	gives 124 '*timed out*too few units*' syncobj wait units --count 2 --timeout 20ms

@@ -74,7 +74,7 @@ static const char *why_no_server(void)
 
 /*
  * Return: the server's device if it still has objects from before the module was loaded; else
- * @module. A sandbox may kill whoever makes a socket, so this does only if there is a directory.
+ * @module. A sandbox may kill whoever makes a socket, so there this needs to see a directory.
  */
 static int unless_served(struct syncobj_backend *backend, int module)
 {
@@ -86,7 +86,8 @@ static int unless_served(struct syncobj_backend *backend, int module)
 	if (READ_ONCE(chose_module) == user)
 		return module;
 	so_place_find(&place);
-	place.abstract = NULL;
+	if (so_may_be_sandboxed())
+		place.abstract = NULL;
 	fd = open_server(&server, &place, false, STILL_SERVED);
 	if (fd == -ESRCH || fd == -ENODEV) {
 		/* Helgrind and DRD would take a plain store for a race. */

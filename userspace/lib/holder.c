@@ -93,7 +93,8 @@ static int close_plain(struct syncobj_holder *holder)
 	/* Helgrind and DRD would take a plain store for a race. */
 	unsigned long generation = __atomic_exchange_n(&holder->generation, SO_NO_GENERATION,
 						       __ATOMIC_SEQ_CST);
-	int err = (int)so_backend_ioctl(holder->backend, SYNCOBJ_IOC_HOLDER_CLOSE, &holder->id);
+	__u64 id = holder->id;
+	int err = (int)so_backend_ioctl(holder->backend, SYNCOBJ_IOC_HOLDER_CLOSE, &id);
 
 	/* A forked child has only its copy of the record to get rid of, as has a dead server's. */
 	if (!err || err == -EPERM || err == -ENOTRECOVERABLE)

@@ -212,10 +212,10 @@ static void hung_up(struct descriptor *descriptor)
 	events_close(&descriptor->source);
 	remove_path(descriptor);
 	descriptor->file = NULL;
+	list_del(&descriptor->node);
 	update_later(descriptor);
 	end_abandoned_calls(file);
 	fput(file);
-	list_del(&descriptor->node);
 	if (list_empty(&descriptors))
 		wake_main_thread();
 }

@@ -20,6 +20,7 @@
  * @mask: the signals that the program blocks
  * @serial: names the attempt
  * @sock: where a new descriptor will arrive, or -1
+ * @spare: with @sock, keeps a number free for that descriptor
  * @displaced: a handler has made a call of its own during this attempt or an earlier one
  * @handled: a handler without SA_RESTART has run
  */
@@ -29,6 +30,7 @@ struct call {
 	const sigset_t *mask;
 	__u64 serial;
 	int sock;
+	int spare;
 	bool displaced;
 	bool handled;
 };
@@ -62,7 +64,10 @@ static void close_socket(struct call *call)
 {
 	if (call->sock >= 0)
 		so_close_fd(call->sock);
+	if (call->spare >= 0)
+		so_close_fd(call->spare);
 	call->sock = -1;
+	call->spare = -1;
 }
 
 static int send_note(struct call *call, __u32 type, int fd)
@@ -70,7 +75,7 @@ static int send_note(struct call *call, __u32 type, int fd)
 	struct so_note note = { .type = type,
 				.key = call->channel->ticket,
 				.serial = call->serial };
-	int pair[2], err;
+	int pair[2];
 
 	if (type != SO_NOTE_SOCKET)
 		return so_channel_note(fd, &note, &fd, type == SO_NOTE_DRAIN);
@@ -78,9 +83,8 @@ static int send_note(struct call *call, __u32 type, int fd)
 	if (syscall(SYS_socketpair, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair))
 		return -errno;
 	call->sock = pair[0];
-	err = so_channel_note(fd, &note, &pair[1], 1);
-	so_close_fd(pair[1]);
-	return err;
+	call->spare = pair[1];
+	return so_channel_note(fd, &note, &pair[1], 1);
 }
 
 static void answer(struct call *call)
@@ -119,6 +123,7 @@ static int exchange(struct call *call)
 		if (take_mailbox(call, &collect))
 			return -ENOTRECOVERABLE;
 		so_channel_send(call->channel);
+		so_channel_linger(call->channel);
 	}
 	return err;
 }
@@ -148,6 +153,8 @@ static int receive_descriptor(struct call *call)
 	int fds[SO_MAX_PASSED];
 	char byte;
 
+	so_close_fd(call->spare);
+	call->spare = -1;
 	so_receive(call->sock, &byte, 1, fds, MSG_DONTWAIT);
 	return fds[0] < 0 ? -EMFILE : fds[0];
 }
@@ -160,6 +167,7 @@ static long attempt(struct call *call, const struct so_message *request)
 
 	if (err)
 		return err;
+	WRITE_ONCE(call->box->interrupted, call->handled);
 	message->priority = own_priority();
 	send_ahead(call, request);
 	while (!(err = exchange(call))) {
@@ -176,16 +184,17 @@ static long attempt(struct call *call, const struct so_message *request)
 	return ret;
 }
 
-/* The calls that a signal handler may make. */
+/* The calls that a signal handler may make. One for a holder leaves its thread holding nothing. */
 static bool is_signal_safe(const struct so_message *request)
 {
-	return request->cmd == SYNCOBJ_IOC_SEM_POST || request->cmd == SYNCOBJ_IOC_EVENT_SET;
+	return request->cmd == SYNCOBJ_IOC_SEM_POST || request->cmd == SYNCOBJ_IOC_EVENT_SET ||
+	       request->cmd == SYNCOBJ_IOC_FOR_HOLDER;
 }
 
 static long make_call(__u64 server, const struct so_message *request)
 {
 	struct so_channel *channel = NULL;
-	bool displaced = false;
+	bool displaced = false, handled = false;
 	sigset_t all, mask;
 	long ret;
 
@@ -193,14 +202,21 @@ static long make_call(__u64 server, const struct so_message *request)
 	pthread_sigmask(SIG_SETMASK, &all, &mask);
 	ret = so_channel_get(&channel, server, request->fd, is_signal_safe(request)) ?: SO_RESTART;
 	while (ret == SO_RESTART || ret == SO_RESTART_UNLESS_HANDLED) {
-		struct call call = { channel,	 so_mailbox_of(channel),
-				     &mask,	 ++channel->last_serial,
-				     .sock = -1, .displaced = displaced };
+		struct call call = { channel,
+				     so_mailbox_of(channel),
+				     &mask,
+				     ++channel->last_serial,
+				     .sock = -1,
+				     .spare = -1,
+				     .displaced = displaced,
+				     .handled = handled };
 
 		channel->depth++;
 		ret = attempt(&call, request);
 		channel->depth--;
 		displaced = call.displaced;
+		/* If the handler's own call cut this attempt short, the next one gives its EINTR. */
+		handled = !handled && call.handled && displaced;
 		if (ret == SO_RESTART_UNLESS_HANDLED && call.handled)
 			ret = -EINTR;
 	}

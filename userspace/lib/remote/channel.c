@@ -347,7 +347,8 @@ static int make_secret(void)
 
 	if (!secret && syscall(SYS_getrandom, &secret, sizeof(secret), 0) < 0)
 		return -errno;
-	WRITE_ONCE(so_process.secret, secret | 1);
+	/* Helgrind and DRD would take a plain store for a race. */
+	(void)__atomic_exchange_n(&so_process.secret, secret | 1, __ATOMIC_SEQ_CST);
 	return 0;
 }
 

@@ -93,6 +93,8 @@ bool so_place_is_usable(const struct so_place *place)
 	if (!stat64(path, &status))
 		return S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
 		       (status.st_mode & 0700) == 0700;
+	if (errno != ENOENT || !lstat64(path, &status))
+		return false;
 	while (path[length - 1] == '/' && length > 1)
 		length--;
 	parent = strndup(path, (const char *)memrchr(path, '/', length) + 1 - path);
@@ -154,6 +156,13 @@ int so_place_connect(const struct so_place *place, pid_t *pid)
 	int sock = connect_in(place->directory, pid);
 
 	return sock == -ESRCH && place->abstract ? connect_to(place->abstract, true, pid) : sock;
+}
+
+bool so_may_be_sandboxed(void)
+{
+	char text[4096];
+
+	return !strstr(read_text("/proc/thread-self/status", text, sizeof(text)), "Seccomp:\t0");
 }
 
 /* A container may have only one of /sys and /proc. */

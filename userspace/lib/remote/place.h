@@ -26,6 +26,7 @@ void so_place_find(struct so_place *place);
 bool so_place_is_usable(const struct so_place *place);
 int so_place_connect(const struct so_place *place, pid_t *pid);
 unsigned long long so_namespace(const char *path);
+bool so_may_be_sandboxed(void);
 bool so_module_is_loaded(void);
 bool so_module_loads_at_boot(void);
 

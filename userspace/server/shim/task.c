@@ -43,9 +43,15 @@ kgid_t current_fsgid(void)
 	return own_gid;
 }
 
+/* glibc's group_member() takes more stack than a client's thread has. */
 bool in_group_p(kgid_t gid)
 {
-	return gid == own_gid || group_member(gid);
+	static gid_t groups[NGROUPS_MAX];
+	int count = getgroups(ARRAY_SIZE(groups), groups);
+
+	while (count > 0 && groups[count - 1] != gid)
+		count--;
+	return gid == own_gid || count > 0;
 }
 
 /* The task has one reference, and no mailbox yet. */
