@@ -56,7 +56,11 @@ expect '^faults follow.*Unaddressable' "memcheck, shared and preloaded" \
 	"${preloaded[@]}" "${valgrind[@]}" ./checked-valgrind-shared mapped isolated "${posix[@]}" misuse
 expect '^faults follow.*data race' "helgrind, static and preloaded" "${preloaded[@]}" \
 	"${valgrind[@]}" --tool=helgrind --history-level=none ./checked-valgrind-static mapped "${posix[@]}" races
-expect '^faults follow.*Conflicting' "drd, shared and preloaded" \
-	"${preloaded[@]}" "${valgrind[@]}" --tool=drd ./checked-valgrind-shared mapped "${posix[@]}" races
+if [[ ${SYNCOBJ_SERVER-} ]]; then
+	ktap_test_skip "drd reports the mutex that each thread holds for life"
+else
+	expect '^faults follow.*Conflicting' "drd, shared and preloaded" \
+		"${preloaded[@]}" "${valgrind[@]}" --tool=drd ./checked-valgrind-shared mapped posix races
+fi
 
 ktap_finished

@@ -121,6 +121,7 @@ ROUTED_TEST(dead_threads_messages_return_in_the_order_claimed)
 		ASSERT_EQ(number, peer_do(claimer, job_claim, q, 0));
 	ASSERT_EQ(0, peer_do(claimer, job_ack, q, 4));
 	peer_kill(claimer);
+	await_news_of_deaths(q);
 	EXPECT_EQ(1, try_recv_number(q));
 	EXPECT_EQ(3, try_recv_number(q));
 	EXPECT_EQ(5, try_recv_number(q));

@@ -218,6 +218,7 @@ SINGLE_TEST(claim_is_back_at_the_front_once_its_process_has_ended)
 
 	peer_do(claimer, job_claim_before_a_crowd, q, 10000);
 	peer_exit(claimer);
+	await_news_of_deaths(q);
 	EXPECT_EQ(1, try_recv_number(q));
 }
 

@@ -57,3 +57,11 @@ void *map_first_page(struct syncobj *obj)
 	CHECK(page != MAP_FAILED);
 	return page;
 }
+
+void await_news_of_deaths(struct syncobj *obj)
+{
+	struct syncobj_state state;
+
+	if (on_server())
+		MUST(syncobj_query(obj, &state, NULL, 0));
+}

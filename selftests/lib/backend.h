@@ -17,6 +17,8 @@
 /* For a case that cannot apply to the server. selftests/matrix lists each. */
 #define NEEDS_MODULE(reason) SKIP_IF(on_server(), reason)
 
+/* The fast paths see a death only once the server has, which it does before it answers a call. */
+void await_news_of_deaths(struct syncobj *obj);
 /* Whether the backend has these options. */
 bool is_offered(unsigned int options);
 /* What poll() gives for an object's descriptor, of those events that the backend can show. */
