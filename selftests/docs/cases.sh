@@ -421,6 +421,7 @@ case_programs_say_that_the_module_is_missing() {
 	export -f gives matches fail
 	SYNCOBJ_SERVER=off unshare --mount bash -ec 'mount -t tmpfs none /dev
 		for program; do
+			[[ $program != */inversion ]] || chrt --fifo 4 true 2>/dev/null || continue
 			gives 1 "${program##*/}: *@(not loaded|/dev/syncobj)*" "$program" /etc/passwd
 		done' - "$examples"/{hello,pay,list_objects} "$build"/examples/*
 }

@@ -138,14 +138,19 @@ only_on_module() {
 	[[ -z ${SYNCOBJ_SERVER-} ]] || exit "$KSFT_SKIP"
 }
 
+# Root in a user namespace has only the one user.
+only_as_root() {
+	as_nobody true 2>/dev/null || exit "$KSFT_SKIP"
+}
+
 # Emulation is slow, and the server runs the others. So a guest's short run of the tool's tests
-# has the cases that call one of those two functions, and every fourth of the rest.
+# has the cases that call one of those three functions, and every fourth of the rest.
 list_cases() {
 	local name number=0
 
 	for name in $(compgen -A function test_); do
 		[[ ${SYNCOBJ_VM-} && ${SYNCOBJ_TEST_SCALE-} == short && $0 == *tool_* ]] &&
-			[[ $(declare -f "$name") != *only_@(on_module|in_guest)* ]] &&
+			[[ $(declare -f "$name") != *only_@(on_module|in_guest|as_root)* ]] &&
 			((number++ % 4)) || echo "$name"
 	done
 }

@@ -155,11 +155,10 @@ test_unusable_place_is_refused() {
 	SYNCOBJ_SERVER=$PWD/new/ gives 0 '' syncobj run --lock a true
 }
 
-test_group_of_a_private_object() {
-	gives 0 '' syncobj create sem ours --group "$(id -g)" --mode 600
-	gives 0 '' syncobj rm ours
-	[[ -z ${SYNCOBJ_SERVER-} ]] ||
-		gives 5 '*not in the group*' syncobj create sem theirs --group 64999 --mode 600
+test_root_may_give_a_private_object_any_group() {
+	syncobj create sem grouped --group 1 --mode 600
+	reports grouped '"gid":1,'
+	syncobj rm grouped
 }
 
 test_semaphore() {

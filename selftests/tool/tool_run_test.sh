@@ -366,6 +366,7 @@ held_until_it_exits() {
 test_command_that_cannot_be_killed_stays_protected() {
 	local keeper
 
+	only_as_root
 	start_unkillable other
 	keeper=$(holder_of other)
 	kill -KILL "$front"
@@ -375,6 +376,7 @@ test_command_that_cannot_be_killed_stays_protected() {
 }
 
 test_command_that_outlives_both_stays_protected() {
+	only_as_root
 	start_unkillable survivor
 	kill_both survivor
 	held_until_it_exits survivor

@@ -28,9 +28,13 @@ FIXTURE(with) {};
 FIXTURE_VARIANT(with) { void (*confine)(void); int error; };
 FIXTURE_VARIANT_ADD(with, an_empty_root) { enter_empty_root, -ENODEV };
 FIXTURE_VARIANT_ADD(with, no_descriptor) { forbid_descriptors, -EMFILE };
-FIXTURE_SETUP(with) {}
 FIXTURE_TEARDOWN(with) {}
 /* clang-format on */
+
+FIXTURE_SETUP(with)
+{
+	SKIP_IF(variant->confine == enter_empty_root && geteuid(), "needs root");
+}
 
 static struct syncobj *new_monitor(void)
 {

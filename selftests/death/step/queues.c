@@ -255,6 +255,9 @@ static int rival_wanting_room(int64_t timeout_ns)
 	struct syncobj_wait_item room = { trial.obj, SYNCOBJ_WRITE };
 	size_t index;
 
+	/* To a server the victim is a thread, whose loans may outlast the news of its end. */
+	if (!timeout_ns)
+		await_news_of_deaths(trial.obj);
 	return syncobj_wait_any(&room, 1, &index, timeout_ns);
 }
 

@@ -15,6 +15,7 @@ def run(program, *args):
     return result
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 def test_open_objects_work_after_chroot(name, tmp_path):
     result = run("in_chroot.py", name, tmp_path)
     assert result.stdout == "done\n" and result.stderr.count("OwnerDiedWarning") == 1
