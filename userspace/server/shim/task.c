@@ -24,7 +24,7 @@ struct module_param *module_params;
 struct tracepoint task_exit_point = { "sched_process_exit" };
 struct tracepoint task_exec_point = { "sched_process_exec" };
 
-void for_each_kernel_tracepoint(tracepoint_visitor visit, void *arg)
+void visit_tracepoints(tracepoint_visitor visit, void *arg)
 {
 	static struct tracepoint never_fired = { "signal_deliver" };
 

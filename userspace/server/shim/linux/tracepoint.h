@@ -14,7 +14,9 @@ extern struct tracepoint task_exit_point, task_exec_point;
 
 typedef void (*tracepoint_visitor)(struct tracepoint *tracepoint, void *arg);
 
-void for_each_kernel_tracepoint(tracepoint_visitor visit, void *arg);
+void visit_tracepoints(tracepoint_visitor visit, void *arg);
+
+#define for_each_kernel_tracepoint visit_tracepoints
 
 #define tracepoint_probe_register(point, func, data)   ((point)->probe = (func), 0)
 #define tracepoint_probe_unregister(point, func, data) ((point)->probe = NULL)
