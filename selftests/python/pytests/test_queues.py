@@ -150,6 +150,9 @@ def test_claimed_job_returns_after_an_exception_or_a_death():
     with pytest.raises(KeyError), jobs.claim() as job:
         raise KeyError(job)
     dies_after(jobs.claim().__enter__)
+    if syncobj.status().backend == "server":
+        # It hears of a death a moment later, but before it answers a call.
+        assert not jobs._handle.state().claimed
     claim = jobs.claim()
     with claim as job:
         assert (job, claim.deliveries) == ("job", 3)
