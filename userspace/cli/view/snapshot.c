@@ -100,11 +100,10 @@ bool sees_everything(void)
 {
 	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
 	struct __user_cap_data_struct capabilities[_LINUX_CAPABILITY_U32S_3] = {};
-	struct syncobj_backend backend;
 	int ipc, owner;
 
 	/* A server has only this user's objects. */
-	if (!syncobj_get_backend(&backend) && backend.kind == SYNCOBJ_BACKEND_SERVER)
+	if (uses_server())
 		return true;
 	syscall(SYS_capget, &header, capabilities);
 	if (!(capabilities[0].effective & CAP_TO_MASK(CAP_IPC_OWNER)))
