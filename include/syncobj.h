@@ -251,6 +251,35 @@ int syncobj_queue_for_each_until(struct syncobj *q,
 int syncobj_queue_shutdown(struct syncobj *q);
 
 /*
+ * Messages of any length. They work on every queue, but only one with SYNCOBJ_LONG_MESSAGES
+ * takes more than its msg_size.
+ */
+
+#define SYNCOBJ_CLAIM SYNCOBJ_TRANSFER_CLAIM
+
+struct iovec;
+
+/* A message in the caller's own memory, which it may change and keep for as long as it likes. */
+struct syncobj_parcel {
+	void *bytes;
+	size_t len;
+	struct syncobj_claim claim; /* without SYNCOBJ_CLAIM, only the priority is set */
+	size_t mapped;		    /* for syncobj_parcel_free() */
+};
+
+/* Send one message that is made of @count parts. */
+int syncobj_queue_sendv(struct syncobj *q, const struct iovec *parts, size_t count,
+			unsigned int flags, int64_t timeout_ns);
+int syncobj_queue_sendv_until(struct syncobj *q, const struct iovec *parts, size_t count,
+			      unsigned int flags, clockid_t clock, int64_t deadline_ns);
+/* Receive, or with SYNCOBJ_CLAIM claim. A message of 256 KiB or more is mapped, not copied. */
+int syncobj_queue_take(struct syncobj *q, struct syncobj_parcel *parcel, unsigned int flags,
+		       int64_t timeout_ns);
+int syncobj_queue_take_until(struct syncobj *q, struct syncobj_parcel *parcel, unsigned int flags,
+			     clockid_t clock, int64_t deadline_ns);
+void syncobj_parcel_free(struct syncobj_parcel *parcel);
+
+/*
  * On a queue that is SYNCOBJ_IN_PLACE: reserve a buffer of the message size, write in it,
  * and then commit it, with the flags of a send, or cancel it. A commit that fails leaves
  * the buffer reserved. It is free again if this thread dies first.

@@ -53,6 +53,12 @@ static inline u64 so_custom_slice(struct task_struct *task)
 	return 0;
 }
 
+#ifdef SO_HAVE_SHMEM_VMA_FLAGS
+#define SO_NO_SHMEM_FLAGS ((vma_flags_t){})
+#else
+#define SO_NO_SHMEM_FLAGS 0
+#endif
+
 #ifdef SO_HAVE_ASSIGN_STR_SOURCE
 #define so_assign_str(field, source) __assign_str(field, source)
 #else

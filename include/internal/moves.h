@@ -19,6 +19,11 @@
 /* The flags of a transfer that reserves or borrows. No caller may pass them. */
 #define RING_NO_COPY 0x8000
 #define RING_LEND    (SYNCOBJ_TRANSFER_CLAIM | RING_NO_COPY)
+/* Nor this, with which the kernel receives a stub, once it has seen to the message. */
+#define RING_STUB 0x4000
+
+/* The next message is a stub, which only the kernel can deal with. */
+#define RING_MET_STUB (-EREMOTE)
 
 /**
  * struct ring_transfer - messages to send or receive
@@ -29,6 +34,7 @@
  * @token: result of a claim or a reservation
  * @deliveries: result of a claim
  * @priority: that of the message received, if there is one only
+ * @file: the library's; where to store a descriptor that comes in place of the bytes, or NULL
  */
 struct ring_transfer {
 	struct syncobj_buffer *vec;
@@ -38,6 +44,7 @@ struct ring_transfer {
 	__u64 token;
 	__u32 deliveries;
 	__u32 priority;
+	int *file;
 };
 
 static inline void ring_plan(struct ring_move *move, __u64 *cursor, __u64 from, __u64 to,
@@ -90,15 +97,31 @@ static inline int ring_write(const struct ring *ring, __u32 position,
 	return 0;
 }
 
+static inline bool ring_is_too_long(const struct syncobj_buffer *to, __u32 flags)
+{
+	return to->length > to->size && !(flags & SYNCOBJ_TRUNCATE);
+}
+
+static inline int ring_read_stub(struct syncobj_message *stub, struct syncobj_buffer *to, __u32 flags)
+{
+	if (flags & RING_STUB)
+		return 0;
+	to->length = READ_ONCE(*ring_stub_length(stub));
+	return ring_is_too_long(to, flags) ? -EMSGSIZE : RING_MET_STUB;
+}
+
 static inline int ring_read(const struct ring *ring, __u32 position, struct syncobj_buffer *to,
 			    __u32 flags)
 {
-	struct syncobj_message *msg = ring_message_at(ring, position);
+	__u32 buffer = ring_buffer_at(ring, position);
+	struct syncobj_message *msg = ring_message(ring, buffer);
 
+	if (ring_is_stub(ring, buffer))
+		return ring_read_stub(msg, to, flags);
 	to->length = ring_length(ring, msg);
 	if (flags & RING_NO_COPY)
 		return 0;
-	if (to->length > to->size && !(flags & SYNCOBJ_TRUNCATE))
+	if (ring_is_too_long(to, flags))
 		return -EMSGSIZE;
 	return so_copy_out(to->addr, msg + 1, ring_min(to->length, to->size)) ? 0 : -EFAULT;
 }
@@ -205,7 +228,7 @@ static inline int ring_reserve(const struct ring *ring, struct ring_transfer *xf
 
 	if (!room)
 		return -EAGAIN;
-	if (reserved == SYNCOBJ_MAX_CLAIMS)
+	if (reserved == ring->max_reserved)
 		return -ENOLCK;
 	WRITE_ONCE(back->credit, room - 1);
 	xfer->token = ring_lend(ring, ring_after(ring, tail, reserved), id,
@@ -247,6 +270,12 @@ static inline void ring_stake(const struct ring *ring, struct ring_transfer *xfe
 	WRITE_ONCE(ring->entries[buffer].deliveries, xfer->deliveries);
 }
 
+/* A ring that does not grow may be all claims, and then it is merely empty. */
+static inline __u32 ring_max_claims(const struct ring *ring)
+{
+	return ring->spare ? ring->spare - RING_OPENING_SLOTS : SYNCOBJ_MAX_CLAIMS;
+}
+
 static inline int ring_recv_front(const struct ring *ring, struct ring_transfer *xfer, __u32 count,
 				  __u64 id, struct ring_move *move)
 {
@@ -259,7 +288,7 @@ static inline int ring_recv_front(const struct ring *ring, struct ring_transfer 
 
 	if (!(xfer->flags & SYNCOBJ_PEEK))
 		count = ring_limit(count, claimed);
-	if ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && claimed == SYNCOBJ_MAX_CLAIMS)
+	if ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && claimed >= ring_max_claims(ring))
 		return -ENOLCK;
 	if (queued < count)
 		queued = ring_view(ring).queued;
@@ -387,27 +416,48 @@ static inline int ring_end_reservation(const struct ring *ring,
 	return 0;
 }
 
-/*
- * Copy out every queued message, holding both ends. Returns the bytes that this
- * takes; if that is more than @size, the copy is incomplete.
- */
-static inline __s64 ring_snapshot(const struct ring *ring, __u64 addr, __u64 size)
+/* A snapshot in the making. Once @needed is more than @size, nothing is copied any more. */
+struct ring_snapshot {
+	__u64 addr;
+	__u64 size;
+	__u64 needed;
+	/* Optional: add the messages that a stub stands for. */
+	int (*add_stub)(struct ring_snapshot *snapshot, __u32 buffer);
+};
+
+/* With no @bytes, only room is left for them. */
+static inline int ring_snapshot_add(struct ring_snapshot *snapshot, struct syncobj_message header,
+				    const void *bytes)
+{
+	__u64 to = snapshot->addr + snapshot->needed;
+
+	so_resched();
+	snapshot->needed += ring_record_size(header.length);
+	if (snapshot->needed > snapshot->size)
+		return 0;
+	if (!so_copy_out(to, &header, sizeof(header)))
+		return -EFAULT;
+	return !bytes || so_copy_out(to + sizeof(header), bytes, header.length) ? 0 : -EFAULT;
+}
+
+/* Copy out every queued message, holding both ends. */
+static inline int ring_snapshot(const struct ring *ring, struct ring_snapshot *snapshot)
 {
 	struct ring_view view = ring_view(ring);
-	__u64 bytes = 0;
+	int err = 0;
 
-	for (__u32 i = 0; i < view.queued; i++) {
-		struct syncobj_message *msg = ring_message_at(ring, ring_after(ring, view.head, i));
-		struct syncobj_message copy = { ring_length(ring, msg), READ_ONCE(msg->returns) };
-		__u64 to = addr + bytes;
+	snapshot->needed = 0;
+	for (__u32 i = 0; i < view.queued && !err; i++) {
+		__u32 buffer = ring_buffer_at(ring, ring_after(ring, view.head, i));
+		struct syncobj_message *msg = ring_message(ring, buffer);
+		struct syncobj_message header = { ring_length(ring, msg), READ_ONCE(msg->returns) };
 
-		bytes += ring_record_size(copy.length);
-		if (bytes <= size && !(so_copy_out(to, &copy, sizeof(copy)) &&
-				       so_copy_out(to + sizeof(copy), msg + 1, copy.length)))
-			return -EFAULT;
-		so_resched();
+		if (!ring_is_stub(ring, buffer))
+			err = ring_snapshot_add(snapshot, header, msg + 1);
+		else
+			err = snapshot->add_stub ? snapshot->add_stub(snapshot, buffer) : RING_MET_STUB;
 	}
-	return (__s64)bytes;
+	return err;
 }
 
 #endif /* SO_MOVES_H */

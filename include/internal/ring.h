@@ -21,6 +21,9 @@
  * first, and ring_finish() takes it back if the cursor never moved. So a thread
  * can die at any instruction.
  *
+ * A slot may hold a stub in place of a message. It is ordered, claimed and given back like
+ * one, but stands for messages that the kernel keeps; see module/kinds/queue/runs.c.
+ *
  * Everything read from the page may be garbage. Each index is bounded by the
  * private copy of the shape in struct ring before it is used.
  *
@@ -42,8 +45,16 @@
 
 /* The options of a shape that change its layout. */
 #define RING_EXTENDED (SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE)
+/* And those that allow stubs. */
+#define RING_KEEPING (SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE)
 
-/* @extension and @nodes are NULL, and @max_reserved is 0, if the shape has no use for them. */
+/* So that a stub can be opened at each end, however many claims there are. */
+#define RING_OPENING_SLOTS 2
+
+/*
+ * @capacity counts the slots, of which senders leave @spare for receivers. Every field from
+ * @max_reserved on is zero if the shape has no use for it.
+ */
 struct ring {
 	struct syncobj_queue_page *page;
 	struct syncobj_queue_entry *entries;
@@ -54,6 +65,8 @@ struct ring {
 	__u32 max_reserved;
 	struct syncobj_queue_extension *extension;
 	struct syncobj_queue_node *nodes;
+	__u32 spare;
+	bool has_stubs;
 };
 
 /* Offsets in the mapping. */
@@ -65,7 +78,7 @@ struct ring_layout {
 	__u32 bytes;
 };
 
-/* The cursors at one moment, within bounds and consistent with each other. */
+/* The cursors at one moment, within bounds and consistent with each other. @room is for senders. */
 struct ring_view {
 	__u32 head;
 	__u32 claimed;
@@ -103,25 +116,44 @@ static inline __u32 ring_align(__u32 offset)
 	return (offset + SYNCOBJ_IN_PLACE_ALIGN - 1) & ~(SYNCOBJ_IN_PLACE_ALIGN - 1U);
 }
 
+/* A claim must find a slot even when senders have filled the ring. */
+static inline __u32 ring_spare(__u32 capacity, __u32 options)
+{
+	if (!(options & SYNCOBJ_GROWABLE))
+		return 0;
+	return ring_min(capacity, SYNCOBJ_MAX_CLAIMS) + RING_OPENING_SLOTS;
+}
+
+/* A send must find one beside the reservations and a stub for each priority. */
+static inline __u32 ring_slots(__u32 capacity, __u32 options)
+{
+	__u32 stubs = options & SYNCOBJ_PRIORITIZED ? SYNCOBJ_MAX_PRIORITY + 1 : 1;
+
+	if (!(options & SYNCOBJ_GROWABLE))
+		return capacity;
+	return capacity + stubs + 1 + ring_spare(capacity, options);
+}
+
 /* The limits on a shape keep all of this far below 4 GiB. */
 static inline struct ring_layout ring_layout(__u32 capacity, __u32 msg_size, __u32 options)
 {
 	const __u32 header = sizeof(struct syncobj_message);
 	struct ring_layout at = { .entries = sizeof(struct syncobj_queue_page) };
+	__u32 slots = ring_slots(capacity, options);
 
 	if (options & RING_EXTENDED)
 		at.entries += sizeof(struct syncobj_queue_extension);
-	at.nodes = at.entries + capacity * sizeof(struct syncobj_queue_entry);
+	at.nodes = at.entries + slots * sizeof(struct syncobj_queue_entry);
 	at.buffers = at.nodes;
 	if (options & SYNCOBJ_PRIORITIZED)
-		at.buffers += (capacity + SYNCOBJ_MAX_PRIORITY + 1) *
+		at.buffers += (slots + SYNCOBJ_MAX_PRIORITY + 1) *
 			      sizeof(struct syncobj_queue_node);
 	at.stride = ring_record_size(msg_size);
 	if (options & SYNCOBJ_IN_PLACE) {
 		at.buffers = ring_align(at.buffers + header) - header;
 		at.stride = ring_align(at.stride);
 	}
-	at.bytes = at.buffers + capacity * at.stride;
+	at.bytes = at.buffers + slots * at.stride;
 	return at;
 }
 
@@ -134,9 +166,11 @@ static inline void ring_init(struct ring *ring, void *page, __u32 capacity, __u3
 		.page = page,
 		.entries = page + at.entries,
 		.buffers = page + at.buffers,
-		.capacity = capacity,
+		.capacity = ring_slots(capacity, options),
 		.msg_size = msg_size,
 		.stride = at.stride,
+		.spare = ring_spare(capacity, options),
+		.has_stubs = options & RING_KEEPING,
 	};
 	if (options & RING_EXTENDED)
 		ring->extension = (struct syncobj_queue_extension *)(ring->page + 1);
@@ -197,12 +231,21 @@ static inline struct ring_view ring_view(const struct ring *ring)
 	view.room -= view.queued;
 	view.reserved = ring_min(ring_reserved(ring, back), view.room);
 	view.room -= view.reserved;
+	if (ring->spare > view.claimed)
+		view.room -= ring_min(ring->spare - view.claimed, view.room);
 	return view;
 }
 
 static inline __u32 ring_tail(const struct ring *ring, struct ring_view view)
 {
 	return ring_after(ring, view.head, view.queued);
+}
+
+/* Of the message that is next at one end. */
+static inline __u32 ring_end_position(const struct ring *ring, struct ring_view view,
+				      unsigned int end)
+{
+	return end == RING_FRONT ? view.head : ring_before(ring, ring_tail(ring, view), 1);
 }
 
 static inline __u32 ring_buffer_in(const struct ring *ring, __u32 slot)
@@ -228,6 +271,16 @@ static inline struct syncobj_message *ring_message_at(const struct ring *ring, _
 static inline __u32 ring_length(const struct ring *ring, struct syncobj_message *msg)
 {
 	return ring_min(READ_ONCE(msg->length) & ((1U << SYNCOBJ_LENGTH_BITS) - 1), ring->msg_size);
+}
+
+static inline bool ring_is_stub(const struct ring *ring, __u32 buffer)
+{
+	return ring->has_stubs && (READ_ONCE(ring_message(ring, buffer)->length) & SYNCOBJ_LENGTH_STUB);
+}
+
+static inline __u32 *ring_stub_length(struct syncobj_message *stub)
+{
+	return (__u32 *)(stub + 1);
 }
 
 /* The claim that is @n places behind the head, counting from 0. */

@@ -193,17 +193,24 @@ static __always_inline int sort_recv(const struct ring *ring, struct ring_transf
 	return ring_recv(ring, xfer, count, id, move);
 }
 
-static inline __s64 sort_snapshot(const struct ring *ring, __u64 addr, __u64 size)
+/* Put every message in its place, holding both ends. Call sort_file() before giving them up. */
+static inline void sort_all(const struct ring *ring)
 {
 	__u32 lowest;
-	__s64 bytes;
 
-	if (!ring->nodes)
-		return ring_snapshot(ring, addr, size);
 	sort_loosen(ring, sort_file(ring), SORT_FRONT, ring->capacity, &lowest);
-	bytes = ring_snapshot(ring, addr, size);
-	sort_file(ring);
-	return bytes;
+}
+
+static inline int sort_snapshot(const struct ring *ring, struct ring_snapshot *snapshot)
+{
+	int err;
+
+	if (ring->nodes)
+		sort_all(ring);
+	err = ring_snapshot(ring, snapshot);
+	if (ring->nodes)
+		sort_file(ring);
+	return err;
 }
 
 /*

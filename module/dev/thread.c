@@ -29,7 +29,7 @@ static long version_ioctl(struct syncobj_version __user *uversion)
 			    SYNCOBJ_FEATURE_HOLDERS | SYNCOBJ_FEATURE_DATA |
 			    SYNCOBJ_FEATURE_ROLLBACK | SYNCOBJ_FEATURE_PRIORITIZED |
 			    SYNCOBJ_FEATURE_IN_PLACE | SYNCOBJ_FEATURE_ATTACH |
-			    SYNCOBJ_FEATURE_ADMIN,
+			    SYNCOBJ_FEATURE_ADMIN | SYNCOBJ_FEATURE_LONG_MESSAGES | SYNCOBJ_FEATURE_GROWABLE,
 	};
 
 	return copy_to_user(uversion, &version, sizeof(version)) ? -EFAULT : 0;

@@ -9,7 +9,7 @@
 #include <linux/wait.h>
 #include <linux/workqueue.h>
 
-/* The bytes are those of the user's objects, and of the data whose size the user has set. */
+/* The bytes are those of the user's objects, and what is on the user's bills. */
 enum so_quota {
 	SO_OBJECTS,
 	SO_BYTES,
@@ -20,7 +20,7 @@ enum so_quota {
 /**
  * struct so_account - what the module keeps for one user
  * @uid: constant
- * @ref: one for each object, lock's data, owner, creator and batch of jobs
+ * @ref: one for each object, bill, owner, creator and batch of jobs
  * @node: in the table of accounts
  * @quota_lock: guards @in_use and @unfreed. Whoever frees what they count takes it.
  * @in_use: what is charged and not yet released; see quota.c
@@ -77,6 +77,7 @@ void so_unlock_name(struct so_name_lock *lock);
 int so_quota_charge(struct so_account *account, enum so_quota quota, unsigned long amount);
 void so_quota_release(struct so_account *account, enum so_quota quota, unsigned long amount);
 void so_quota_free(struct so_account *account, enum so_quota quota, unsigned long amount);
+unsigned long so_quota_left(struct so_account *account, enum so_quota quota);
 void so_quota_usage(struct syncobj_usage *usage);
 
 /* Both steps at once. */

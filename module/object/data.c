@@ -3,13 +3,14 @@
  * A lock's data, and its log.
  *
  * The quota is charged for all of their pages at once, since a page fault has no way to report
- * EDQUOT. Whoever sets the size pays, or any user of a lock could use up its creator's quota.
+ * EDQUOT. Whoever sets the size pays.
  */
 #include <linux/mm.h>
 #include <linux/sched.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
+#include "bill.h"
 #include "data.h"
 
 #include "internal/log.h"
@@ -29,13 +30,12 @@ static size_t charged_bytes(const struct so_data *data)
 }
 
 /* Under the lock, so that of two racing callers only one is charged. */
-static struct so_data *attach(struct so_object *obj, struct so_data *fresh)
+static struct so_data *attach(struct so_object *obj, struct so_data *fresh, struct so_bill *bill)
 {
 	struct so_data *data;
 
 	spin_lock(&obj->lock);
-	data = obj->data ?:
-			   ERR_PTR(so_quota_charge(fresh->account, SO_BYTES, charged_bytes(fresh)));
+	data = obj->data ?: ERR_PTR(so_bill_add(bill, charged_bytes(fresh)));
 	if (!data) {
 		data = fresh;
 		/* Pairs with so_data(). */
@@ -49,35 +49,22 @@ static struct so_data *attach(struct so_object *obj, struct so_data *fresh)
 struct so_data *so_data_create(struct so_object *obj, u64 size)
 {
 	struct so_data *data, *fresh;
+	struct so_bill *bill;
 
 	if (size > SYNCOBJ_MAX_DATA)
 		return ERR_PTR(-EFBIG);
-	fresh = kmalloc(sizeof(*fresh), GFP_KERNEL_ACCOUNT);
+	bill = so_bill_current(obj);
+	fresh = bill ? kmalloc(sizeof(*fresh), GFP_KERNEL_ACCOUNT) : NULL;
 	if (!fresh)
 		return ERR_PTR(-ENOMEM);
-	fresh->account = so_account_current();
-	if (!fresh->account) {
-		kfree(fresh);
-		return ERR_PTR(-ENOMEM);
-	}
 	so_area_init(&fresh->bytes, size);
 	so_area_init(&fresh->log, obj->shape.flags & SYNCOBJ_ROLLBACK ? log_size_for(size) : 0);
-	data = attach(obj, fresh);
-	if (data != fresh) {
-		so_account_put(fresh->account);
+	data = attach(obj, fresh, bill);
+	if (data != fresh)
 		kfree(fresh);
-	}
 	return data;
 }
 
-/* The object's last handle is gone. */
-void so_data_retire(struct so_object *obj)
-{
-	if (obj->data)
-		so_quota_release(obj->data->account, SO_BYTES, charged_bytes(obj->data));
-}
-
-/* And now its last reference. */
 void so_data_free(struct so_object *obj)
 {
 	struct so_data *data = obj->data;
@@ -86,8 +73,6 @@ void so_data_free(struct so_object *obj)
 		return;
 	so_area_free(&data->bytes);
 	so_area_free(&data->log);
-	so_quota_free(data->account, SO_BYTES, charged_bytes(data));
-	so_account_put(data->account);
 	kfree(data);
 }
 

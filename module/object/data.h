@@ -14,13 +14,11 @@ struct so_area {
 
 /* What a lock carries. Without SYNCOBJ_ROLLBACK the log's size is 0. */
 struct so_data {
-	struct so_account *account;
 	struct so_area bytes;
 	struct so_area log;
 };
 
 struct so_data *so_data_create(struct so_object *obj, u64 size);
-void so_data_retire(struct so_object *obj);
 void so_data_free(struct so_object *obj);
 
 void so_area_init(struct so_area *area, u64 size);

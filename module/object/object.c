@@ -11,6 +11,7 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "bill.h"
 #include "data.h"
 
 /* After the kind's structure. Only a monitor that boosts its owner keeps @mappers. */
@@ -140,7 +141,7 @@ void so_object_retire(struct so_object *obj)
 	WRITE_ONCE(obj->retired, true);
 	so_quota_release(obj->account, SO_OBJECTS, 1);
 	so_quota_release(obj->account, SO_BYTES, obj->charged);
-	so_data_retire(obj);
+	so_bills_retire(obj);
 }
 
 static void object_release(struct kref *ref)
@@ -150,6 +151,7 @@ static void object_release(struct kref *ref)
 	obj->destroy(obj);
 	so_object_retire(obj);
 	so_data_free(obj);
+	so_bills_free(obj);
 	pages_free(obj->pages, obj->bytes);
 	so_quota_free(obj->account, SO_OBJECTS, 1);
 	so_quota_free(obj->account, SO_BYTES, obj->charged);

@@ -14,6 +14,7 @@ struct address_space;
 struct file;
 struct mm_struct;
 struct page;
+struct so_bill;
 struct so_mapper;
 
 /* What the openers of a name must agree on. */
@@ -65,7 +66,7 @@ struct so_open {
  * @uid: its creator
  * @gid: group
  * @mode: permission bits
- * @account: who pays for it, but not for @data
+ * @account: who pays for it, but for what is in @bills
  * @charged: how many bytes
  * @mappings: see object.c
  * @destroy: clears up the other parts, which may still be zeroed
@@ -73,6 +74,7 @@ struct so_open {
  * @lock: guards the words in @pages while they are shut, and all down to @users
  * @retries: spent during this visit; see so_word_update()
  * @data: what a lock carries, or NULL; set once, and read with so_data()
+ * @bills: who pays for what it has gained since its creation
  * @nr_users: also read without the lock
  * @users: who has used the object, and so trusts what its words say
  * @space: registry lock, like every later field
@@ -104,6 +106,7 @@ struct so_object {
 	spinlock_t lock; /* see above */
 	u32 retries;
 	struct so_data *data;
+	struct so_bill *bills;
 	u32 nr_users;
 	kuid_t users[SO_MAX_USERS];
 

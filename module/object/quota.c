@@ -64,6 +64,16 @@ void so_quota_free(struct so_account *account, enum so_quota quota, unsigned lon
 	subtract(account, &account->unfreed[quota], amount);
 }
 
+unsigned long so_quota_left(struct so_account *account, enum so_quota quota)
+{
+	unsigned long limit = READ_ONCE(limits[quota]), left;
+
+	raw_spin_lock(&account->quota_lock);
+	left = limit - min(account->in_use[quota], limit);
+	raw_spin_unlock(&account->quota_lock);
+	return left;
+}
+
 void so_quota_usage(struct syncobj_usage *usage)
 {
 	struct so_account *account = so_account_find();

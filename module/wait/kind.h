@@ -13,10 +13,11 @@ struct so_waiter;
 #define SO_UNLIMITED (S64_MAX - 1)
 #define SO_REENTRY   S64_MAX /* the waiter holds it already, and need not queue */
 
-/* What an object needs: mapped bytes, and owners to watch at one time. */
+/* What an object needs: mapped bytes, owners to watch at one time, and other bytes in time. */
 struct so_needs {
 	size_t bytes;
 	u32 watches;
+	size_t later;
 };
 
 /**

@@ -23,7 +23,7 @@ struct so_object *so_create(const struct so_open *open, struct so_account *accou
 	if (err || open->value > SYNCOBJ_MAX_VALUE)
 		return ERR_PTR(err ?: -EOVERFLOW);
 	obj = so_object_create(open, account, kind->size, needs.bytes,
-			       needs.watches * sizeof(struct so_watch), destroy);
+			       needs.watches * sizeof(struct so_watch) + needs.later, destroy);
 	if (IS_ERR(obj))
 		return obj;
 	so_watched_init(obj, needs.watches);

@@ -197,7 +197,7 @@ static bool record(const struct path *path, struct trace *trace)
 	void *pages;
 
 	if (info.kind == SYNCOBJ_KIND_QUEUE)
-		info.map_size = MUST(bare_ioctl(fd_of(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
+		info.map_size = MUST(bare_ioctl(fd_of(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE));
 	info.map_size = info.map_size ?: PAGE;
 	pages = bare_mmap(fd_of(trial.obj), info.map_size, PROT_READ, 0);
 	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));
@@ -345,6 +345,11 @@ FIXTURE_VARIANT_ADD(step, send_past_reservation) { &path_send_past_reservation }
 FIXTURE_VARIANT_ADD(step, recv_past_reservation) { &path_recv_past_reservation };
 FIXTURE_VARIANT_ADD(step, recv_back_undone) { &path_recv_back_undone };
 FIXTURE_VARIANT_ADD(step, try_after_death) { &path_try_after_death };
+FIXTURE_VARIANT_ADD(step, send_and_pack) { &path_send_and_pack };
+FIXTURE_VARIANT_ADD(step, recv_from_run) { &path_recv_from_run };
+FIXTURE_VARIANT_ADD(step, send_long) { &path_send_long };
+FIXTURE_VARIANT_ADD(step, claim_long) { &path_claim_long };
+FIXTURE_VARIANT_ADD(step, ack_long) { &path_ack_long };
 FIXTURE_VARIANT_ADD(step, update) { &path_update };
 FIXTURE_VARIANT_ADD(step, update_undone) { &path_update_undone };
 FIXTURE_VARIANT_ADD(step, update_and_wait) { &path_update_and_wait };

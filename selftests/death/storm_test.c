@@ -347,6 +347,7 @@ FIXTURE_VARIANT_ADD(storm, adoption) { &scenario_adoption };
 FIXTURE_VARIANT_ADD(storm, deque) { &scenario_deque };
 FIXTURE_VARIANT_ADD(storm, claims) { &scenario_claims };
 FIXTURE_VARIANT_ADD(storm, in_place) { &scenario_in_place };
+FIXTURE_VARIANT_ADD(storm, keeping) { &scenario_keeping };
 FIXTURE_VARIANT_ADD(storm, many) { &scenario_many };
 FIXTURE_VARIANT_ADD(storm, deadlocks) { &scenario_deadlocks };
 FIXTURE_SETUP(storm) {}

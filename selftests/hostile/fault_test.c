@@ -255,6 +255,49 @@ static long borrow_one(void)
 	return t_borrow(obj, &msg, &claim, 0);
 }
 
+/* Long messages start with their number too. */
+static int longest[SYNCOBJ_MIN_FILE_LENGTH / sizeof(int)] = { 7 };
+
+static void keeping(void)
+{
+	obj = new_queue(SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE, 1, sizeof(int));
+}
+
+static void about_to_grow(void)
+{
+	keeping();
+	MUST(peer_do(peer_start(PEER_THREAD), job_send_three, obj, 0));
+}
+
+static void grown(void)
+{
+	about_to_grow();
+	MUST(job_send(obj, 4));
+}
+
+static void with_long_message(void)
+{
+	keeping();
+	MUST(t_send(obj, longest, 100, 0, 0));
+}
+
+static void with_file(void)
+{
+	keeping();
+	MUST(t_send(obj, longest, sizeof(longest), 0, 0));
+}
+
+static long take_one(void)
+{
+	struct syncobj_parcel parcel;
+	int err = syncobj_queue_take(obj, &parcel, 0, 0);
+
+	if (!err)
+		message = *(int *)parcel.bytes;
+	syncobj_parcel_free(&parcel);
+	return err;
+}
+
 static void named(void)
 {
 	MUST(syncobj_sem_open(&obj, name, SYNCOBJ_CREATE, 0600, 1));
@@ -549,6 +592,15 @@ FAULT(claim_mapped, mapped_queue, claim_one(), sizeof(int))
 FAULT(reserve, in_place, reserve_one(), 0)
 FAULT(commit, reserved, t_commit(obj, claim.token, sizeof(int), 0), 0)
 FAULT(borrow, in_place, borrow_one(), sizeof(int))
+FAULT(send_long, keeping, t_send(obj, longest, 100, 0, 0), 0)
+FAULT(send_file, keeping, t_send(obj, longest, sizeof(longest), 0, 0), 0)
+FAULT(send_and_pack, about_to_grow, job_send(obj, 4), 0)
+FAULT(receive_from_run, grown, job_recv(obj, 0), 1)
+FAULT(receive_long, with_long_message, t_recv(obj, longest, 100, 0, 0), 100)
+FAULT(claim_long, with_long_message, t_claim(obj, longest, 100, &claim, 0), 100)
+FAULT(take_file, with_file, take_one(), 0)
+FAULT(snapshot_of_run, grown, snapshot(), ((1 * 31 + 2) * 31 + 3) * 31 + 4)
+FAULT(snapshot_of_long, with_long_message, snapshot(), 7)
 FAULT(attach, queue, syncobj_queue_attach(obj, SYNCOBJ_READ), 0)
 FAULT(snapshot, queue, snapshot(), (1 * 31 + 2) * 31 + 3)
 FAULT(holder_open, as_new_user, syncobj_holder_open(&holder, 0), 0)

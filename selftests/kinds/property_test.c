@@ -167,6 +167,12 @@ ROUTED_TEST(queue_with_options_and_members)
 		run_alone(&model_full_queue);
 }
 
+ROUTED_TEST(queue_with_long_messages_or_a_backlog)
+{
+	for (int run = 0; run < 3; run++)
+		run_alone(&model_keeping_queue);
+}
+
 ROUTED_TEST(several_objects)
 {
 	static const struct model *const models[] = { &model_counting, &model_monitor,

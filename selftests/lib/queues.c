@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The bare ioctls here take from the library only the address of its mapping. */
 #include <fcntl.h>
+#include <sys/uio.h>
 
 #include "../../userspace/lib/handle.h"
 #include "queues.h"
@@ -75,6 +76,22 @@ ssize_t t_claim_priority(struct syncobj *q, void *buf, size_t size, struct synco
 
 	return go_bare() ? receive(q, SYNCOBJ_IOC_QUEUE_RECV, &args, claim) :
 			   syncobj_queue_claim(acting(q), buf, size, claim, timeout_ns);
+}
+
+int t_sendv(struct syncobj *q, const struct iovec *parts, size_t count, unsigned int flags,
+	    int64_t timeout_ns)
+{
+	struct syncobj_buffer vec[SYNCOBJ_MAX_BATCH];
+	struct syncobj_transfer_args args = { .timeout.ns = timeout_ns,
+					      .addr = (uintptr_t)vec,
+					      .size = count,
+					      .flags = flags | SYNCOBJ_TRANSFER_GATHER };
+
+	if (!(q->flags & SYNCOBJ_LONG_MESSAGES) || !count || count > SYNCOBJ_MAX_BATCH || !go_bare())
+		return syncobj_queue_sendv(acting(q), parts, count, flags, timeout_ns);
+	for (size_t i = 0; i < count; i++)
+		vec[i] = (struct syncobj_buffer){ (uintptr_t)parts[i].iov_base, parts[i].iov_len };
+	return acting_ioctl(q, SYNCOBJ_IOC_QUEUE_SEND, (uintptr_t)&args);
 }
 
 int t_reserve(struct syncobj *q, void **buf, uint64_t *token, int64_t timeout_ns)

@@ -370,11 +370,13 @@ static void announce_success(uintptr_t owner, const struct syncobj_info *obj, un
 	}
 }
 
-static void announce_messages_read(const struct syncobj_transfer_args *args, __u32 msg_size)
+static void announce_messages_read(const struct syncobj_transfer_args *args,
+				   const struct syncobj_info *obj)
 {
 	const struct syncobj_buffer single = { args->addr, args->size, 0 };
-	bool batch = args->flags & SYNCOBJ_TRANSFER_BATCH;
+	bool batch = args->flags & (SYNCOBJ_TRANSFER_BATCH | SYNCOBJ_TRANSFER_GATHER);
 	const struct syncobj_buffer *vec = batch ? so_pointer(args->addr) : &single;
+	__u32 msg_size = obj->flags & SYNCOBJ_LONG_MESSAGES ? SYNCOBJ_MAX_LONG_MESSAGE : obj->msg_size;
 
 	/* The kernel stops at a message that it refuses. */
 	for (__u32 i = 0; i < (batch ? args->size : 1); i++) {
@@ -390,6 +392,8 @@ static void announce_messages_written(const struct syncobj_transfer_args *args, 
 	bool batch = args->flags & SYNCOBJ_TRANSFER_BATCH;
 	const struct syncobj_buffer *vec = batch ? so_pointer(args->addr) : &single;
 
+	if (args->flags & SYNCOBJ_TRANSFER_FILE)
+		return;
 	for (long i = 0; i < (batch ? ret : 1); i++)
 		annotate_written(so_pointer(vec[i].addr), ring_min(vec[i].length, vec[i].size));
 }
@@ -458,7 +462,7 @@ static so_noinline long checked_ioctl(const struct syncobj_holder *holder, int f
 	long ret;
 
 	if (cmd == SYNCOBJ_IOC_QUEUE_SEND)
-		announce_messages_read(so_pointer(arg), obj.msg_size);
+		announce_messages_read(so_pointer(arg), &obj);
 	announce_release(owner, obj.id, cmd);
 	ret = quiet_ioctl(holder, fd, cmd, arg);
 	/* Valgrind saw only the wrapper's argument. */

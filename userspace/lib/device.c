@@ -6,7 +6,9 @@
 #include <fcntl.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "handle.h"
@@ -273,6 +275,27 @@ void *so_map(__u64 backend, int fd, __u64 offset, size_t length, int prot)
 	if (backend)
 		so_close_fd(fd);
 	return map == MAP_FAILED ? NULL : map;
+}
+
+/* As pread() or pwrite(), but neither short nor a cancellation point. Return: the bytes moved. */
+__u64 so_file_copy(int fd, __u64 offset, __u64 addr, __u64 size, bool writing)
+{
+	struct rlimit limit;
+	__u64 done = 0;
+
+	/* That write would raise SIGXFSZ. */
+	if (addr > UINTPTR_MAX || (writing && (getrlimit(RLIMIT_FSIZE, &limit) || limit.rlim_cur < offset + size)))
+		return 0;
+	while (done < size) {
+		struct iovec part = { so_pointer(addr + done), size - done };
+		long ret = syscall(writing ? SYS_pwritev : SYS_preadv, fd, &part, 1,
+				   (unsigned long)(offset + done), 0UL);
+
+		if (ret <= 0)
+			break;
+		done += ret;
+	}
+	return done;
 }
 
 /* A server cannot see a poll, so it is told. */

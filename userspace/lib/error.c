@@ -29,7 +29,7 @@ static const struct {
 	{ EOVERFLOW, "a value or depth would exceed 2147483647" },
 	{ ERANGE, "too many permits, conditions or messages for one object" },
 	{ EMSGSIZE, "the message is too long for the queue or the buffer" },
-	{ EFBIG, "the queue would exceed 256 MiB, or the data would reach 2 GiB" },
+	{ EFBIG, "the queue would exceed 256 MiB, or the data or snapshot would reach 2 GiB" },
 	{ ENODATA, "the lock has no data yet" },
 	{ ENOBUFS, "the lock's log has no room to save that" },
 	{ E2BIG, "more than 128 objects in one wait" },

@@ -66,6 +66,7 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		.kind = info->kind,
 		.flags = info->flags,
 		.shape_count = info->count,
+		.msg_size = info->msg_size,
 		.data = &obj->own_data,
 		.polled = &obj->own_polled,
 	};
@@ -90,7 +91,7 @@ void so_handle_init(struct syncobj *obj, int fd, const struct syncobj_info *info
 		break;
 	case SYNCOBJ_KIND_QUEUE:
 		ring_init(&obj->ring, map, info->count, info->msg_size, info->flags);
-		obj->plain_queue = !obj->ring.extension;
+		obj->plain_queue = !obj->ring.extension && !obj->ring.has_stubs;
 		break;
 	case SYNCOBJ_KIND_EVENT:
 		obj->event = &((struct syncobj_event_page *)map)->word;
@@ -149,8 +150,8 @@ static int attach(struct syncobj *obj, __u64 backend, int fd)
 		if (!audit)
 			info.map_size = rollback_map_size(&info);
 	}
-	if (info.flags & RING_EXTENDED) {
-		long size = so_ioctl(fd, SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0);
+	if (info.flags & (RING_EXTENDED | RING_KEEPING)) {
+		long size = so_ioctl(fd, SYNCOBJ_IOC_QUEUE_MAP_SIZE, info.flags & RING_KEEPING);
 
 		info.map_size = size < 0 ? 0 : size;
 	}
@@ -171,6 +172,8 @@ static bool module_lacks_option(__u32 flags)
 		{ SYNCOBJ_ROLLBACK, SYNCOBJ_FEATURE_ROLLBACK },
 		{ SYNCOBJ_PRIORITIZED, SYNCOBJ_FEATURE_PRIORITIZED },
 		{ SYNCOBJ_IN_PLACE, SYNCOBJ_FEATURE_IN_PLACE },
+		{ SYNCOBJ_LONG_MESSAGES, SYNCOBJ_FEATURE_LONG_MESSAGES },
+		{ SYNCOBJ_GROWABLE, SYNCOBJ_FEATURE_GROWABLE },
 		{},
 	};
 	struct syncobj_version version;

@@ -123,13 +123,14 @@ struct syncobj {
 	struct syncobj_monitor_page *monitor;
 	struct syncobj_rwlock_page *rwlock;
 	struct ring ring;
-	bool plain_queue; /* @ring is set, and has no extension */
+	bool plain_queue; /* @ring is set, and has no extension and no stubs */
 	struct syncobj_page_header *map;
 	size_t map_size;
 	int fd;
 	__u32 kind;
 	__u32 flags;
 	__u32 shape_count;
+	__u32 msg_size;
 	__u64 backend;
 	__u64 key;
 	__u64 features; /* of the backend */
@@ -174,6 +175,7 @@ __u64 so_backend_of_opened(int fd);
 long so_ioctl_and_close(int fd, unsigned long cmd, void *arg);
 long so_device_ioctl(unsigned long cmd, void *arg);
 void *so_map(__u64 backend, int fd, __u64 offset, size_t length, int prot);
+__u64 so_file_copy(int fd, __u64 offset, __u64 addr, __u64 size, bool writing);
 void so_expect_poll(const struct syncobj *obj);
 long so_backend_ioctl(__u64 backend, unsigned long cmd, void *arg);
 long so_any_ioctl(__u64 *backend, unsigned long cmd, void *arg);

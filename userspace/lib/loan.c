@@ -2,11 +2,6 @@
 /* A queue's loans: claiming, borrowing and reserving, and the calls that end them. */
 #include "queue.h"
 
-static __always_inline struct syncobj_claim claim_of(const struct ring_transfer *xfer)
-{
-	return (struct syncobj_claim){ xfer->token, xfer->deliveries, xfer->priority };
-}
-
 static ssize_t claim_one(struct syncobj *q, struct syncobj_buffer buffer,
 			 struct syncobj_claim *claim, struct syncobj_timeout timeout)
 {
@@ -142,15 +137,21 @@ ssize_t syncobj_queue_borrow_until(struct syncobj *q, const void **msg, struct s
 	return borrow(q, msg, claim, so_at(clock, deadline_ns));
 }
 
+static bool needs_kernel(const struct ring *ring, __u64 token, bool ack)
+{
+	if (ack)
+		return ring_is_stub(ring, ring_token_buffer(ring, token));
+	/* What a dead claimer held went back first, so it belongs behind this. */
+	return READ_ONCE(ring->page->header.recheck);
+}
+
 static __attribute__((flatten)) int end_claim(struct syncobj *q, __u64 token, bool ack)
 {
 	struct syncobj_timeout timeout = so_in(SYNCOBJ_FOREVER);
 	__u64 claimer = q && q->ring.page ? so_known_owner(q) : 0;
 	__u64 id = claimer ? so_id(q->fd) : 0;
 
-	/* What a dead claimer held went back first, so it belongs behind this. */
-	if (id && (ack || !READ_ONCE(q->ring.page->header.recheck)) &&
-	    get_ends(q, RING_FRONT, id, &timeout)) {
+	if (id && !needs_kernel(&q->ring, token, ack) && get_ends(q, RING_FRONT, id, &timeout)) {
 		struct ring_move move = {};
 		int err = ring_end_claim(&q->ring, token, claimer, ack, &move);
 		bool done = err || ring_commit(&move);

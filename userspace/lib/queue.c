@@ -55,7 +55,9 @@ int so_queue_attempt(struct syncobj *q, __u32 mode)
 {
 	struct ring_view view = ring_view(&q->ring);
 
-	return (mode == SYNCOBJ_READ ? view.queued : view.room) ? 0 : -EAGAIN;
+	if (mode == SYNCOBJ_READ)
+		return view.queued ? 0 : -EAGAIN;
+	return view.room && !(q->ring.has_stubs && READ_ONCE(q->ring.page->starved)) ? 0 : -EAGAIN;
 }
 
 static __u64 end_words(const struct syncobj_queue_page *page, unsigned int ends)
@@ -121,18 +123,32 @@ static so_noinline int transfer_by_ioctl(struct syncobj *q, struct ring_transfer
 
 	if (batch)
 		args.flags |= SYNCOBJ_TRANSFER_BATCH;
+	else if (xfer->file && (q->flags & SYNCOBJ_LONG_MESSAGES))
+		args.flags |= SYNCOBJ_TRANSFER_FILE;
 	else if (!sending && (q->flags & SYNCOBJ_PRIORITIZED))
 		args.flags |= SYNCOBJ_TRANSFER_PRIORITY;
 	so_apply_policy(q, &args.timeout);
 	ret = so_call(q, command_for(xfer->flags, sending), (uintptr_t)&args);
+	if (ret == -EMSGSIZE && xfer->file)
+		xfer->vec->length = args.size;
 	if (ret < 0 || batch)
 		return (int)ret;
+	if (xfer->file && (args.flags & SYNCOBJ_TRANSFER_FILE)) {
+		*xfer->file = (int)ret;
+		ret = args.size;
+	}
 	xfer->vec->addr = args.addr;
 	xfer->vec->length = ret;
 	xfer->token = args.token;
 	xfer->deliveries = args.deliveries;
 	xfer->priority = SYNCOBJ_PRIORITY_OF(args.flags);
 	return 1;
+}
+
+/* A sender does not wait for room in a ring that can grow. */
+static __u32 awaited(const struct syncobj *q, bool sending)
+{
+	return !sending ? SYNCOBJ_READ : q->ring.spare ? 0 : SYNCOBJ_WRITE;
 }
 
 /* @ret is the result of the attempt already made. Return: the messages moved, or an error. */
@@ -147,8 +163,7 @@ so_noinline __attribute__((flatten)) int so_queue_persist(struct syncobj *q,
 	if (so_is_try(&timeout) && try_has_failed(q, ret, sending))
 		return ret;
 	so_spin_begin(&spin, q, &timeout, SO_FOR_LOCK);
-	while (ret != ASK_KERNEL && spin_for(&spin, ends_for(xfer->flags, sending),
-					     sending ? SYNCOBJ_WRITE : SYNCOBJ_READ)) {
+	while (ret != ASK_KERNEL && spin_for(&spin, ends_for(xfer->flags, sending), awaited(q, sending))) {
 		ret = attempt(q, &q->ring, xfer, sending, so_known_id());
 		if (is_final(ret))
 			return ret;
@@ -196,7 +211,7 @@ static so_noinline ssize_t move_one(struct syncobj *q, struct syncobj_buffer buf
 	return one_result(ret, sending, buffer.length);
 }
 
-/* With this, the compiler knows that there are no priorities and no reservations. */
+/* With this, the compiler knows that there are no priorities, reservations or stubs. */
 static __always_inline struct ring without_extension(const struct ring *ring)
 {
 	struct ring plain = *ring;
@@ -204,6 +219,8 @@ static __always_inline struct ring without_extension(const struct ring *ring)
 	plain.max_reserved = 0;
 	plain.extension = NULL;
 	plain.nodes = NULL;
+	plain.spare = 0;
+	plain.has_stubs = false;
 	return plain;
 }
 
@@ -363,12 +380,12 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct sync
 	__u64 id = q->ring.page ? so_id(q->fd) : 0;
 
 	if (id && get_ends(q, RING_BOTH, id, &args.timeout)) {
-		bool stale = READ_ONCE(q->ring.page->header.recheck);
-		long bytes = stale ? 0 : (long)sort_snapshot(&q->ring, args.addr, size);
+		struct ring_snapshot snapshot = { .addr = args.addr, .size = size };
+		int err = READ_ONCE(q->ring.page->header.recheck) ? ASK_KERNEL : sort_snapshot(&q->ring, &snapshot);
 
 		unlock_ends(q, &q->ring, RING_BOTH, id);
-		if (!stale)
-			return bytes;
+		if (err != ASK_KERNEL)
+			return err ?: (long)snapshot.needed;
 	}
 	so_apply_policy(q, &args.timeout);
 	return so_call(q, SYNCOBJ_IOC_QUEUE_SNAPSHOT, (uintptr_t)&args);

@@ -14,7 +14,7 @@
 
 /* Results of an attempt that callers never see. */
 #define END_BUSY   (-EBUSY)
-#define ASK_KERNEL (-EREMOTE)
+#define ASK_KERNEL RING_MET_STUB
 #define ON_LOAN	   (-EINPROGRESS)
 
 bool so_queue_spin_for_ends(struct syncobj *q, unsigned int ends, __u64 id,
@@ -102,6 +102,8 @@ static __always_inline int attempt(struct syncobj *q, const struct ring *ring,
 				sort_recv(ring, xfer, claimer, &move);
 		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
 			ret = ASK_KERNEL;
+		if (unlikely(ret == -EAGAIN) && sending && ring->spare)
+			ret = ASK_KERNEL;
 		if (unlikely(ret == -EAGAIN) && has_loans(ring, sending))
 			ret = ON_LOAN;
 		if (sending && ret > 0)
@@ -119,6 +121,11 @@ static inline bool is_final(int ret)
 static __always_inline struct syncobj_buffer buffer_of(const void *addr, size_t size)
 {
 	return (struct syncobj_buffer){ (uintptr_t)addr, size > UINT32_MAX ? UINT32_MAX : size, 0 };
+}
+
+static __always_inline struct syncobj_claim claim_of(const struct ring_transfer *xfer)
+{
+	return (struct syncobj_claim){ xfer->token, xfer->deliveries, xfer->priority };
 }
 
 static inline int check_flags(const struct syncobj *q, unsigned int flags, bool sending)

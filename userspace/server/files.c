@@ -57,6 +57,8 @@ int files_get_socket(void)
 	struct call *call = this_call();
 	int err = 0;
 
+	if (call->socket >= 0)
+		return 0;
 	if (client->socket < 0 || client->socket_serial != call->request.serial)
 		err = ask_for_note(SO_NOTE_SOCKET, call->request.fd);
 	if (err)
@@ -67,15 +69,20 @@ int files_get_socket(void)
 	return 0;
 }
 
-/* Send one of the server's descriptors there, as the call's result. */
+/* Send one of the server's descriptors there, for the client to use in answering a question. */
+int files_lend(int fd)
+{
+	return so_send(this_call()->socket, "", 1, &fd, 1, MSG_DONTWAIT) < 0 ? -ENOMEM : 0;
+}
+
+/* Or as the call's result. */
 int files_pass(int fd)
 {
-	struct call *call = this_call();
+	int err = files_lend(fd);
 
-	if (so_send(call->socket, "", 1, &fd, 1, MSG_DONTWAIT) < 0)
-		return -ENOMEM;
-	call->flags |= SO_USED_SOCKET;
-	return 0;
+	if (!err)
+		this_call()->flags |= SO_USED_SOCKET;
+	return err;
 }
 
 /*

@@ -192,6 +192,11 @@ bool so_fault_in(u64 addr, u64 size, enum so_access access)
 	return fault_in(addr, size, access == SO_TO_READ ? SO_BYTES_FOLLOW : SO_WRITABLE);
 }
 
+bool so_is_present(u64 addr, u32 size)
+{
+	return !size || find(addr, size, SO_WRITABLE);
+}
+
 void so_touch_for_writing(u64 addr, u32 size)
 {
 	fault_in(addr, size, SO_WRITABLE);

@@ -43,6 +43,12 @@ bool descriptors_are_short(int fd)
 	return fd < 0 || (rlim_t)fd + SPARE_FDS > max_fds;
 }
 
+/* Messages can do without descriptors, so they leave half for the objects, which cannot. */
+bool bodies_have_room(int fd)
+{
+	return fd >= 0 && (rlim_t)fd < max_fds / 2;
+}
+
 int memfd_sealed(const char *name, size_t size)
 {
 	int fd = memfd_create(name, MFD_ALLOW_SEALING);

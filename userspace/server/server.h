@@ -10,6 +10,7 @@
  *	call.c		what each request does
  *	files.c		the caller's descriptors, as the module looks them up and makes them
  *	memory.c	the caller's memory; in place of module/kinds/queue/copy.c too
+ *	body.c		in place of module/kinds/queue/body.c
  *	mailbox.c	messages to and from the caller
  *	descriptor.c	the sockets that stand for open files
  *	create.c	what the server refuses to create; names.c remembers a killed server's names
@@ -205,6 +206,7 @@ long call_run(const struct so_message *request);
 /* files.c */
 struct descriptor *files_find(int fd);
 int files_get_socket(void);
+int files_lend(int fd);
 int files_pass(int fd);
 void files_clear_polls(void);
 void files_end_call(void);
@@ -241,6 +243,7 @@ bool name_is_orphaned(const char *name);
 void pages_init(void);
 int memfd_sealed(const char *name, size_t size);
 bool descriptors_are_short(int fd);
+bool bodies_have_room(int fd);
 int pages_memfd(struct so_object *obj, u64 offset);
 void pages_unused(struct so_object *obj);
 

@@ -21,6 +21,7 @@
 #define SYNCOBJ_MAX_CONDITIONS	64	   /* ERANGE */
 #define SYNCOBJ_MAX_CAPACITY	0x100000   /* ERANGE */
 #define SYNCOBJ_MAX_MSG_SIZE	0x1000000  /* EMSGSIZE */
+#define SYNCOBJ_MAX_LONG_MESSAGE 0x7fffffff /* EMSGSIZE */
 #define SYNCOBJ_MAX_QUEUE_BYTES 0x10000000 /* EFBIG */
 #define SYNCOBJ_MAX_CLAIMS	1024	   /* ENOLCK; per queue, and queues per thread */
 #define SYNCOBJ_MAX_DATA	0x7fffffff /* EFBIG */
@@ -52,6 +53,8 @@
 #define SYNCOBJ_ROLLBACK       0x8000  /* Mesa monitors and reader-writer locks */
 #define SYNCOBJ_PRIORITIZED    0x10000 /* queues */
 #define SYNCOBJ_IN_PLACE       0x20000 /* queues; not with ISOLATED */
+#define SYNCOBJ_LONG_MESSAGES  0x40000 /* queues: msg_size is only what fits in a slot */
+#define SYNCOBJ_GROWABLE       0x4000000 /* queues: capacity is only what fits in the ring */
 /* Reported only. */
 #define SYNCOBJ_CREATED	 0x1000000 /* opening this descriptor created the object */
 #define SYNCOBJ_UNLINKED 0x2000000 /* the name no longer leads here */
@@ -68,6 +71,8 @@
 #define SYNCOBJ_FEATURE_IN_PLACE	  0x100
 #define SYNCOBJ_FEATURE_ATTACH		  0x200
 #define SYNCOBJ_FEATURE_ADMIN		  0x400 /* OPEN_IN_GROUP and SHUTDOWN_BY_ID */
+#define SYNCOBJ_FEATURE_LONG_MESSAGES 0x800
+#define SYNCOBJ_FEATURE_GROWABLE 0x1000
 
 /**
  * struct syncobj_version - what the loaded module offers
@@ -106,7 +111,7 @@ struct syncobj_usage {
  * @flags: how to open, and the shape
  * @mode: permission bits of a new object
  * @count: initial value, permits, conditions or capacity, by kind
- * @msg_size: longest message of a queue
+ * @msg_size: longest message that fits in a slot of a queue
  * @reserved: zero
  */
 struct syncobj_open_args {
@@ -141,15 +146,15 @@ struct syncobj_unlink_args {
  * struct syncobj_info - identity and shape of an object
  * @id: unique while the module is loaded; rises in order of creation
  * @map_size: length to pass to mmap(), or 0 if it cannot be mapped. It is also 0 with
- *	SYNCOBJ_ROLLBACK, PRIORITIZED and IN_PLACE, so that only a program that knows their
- *	rules maps the pages. For a queue, SYNCOBJ_IOC_QUEUE_MAP_SIZE gives the length.
+ *	SYNCOBJ_ROLLBACK and with every option of a queue's own, so that only a program that knows
+ *	their rules maps the pages. For a queue, SYNCOBJ_IOC_QUEUE_MAP_SIZE gives the length.
  * @kind: SYNCOBJ_KIND_*
  * @flags: the shape, and PERSIST, INSPECT, CREATED and UNLINKED
  * @mode: permission bits
  * @uid: owner, in the caller's user namespace
  * @gid: group, likewise
  * @count: permits, conditions or capacity; otherwise 0
- * @msg_size: longest message of a queue
+ * @msg_size: longest message that fits in a slot of a queue
  * @data_size: bytes of data that a lock carries, or 0
  * @reserved: zero
  * @name: NUL-terminated; empty if anonymous
@@ -460,6 +465,17 @@ struct syncobj_spinner_args {
 #define SYNCOBJ_TRANSFER_BATCH 0x200
 /* Receive one message, and replace the priority in the flags with that message's. */
 #define SYNCOBJ_TRANSFER_PRIORITY 0x400
+/* With LONG_MESSAGES: send one message, whose parts are given as those of a batch would be. */
+#define SYNCOBJ_TRANSFER_GATHER 0x800
+/*
+ * With LONG_MESSAGES: as TRANSFER_PRIORITY, but EMSGSIZE sets the size to the message's length. So
+ * does a success that leaves this flag set. The buffer has then not been filled, and the result is
+ * a close-on-exec descriptor of a file that holds the message, for pread() or a private mmap().
+ */
+#define SYNCOBJ_TRANSFER_FILE 0x1000
+
+/* No shorter message comes as a file. */
+#define SYNCOBJ_MIN_FILE_LENGTH 0x40000
 
 /* Among the flags of a send or a commit, on a queue that is PRIORITIZED. */
 #define SYNCOBJ_PRIORITY_SHIFT	   19 /* clear of the options, which are no flags of a send */
@@ -475,7 +491,7 @@ struct syncobj_buffer {
 /**
  * struct syncobj_transfer_args - send, receive, reserve or borrow
  * @timeout: how long to wait for the first message
- * @addr: the message, or with TRANSFER_BATCH an array of struct syncobj_buffer.
+ * @addr: the message, or with TRANSFER_BATCH or GATHER an array of struct syncobj_buffer.
  *	RESERVE and BORROW set it to the offset of the bytes in the mapping.
  * @size: bytes at @addr, or entries of the array; 0 for RESERVE and BORROW
  * @flags: flags of a transfer. RESERVE takes none, and BORROW only TRANSFER_PRIORITY.
@@ -572,7 +588,7 @@ struct syncobj_snapshot_args {
 #define SYNCOBJ_IOC_QUEUE_CANCEL   _IOW(SYNCOBJ_IOC_MAGIC, 0xd9, __u64)
 #define SYNCOBJ_IOC_QUEUE_BORROW   _IOWR(SYNCOBJ_IOC_MAGIC, 0xda, struct syncobj_transfer_args)
 #define SYNCOBJ_IOC_QUEUE_ATTACH   _IO(SYNCOBJ_IOC_MAGIC, 0xdb) /* SYNCOBJ_READ or WRITE */
-#define SYNCOBJ_IOC_QUEUE_MAP_SIZE _IO(SYNCOBJ_IOC_MAGIC, 0xdc)
+#define SYNCOBJ_IOC_QUEUE_MAP_SIZE _IO(SYNCOBJ_IOC_MAGIC, 0xdc) /* see SYNCOBJ_LENGTH_STUB */
 
 #define SYNCOBJ_IOC_EVENT_SET	  _IO(SYNCOBJ_IOC_MAGIC, 0xe0)
 #define SYNCOBJ_IOC_EVENT_RESET	  _IO(SYNCOBJ_IOC_MAGIC, 0xe1)
@@ -743,6 +759,15 @@ struct syncobj_queue_entry {
 
 /* In the mapping, but not in a snapshot, the top bits of a length are the priority. */
 #define SYNCOBJ_LENGTH_BITS 27
+/*
+ * With LONG_MESSAGES or GROWABLE, this bit of a length in the mapping marks a stub, which stands
+ * for messages that the kernel keeps. Only the kernel may read, receive or acknowledge a stub. Its
+ * bytes begin with a __u32: the length if it stands for one long message, or else 0.
+ *
+ * QUEUE_MAP_SIZE takes those of the two options that the caller knows, and gives 0 if the queue
+ * has another.
+ */
+#define SYNCOBJ_LENGTH_STUB 0x4000000
 
 /* The bytes follow, padded to a multiple of 8. */
 struct syncobj_message {
@@ -750,7 +775,10 @@ struct syncobj_message {
 	__u32 returns; /* claims on it that were not acknowledged */
 };
 
-/* Followed by capacity entries, then capacity buffers of one message each. */
+/*
+ * Followed by an entry for each slot, then as many buffers of one message each. The slots are as
+ * many as the capacity, and with GROWABLE more; see ring_slots() in include/internal/ring.h.
+ */
 struct syncobj_queue_page {
 	struct syncobj_page_header header;
 	struct syncobj_queue_end back;
@@ -760,7 +788,8 @@ struct syncobj_queue_page {
 	__u32 reserved0[24];
 	__u32 shutdown;
 	__u32 deserted; /* SYNCOBJ_READ and WRITE, for each side whose last member has gone */
-	__u32 reserved1[30];
+	__u32 starved; /* a long message has no room in its sender's quota */
+	__u32 reserved1[29];
 	__aligned_u64 claimers[SYNCOBJ_CLAIMER_SLOTS]; /* threads whose death sets recheck */
 };
 

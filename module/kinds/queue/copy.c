@@ -51,6 +51,16 @@ bool so_fault_in(u64 addr, u64 size, enum so_access access)
 	return !fault_in_safe_writeable(u64_to_user_ptr(addr), size);
 }
 
+/* Whether a range can be overwritten without a fault. It clobbers the bytes. */
+bool so_is_present(u64 addr, u32 size)
+{
+	for (u64 at = 0; at < size; at += PAGE_SIZE - offset_in_page(addr + at)) {
+		if (!so_copy_out(addr + at, "", 1))
+			return false;
+	}
+	return true;
+}
+
 /* As SO_TO_UPDATE, but cheap if the pages are there. Only the caller may be using the bytes. */
 void so_touch_for_writing(u64 addr, u32 size)
 {

@@ -71,6 +71,8 @@ static void settle_members(struct so_queue *queue)
 void so_queue_settle(struct so_queue *queue)
 {
 	so_queue_reap_loans(queue);
+	if (unlikely(queue->full) && ring_view(&queue->ring).room)
+		WRITE_ONCE(queue->full, false);
 	if (unlikely(queue->deserted))
 		settle_members(queue);
 	else
@@ -119,7 +121,7 @@ __poll_t so_queue_poll(struct so_object *obj, const struct so_handle *handle)
 	struct ring_view view = ring_view(&queue->ring);
 	u32 cut_off = unlikely(queue->deserted) ? so_sides_cut_off(queue) & side_of(handle) : 0;
 
-	return (view.queued ? SO_POLL_IN : 0) | (view.room ? SO_POLL_OUT : 0) |
+	return (view.queued ? SO_POLL_IN : 0) | (is_writable(queue, view) ? SO_POLL_OUT : 0) |
 	       (queue->shutdown ? SO_POLL_OUT | EPOLLRDHUP : 0) |
 	       (is_finished(queue, view) || cut_off == SYNCOBJ_READ ? SO_POLL_IN | EPOLLHUP : 0) |
 	       (cut_off == SYNCOBJ_WRITE ? SO_POLL_OUT | EPOLLHUP : 0);
@@ -146,7 +148,7 @@ static bool has_lost_peers(struct so_queue *queue, const struct so_request *req,
 			   struct ring_view view)
 {
 	if (req->line == QUEUE_SEND)
-		return !view.room && is_alone(req->handle, SYNCOBJ_WRITE, queue->deserted);
+		return !room_to_send(queue, view) && is_alone(req->handle, SYNCOBJ_WRITE, queue->deserted);
 	return req->line == QUEUE_RECV && !view.queued &&
 	       !(view.claimed && (req->param & QUEUE_DRAINING)) &&
 	       is_alone(req->handle, SYNCOBJ_READ, queue->deserted);
@@ -176,7 +178,7 @@ s64 so_queue_available(struct so_waiter *waiter)
 		return 0;
 	if (req->line == QUEUE_ENDS)
 		return 1;
-	return req->line == QUEUE_RECV ? view.queued : view.room;
+	return req->line == QUEUE_RECV ? view.queued : room_to_send(queue, view);
 }
 
 int so_queue_take(struct so_waiter *waiter)
@@ -224,6 +226,28 @@ bool so_queue_open(struct so_object *obj, const u32 *routing)
 	return open_end(obj, &page->back.owner, routing, QUEUE_SEND) && watched;
 }
 
+static int commit_locked(struct so_ends *op, const struct ring_move *move)
+{
+	if (op->sends && op->queue->shutdown)
+		return -EPIPE;
+	so_word_set(move->cursor, move->to);
+	so_renew(&op->queue->base.obj, op->renews);
+	return 0;
+}
+
+/* Commit @move now, and keep the ends. Return: 0 or -EPIPE. */
+int so_ends_commit(struct so_ends *op, const struct ring_move *move)
+{
+	int err;
+
+	if (ring_commit(move))
+		return 0;
+	so_lock(&op->queue->base.obj);
+	err = commit_locked(op, move);
+	so_unlock(&op->queue->base.obj);
+	return err;
+}
+
 static long commit(struct so_ends *op, unsigned int ends, struct ring_move *move, long ret)
 {
 	struct so_queue *queue = op->queue;
@@ -235,12 +259,8 @@ static long commit(struct so_ends *op, unsigned int ends, struct ring_move *move
 		return ret;
 
 	so_lock(&queue->base.obj);
-	if (pending && op->sends && queue->shutdown) {
-		ret = -EPIPE;
-	} else if (pending) {
-		so_word_set(move->cursor, move->to);
-		so_renew(&queue->base.obj, op->renews);
-	}
+	if (pending)
+		ret = commit_locked(op, move) ?: ret;
 	so_queue_drop_ends(queue, op->id);
 	so_unlock(&queue->base.obj);
 	return ret;
@@ -262,6 +282,13 @@ bool so_ends_trylock(struct so_ends *op)
 	if (taken && taken != op->ends)
 		commit(op, taken, NULL, -EAGAIN);
 	return taken == op->ends;
+}
+
+/* With one end held. It is only a try, so the order of the ends does not matter. */
+bool so_ends_try_both(struct so_ends *op)
+{
+	op->ends |= ring_lock(&op->queue->ring, RING_BOTH & ~op->ends, op->id);
+	return op->ends == RING_BOTH;
 }
 
 static int wait_in_line(struct so_ends *op, u8 line, struct so_timeout *timeout)
@@ -294,7 +321,7 @@ static bool try_is_hopeless(struct so_ends *op)
 	view = ring_view(&op->queue->ring);
 	if (op->queue->shutdown)
 		hopeless = false;
-	else if (sending ? view.room : view.queued)
+	else if (sending ? room_to_send(op->queue, view) : view.queued)
 		hopeless = (obj->shape.flags & SYNCOBJ_FIFO) &&
 			   so_line_first(so_line(obj, op->line));
 	else
@@ -331,7 +358,7 @@ static bool looks_ready(void *arg)
 
 	if ((end & SYNCOBJ_WORD_ROUTED) == SYNCOBJ_WORD_ROUTED || is_shut_down(op->queue))
 		return true;
-	return !end && (op->line == QUEUE_SEND ? view.room : view.queued);
+	return !end && (op->line == QUEUE_SEND ? room_to_send(op->queue, view) : view.queued);
 }
 
 /*
@@ -365,4 +392,19 @@ int so_ends_lock(struct so_ends *op)
 	op->alone = err == -ENOTCONN && op->line == QUEUE_RECV;
 	/* Only with the front in hand can a receiver tell whether anything is left for it. */
 	return err == -ESHUTDOWN || op->alone ? wait_in_line(op, QUEUE_ENDS, &op->timeout) : err;
+}
+
+/* Wait, with no end held, until a poll would find that the queue takes a message. */
+int so_ends_await_writable(struct so_ends *op)
+{
+	const struct so_request req = {
+		.mode = SYNCOBJ_WRITE,
+		.units = 1,
+		.handle = op->handle,
+		.line = QUEUE_WRITABLE,
+		.role = SYNCOBJ_ROLE_SEND,
+		.takes_nothing = true,
+	};
+
+	return so_wait_one(&op->queue->base.obj, &req, &op->timeout);
 }

@@ -35,8 +35,11 @@ struct so_ends {
 };
 
 bool so_ends_trylock(struct so_ends *op);
+bool so_ends_try_both(struct so_ends *op);
 bool so_ends_spin(struct so_ends *op);
 int so_ends_lock(struct so_ends *op);
+int so_ends_await_writable(struct so_ends *op);
+int so_ends_commit(struct so_ends *op, const struct ring_move *move);
 long so_ends_unlock(struct so_ends *op, struct ring_move *move, long ret);
 void so_queue_settle(struct so_queue *queue);
 void so_queue_drop_ends(struct so_queue *queue, u64 id);

@@ -42,7 +42,7 @@ u32 so_sides_cut_off(struct so_queue *queue)
 
 	if ((queue->deserted & SYNCOBJ_WRITE) && !view.queued && !view.claimed)
 		sides |= SYNCOBJ_READ;
-	if ((queue->deserted & SYNCOBJ_READ) && !view.room)
+	if ((queue->deserted & SYNCOBJ_READ) && !is_writable(queue, view))
 		sides |= SYNCOBJ_WRITE;
 	return sides;
 }

@@ -3,8 +3,12 @@
  * Queues. A call flows down this list, and the ring itself is in internal/ring.h.
  *
  *	queue.c		the shape, the commands and reports
- *	transfer.c	each operation's arguments and results
+ *	transfer.c	each operation's arguments and results; snapshot.c has one more
+ *	long.c		the parts of a transfer that deal with stubs
+ *	call.c		making an operation, and starting it over
+ *	runs.c		which messages each stub stands for
  *	ends.c		getting the ends that an operation needs, and committing it
+ *	kept.c		one message that the kernel keeps; body.c has the bytes of the longest
  *	loans.c		taking back what the dead had claimed or reserved
  *	members.c	who is attached
  *	copy.c		the caller's memory
@@ -14,21 +18,25 @@
 #include "ends.h"
 #include "kinds/kinds.h"
 #include "members.h"
+#include "runs.h"
 
 static int queue_measure(const struct so_shape *shape, struct so_needs *needs)
 {
+	u32 slots = ring_slots(shape->count, shape->flags);
+
 	if (!shape->count || !shape->msg_size)
 		return -EINVAL;
-	if (shape->count > SYNCOBJ_MAX_CAPACITY)
+	if (max(shape->count, slots) > SYNCOBJ_MAX_CAPACITY)
 		return -ERANGE;
 	if (shape->msg_size > SYNCOBJ_MAX_MSG_SIZE)
 		return -EMSGSIZE;
-	if ((u64)shape->count * shape->msg_size > SYNCOBJ_MAX_QUEUE_BYTES)
+	if ((u64)slots * shape->msg_size > SYNCOBJ_MAX_QUEUE_BYTES)
 		return -EFBIG;
 	if ((shape->flags & SYNCOBJ_IN_PLACE) && (shape->flags & SYNCOBJ_ISOLATED))
 		return -EINVAL;
 	needs->bytes = ring_layout(shape->count, shape->msg_size, shape->flags).bytes;
 	needs->watches = 2; /* the owner of each end */
+	needs->later = shape->flags & RING_KEEPING ? slots * sizeof(struct list_head) : 0;
 	return 0;
 }
 
@@ -37,6 +45,12 @@ static void queue_init(struct so_object *obj, u32 value)
 	ring_init(&to_queue(obj)->ring, obj->pages, obj->shape.count, obj->shape.msg_size,
 		  obj->shape.flags);
 	INIT_LIST_HEAD(&to_queue(obj)->members);
+	rt_mutex_init(&to_queue(obj)->runs_lock);
+}
+
+static void queue_destroy(struct so_object *obj)
+{
+	so_runs_destroy(to_queue(obj));
 }
 
 static int queue_prepare(struct so_object *obj, struct so_request *req)
@@ -71,7 +85,7 @@ static void queue_report(struct so_object *obj, struct so_report *report)
 	so_suspect_death(obj);
 	so_queue_settle(queue);
 	view = ring_view(ring);
-	report->state->value = view.queued;
+	report->state->value = view.queued + queue->hidden;
 	report->state->claimed = view.claimed;
 	if (queue->shutdown)
 		report->state->flags |= SYNCOBJ_STATE_SHUTDOWN;
@@ -140,9 +154,9 @@ static long queue_ioctl(const struct so_handle *handle, unsigned int cmd, unsign
 	case SYNCOBJ_IOC_QUEUE_UNLOCK:
 		return arg ? -EINVAL : queue_unlock(queue);
 	case SYNCOBJ_IOC_QUEUE_MAP_SIZE:
-		if (arg)
+		if (arg & ~(unsigned long)RING_KEEPING)
 			return -EINVAL;
-		return obj->shape.flags & SYNCOBJ_ISOLATED ? 0 : obj->bytes;
+		return obj->shape.flags & (SYNCOBJ_ISOLATED | RING_KEEPING) & ~arg ? 0 : obj->bytes;
 	default:
 		return -ENOTTY;
 	}
@@ -180,12 +194,13 @@ static void queue_detach(struct so_handle *handle)
 const struct so_kind so_queue_kind = {
 	.name = "queue",
 	.kind = SYNCOBJ_KIND_QUEUE,
-	.options = RING_EXTENDED,
+	.options = RING_EXTENDED | RING_KEEPING,
 	.size = sizeof(struct so_queue),
 	.nr_lines = QUEUE_NR_LINES,
 	.handoff_lines = BIT(QUEUE_READABLE) | BIT(QUEUE_WRITABLE),
 	.measure = queue_measure,
 	.init = queue_init,
+	.destroy = queue_destroy,
 	.prepare = queue_prepare,
 	.ioctl = queue_ioctl,
 	.attach = queue_attach,

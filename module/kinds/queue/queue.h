@@ -2,6 +2,8 @@
 #ifndef SO_QUEUE_H
 #define SO_QUEUE_H
 
+#include <linux/rtmutex.h>
+
 #include "wait/visit.h"
 
 enum so_access {
@@ -14,6 +16,7 @@ enum so_access {
 bool so_copy_in(void *to, u64 from, u32 length);
 bool so_copy_out(u64 to, const void *from, u32 length);
 bool so_fault_in(u64 addr, u64 size, enum so_access access);
+bool so_is_present(u64 addr, u32 size);
 void so_touch_for_writing(u64 addr, u32 size);
 
 static inline void so_resched(void)
@@ -51,6 +54,11 @@ enum {
  * @cut_off: the sides that are known to be cut off
  * @nr_members: receivers and senders
  * @members: of both sides
+ * @full: the ring could not be packed, and no room has come since
+ * @starved: a long message did not fit its sender's quota, and nothing has been freed since
+ * @hidden: how many more messages the stubs stand for than there are stubs
+ * @runs: for each buffer, the list of messages that it stands for; NULL until one is needed
+ * @runs_lock: guards @runs. The ends would do, if user space could not forge them.
  */
 struct so_queue {
 	union so_base base;
@@ -61,6 +69,11 @@ struct so_queue {
 	u32 cut_off;
 	u32 nr_members[2];
 	struct list_head members;
+	bool full;
+	bool starved;
+	u32 hidden;
+	struct list_head *runs;
+	struct rt_mutex runs_lock;
 };
 
 static inline struct so_queue *to_queue(struct so_object *obj)
@@ -82,6 +95,17 @@ static inline bool is_shut_down(struct so_queue *queue)
 {
 	/* Pairs with queue_shutdown(): what was sent before it is visible after this. */
 	return smp_load_acquire(&queue->shutdown);
+}
+
+/* A queue that can grow has room for one more until that has been tried. */
+static inline u32 room_to_send(struct so_queue *queue, struct ring_view view)
+{
+	return view.room ?: queue->ring.spare && !READ_ONCE(queue->full);
+}
+
+static inline bool is_writable(struct so_queue *queue, struct ring_view view)
+{
+	return room_to_send(queue, view) && !queue->starved;
 }
 
 int so_queue_add_claimer(struct so_queue *queue, struct so_owner *owner);

@@ -1,122 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * Operations on a queue by ioctl. Each takes its ends, prepares a move with the
- * code that the library uses, commits it, and releases the ends. With nobody
- * asleep that needs no lock here either.
- *
- * If a copy fails for want of a page, the ends are released, the page is brought in, and the
- * call starts over. Results are stored the same way, before the commit, so a bad pointer loses
- * nothing.
- */
-#include <linux/sizes.h>
+/* Sending, receiving and loans by ioctl: their arguments, their results, and their moves. */
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "ends.h"
+#include "long.h"
 #include "members.h"
 
-/* Starting over this often means that pages keep vanishing, or the ring is garbage. */
-#define MAX_ROUNDS 1024
-
-#define MAX_TOUCHED SZ_64K
-
-/**
- * struct call - one operation
- * @op: its need for the ends
- * @thread: the caller
- * @claimer: whom it acts for
- * @prepare: with the ends held; sets up the move, and returns the call's result
- * @fault_in: after @prepare gave -EFAULT; true if it is worth starting over
- * @xfer: for sending and receiving
- * @uargs: likewise
- * @uvec: the caller's array, if it is a batch
- * @copied: how many messages the last attempt could copy
- * @uflags: the caller's flags, if it wants the priority stored there; or 0
- * @loan: for ending a claim or a reservation
- * @acknowledges: likewise
- * @addr: for a snapshot
- * @size: likewise
- */
-struct call {
-	struct so_ends op;
-	struct so_thread *thread;
-	struct so_owner *claimer;
-	long (*prepare)(struct call *call, struct ring_move *move);
-	bool (*fault_in)(struct call *call);
-	union {
-		struct {
-			struct ring_transfer xfer;
-			struct syncobj_transfer_args __user *uargs;
-			struct syncobj_buffer __user *uvec;
-			u32 copied;
-			u32 uflags;
-		};
-		struct {
-			struct syncobj_commit_args loan;
-			bool acknowledges;
-		};
-		struct {
-			u64 addr;
-			u64 size;
-		};
-	};
-};
-
-/*
- * A sleeper that is served and then finds a page missing has lost its turn. That
- * would be the usual fate of a forked worker's first receive.
- */
-static void touch_first_buffer(struct call *call)
-{
-	u32 size = min3(call->xfer.vec->size, call->op.queue->ring.msg_size, (u32)MAX_TOUCHED);
-
-	if (call->op.line == QUEUE_SEND)
-		so_fault_in(call->xfer.vec->addr, size, SO_TO_READ);
-	else
-		so_touch_for_writing(call->xfer.vec->addr, size);
-}
-
-static int take_ends(struct call *call)
-{
-	if (so_ends_spin(&call->op))
-		return 0;
-	if (!call->op.timeout.try && call->op.line != QUEUE_ENDS)
-		touch_first_buffer(call);
-	return so_ends_lock(&call->op);
-}
-
-static int identify_caller(struct call *call)
-{
-	call->thread = so_thread_register();
-	if (IS_ERR(call->thread))
-		return PTR_ERR(call->thread);
-	call->op.id = call->thread->owner.id;
-	call->claimer = so_acting_owner(call->thread);
-	return 0;
-}
-
-static long run(struct call *call)
-{
-	long ret;
-
-	swap(call->op.grace_ends, call->thread->grace_ends);
-	for (int round = 0; round < MAX_ROUNDS; round++) {
-		struct ring_move move = {};
-
-		ret = !round && so_ends_trylock(&call->op) ? 0 : take_ends(call);
-		if (ret)
-			return ret;
-		ret = call->prepare(call, &move);
-		ret = so_ends_unlock(&call->op, &move, ret);
-		if (ret == -EFAULT ? !call->fault_in(call) : ret != -EAGAIN || call->op.timeout.try)
-			return ret;
-		if (fatal_signal_pending(current))
-			return -EINTR;
-	}
-	return ret == -EFAULT ? ret : -EIO;
-}
-
-/* A run that a missing page cut short is not committed; see fault_in_transfer(). */
+/* A batch that a missing page cut short is not committed; see fault_in_transfer(). */
 static int unless_faulted(struct call *call, int n)
 {
 	call->copied = max(n, 0);
@@ -144,6 +34,11 @@ static bool store_results(struct call *call, u32 n)
 	    !(store_result(call, token, xfer->token) &&
 	      store_result(call, deliveries, xfer->deliveries)))
 		return false;
+	if (unlikely(so_long_gives_file(call))) {
+		flags |= SYNCOBJ_TRANSFER_FILE;
+		if (!store_result(call, size, xfer->vec->length))
+			return false;
+	}
 	return !call->uflags || store_result(call, flags, flags);
 }
 
@@ -155,7 +50,12 @@ static long prepare_send(struct call *call, struct ring_move *move)
 
 	if (is_shut_down(queue))
 		return -EPIPE;
-	n = unless_faulted(call, sort_send(&queue->ring, &call->xfer, call->claimer->id, move));
+	n = sort_send(&queue->ring, &call->xfer, call->claimer->id, move);
+	if (unlikely(n == -EAGAIN && queue->ring.spare))
+		n = so_long_grow_and_send(call, move);
+	if (unlikely(call->kept) && n > 0)
+		return so_long_commit(call, move) ?: !!call->uvec;
+	n = unless_faulted(call, n);
 	/* Any other call hears of this when it goes to wait. */
 	if (n == -EAGAIN && call->op.timeout.try &&
 	    is_alone(call->op.handle, SYNCOBJ_WRITE, deserted))
@@ -186,7 +86,10 @@ static long prepare_recv(struct call *call, struct ring_move *move)
 	int n;
 
 	call->xfer.stopped = 0;
-	n = unless_faulted(call, sort_recv(&queue->ring, &call->xfer, call->claimer->id, move));
+	n = sort_recv(&queue->ring, &call->xfer, call->claimer->id, move);
+	if (unlikely(n == RING_MET_STUB))
+		n = so_long_recv(call, move);
+	n = unless_faulted(call, n);
 	if (n == -EAGAIN &&
 	    (shutdown || call->op.alone || is_alone(call->op.handle, SYNCOBJ_READ, deserted))) {
 		call->op.draining = may_get_more(call);
@@ -196,8 +99,12 @@ static long prepare_recv(struct call *call, struct ring_move *move)
 	}
 	if (n < 0)
 		return n;
-	if (!store_results(call, n))
+	if (!store_results(call, n)) {
+		so_long_forget(call);
 		return -EFAULT;
+	}
+	if (unlikely(call->kept))
+		so_long_received(call);
 	return call->uvec ? n : call->xfer.vec->length;
 }
 
@@ -211,10 +118,14 @@ static bool fault_in_transfer(struct call *call)
 				   SO_TO_UPDATE);
 	if (xfer->stopped != -EFAULT)
 		return so_fault_in((uintptr_t)call->uargs, sizeof(*call->uargs), SO_TO_UPDATE);
-	if (call->op.line == QUEUE_SEND ?
-		    so_fault_in(next->addr, next->size, SO_TO_READ) :
-		    so_fault_in(next->addr, min(next->length, next->size), SO_TO_OVERWRITE))
+	if (call->op.line == QUEUE_SEND) {
+		if (so_fault_in(next->addr, next->size, SO_TO_READ))
+			return true;
+	} else if (so_fault_in(next->addr, min(next->length, next->size), SO_TO_OVERWRITE)) {
+		if (!call->copied)
+			call->present = min(next->length, next->size);
 		return true;
+	}
 	/* The pointer is bad. The messages before it can still go. */
 	xfer->count = call->copied;
 	return xfer->count;
@@ -224,7 +135,7 @@ static bool fault_in_transfer(struct call *call)
 static long run_lending(struct call *call)
 {
 	struct so_queue *queue = call->op.queue;
-	long ret = so_queue_add_claimer(queue, call->claimer) ?: run(call);
+	long ret = so_queue_add_claimer(queue, call->claimer) ?: so_call_run(call);
 
 	/* Its holder may have been closed, and reaped, before the loan was there to be found. */
 	if (ret >= 0 && !so_owner_alive(call->claimer->id)) {
@@ -249,18 +160,61 @@ static long transfer(struct call *call, bool sending)
 	u32 flags = call->xfer.flags;
 	bool lending = flags & SYNCOBJ_TRANSFER_CLAIM;
 
-	if (sending && call->xfer.vec->size > call->op.queue->ring.msg_size)
-		return -EMSGSIZE;
 	if (call->op.timeout.try)
 		suspect_loans(call->op.queue, sending);
 	call->op.ends = sending ? ring_send_ends(flags) : ring_recv_ends(flags);
+	/* Or else a sleeper that needed the other end would have to queue a second time. */
+	if (unlikely(call->op.queue->ring.spare) && (call->op.queue->base.obj.shape.flags & SYNCOBJ_FIFO))
+		call->op.ends = RING_BOTH;
 	call->op.line = sending ? QUEUE_SEND : QUEUE_RECV;
 	call->op.sends = sending;
 	call->prepare = sending ? prepare_send : prepare_recv;
 	if (lending)
 		return run_lending(call);
 	call->op.renews = sending ? SO_POLL_IN : SO_POLL_OUT;
-	return run(call);
+	return so_call_run(call);
+}
+
+/* An empty message is sent as usual, and made into the long one just before its commit. */
+static long send_long(struct call *call, u32 parts)
+{
+	long ret = so_long_load(call, parts);
+
+	if (ret)
+		return ret;
+	call->xfer.vec->size = 0;
+	call->xfer.count = 1;
+	ret = transfer(call, true);
+	so_long_forget(call);
+	return ret;
+}
+
+static long recv_long(struct call *call, bool wants_file)
+{
+	long ret;
+
+	if (wants_file && call->xfer.vec->size >= SYNCOBJ_MIN_FILE_LENGTH)
+		call->fd = so_body_get_fd();
+	ret = so_long_deliver(call, transfer(call, false));
+	if (ret == -EMSGSIZE && wants_file && put_user(call->xfer.vec->length, &call->uargs->size))
+		return -EFAULT;
+	return ret;
+}
+
+/* @flags are the caller's. */
+static long transfer_any_length(struct call *call, u32 flags, bool sending)
+{
+	struct so_queue *queue = call->op.queue;
+	bool too_long = sending && call->xfer.vec->size > queue->ring.msg_size;
+
+	if (likely(!(queue->base.obj.shape.flags & SYNCOBJ_LONG_MESSAGES)))
+		return too_long ? -EMSGSIZE : transfer(call, sending);
+	if (!sending)
+		return recv_long(call, flags & SYNCOBJ_TRANSFER_FILE);
+	if (!(flags & SYNCOBJ_TRANSFER_GATHER))
+		return too_long ? send_long(call, 1) : transfer(call, true);
+	call->uvec = NULL;
+	return send_long(call, call->xfer.count);
 }
 
 /* Return: false if the flags are not valid for the command, or for this queue. */
@@ -268,12 +222,18 @@ static bool load_flags(struct call *call, const struct syncobj_transfer_args *ar
 		       bool in_place)
 {
 	u32 options = call->op.queue->base.obj.shape.flags, flags = args->flags;
+	u32 asks = SYNCOBJ_TRANSFER_PRIORITY, vector = SYNCOBJ_TRANSFER_BATCH;
 
-	if (!sending && (flags & SYNCOBJ_TRANSFER_PRIORITY)) {
-		call->uflags = flags & ~RING_PRIORITY_MASK;
-		flags = call->uflags & ~SYNCOBJ_TRANSFER_PRIORITY;
+	if (unlikely(options & SYNCOBJ_LONG_MESSAGES) && !in_place) {
+		asks |= SYNCOBJ_TRANSFER_FILE;
+		if (sending && (flags & SYNCOBJ_TRANSFER_GATHER))
+			vector = SYNCOBJ_TRANSFER_GATHER;
+	}
+	if (!sending && (flags & asks)) {
+		flags &= ~(RING_PRIORITY_MASK | asks);
+		call->uflags = flags | SYNCOBJ_TRANSFER_PRIORITY;
 	} else if (!in_place) {
-		flags &= ~SYNCOBJ_TRANSFER_BATCH;
+		flags &= ~vector;
 	}
 	call->xfer.flags = in_place ? RING_LEND : flags;
 	if (in_place)
@@ -317,6 +277,7 @@ long so_queue_transfer(const struct so_handle *handle, unsigned int cmd,
 		.op.handle = handle,
 		.fault_in = fault_in_transfer,
 		.uargs = uargs,
+		.fd = -1,
 	};
 	struct syncobj_transfer_args args;
 	struct syncobj_buffer single;
@@ -330,21 +291,30 @@ long so_queue_transfer(const struct so_handle *handle, unsigned int cmd,
 	if (args.reserved || !load_flags(&call, &args, sending, in_place))
 		return -EINVAL;
 	ret = so_timeout_init(&call.op.timeout, &args.timeout) ?: identify_caller(&call);
-	if (!ret && (args.flags & SYNCOBJ_TRANSFER_BATCH))
+	if (!ret && (args.flags & (SYNCOBJ_TRANSFER_BATCH | SYNCOBJ_TRANSFER_GATHER)))
 		ret = load_batch(&call, &args);
 	if (ret)
 		return ret;
 
-	ret = transfer(&call, sending);
-	if (call.uvec)
+	ret = transfer_any_length(&call, args.flags, sending);
+	if (call.xfer.vec != &single)
 		kfree(call.xfer.vec);
 	return so_timeout_restart(&call.op.timeout, &uargs->timeout, ret);
 }
 
 static long prepare_end_claim(struct call *call, struct ring_move *move)
 {
-	return ring_end_claim(&call->op.queue->ring, call->loan.token, call->claimer->id,
-			      call->acknowledges, move);
+	struct so_queue *queue = call->op.queue;
+	u32 buffer = ring_token_buffer(&queue->ring, call->loan.token);
+	int err = ring_end_claim(&queue->ring, call->loan.token, call->claimer->id,
+				 call->acknowledges, move);
+
+	if (!err && call->acknowledges && ring_is_stub(&queue->ring, buffer)) {
+		/* So that it is freed after the front has been released. */
+		call->kept = so_runs_get_long(queue, buffer);
+		so_runs_detach(queue, buffer);
+	}
+	return err;
 }
 
 static long prepare_end_reservation(struct call *call, struct ring_move *move)
@@ -430,39 +400,7 @@ long so_queue_end_loan(struct so_queue *queue, unsigned int cmd, const void __us
 		ret = get_user(call.loan.token, (const u64 __user *)uarg);
 	if (!ret && !claim && !(queue->base.obj.shape.flags & SYNCOBJ_IN_PLACE))
 		ret = -EINVAL;
-	ret = ret ?: identify_caller(&call) ?: run(&call);
+	ret = ret ?: identify_caller(&call) ?: so_call_run(&call);
+	so_long_forget(&call);
 	return ret == -ERESTARTSYS ? -ERESTARTNOINTR : ret;
-}
-
-static long prepare_snapshot(struct call *call, struct ring_move *move)
-{
-	return sort_snapshot(&call->op.queue->ring, call->addr, call->size);
-}
-
-static bool fault_in_snapshot(struct call *call)
-{
-	return so_fault_in(call->addr, call->size, SO_TO_OVERWRITE);
-}
-
-/* SYNCOBJ_IOC_QUEUE_SNAPSHOT. Return: the bytes needed, which may exceed those given. */
-long so_queue_snapshot(struct so_queue *queue, struct syncobj_snapshot_args __user *uargs)
-{
-	struct call call = {
-		.op.queue = queue,
-		.op.ends = RING_BOTH,
-		.op.line = QUEUE_ENDS,
-		.prepare = prepare_snapshot,
-		.fault_in = fault_in_snapshot,
-	};
-	struct syncobj_snapshot_args args;
-	long ret;
-
-	if (copy_from_user(&args, uargs, sizeof(args)))
-		return -EFAULT;
-	if (args.reserved || so_timeout_init(&call.op.timeout, &args.timeout))
-		return -EINVAL;
-	call.addr = args.addr;
-	call.size = min_t(u64, args.size, (u64)queue->ring.capacity * queue->ring.stride);
-	ret = identify_caller(&call) ?: run(&call);
-	return so_timeout_restart(&call.op.timeout, &uargs->timeout, ret);
 }

@@ -8,6 +8,7 @@
 #include "../../../userspace/lib/handle.h"
 #include "../../../userspace/lib/self.h"
 #include "path.h"
+#include "users.h"
 
 #define CAPACITY 6
 #define LENGTH	 40
@@ -20,7 +21,8 @@
  * @after: the messages at the end if it did, once every claim is back
  * @others: how many of them a survivor has claimed
  * @own: how many the victim has claimed, after those
- * @options: of the queue. If it is in place, a survivor has reserved a buffer.
+ * @options: of the queue. If it is in place, a survivor has reserved a buffer. With long
+ *	messages every letter is one, and if it grows then three fill the ring.
  * @reserved: how many buffers the victim has reserved, after that one
  */
 struct story {
@@ -37,6 +39,7 @@ static char buffers[2][LENGTH];
 static uint64_t others_token, own_tokens[CAPACITY];
 static bool has_extra;
 static char borrowed;
+static long bytes_when_empty;
 
 static const struct story *story(void)
 {
@@ -111,8 +114,11 @@ static void put_late_letters(void)
 /* The messages are made to wrap round the end of the ring. */
 static struct syncobj *open_queue(void)
 {
-	struct syncobj *q = new_queue(story()->options, CAPACITY, LENGTH);
+	unsigned int options = story()->options;
+	struct syncobj *q = new_queue(options, options & SYNCOBJ_GROWABLE ? 1 : CAPACITY,
+				      options & SYNCOBJ_LONG_MESSAGES ? 1 : LENGTH);
 
+	bytes_when_empty = options & RING_KEEPING ? job_bytes_charged(NULL, 0) : 0;
 	for (int i = 0; i < CAPACITY - 2; i++) {
 		put(q, '-', 0);
 		get(q, 0);
@@ -326,7 +332,7 @@ static void verify_every_slot(struct syncobj *q)
 {
 	for (int i = 0; i < CAPACITY; i++)
 		put(q, 'A' + i, 0);
-	CHECK(syncobj_queue_send(q, "", 0, 0, 0) == -EAGAIN);
+	CHECK((story()->options & SYNCOBJ_GROWABLE) || syncobj_queue_send(q, "", 0, 0, 0) == -EAGAIN);
 	for (int i = 0; i < CAPACITY; i++)
 		CHECK(get(q, 0) == 'A' + i);
 }
@@ -361,6 +367,7 @@ static void verify_queue(int result)
 	CHECK((trial.phase != AFTER && !strcmp(found, story()->before)) ||
 	      (trial.phase != BEFORE && !strcmp(found, story()->after)));
 	verify_every_slot(trial.obj);
+	CHECK(!bytes_when_empty || job_bytes_charged(NULL, 0) <= bytes_when_empty);
 }
 
 static struct syncobj *open_with_dead_receiver(void)
@@ -465,3 +472,10 @@ LONG_PATH(recv_past_reservation, recv_back, rival_peeker, NULL, NULL, "abc", "ab
 /* A sleeping sender routes the commit, so the victim has to take its swap back. */
 LONG_PATH(recv_back_undone, recv_back, rival_wanting_room, NULL, peek_at_all_and_make_room, "abcde",
 	  "abcd", 0, 0, SYNCOBJ_IN_PLACE);
+
+/* Each of these goes on in the kernel, most after a look at the ring with an end held. */
+LONG_PATH(send_and_pack, send_back, rival_peeker, NULL, NULL, "abc", "abcx", 0, 0, SYNCOBJ_GROWABLE);
+LONG_PATH(recv_from_run, recv_front, rival_peeker, NULL, NULL, "abcde", "bcde", 0, 0, SYNCOBJ_GROWABLE);
+LONG_PATH(send_long, send_back, rival_peeker, NULL, fill_if_empty, "", "x", 0, 0, SYNCOBJ_LONG_MESSAGES);
+LONG_PATH(claim_long, claim_next, rival_peeker, add_extra, NULL, "abcd", "abcd", 1, 1, SYNCOBJ_LONG_MESSAGES);
+LONG_PATH(ack_long, ack_first, rival_wanting_room, NULL, make_room_if_full, "abcdef", "acdef", 1, 2, SYNCOBJ_LONG_MESSAGES);

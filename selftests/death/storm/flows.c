@@ -10,9 +10,14 @@
 #include "../../../userspace/lib/handle.h"
 #include "queues.h"
 #include "storm.h"
+#include "users.h"
 
 #define CAPACITY 5
 #define BATCH	 3
+/* For a queue that keeps messages: what fits a slot, the most to queue, and how rare a file is. */
+#define SLOT_SIZE 120
+#define MAX_BACKLOG 100
+#define HUGE_EVERY 61
 
 /* The fate of a message. */
 #define SENT   0x1
@@ -22,6 +27,12 @@
 struct message {
 	uint32_t serial;
 	unsigned char body[200];
+};
+
+/* A few in a queue that keeps messages are longer still. */
+struct huge_message {
+	struct message start;
+	unsigned char rest[SYNCOBJ_MIN_FILE_LENGTH];
 };
 
 static bool is_giver(void)
@@ -109,29 +120,48 @@ static bool use_auto_event(void)
 const struct scenario scenario_auto_event = { open_auto_event, use_auto_event, set_event,
 					      .ownerless = true };
 
-/* The queue is prioritized and in place. Set before the workers are forked. */
-static bool has_options;
+/* Of the queue. These are set before the workers are forked. */
+static bool is_in_place, has_priorities, keeps;
 
 static void open_queue(unsigned int flags)
 {
 	arena->obj[0] = new_queue(flags, CAPACITY, sizeof(struct message));
 }
 
+static size_t length_of(uint32_t serial)
+{
+	if (keeps && serial % HUGE_EVERY == 0)
+		return sizeof(struct huge_message);
+	return sizeof(serial) + serial * 37 % (sizeof(struct message) - sizeof(serial));
+}
+
+/* A worker has one thread that works, and uses one set of these at a time. */
+static struct message *buffer(int index)
+{
+	static struct huge_message buffers[BATCH];
+
+	return &buffers[index].start;
+}
+
+static size_t buffer_size(void)
+{
+	return keeps ? sizeof(struct huge_message) : sizeof(struct message);
+}
+
 static size_t compose(struct message *msg, uint32_t serial)
 {
-	size_t length = serial * 37 % sizeof(msg->body);
-
+	memset(msg, (int)serial, length_of(serial));
 	msg->serial = serial;
-	memset(msg->body, (int)serial, length);
-	return sizeof(msg->serial) + length;
+	return length_of(serial);
 }
 
 static void check_whole(const struct message *msg, size_t length)
 {
-	struct message expected;
+	const unsigned char *body = (const void *)(&msg->serial + 1);
 
-	CHECK(msg->serial < arena->giving);
-	CHECK(length == compose(&expected, msg->serial) && !memcmp(msg, &expected, length));
+	CHECK(msg->serial < arena->giving && length == length_of(msg->serial));
+	length -= sizeof(msg->serial);
+	CHECK(!length || (*body == (unsigned char)msg->serial && !memcmp(body, body + 1, length - 1)));
 }
 
 /* Return: the fate of a message that is whole, and was not consumed before. */
@@ -149,12 +179,13 @@ static void consume(const struct message *msg, size_t length)
 
 static bool queue_refused(long ret)
 {
-	return (ret == -EPIPE && arena->quit) || (ret == -ENOTCONN && has_options) || gave_up(ret);
+	return (ret == -EPIPE && arena->quit) || (ret == -ENOTCONN && is_in_place) ||
+	       (ret == -ENOLCK && keeps) || gave_up(ret);
 }
 
 static unsigned int some_send_flags(void)
 {
-	return (one_in(4) ? SYNCOBJ_FRONT : 0) | (has_options ? SYNCOBJ_PRIORITY(below(3)) : 0);
+	return (one_in(4) ? SYNCOBJ_FRONT : 0) | (has_priorities ? SYNCOBJ_PRIORITY(below(3)) : 0);
 }
 
 /* Return: the first of them, or -1 if they have run out. */
@@ -175,16 +206,15 @@ static void send_some(struct syncobj *q)
 	long first = new_serials(count);
 	int64_t timeout = maybe_poll(q, POLLOUT);
 	struct syncobj_msg vec[BATCH];
-	struct message msgs[BATCH];
 
 	if (first < 0)
 		return;
 	for (int i = 0; i < count; i++)
-		vec[i] = (struct syncobj_msg){ &msgs[i], .len = compose(&msgs[i], first + i) };
+		vec[i] = (struct syncobj_msg){ buffer(i), .len = compose(buffer(i), first + i) };
 	if (count > 1)
 		ret = syncobj_queue_send_batch(q, vec, count, flags, timeout);
 	else
-		ret = t_send(q, msgs, vec->len, flags, timeout) ?: 1;
+		ret = t_send(q, vec->buf, vec->len, flags, timeout) ?: 1;
 	if (queue_refused(ret))
 		return;
 	while (ret--)
@@ -194,15 +224,14 @@ static void send_some(struct syncobj *q)
 static bool receive_some(struct syncobj *q, int count, unsigned int flags, int64_t timeout)
 {
 	struct syncobj_msg vec[BATCH];
-	struct message msgs[BATCH];
 	int ret;
 
 	for (int i = 0; i < count; i++)
-		vec[i] = (struct syncobj_msg){ &msgs[i], sizeof(*msgs) };
+		vec[i] = (struct syncobj_msg){ buffer(i), buffer_size() };
 	arena->taking += count;
 	ret = syncobj_queue_recv_batch(q, vec, count, flags, timeout);
 	for (int i = 0; i < ret; i++)
-		consume(&msgs[i], vec[i].len);
+		consume(buffer(i), vec[i].len);
 	arena->taking -= count;
 	return !queue_refused(ret);
 }
@@ -216,11 +245,10 @@ static bool claim_some(struct syncobj *q)
 
 	for (; held < 2; held++) {
 		int64_t timeout = held ? 0 : maybe_poll(q, POLLIN);
-		struct message copy;
-		const void *msg = &copy;
-		ssize_t length = has_options ?
+		const void *msg = buffer(0);
+		ssize_t length = is_in_place ?
 					 t_borrow(q, &msg, &claims[held], timeout) :
-					 t_claim(q, &copy, sizeof(copy), &claims[held], timeout);
+					 t_claim(q, buffer(0), buffer_size(), &claims[held], timeout);
 
 		if (queue_refused(length))
 			break;
@@ -258,7 +286,7 @@ static int look_at(const void *msg, size_t length, void *unused)
 
 static bool take_in_any_way(struct syncobj *q)
 {
-	if (one_in(has_options ? 2 : 4))
+	if (one_in(is_in_place ? 2 : 4))
 		return claim_some(q);
 	return receive_some(q, 1 + below(BATCH), one_in(4) ? SYNCOBJ_BACK : 0,
 			    maybe_poll(q, POLLIN));
@@ -275,7 +303,8 @@ static bool use_deque(void)
 
 static void open_in_place(unsigned int flags)
 {
-	has_options = true;
+	is_in_place = true;
+	has_priorities = true;
 	arena->obj[0] = new_in_place_queue(flags | SYNCOBJ_PRIORITIZED, CAPACITY,
 					   sizeof(struct message));
 }
@@ -356,6 +385,53 @@ static void audit_in_place(void)
 	CHECK(seen == (1U << CAPACITY) - 1);
 }
 
+static bool take_parcel(struct syncobj *q)
+{
+	struct syncobj_parcel parcel;
+	int err;
+
+	arena->taking++;
+	err = syncobj_queue_take(q, &parcel, 0, maybe_poll(q, POLLIN));
+	if (!err)
+		consume(parcel.bytes, parcel.len);
+	arena->taking--;
+	syncobj_parcel_free(&parcel);
+	return !queue_refused(err);
+}
+
+static long bytes_when_empty;
+
+static void open_keeping(unsigned int flags)
+{
+	keeps = true;
+	has_priorities = one_in(2);
+	arena->obj[0] = new_queue(flags | SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE |
+					  has_priorities * SYNCOBJ_PRIORITIZED, CAPACITY, SLOT_SIZE);
+	bytes_when_empty = job_bytes_charged(NULL, 0);
+}
+
+static bool use_keeping(void)
+{
+	struct syncobj *q = arena->obj[0];
+
+	/* Unlike the others, these workers are not held back by a queue that is full. */
+	if (is_giver() && state_of(q).value > (arena->giving & 0x400 ? MAX_BACKLOG : 0)) {
+		sched_yield();
+		return false;
+	}
+	if (is_giver() || !one_in(4))
+		return use_deque();
+	return take_parcel(q);
+}
+
+/* Whoever died in the middle of a copy, nothing is kept any more. */
+static void audit_keeping(void)
+{
+	audit_queue();
+	AWAIT(job_bytes_charged(NULL, 0) <= bytes_when_empty);
+}
+
+const struct scenario scenario_keeping = { open_keeping, use_keeping, release_queue, audit_keeping };
 const struct scenario scenario_deque = { open_queue, use_deque, release_queue, audit_queue };
 const struct scenario scenario_claims = { open_queue, use_claims, release_queue, audit_queue };
 const struct scenario scenario_in_place = { open_in_place, use_in_place, release_queue,

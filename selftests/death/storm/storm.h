@@ -57,7 +57,7 @@ struct scenario {
 extern const struct scenario scenario_permits, scenario_mesa, scenario_hoare, scenario_rwlock,
 	scenario_adoption, scenario_many, scenario_deadlocks, scenario_counting,
 	scenario_auto_event, scenario_deque, scenario_claims, scenario_in_place, scenario_buffer,
-	scenario_inheriting;
+	scenario_inheriting, scenario_keeping;
 
 extern const struct scenario scenario_ledger, scenario_hash_table;
 

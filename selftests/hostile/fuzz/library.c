@@ -4,6 +4,7 @@
  * valid, and each buffer ends at a guard page, so a crash is the library's fault.
  */
 #include <sys/mman.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "fuzz.h"
@@ -43,9 +44,9 @@ static void open_spoilt_queue(void)
 	uint32_t *words;
 	size_t size;
 
-	obj = new_queue(below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE, CAPACITY, 64);
+	obj = new_queue(below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE | below(2) * KEEPING, CAPACITY, 64);
 	kind = SYNCOBJ_KIND_QUEUE;
-	size = MUST(bare_ioctl(fd_of(obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0));
+	size = MUST(bare_ioctl(fd_of(obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, KEEPING));
 	page = bare_mmap(fd_of(obj), size, PROT_READ | PROT_WRITE, 0);
 	CHECK(page != MAP_FAILED);
 	/* The extension, the entries, the nodes and the first messages. */
@@ -153,6 +154,22 @@ static void use_in_place(void)
 		visit(msg, length, scratch_tail(1));
 }
 
+static void use_parcels(void)
+{
+	static const unsigned int flags[] = { 0, SYNCOBJ_BACK, SYNCOBJ_PEEK, SYNCOBJ_CLAIM };
+	static char file[SYNCOBJ_MIN_FILE_LENGTH];
+	const struct iovec parts[] = { { scratch_tail(50), 50 }, { file, one_in(4) ? sizeof(file) : below(50) } };
+	struct syncobj_parcel parcel;
+
+	for (int sends = below(4); sends; sends--)
+		note(syncobj_queue_sendv(obj, parts, below(3), below(2) * SYNCOBJ_FRONT, some_timeout()));
+	if (!note(syncobj_queue_take(obj, &parcel, ANY_OF(flags), some_timeout())) && parcel.len)
+		((char *)parcel.bytes)[parcel.len - 1]++;
+	if (parcel.claim.token)
+		ANY_OF(claims) = parcel.claim;
+	syncobj_parcel_free(&parcel);
+}
+
 static void use_queue(void)
 {
 	static const unsigned int flags[] = { 0, 0, SYNCOBJ_BACK, SYNCOBJ_PEEK, MEASURE };
@@ -161,7 +178,10 @@ static void use_queue(void)
 	struct syncobj_msg msg = { scratch_tail(size), size, size }, msgs[] = { msg, msg, msg };
 	int64_t timeout = some_timeout();
 
-	switch (below(13)) {
+	switch (below(15)) {
+	case 13 ... 14:
+		use_parcels();
+		break;
 	case 10 ... 11:
 		use_in_place();
 		break;
@@ -179,7 +199,7 @@ static void use_queue(void)
 		break;
 	case 3:
 		CHECK(note(syncobj_queue_recv(obj, msg.buf, size, how, timeout)) <=
-		      (how == MEASURE ? SYNCOBJ_MAX_MSG_SIZE : size));
+		      (how == MEASURE ? SYNCOBJ_MAX_LONG_MESSAGE : size));
 		break;
 	case 4:
 		CHECK(note(syncobj_queue_recv_batch(obj, msgs, 3, how, timeout)) <= 3);

@@ -38,8 +38,8 @@ static void map(int slot)
 		return;
 	kinds[slot] = info.kind;
 	shapes[slot] = info.flags;
-	if (info.flags & (SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE)) {
-		long bytes = bare_ioctl(slot_fd(slot), SYNCOBJ_IOC_QUEUE_MAP_SIZE, 0);
+	if (info.flags & (SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE | KEEPING)) {
+		long bytes = bare_ioctl(slot_fd(slot), SYNCOBJ_IOC_QUEUE_MAP_SIZE, KEEPING);
 
 		info.map_size = bytes < 0 ? 0 : bytes;
 	}

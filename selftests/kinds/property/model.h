@@ -28,7 +28,7 @@ struct model {
 };
 
 extern const struct model model_counting, model_permits, model_monitor, model_rwlock, model_event,
-	model_queue, model_full_queue;
+	model_queue, model_full_queue, model_keeping_queue;
 
 #define AGREE(call, expected) agree_at(__FILE__, __LINE__, #call, call, expected)
 

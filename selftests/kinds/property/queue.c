@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The reference model of a queue: arrays of messages, of claims and of reservations. */
 #include <string.h>
+#include <sys/uio.h>
 
 #include "model.h"
 #include "queues.h"
@@ -8,9 +9,12 @@
 #define MAX_CAPACITY 7
 #define MSG_SIZE     12
 #define BATCH	     4
+#define MAX_LENGTH 20
+/* Beyond this the model sends nothing to a queue that grows. */
+#define MAX_BACKLOG 80
 
 struct message {
-	char bytes[MSG_SIZE + 1];
+	char bytes[MAX_LENGTH];
 	int length;
 	int deliveries;
 	int priority;
@@ -19,7 +23,7 @@ struct message {
 };
 
 struct list {
-	struct message at[MAX_CAPACITY];
+	struct message at[MAX_BACKLOG + BATCH + 3 * MAX_CAPACITY];
 	int count;
 };
 
@@ -65,6 +69,8 @@ static struct syncobj *open_with(unsigned int flags, unsigned int options)
 	memset(&q, 0, sizeof(q));
 	q.options = options;
 	q.capacity = options ? MAX_CAPACITY - below(4) : 1 + below(MAX_CAPACITY);
+	if (options & SYNCOBJ_GROWABLE)
+		q.capacity = 1 + below(MAX_CAPACITY);
 	q.obj = (options & SYNCOBJ_IN_PLACE ? new_in_place_queue : new_queue)(flags | options,
 									      q.capacity, MSG_SIZE);
 	return q.obj;
@@ -84,8 +90,28 @@ static struct syncobj *full_queue_open(unsigned int flags)
 	return open_with(flags, options[opened++ % COUNT_OF(options)]);
 }
 
+static struct syncobj *keeping_queue_open(unsigned int flags)
+{
+	static const unsigned int options[] = { SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE, SYNCOBJ_GROWABLE, SYNCOBJ_LONG_MESSAGES };
+	static unsigned int opened;
+
+	return open_with(flags, options[opened++ % COUNT_OF(options)] | below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE);
+}
+
+static bool grows(void)
+{
+	return q.options & SYNCOBJ_GROWABLE;
+}
+
+static bool is_long(const struct message *msg)
+{
+	return msg->length > MSG_SIZE;
+}
+
 static int room(void)
 {
+	if (grows())
+		return INT32_MAX;
 	return q.capacity - q.queued.count - q.claimed.count - q.reserved.count;
 }
 
@@ -107,17 +133,17 @@ static int smaller(int a, int b)
 	return a < b ? a : b;
 }
 
-/* A batch may be short while there are loans in its way. */
+/* A batch may be short while there are loans or stubs in its way. */
 static int check_count(int ret, int possible, bool loans)
 {
-	if (!(loans && ret > 0 && ret < possible))
+	if (!((loans || (q.options & (SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE))) && ret > 0 && ret < possible))
 		AGREE(ret, possible);
 	return ret;
 }
 
-static struct message some_message(void)
+static struct message some_message(bool may_be_long)
 {
-	struct message msg = { .length = below(MSG_SIZE + 1) };
+	struct message msg = { .length = below((may_be_long ? MAX_LENGTH : MSG_SIZE) + 1) };
 
 	for (int n = 0; n < msg.length; n++)
 		msg.bytes[n] = chance_bits();
@@ -147,6 +173,14 @@ static int sendable(const struct syncobj *handle, int count)
 						 -EAGAIN;
 }
 
+static int send_in_parts(struct syncobj *handle, struct message *msg, unsigned int flags)
+{
+	int cut = below(msg->length + 1);
+	const struct iovec parts[] = { { msg->bytes, cut }, { msg->bytes + cut, msg->length - cut } };
+
+	return t_sendv(handle, parts, 2, flags, 0);
+}
+
 static void send_some(void)
 {
 	struct syncobj *handle = some_handle(SYNCOBJ_WRITE);
@@ -155,12 +189,16 @@ static void send_some(void)
 	struct message msgs[BATCH] = {};
 	struct syncobj_msg vec[BATCH];
 
+	if (q.queued.count > MAX_BACKLOG)
+		return;
 	for (int i = 0; i < count; i++) {
-		msgs[i] = some_message();
+		msgs[i] = some_message(q.options & SYNCOBJ_LONG_MESSAGES);
 		vec[i] = (struct syncobj_msg){ msgs[i].bytes, .len = msgs[i].length };
 	}
 	if (count > 1)
 		ret = syncobj_queue_send_batch(handle, vec, count, flags, 0);
+	else if (one_in(4))
+		ret = send_in_parts(handle, msgs, flags) ?: 1;
 	else
 		ret = t_send(handle, vec->buf, vec->len, flags, 0) ?: 1;
 	check_count(ret, sendable(handle, count),
@@ -186,23 +224,42 @@ static void check_message(const struct message *msg, const void *bytes, long len
 	CHECK(!memcmp(bytes, msg->bytes, length));
 }
 
+/* Return: as t_recv_priority(). */
+static int take(struct syncobj *handle, void *buffer, uint32_t *priority, unsigned int flags)
+{
+	struct syncobj_parcel parcel;
+	int ret = syncobj_queue_take(acting(handle), &parcel, flags, 0);
+
+	if (ret)
+		return ret;
+	ret = parcel.len;
+	memcpy(buffer, parcel.bytes, parcel.len);
+	*priority = parcel.claim.priority;
+	syncobj_parcel_free(&parcel);
+	return ret;
+}
+
 static void receive_some(int actor)
 {
 	unsigned int flags = (one_in(3) ? SYNCOBJ_BACK : 0) | (one_in(4) ? SYNCOBJ_PEEK : 0);
 	int count = one_in(3) ? 1 + below(BATCH) : 1, ret;
-	char buffers[BATCH][MSG_SIZE];
+	char buffers[BATCH][MAX_LENGTH];
 	struct syncobj_msg vec[BATCH];
 	struct syncobj *handle = some_handle(SYNCOBJ_READ);
 	struct list left = q.queued;
 	uint32_t priority = -1;
 
 	for (int i = 0; i < count; i++)
-		vec[i] = (struct syncobj_msg){ buffers[i], MSG_SIZE };
+		vec[i] = (struct syncobj_msg){ buffers[i], MAX_LENGTH };
 	if (count > 1) {
 		ret = syncobj_queue_recv_batch(acting(handle), vec, count, flags, 0);
 	} else {
-		ret = one_in(2) ? t_recv(handle, vec->buf, MSG_SIZE, flags, 0) :
-				  t_recv_priority(handle, vec->buf, MSG_SIZE, &priority, flags, 0);
+		if (one_in(4))
+			ret = take(handle, vec->buf, &priority, flags);
+		else if (one_in(2))
+			ret = t_recv(handle, vec->buf, MAX_LENGTH, flags, 0);
+		else
+			ret = t_recv_priority(handle, vec->buf, MAX_LENGTH, &priority, flags, 0);
 		vec->len = ret;
 		ret = ret < 0 ? ret : 1;
 	}
@@ -221,14 +278,23 @@ static void receive_some(int actor)
 static void claim_one(int actor)
 {
 	struct syncobj_claim claim;
-	char buffer[MSG_SIZE];
+	char buffer[MAX_LENGTH];
 	struct syncobj *handle = some_handle(SYNCOBJ_READ);
 	const void *bytes = buffer;
 	struct message msg;
-	long ret = (q.options & SYNCOBJ_IN_PLACE) && one_in(2) ?
-			   t_borrow(handle, &bytes, &claim, 0) :
-			   t_claim_priority(handle, buffer, MSG_SIZE, &claim, 0);
+	bool borrows = (q.options & SYNCOBJ_IN_PLACE) && one_in(2);
+	long ret = borrows ? t_borrow(handle, &bytes, &claim, 0) :
+			     t_claim_priority(handle, buffer, MAX_LENGTH, &claim, 0);
 
+	/* An empty queue may be reported first. */
+	if (grows() && q.claimed.count == q.capacity && (q.queued.count || ret == -ENOLCK)) {
+		AGREE(ret, -ENOLCK);
+		return;
+	}
+	if (borrows && q.queued.count && is_long(q.queued.at)) {
+		AGREE(ret, -EMSGSIZE);
+		return;
+	}
 	if (!q.queued.count) {
 		AGREE(ret, when_empty(handle, actor));
 		return;
@@ -266,10 +332,15 @@ static void end_claim(int actor)
 static void reserve_one(int actor)
 {
 	struct syncobj *handle = some_handle(SYNCOBJ_WRITE);
-	struct message msg = some_message();
+	struct message msg = some_message(false);
+	int expected = sendable(handle, 1);
 	void *buffer;
 
-	if (!AGREE(t_reserve(handle, &buffer, &msg.token, 0) ?: 1, sendable(handle, 1)))
+	if (q.queued.count > MAX_BACKLOG)
+		return;
+	if (expected > 0 && q.reserved.count == q.capacity)
+		expected = -ENOLCK;
+	if (!AGREE(t_reserve(handle, &buffer, &msg.token, 0) ?: 1, expected))
 		return;
 	memcpy(buffer, msg.bytes, MSG_SIZE);
 	msg.claimer = actor;
@@ -319,10 +390,11 @@ static int visit(const void *bytes, size_t length, void *arg)
 
 static void misuse_and_look(void)
 {
-	char buffer[MSG_SIZE + 1] = {};
+	char buffer[MAX_LENGTH] = {};
 	int seen = 0;
 
-	AGREE(t_send(q.obj, buffer, MSG_SIZE + 1, 0, 0), -EMSGSIZE);
+	if (!(q.options & SYNCOBJ_LONG_MESSAGES))
+		AGREE(t_send(q.obj, buffer, MSG_SIZE + 1, 0, 0), -EMSGSIZE);
 	if (q.queued.count && q.queued.at->length)
 		AGREE(t_recv(q.obj, buffer, q.queued.at->length - 1, 0, 0), -EMSGSIZE);
 	if (q.queued.count)
@@ -359,6 +431,20 @@ static void full_queue_step(int actor)
 	if ((q.options & SYNCOBJ_IN_PLACE) && one_in(2))
 		end_reservation(actor);
 	queue_step(actor);
+}
+
+/* Bursts make a backlog, and then drain it. */
+static void keeping_queue_step(int actor)
+{
+	bool sends = one_in(2);
+
+	for (int burst = one_in(16) ? below(MAX_BACKLOG / 2) : 0; burst; burst--) {
+		if (sends)
+			send_some();
+		else
+			receive_some(actor);
+	}
+	full_queue_step(actor);
 }
 
 static void queue_reap(int actor)
@@ -406,3 +492,4 @@ const struct model model_queue = { queue_open,	 queue_step,  queue_reap,
 				   queue_expect, queue_offer, queue_grant };
 const struct model model_full_queue = { full_queue_open, full_queue_step, queue_reap,
 					queue_expect };
+const struct model model_keeping_queue = { keeping_queue_open, keeping_queue_step, queue_reap, queue_expect };

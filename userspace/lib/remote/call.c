@@ -87,6 +87,32 @@ static int send_note(struct call *call, __u32 type, int fd)
 	return so_channel_note(fd, &note, &pair[1], 1);
 }
 
+static int receive_descriptor(struct call *call)
+{
+	int fds[SO_MAX_PASSED];
+	char byte;
+
+	if (call->spare >= 0)
+		so_close_fd(call->spare);
+	call->spare = -1;
+	so_receive(call->sock, &byte, 1, fds, MSG_DONTWAIT);
+	return fds[0] < 0 ? -EMFILE : fds[0];
+}
+
+/* Return: the bytes moved. The server sees to it if they are too few. */
+static __u64 copy_with_file(struct call *call, const struct so_message *question)
+{
+	int fd = receive_descriptor(call);
+	__u64 done;
+
+	if (fd < 0)
+		return 0;
+	done = so_file_copy(fd, question->result, question->arg, question->size,
+			    question->op == SO_OP_WRITE);
+	so_close_fd(fd);
+	return done;
+}
+
 static void answer(struct call *call)
 {
 	struct so_message *message = &call->box->message;
@@ -99,6 +125,8 @@ static void answer(struct call *call)
 		so_add_memory(call->channel, question.arg, question.size, question.cmd);
 	else if (question.op == SO_OP_NOTE && so_add_file(call->channel, question.fd))
 		message->result = send_note(call, question.cmd, question.fd);
+	else if (question.op == SO_OP_WRITE || question.op == SO_OP_READ)
+		message->result = (__s64)copy_with_file(call, &question);
 	else if (question.op != SO_OP_STORE)
 		message->result = -EBADF;
 }
@@ -146,17 +174,6 @@ static void send_ahead(struct call *call, const struct so_message *request)
 		needs_socket = so_add_arguments(call->channel, request->cmd, request->arg);
 	if (has_file && needs_socket)
 		send_note(call, SO_NOTE_SOCKET, request->fd);
-}
-
-static int receive_descriptor(struct call *call)
-{
-	int fds[SO_MAX_PASSED];
-	char byte;
-
-	so_close_fd(call->spare);
-	call->spare = -1;
-	so_receive(call->sock, &byte, 1, fds, MSG_DONTWAIT);
-	return fds[0] < 0 ? -EMFILE : fds[0];
 }
 
 static long attempt(struct call *call, const struct so_message *request)

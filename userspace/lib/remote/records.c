@@ -92,13 +92,15 @@ static void add_name(struct so_channel *channel, __u64 addr)
 			      SO_BYTES_FOLLOW);
 }
 
-static void add_buffers(struct so_channel *channel, const struct syncobj_transfer_args *args,
+/* Return: true if a long message is likely to need a socket. */
+static bool add_buffers(struct so_channel *channel, const struct syncobj_transfer_args *args,
 			bool sending)
 {
 	const struct syncobj_buffer single = { args->addr, args->size, 0 }, *vec = &single;
+	bool is_long = !sending && (args->flags & SYNCOBJ_TRANSFER_FILE) && args->size >= SYNCOBJ_MIN_FILE_LENGTH;
 	__u32 count = 1;
 
-	if (args->flags & SYNCOBJ_TRANSFER_BATCH) {
+	if (args->flags & (SYNCOBJ_TRANSFER_BATCH | SYNCOBJ_TRANSFER_GATHER)) {
 		count = ring_min(args->size, SYNCOBJ_MAX_BATCH);
 		vec = so_add_memory(channel, args->addr, count * sizeof(*vec),
 				    SO_BYTES_FOLLOW | (sending ? 0 : SO_WRITABLE));
@@ -109,7 +111,9 @@ static void add_buffers(struct so_channel *channel, const struct syncobj_transfe
 		else
 			so_add_memory(channel, vec[i].addr, ring_min(vec[i].size, MAX_BUFFER_AHEAD),
 				      SO_WRITABLE);
+		is_long |= sending && vec[i].size >= SYNCOBJ_MIN_FILE_LENGTH;
 	}
+	return is_long;
 }
 
 static void add_entries(struct so_channel *channel, const struct syncobj_wait_args *args)
@@ -122,7 +126,7 @@ static void add_entries(struct so_channel *channel, const struct syncobj_wait_ar
 		so_add_file(channel, entries[i].fd);
 }
 
-/* Return: true if the command makes a descriptor. */
+/* Return: true if the command is likely to pass a descriptor. */
 static bool add_pointees(struct so_channel *channel, __u32 cmd, const void *args)
 {
 	switch (cmd) {
@@ -135,8 +139,7 @@ static bool add_pointees(struct so_channel *channel, __u32 cmd, const void *args
 		break;
 	case SYNCOBJ_IOC_QUEUE_SEND:
 	case SYNCOBJ_IOC_QUEUE_RECV:
-		add_buffers(channel, args, cmd == SYNCOBJ_IOC_QUEUE_SEND);
-		break;
+		return add_buffers(channel, args, cmd == SYNCOBJ_IOC_QUEUE_SEND);
 	case SYNCOBJ_IOC_WAIT:
 		add_entries(channel, args);
 		break;

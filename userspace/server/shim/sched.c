@@ -152,6 +152,16 @@ bool rt_mutex_trylock(struct rt_mutex *mutex)
 	return !was_held;
 }
 
+void rt_mutex_lock(struct rt_mutex *mutex)
+{
+	/* A dead client's bell no longer sleeps, so this must not keep the big lock. */
+	while (rt_mutex_lock_killable(mutex)) {
+		big_unlock();
+		sched_yield();
+		big_lock();
+	}
+}
+
 int rt_mutex_lock_killable(struct rt_mutex *mutex)
 {
 	return wait_event_unless(mutex->waiters, rt_mutex_trylock(mutex),

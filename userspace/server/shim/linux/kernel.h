@@ -26,6 +26,7 @@ typedef unsigned long pgoff_t;
 #define U32_MAX UINT32_MAX
 #define SZ_64K	(1UL << 16)
 #define SZ_256K (1UL << 18)
+#define SZ_1M (1UL << 20)
 #define SZ_1G	(1UL << 30)
 
 #define ERESTARTSYS    512

@@ -36,6 +36,11 @@ static inline bool list_is_last(const struct list_head *node, const struct list_
 	return head->prev == node;
 }
 
+static inline bool list_is_singular(const struct list_head *head)
+{
+	return !list_empty(head) && head->next == head->prev;
+}
+
 static inline void list_add(struct list_head *node, struct list_head *before)
 {
 	list_join(node, before->next);
@@ -74,6 +79,15 @@ static inline void list_splice_init(struct list_head *from, struct list_head *to
 {
 	while (!list_empty(from))
 		list_move(from->prev, to);
+}
+
+static inline void list_splice_tail_init(struct list_head *from, struct list_head *to)
+{
+	if (list_empty(from))
+		return;
+	list_join(to->prev, from->next);
+	list_join(from->prev, to);
+	INIT_LIST_HEAD(from);
 }
 
 #define list_entry(node, type, member)	     container_of(node, type, member)

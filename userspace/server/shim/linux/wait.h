@@ -56,6 +56,7 @@ struct rt_mutex {
 
 void rt_mutex_init(struct rt_mutex *mutex);
 bool rt_mutex_trylock(struct rt_mutex *mutex);
+void rt_mutex_lock(struct rt_mutex *mutex);
 int rt_mutex_lock_killable(struct rt_mutex *mutex);
 void rt_mutex_unlock(struct rt_mutex *mutex);
 
