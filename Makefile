@@ -116,7 +116,7 @@ ifdef AGAINST
 	@set -f; userspace/bench/compare '$(AGAINST)' $(ARGS)
 else
 	@$(SCRIPTS)/packages build $(if $(wildcard /dev/syncobj)$(filter native,$(ARGS)),,vm)
-	@$(SCRIPTS)/packages bench python || true
+	@$(SCRIPTS)/packages bench python numpy || true
 	@set -f; userspace/bench/run $(ARGS)
 endif
 
@@ -124,7 +124,7 @@ bench-docs:
 	@userspace/bench/reports/page.py $(BUILD)/bench/results
 
 lint:
-	@$(SCRIPTS)/packages build vm arm64 lint go python
+	@$(SCRIPTS)/packages build vm arm64 lint go python numpy
 	@.ci/lint
 
 abi:

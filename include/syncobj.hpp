@@ -19,6 +19,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <system_error>
 #include <type_traits>
 #include <utility>
@@ -742,6 +743,177 @@ private:
 		if (size_t(len) != sizeof(T))
 			throw bad_message({ reinterpret_cast<const char *>(&got), size_t(len) });
 		return got.value;
+	}
+};
+
+/* Bytes that have been received. They are the program's own, and may outlive their queue. */
+class message
+{
+public:
+	message(message &&other) noexcept : parcel_(std::exchange(other.parcel_, {}))
+	{
+	}
+
+	message &operator=(message other) noexcept
+	{
+		std::swap(parcel_, other.parcel_);
+		return *this;
+	}
+
+	~message()
+	{
+		syncobj_parcel_free(&parcel_);
+	}
+
+	char *data() noexcept
+	{
+		return static_cast<char *>(parcel_.bytes);
+	}
+
+	const char *data() const noexcept
+	{
+		return static_cast<const char *>(parcel_.bytes);
+	}
+
+	size_t size() const noexcept
+	{
+		return parcel_.len;
+	}
+
+	std::string_view view() const noexcept
+	{
+		return { data(), size() };
+	}
+
+	uint32_t priority() const noexcept
+	{
+		return parcel_.claim.priority;
+	}
+
+private:
+	friend class byte_queue;
+
+	message() = default;
+
+	syncobj_parcel parcel_ = {};
+};
+
+/* As queue<T>, for messages of varying length. With SYNCOBJ_LONG_MESSAGES, of any length. */
+class byte_queue : public handle
+{
+public:
+	/* As queue<T>::claimed. */
+	class claimed
+	{
+	public:
+		claimed(claimed &&other) noexcept
+		    : queue_(std::exchange(other.queue_, nullptr)), claim_(other.claim_),
+		      message_(std::move(other.message_))
+		{
+		}
+
+		~claimed()
+		{
+			if (queue_)
+				syncobj_queue_unclaim(queue_, claim_.token);
+		}
+
+		message &operator*() noexcept
+		{
+			return message_;
+		}
+
+		message *operator->() noexcept
+		{
+			return &message_;
+		}
+
+		uint32_t deliveries() const noexcept
+		{
+			return claim_.deliveries;
+		}
+
+		void ack()
+		{
+			detail::check(syncobj_queue_ack(queue_, claim_.token),
+				      queue_ ? "ack" : "ack of a claim that has ended");
+			queue_ = nullptr;
+		}
+
+	private:
+		friend byte_queue;
+
+		claimed(struct syncobj *from, const syncobj_claim &claim, message &&bytes)
+		    : queue_(from), claim_(claim), message_(std::move(bytes))
+		{
+		}
+
+		struct syncobj *queue_;
+		syncobj_claim claim_;
+		message message_;
+	};
+
+	byte_queue(const options &what, uint32_t capacity, uint32_t msg_size)
+	    : handle(syncobj_queue_open, what, 0U, capacity, msg_size)
+	{
+	}
+
+	void send(std::string_view bytes, unsigned int flags = 0)
+	{
+		detail::check(detail::call(syncobj_queue_send, native_handle(), bytes.data(),
+					   bytes.size(), flags, SYNCOBJ_FOREVER),
+			      "send");
+	}
+
+	[[nodiscard]] bool try_send(std::string_view bytes, deadline end, unsigned int flags = 0)
+	{
+		return detail::in_time(detail::call_by(end, syncobj_queue_send,
+						       syncobj_queue_send_until, native_handle(),
+						       bytes.data(), bytes.size(), flags),
+				       "send");
+	}
+
+	[[nodiscard]] std::optional<message> receive()
+	{
+		return take(0, "receive");
+	}
+
+	[[nodiscard]] std::optional<message> try_receive(deadline end)
+	{
+		message got;
+		int err = detail::call_by(end, syncobj_queue_take, syncobj_queue_take_until,
+					  native_handle(), &got.parcel_, 0U);
+
+		if (!detail::in_time(err, "receive"))
+			return std::nullopt;
+		return got;
+	}
+
+	[[nodiscard]] std::optional<claimed> claim()
+	{
+		auto got = take(SYNCOBJ_CLAIM, "claim");
+
+		if (!got)
+			return std::nullopt;
+		return claimed(native_handle(), got->parcel_.claim, std::move(*got));
+	}
+
+	void shutdown()
+	{
+		detail::check(syncobj_queue_shutdown(native_handle()), "shutdown");
+	}
+
+private:
+	std::optional<message> take(unsigned int flags, const char *what)
+	{
+		message got;
+		int err = detail::call(syncobj_queue_take, native_handle(), &got.parcel_, flags,
+				       SYNCOBJ_FOREVER);
+
+		if (err == -EPIPE)
+			return std::nullopt;
+		detail::check(err, what);
+		return got;
 	}
 };
 

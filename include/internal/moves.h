@@ -270,12 +270,6 @@ static inline void ring_stake(const struct ring *ring, struct ring_transfer *xfe
 	WRITE_ONCE(ring->entries[buffer].deliveries, xfer->deliveries);
 }
 
-/* A ring that does not grow may be all claims, and then it is merely empty. */
-static inline __u32 ring_max_claims(const struct ring *ring)
-{
-	return ring->spare ? ring->spare - RING_OPENING_SLOTS : SYNCOBJ_MAX_CLAIMS;
-}
-
 static inline int ring_recv_front(const struct ring *ring, struct ring_transfer *xfer, __u32 count,
 				  __u64 id, struct ring_move *move)
 {
@@ -288,7 +282,7 @@ static inline int ring_recv_front(const struct ring *ring, struct ring_transfer 
 
 	if (!(xfer->flags & SYNCOBJ_PEEK))
 		count = ring_limit(count, claimed);
-	if ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && claimed >= ring_max_claims(ring))
+	if ((xfer->flags & SYNCOBJ_TRANSFER_CLAIM) && claimed >= ring->max_claims)
 		return -ENOLCK;
 	if (queued < count)
 		queued = ring_view(ring).queued;
@@ -300,8 +294,8 @@ static inline int ring_recv_front(const struct ring *ring, struct ring_transfer 
 	if (xfer->flags & SYNCOBJ_TRANSFER_CLAIM) {
 		ring_stake(ring, xfer, head, id);
 		claimed++;
-		/* A claim makes no room, so sleeping senders need not hear of it. */
-		keep = cursor & SYNCOBJ_WORD_WAKE;
+		/* Unless it has a spare slot it makes no room, and senders need not hear of it. */
+		keep = ring->spare ? 0 : cursor & SYNCOBJ_WORD_WAKE;
 	} else if (claimed) {
 		ring_swap(ring, RING_FRONT, from, ring_slot(ring, head),
 			  ring_slot(ring, ring_before(ring, head, claimed)));

@@ -62,6 +62,7 @@ struct ring {
 	__u32 capacity;
 	__u32 msg_size;
 	__u32 stride;
+	__u32 max_claims;
 	__u32 max_reserved;
 	struct syncobj_queue_extension *extension;
 	struct syncobj_queue_node *nodes;
@@ -116,12 +117,21 @@ static inline __u32 ring_align(__u32 offset)
 	return (offset + SYNCOBJ_IN_PLACE_ALIGN - 1) & ~(SYNCOBJ_IN_PLACE_ALIGN - 1U);
 }
 
-/* A claim must find a slot even when senders have filled the ring. */
+/* A ring that does not grow may be all claims, and then it is merely empty. */
+static inline __u32 ring_max_claims(__u32 capacity, __u32 options)
+{
+	return ring_min(options & SYNCOBJ_GROWABLE ? capacity : ~0U, SYNCOBJ_MAX_CLAIMS);
+}
+
+/*
+ * A claim must find a slot even when senders have filled the ring. With priorities, as many more
+ * may since have come back behind a stub.
+ */
 static inline __u32 ring_spare(__u32 capacity, __u32 options)
 {
 	if (!(options & SYNCOBJ_GROWABLE))
 		return 0;
-	return ring_min(capacity, SYNCOBJ_MAX_CLAIMS) + RING_OPENING_SLOTS;
+	return ring_max_claims(capacity, options) * (options & SYNCOBJ_PRIORITIZED ? 2 : 1) + RING_OPENING_SLOTS;
 }
 
 /* A send must find one beside the reservations and a stub for each priority. */
@@ -169,6 +179,7 @@ static inline void ring_init(struct ring *ring, void *page, __u32 capacity, __u3
 		.capacity = ring_slots(capacity, options),
 		.msg_size = msg_size,
 		.stride = at.stride,
+		.max_claims = ring_max_claims(capacity, options),
 		.spare = ring_spare(capacity, options),
 		.has_stubs = options & RING_KEEPING,
 	};

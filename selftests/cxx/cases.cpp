@@ -358,6 +358,28 @@ CASE(a_queue_carries_its_type)
 	CHECK(throws(errc::broken_pipe, [&] { (void)queue.try_receive(0s); }));
 }
 
+CASE(byte_queue_carries_any_length)
+{
+	so::byte_queue queue({ so::anonymous, SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE }, 1, 8);
+	so::byte_queue fixed(so::anonymous, 1, 8);
+	const std::string texts[] = { "", "short", std::string(5000, 'a'), std::string(1 << 20, 'b') };
+
+	CHECK(throws(errc::message_size, [&] { fixed.send(texts[2]); }));
+	CHECK(fixed.try_send("one", 0s) && !fixed.try_send("two", 1ms) && !queue.try_receive(1ms));
+	for (const auto &text : texts)
+		queue.send(text);
+	queue.shutdown();
+	CHECK(queue.try_receive(0s)->view() == texts[0] && queue.receive()->view() == texts[1]);
+	for (const auto &text : { texts[2], texts[3] }) {
+		(*queue.claim())->data()[0] = '!';
+		auto job = queue.claim();
+
+		CHECK((*job)->view() == text && job->deliveries() == 2);
+		job->ack();
+	}
+	CHECK(!queue.receive() && !queue.claim());
+}
+
 /*
  * Stop @copy at a fault in the middle of its message. @attempt must wait for that copy, which
  * goes on only once it does. Return: the result of @attempt.

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Queues that hold more than their ring. The property test pairs them with the other options. */
-#include <poll.h>
+#include <sys/epoll.h>
 
 #include "baseline.h"
 #include "lengths.h"
@@ -79,12 +79,14 @@ TEST(the_spare_slots_count_against_the_limits)
 	EXPECT_EQ(-EMSGSIZE, send_length(new_growable(0, 1), sizeof(int) + 1, 0));
 }
 
+static struct syncobj *ballast;
+
 /* Return: how many it took to use up the quota. */
 static int fill_quota(struct syncobj *q)
 {
 	int count = 0;
 
-	leave_quota(4 * 4096);
+	ballast = leave_quota(4 * 4096);
 	while (!try_send_number(q, count))
 		count++;
 	return count;
@@ -110,6 +112,42 @@ ROUTED_TEST(at_the_quota_it_is_a_full_queue)
 		ASSERT_EQ(number, job_recv(q, 0));
 	EXPECT_EQ(0, peer_result(sender));
 	EXPECT_EQ(0, syncobj_wait_any(&room, 1, &index, 0));
+}
+
+ROUTED_TEST(a_claim_makes_room_for_a_sleeping_sender)
+{
+	struct syncobj_claim claim;
+	struct peer *sender;
+	struct syncobj *q;
+	int number;
+
+	start_with_own_quota();
+	q = new_growable(0, 8);
+	fill_quota(q);
+	sender = peer_start(PEER_PROCESS);
+	/* An owner's first claim goes through the kernel in any case. */
+	MUST(t_claim(q, &number, sizeof(number), &claim, 0));
+	MUST(t_unclaim(q, claim.token));
+	peer_block(sender, job_send, q, 0);
+	ASSERT_EQ(sizeof(int), t_claim(q, &number, sizeof(number), &claim, 0));
+	EXPECT_EQ(0, peer_result(sender));
+}
+
+ROUTED_TEST(quota_that_is_freed_elsewhere_is_used_by_the_next_send)
+{
+	struct epoll_event event = { EPOLLIN };
+	struct syncobj *q;
+
+	start_with_own_quota();
+	q = new_growable(0, 8);
+	/* So that every call has to queue for its end. */
+	ASSERT_EQ(0, epoll_ctl(epoll_create1(0), EPOLL_CTL_ADD, syncobj_fd(q), &event));
+	for (int64_t timeout = 0; timeout >= FOREVER; timeout--) {
+		fill_quota(q);
+		ASSERT_EQ(0, syncobj_close(ballast));
+		await_news_of_deaths(q);
+		EXPECT_EQ(0, t_send(q, &timeout, sizeof(int), 0, timeout));
+	}
 }
 
 ROUTED_TEST(claims_need_no_quota)
@@ -146,35 +184,29 @@ ROUTED_TEST(without_receivers_a_member_sends_until_the_quota)
 	EXPECT_EQ(-ENOTCONN, job_send(sender, 0));
 }
 
-static int send_at(struct syncobj *q, int number, int priority)
-{
-	return t_send(q, &number, sizeof(number), SYNCOBJ_PRIORITY(priority), 0);
-}
-
-/* The ring is filled beside the claims. Once those are back, the run is opened with no slot free. */
+/* The ring is filled beside the claims, and at the quota. Those then come back behind a run. */
 ROUTED_TEST(an_urgent_run_is_received_though_claims_have_come_back_behind_it)
 {
-	for (int urgent = 40; urgent < 120; urgent++) {
-		struct syncobj *q = new_growable(SYNCOBJ_PRIORITIZED, 4);
-		struct syncobj_claim claims[4];
-		int number;
+	static char large[1024];
+	struct syncobj_claim claims[4];
+	struct syncobj *q;
 
-		for (int i = 0; i < 4; i++)
-			MUST(send_at(q, 0, 0) ?: t_claim(q, &number, sizeof(number), &claims[i], 0));
-		for (int i = 0; i < urgent; i++)
-			ASSERT_EQ(0, send_at(q, i, 1));
-		for (int i = 0; i < 4; i++)
-			ASSERT_EQ(0, t_unclaim(q, claims[i].token));
-		for (int i = 0; i < 4; i++) {
-			ASSERT_EQ(sizeof(int), t_claim(q, &number, sizeof(number), &claims[i], 0));
-			ASSERT_EQ(i, number);
-		}
-		EXPECT_EQ(4, try_recv_number(q));
-		EXPECT_EQ(urgent - 1, state_of(q).value);
-		for (int i = 0; i < 4; i++)
-			ASSERT_EQ(0, t_ack(q, claims[i].token));
-		ASSERT_EQ(0, syncobj_close(q));
-	}
+	start_with_own_quota();
+	q = new_queue(SYNCOBJ_GROWABLE | SYNCOBJ_PRIORITIZED, COUNT_OF(claims), sizeof(large));
+	for (int i = 0; i < COUNT_OF(claims); i++)
+		MUST(t_send(q, large, sizeof(large), 0, 0) ?: t_claim(q, large, sizeof(large), &claims[i], 0));
+	for (int i = 0; i < 200; i++)
+		ASSERT_EQ(0, t_send(q, &i, sizeof(i), SYNCOBJ_PRIORITY(1), 0));
+	leave_quota(4 * 4096);
+	while (!t_send(q, large, sizeof(large), 0, 0))
+		;
+	for (int i = 0; i < COUNT_OF(claims); i++)
+		ASSERT_EQ(0, t_unclaim(q, claims[i].token));
+	EXPECT_EQ(sizeof(large), t_recv(q, large, sizeof(large), SYNCOBJ_BACK | SYNCOBJ_PEEK, 0));
+	for (int i = 0; i < COUNT_OF(claims); i++)
+		ASSERT_EQ(sizeof(int), t_claim(q, large, sizeof(large), &claims[i], 0));
+	for (int number = COUNT_OF(claims); number < 200; number++)
+		ASSERT_EQ(number, try_recv_number(q));
 }
 
 TEST_HARNESS_MAIN

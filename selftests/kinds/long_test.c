@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Messages that are longer than a slot. The property test pairs them with the other options. */
 #include <fcntl.h>
-#include <poll.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/uio.h>
@@ -181,6 +182,8 @@ TEST(a_messages_file_cannot_be_changed)
 	ASSERT_TRUE(args.flags & SYNCOBJ_TRANSFER_FILE);
 	EXPECT_EQ(FD_CLOEXEC, fcntl(fd, F_GETFD));
 	EXPECT_EQ(MAP_FAILED, mmap(NULL, MIB, PROT_WRITE, MAP_SHARED, fd, 0));
+	ioctl(fd, FS_IOC_SETFLAGS, &(long){ 0 });
+	EXPECT_EQ(-1, fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, MIB));
 	sprintf(path, "/proc/self/fd/%d", fd);
 	EXPECT_EQ(-1, truncate(path, 0));
 	EXPECT_EQ(-1, write(open(path, O_WRONLY), "x", 1));
@@ -283,6 +286,20 @@ ROUTED_TEST(past_the_quota_a_send_waits_only_if_receiving_would_help)
 	peer_block(sender, job_send_length, q, MIB);
 	ASSERT_EQ(0, syncobj_queue_shutdown(q));
 	EXPECT_EQ(-EPIPE, peer_result(sender));
+}
+
+ROUTED_TEST(a_sender_that_waits_for_a_slot_is_not_held_up_by_one_without_quota)
+{
+	struct syncobj *q = new_starved_queue();
+	struct peer *sender = peer_start(PEER_PROCESS);
+	int number = 0;
+
+	ASSERT_EQ(-EAGAIN, send_length(q, MIB, 0));
+	while (!t_send(q, &number, sizeof(number), SYNCOBJ_FRONT, 0))
+		;
+	peer_block(sender, job_send_length, q, SLOT + 1);
+	EXPECT_EQ(0, job_recv(q, 0));
+	EXPECT_EQ(0, peer_result(sender));
 }
 
 ROUTED_TEST(a_sender_that_waits_for_quota_hears_that_the_receivers_have_gone)

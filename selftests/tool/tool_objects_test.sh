@@ -293,11 +293,21 @@ test_null_front_and_count() {
 
 test_stops_at_the_line_that_cannot_be_sent() {
 	syncobj create queue small --capacity 3 --size 3
-	gives 7 '*line 3 *limit of 3 bytes*--size' syncobj send small <<<$'a\nbbb\ncccc\nd'
+	gives 7 '*line 3 *limit of 3 bytes*--size*--long-messages' syncobj send small <<<$'a\nbbb\ncccc\nd'
 	gives 7 '*record 1 *' syncobj send small -0 <<<long
 	gives 124 '*line 2 *queue is full' syncobj send small --timeout 10ms <<<$'e\nf'
 	gives 1 '*standard input*' syncobj send small <.
 	gives 124 $'a\nbbb\ne\nsyncobj*' syncobj recv small --timeout 0
+}
+
+test_queue_takes_any_length_and_number_if_asked_to() {
+	syncobj create queue wide --capacity 2 --size 4 --long-messages --growable
+	gives 0 '*capacity 2, size 4, long-messages, growable*' syncobj show wide
+	{ seq 100 && printf '%0300000d\n%05000d\n' 1 2; } >lines
+	syncobj send wide --timeout 0 <lines
+	syncobj send wide --timeout 0 --text <lines
+	syncobj shutdown wide
+	syncobj recv wide | cmp - <(cat lines lines)
 }
 
 test_failed_output_loses_nothing() {

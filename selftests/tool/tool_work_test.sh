@@ -274,6 +274,19 @@ test_failed_queue_that_is_full_or_unfit() {
 	gives 0 b syncobj recv full
 }
 
+test_long_jobs() {
+	syncobj create queue long --size 4 --long-messages
+	syncobj create queue plain
+	printf '%05000d\n%0300000d\n' 1 2 | syncobj send long
+	syncobj shutdown long
+	gives 4 '*--long-messages' syncobj work long --failed plain true
+	syncobj create queue rejects --size 1 --long-messages
+	gives 10 '5000*too long to be an argument*' \
+		syncobj work long --failed rejects -- sh -c 'printf %s "$0" | wc -c'
+	syncobj shutdown rejects
+	gives 0 300000 syncobj work rejects --stdin -- wc -c
+}
+
 test_timeout_and_idle_workers() {
 	syncobj create queue open
 	syncobj send open <<<$'a\nb\nc'

@@ -20,7 +20,7 @@ _syncobj_options() {
 		options='--value --permits --conditions --hoare --prefer-readers --capacity --size'
 		options+=' --rollback'
 		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --group --exist-ok'
-		options+=' --prioritized --in-place'
+		options+=' --prioritized --in-place --long-messages --growable'
 		;;
 	rm) options='--force' ;;
 	shutdown) options='--id' ;;

@@ -219,6 +219,7 @@ static __always_inline struct ring without_extension(const struct ring *ring)
 	plain.max_reserved = 0;
 	plain.extension = NULL;
 	plain.nodes = NULL;
+	plain.max_claims = SYNCOBJ_MAX_CLAIMS;
 	plain.spare = 0;
 	plain.has_stubs = false;
 	return plain;

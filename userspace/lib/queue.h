@@ -102,7 +102,8 @@ static __always_inline int attempt(struct syncobj *q, const struct ring *ring,
 				sort_recv(ring, xfer, claimer, &move);
 		if (likely(ret > 0) && unlikely(!ring_commit(&move)))
 			ret = ASK_KERNEL;
-		if (unlikely(ret == -EAGAIN) && sending && ring->spare)
+		/* There a ring may grow, and a shutdown counts for more than too many reservations. */
+		if (sending && ring->spare && unlikely(ret == -EAGAIN || ret == -ENOLCK))
 			ret = ASK_KERNEL;
 		if (unlikely(ret == -EAGAIN) && has_loans(ring, sending))
 			ret = ON_LOAN;

@@ -94,6 +94,11 @@ int so_body_read(struct file *body, u64 to, u32 length)
 	return transfer(memfd_of(body), SO_OP_READ, 0, to, length);
 }
 
+bool so_body_is_readable(struct file *body)
+{
+	return true;
+}
+
 void so_body_put(struct file *body)
 {
 	close(memfd_of(body));

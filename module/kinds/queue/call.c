@@ -68,7 +68,7 @@ long so_call_run(struct call *call)
 		if (fatal_signal_pending(current))
 			return -EINTR;
 		/* A sender sleeps in each such round, and may be woken for any number of frees. */
-		if (ret == -EAGAIN && call->op.sends && READ_ONCE(call->op.queue->full))
+		if (ret == -EAGAIN && call->op.found_full && READ_ONCE(call->op.queue->full))
 			round = 0;
 	}
 	return ret == -EFAULT ? ret : -EIO;

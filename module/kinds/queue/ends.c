@@ -309,13 +309,21 @@ static int wait_in_line(struct so_ends *op, u8 line, struct so_timeout *timeout)
 	return so_wait_one(&op->queue->base.obj, &req, timeout);
 }
 
+/* Whoever last found the ring unable to grow may have had less quota than the caller has now. */
+static bool doubts_full(struct so_ends *op)
+{
+	return unlikely(READ_ONCE(op->queue->full)) && op->line == QUEUE_SEND && !op->found_full &&
+	       !((op->queue->base.obj.shape.flags & SYNCOBJ_FIFO) &&
+		 data_race(so_line(&op->queue->base.obj, QUEUE_SEND)->count));
+}
+
 static bool try_is_hopeless(struct so_ends *op)
 {
 	struct so_object *obj = &op->queue->base.obj;
 	bool sending = op->line == QUEUE_SEND, hopeless;
 	struct ring_view view;
 
-	if (op->line == QUEUE_ENDS)
+	if (op->line == QUEUE_ENDS || doubts_full(op))
 		return false;
 	so_lock(obj);
 	view = ring_view(&op->queue->ring);
@@ -388,10 +396,17 @@ int so_ends_lock(struct so_ends *op)
 
 	if (op->timeout.try)
 		return take_ends_to_try(op);
-	err = wait_in_line(op, op->line, &op->timeout);
+	err = wait_in_line(op, doubts_full(op) ? QUEUE_ENDS : op->line, &op->timeout);
 	op->alone = err == -ENOTCONN && op->line == QUEUE_RECV;
 	/* Only with the front in hand can a receiver tell whether anything is left for it. */
 	return err == -ESHUTDOWN || op->alone ? wait_in_line(op, QUEUE_ENDS, &op->timeout) : err;
+}
+
+/* Wait for a slot as a send would, but take nothing. */
+int so_ends_await_room(struct so_ends *op)
+{
+	op->ends = 0;
+	return wait_in_line(op, QUEUE_SEND, &op->timeout);
 }
 
 /* Wait, with no end held, until a poll would find that the queue takes a message. */

@@ -17,6 +17,7 @@
  * @grace_ends: if it is a try that a signal has restarted, its deadline
  * @has_spun: the first phase of its wait is over
  * @draining: it found that nobody will send, and that only others' claims are left
+ * @found_full: it has tried to make a ring grow, in vain
  * @alone: its last wait ended because the senders had gone, though one may have come since
  */
 struct so_ends {
@@ -31,6 +32,7 @@ struct so_ends {
 	ktime_t grace_ends;
 	bool has_spun;
 	bool draining;
+	bool found_full;
 	bool alone;
 };
 
@@ -38,6 +40,7 @@ bool so_ends_trylock(struct so_ends *op);
 bool so_ends_try_both(struct so_ends *op);
 bool so_ends_spin(struct so_ends *op);
 int so_ends_lock(struct so_ends *op);
+int so_ends_await_room(struct so_ends *op);
 int so_ends_await_writable(struct so_ends *op);
 int so_ends_commit(struct so_ends *op, const struct ring_move *move);
 long so_ends_unlock(struct so_ends *op, struct ring_move *move, long ret);

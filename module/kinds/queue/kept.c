@@ -30,12 +30,27 @@ static size_t cost_of(u32 length)
 	return roundup_pow_of_two(sizeof(struct so_kept) + length);
 }
 
+static bool fits(struct so_bill *bill, size_t cost, size_t left)
+{
+	return cost + bill->bytes / HEADROOM_DIVISOR <= left;
+}
+
+bool so_kept_would_fit(struct so_queue *queue, struct so_bill *bill, u32 length)
+{
+	bool would;
+
+	spin_lock(&queue->base.obj.lock);
+	would = fits(bill, cost_of(length), so_quota_left(bill->account, SO_BYTES));
+	spin_unlock(&queue->base.obj.lock);
+	return would;
+}
+
 /* Return: 0; -EAGAIN if receiving from this queue could make it fit; or -EDQUOT. */
 static int charge_locked(struct so_bill *bill, size_t cost)
 {
 	size_t left = so_quota_left(bill->account, SO_BYTES);
 
-	if (cost + bill->bytes / HEADROOM_DIVISOR <= left && !so_bill_add(bill, cost))
+	if (fits(bill, cost, left) && !so_bill_add(bill, cost))
 		return 0;
 	return bill->bytes && cost - min(cost, left) <= bill->bytes ? -EAGAIN : -EDQUOT;
 }
@@ -62,6 +77,7 @@ static void refund(struct so_queue *queue, struct so_bill *bill, u32 length)
 
 	spin_lock(&obj->lock);
 	so_bill_subtract(bill, cost_of(length));
+	WRITE_ONCE(queue->refunds, queue->refunds + 1);
 	awaited = queue->starved || queue->full;
 	spin_unlock(&obj->lock);
 	if (!awaited)

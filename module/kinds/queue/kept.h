@@ -26,6 +26,7 @@ struct so_kept {
 	char bytes[];
 };
 
+bool so_kept_would_fit(struct so_queue *queue, struct so_bill *bill, u32 length);
 int so_kept_charge(struct so_queue *queue, struct so_bill *bill, u32 length);
 struct so_kept *so_kept_from_user(struct so_queue *queue, struct so_bill *bill,
 				  const struct syncobj_buffer *parts, u32 count, u32 length);

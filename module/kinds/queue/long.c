@@ -13,16 +13,15 @@
 
 /* A receiver looks at this much of its buffer with its end held, rather than lose its turn. */
 #define MAX_PROBED SZ_1M
-/* Packing, opening, and for a more urgent run, opening again. */
-#define MAX_OPENINGS 3
+/* A second opening is needed only if a more urgent run has come meanwhile, or for garbage. */
+#define MAX_OPENINGS 2
 
 /* Return: 0 once the caller's user has been charged for the message. */
 static int await_quota(struct call *call, struct so_bill *bill, u32 length)
 {
 	struct so_queue *queue = call->op.queue;
 	/* A message that could not be sent is not worth copying. */
-	int err = queue->ring.spare || ring_view(&queue->ring).room ? 0 :
-								      so_ends_await_writable(&call->op);
+	int err = queue->ring.spare || ring_view(&queue->ring).room ? 0 : so_ends_await_room(&call->op);
 
 	while (!err) {
 		u32 deserted = deserted_sides(queue);
@@ -69,6 +68,7 @@ int so_long_load(struct call *call, u32 parts)
 int so_long_grow_and_send(struct call *call, struct ring_move *move)
 {
 	struct so_queue *queue = call->op.queue;
+	u32 refunds = READ_ONCE(queue->refunds);
 	int err, n;
 
 	if (!so_ends_try_both(&call->op))
@@ -79,7 +79,8 @@ int so_long_grow_and_send(struct call *call, struct ring_move *move)
 	n = sort_send(&queue->ring, &call->xfer, call->claimer->id, move);
 	if (n == -EAGAIN) {
 		so_lock(&queue->base.obj);
-		WRITE_ONCE(queue->full, true);
+		WRITE_ONCE(queue->full, queue->refunds == refunds);
+		call->op.found_full = true;
 		so_queue_settle(queue);
 		so_unlock(&queue->base.obj);
 	}
@@ -118,6 +119,10 @@ static int check_buffer(struct call *call)
 	to->length = call->kept->length;
 	if (ring_is_too_long(to, call->xfer.flags))
 		return -EMSGSIZE;
+	if (so_long_gives_file(call) && !so_body_is_readable(call->kept->body)) {
+		so_body_put_fd(call->fd);
+		call->fd = -1;
+	}
 	if (so_long_gives_file(call) || length <= call->present ||
 	    (length <= MAX_PROBED && so_is_present(to->addr, length)))
 		return 0;

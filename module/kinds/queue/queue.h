@@ -56,9 +56,10 @@ enum {
  * @members: of both sides
  * @full: the ring could not be packed, and no room has come since
  * @starved: a long message did not fit its sender's quota, and nothing has been freed since
+ * @refunds: counts the frees, so that @full is not set just after one
  * @hidden: how many more messages the stubs stand for than there are stubs
  * @runs: for each buffer, the list of messages that it stands for; NULL until one is needed
- * @runs_lock: guards @runs. The ends would do, if user space could not forge them.
+ * @runs_lock: guards those lists. The ends would do, if user space could not forge them.
  */
 struct so_queue {
 	union so_base base;
@@ -71,6 +72,7 @@ struct so_queue {
 	struct list_head members;
 	bool full;
 	bool starved;
+	u32 refunds;
 	u32 hidden;
 	struct list_head *runs;
 	struct rt_mutex runs_lock;

@@ -26,27 +26,27 @@
 /* Bounds what a visit has to do. */
 #define MAX_OPENED 1024
 
-static int prepare_locked(struct so_queue *queue)
+static struct list_head *runs_of(struct so_queue *queue)
 {
-	if (queue->runs)
-		return 0;
-	queue->runs = kvmalloc(queue->ring.capacity * sizeof(*queue->runs), GFP_KERNEL_ACCOUNT);
-	if (!queue->runs)
-		return -ENOMEM;
-	for (u32 i = 0; i < queue->ring.capacity; i++)
-		INIT_LIST_HEAD(&queue->runs[i]);
-	return 0;
+	/* Pairs with the exchange in so_runs_prepare(). */
+	return smp_load_acquire(&queue->runs);
 }
 
-/* Before so_runs_attach(). Return: 0 or -ENOMEM. */
+/* Before anything is kept. Return: 0 or -ENOMEM. */
 int so_runs_prepare(struct so_queue *queue)
 {
-	int err;
+	struct list_head *runs;
 
-	rt_mutex_lock(&queue->runs_lock);
-	err = prepare_locked(queue);
-	rt_mutex_unlock(&queue->runs_lock);
-	return err;
+	if (runs_of(queue))
+		return 0;
+	runs = kvmalloc(queue->ring.capacity * sizeof(*runs), GFP_KERNEL_ACCOUNT);
+	if (!runs)
+		return -ENOMEM;
+	for (u32 i = 0; i < queue->ring.capacity; i++)
+		INIT_LIST_HEAD(&runs[i]);
+	if (cmpxchg(&queue->runs, NULL, runs))
+		kvfree(runs);
+	return 0;
 }
 
 void so_runs_destroy(struct so_queue *queue)
@@ -65,7 +65,7 @@ void so_runs_destroy(struct so_queue *queue)
 /* Return: the message that a buffer stands for, if it is only one; else NULL. */
 static struct so_kept *sole(struct so_queue *queue, u32 buffer)
 {
-	if (!queue->runs || !list_is_singular(&queue->runs[buffer]))
+	if (!runs_of(queue) || !list_is_singular(&queue->runs[buffer]))
 		return NULL;
 	return list_first_entry(&queue->runs[buffer], struct so_kept, node);
 }
@@ -146,7 +146,7 @@ int so_runs_for_each(struct so_queue *queue, u32 buffer,
 	int ret = 0;
 
 	rt_mutex_lock(&queue->runs_lock);
-	if (queue->runs) {
+	if (runs_of(queue)) {
 		list_for_each_entry(kept, &queue->runs[buffer], node) {
 			ret = visit(kept, sole(queue, buffer) ? returns : kept->returns, arg);
 			if (ret)
@@ -179,7 +179,7 @@ static int make_run(struct so_queue *queue, struct so_bill *bill, u32 buffer)
 	return 0;
 }
 
-/* Return: 0 if @buffer is free, since @last stands for its messages too. */
+/* Return: 0 if @last now stands for the messages of @buffer too; -EAGAIN if it cannot; or an error. */
 static int join(struct so_queue *queue, struct so_bill *bill, u32 last, u32 buffer)
 {
 	u32 priority = sort_priority(&queue->ring, buffer);
@@ -220,39 +220,40 @@ static int pack_locked(struct so_queue *queue, struct so_bill *bill)
 	struct ring_view view = ring_view(ring);
 	u32 capacity = queue->base.obj.shape.count;
 	u32 used = min((capacity - min(view.reserved, capacity)) / AHEAD_DIVISOR + 1, view.queued);
-	int failure = -EDQUOT;
+	int failure = 0;
 
 	if (ring->nodes)
 		sort_all(ring);
 	for (u32 i = used; i < view.queued; i++) {
 		u32 next = ring_after(ring, view.head, used), at = ring_after(ring, view.head, i);
-		int err = join(queue, bill, ring_buffer_at(ring, ring_before(ring, next, 1)),
+		int err = failure ?: join(queue, bill, ring_buffer_at(ring, ring_before(ring, next, 1)),
 			       ring_buffer_at(ring, at));
 
 		if (err) {
 			exchange_at(ring, next, at);
 			used++;
 		}
-		if (err == -ENOMEM)
+		if (err != -EAGAIN)
 			failure = err;
 		so_resched();
 	}
 	publish_packed(queue, view, used);
 	if (ring->nodes)
 		sort_file(ring);
-	return used < view.queued ? 0 : failure;
+	return used < view.queued ? 0 : failure ?: -EDQUOT;
 }
 
 /* At the caller's expense. Return: 0 if any slot has been freed; else -EDQUOT or -ENOMEM. */
 int so_runs_pack(struct so_queue *queue)
 {
 	struct so_bill *bill = so_bill_current(&queue->base.obj);
-	int err;
+	int err = bill ? so_runs_prepare(queue) : -ENOMEM;
 
-	if (!bill)
-		return -ENOMEM;
+	/* At the quota, each send would otherwise walk the whole ring for nothing. */
+	if (err || !so_kept_would_fit(queue, bill, 2 * queue->ring.stride))
+		return err ?: -EDQUOT;
 	rt_mutex_lock(&queue->runs_lock);
-	err = prepare_locked(queue) ?: pack_locked(queue, bill);
+	err = pack_locked(queue, bill);
 	rt_mutex_unlock(&queue->runs_lock);
 	return err;
 }
@@ -301,13 +302,15 @@ static int open_locked(struct so_queue *queue, unsigned int end)
 	u32 stub = ring_buffer_at(ring, ring_end_position(ring, view, end));
 	u32 loans = end == RING_FRONT ? view.claimed : view.reserved;
 	u32 vacant = ring->capacity - view.claimed - view.queued - view.reserved;
-	u32 most = min(vacant / 2, queue->base.obj.shape.count / AHEAD_DIVISOR);
+	/* What is opened at the back may stay, so there it must leave the spare slots alone. */
+	u32 most = min((end == RING_FRONT ? vacant : view.room) / 2, queue->base.obj.shape.count / AHEAD_DIVISOR);
 	struct list_head *run = &queue->runs[stub];
 	u32 count = count_spare(run, clamp_t(u32, most, 1, MAX_OPENED));
 	u32 priority = sort_priority(ring, stub);
 
+	/* Only garbage uses up the spare slots. */
 	if (count > vacant)
-		return -ENOSPC;
+		return -EIO;
 	for (u32 i = count; i-- && !list_empty(run);) {
 		u32 buffer = ring_buffer_at(ring, beyond(ring, view, end, loans + i));
 
@@ -323,11 +326,12 @@ static int open_locked(struct so_queue *queue, unsigned int end)
 /* Put a message in place of the stub that is at one end. Return: 0 to look again, or an error. */
 int so_runs_open(struct so_queue *queue, unsigned int end)
 {
-	int err;
+	int err = so_runs_prepare(queue);
 
+	if (err)
+		return err;
 	rt_mutex_lock(&queue->runs_lock);
-	err = prepare_locked(queue) ?: open_locked(queue, end);
+	err = open_locked(queue, end);
 	rt_mutex_unlock(&queue->runs_lock);
-	/* Claims that came back behind the stub have taken the spare slots. */
-	return err == -ENOSPC ? so_runs_pack(queue) : err;
+	return err;
 }

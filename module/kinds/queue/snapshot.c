@@ -43,6 +43,8 @@ static int add_kept(struct so_kept *kept, u32 returns, void *arg)
 	/* The result is an int. This also bounds the walk, if garbage repeats a stub. */
 	if (sc->snapshot.needed > INT_MAX)
 		return -EFBIG;
+	if (fatal_signal_pending(current))
+		return -EINTR;
 	if (err || !later || sc->snapshot.needed > sc->snapshot.size)
 		return err;
 	owed = kmalloc(sizeof(*owed), GFP_KERNEL_ACCOUNT);

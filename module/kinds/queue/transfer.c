@@ -169,10 +169,10 @@ static long transfer(struct call *call, bool sending)
 	call->op.line = sending ? QUEUE_SEND : QUEUE_RECV;
 	call->op.sends = sending;
 	call->prepare = sending ? prepare_send : prepare_recv;
-	if (lending)
-		return run_lending(call);
-	call->op.renews = sending ? SO_POLL_IN : SO_POLL_OUT;
-	return so_call_run(call);
+	/* A loan makes no message, and room only where claims have slots of their own. */
+	if (!lending || (!sending && call->op.queue->ring.spare))
+		call->op.renews = sending ? SO_POLL_IN : SO_POLL_OUT;
+	return lending ? run_lending(call) : so_call_run(call);
 }
 
 /* An empty message is sent as usual, and made into the long one just before its commit. */

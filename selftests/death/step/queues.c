@@ -38,7 +38,7 @@ static struct syncobj_claim others[CAPACITY], own[CAPACITY];
 static char buffers[2][LENGTH];
 static uint64_t others_token, own_tokens[CAPACITY];
 static bool has_extra;
-static char borrowed;
+static char borrowed, borrowed_last;
 static long bytes_when_empty;
 
 static const struct story *story(void)
@@ -132,6 +132,7 @@ static struct syncobj *open_queue(void)
 	memset(buffers[0], 'x', LENGTH);
 	has_extra = false;
 	borrowed = 0;
+	borrowed_last = 0;
 	return q;
 }
 
@@ -299,6 +300,12 @@ static void make_room_if_full(void)
 		borrow_front();
 }
 
+static void make_room_at_the_back(void)
+{
+	if (!is_ready(SYNCOBJ_WRITE))
+		borrowed_last = get(trial.obj, SYNCOBJ_BACK);
+}
+
 /* This needs only the front, so it reaps no victim that has just the back. */
 static void peek_at_all_and_make_room(void)
 {
@@ -323,6 +330,8 @@ static void undo_survivors(struct syncobj *q)
 	}
 	if (borrowed)
 		put(q, borrowed, SYNCOBJ_FRONT);
+	if (borrowed_last)
+		put(q, borrowed_last, 0);
 	for (int i = story()->others; i--;)
 		MUST(syncobj_queue_unclaim(q, others[i].token));
 }
@@ -478,4 +487,4 @@ LONG_PATH(send_and_pack, send_back, rival_peeker, NULL, NULL, "abc", "abcx", 0, 
 LONG_PATH(recv_from_run, recv_front, rival_peeker, NULL, NULL, "abcde", "bcde", 0, 0, SYNCOBJ_GROWABLE);
 LONG_PATH(send_long, send_back, rival_peeker, NULL, fill_if_empty, "", "x", 0, 0, SYNCOBJ_LONG_MESSAGES);
 LONG_PATH(claim_long, claim_next, rival_peeker, add_extra, NULL, "abcd", "abcd", 1, 1, SYNCOBJ_LONG_MESSAGES);
-LONG_PATH(ack_long, ack_first, rival_wanting_room, NULL, make_room_if_full, "abcdef", "acdef", 1, 2, SYNCOBJ_LONG_MESSAGES);
+LONG_PATH(ack_long, ack_first, rival_wanting_room, NULL, make_room_at_the_back, "abcdef", "acdef", 1, 2, SYNCOBJ_LONG_MESSAGES);

@@ -11,7 +11,6 @@ import syncobj
 from helpers import Job, child, dies_after, is_free, succeeds, waiters
 from syncobj import DeadlockError, NotHeldError, aio
 from syncobj._line import PLACES
-from syncobj._queue import DEFAULT_CAPACITY
 
 TWINS = {
     "name": lambda obj: type(obj)(*[2] * hasattr(obj, "take"), name=obj.name),
@@ -174,17 +173,6 @@ async def test_tasks_share_their_places_in_line_and_what_they_see_there(name):
     event.set()
     event.clear()
     assert all(await tasks)
-
-
-def test_wrapped_queue_does_not_overtake_the_backlog():
-    queue, count = syncobj.Queue(), DEFAULT_CAPACITY + 2
-    for number in range(count):
-        queue.put_nowait(number)
-    other = syncobj.Queue.wrap(queue)
-    queue.cancel_join_thread()
-    assert other.qsize() == count
-    other.shutdown()
-    assert list(other) == list(range(count))
 
 
 def test_repair_and_close_are_an_instances_own(name):

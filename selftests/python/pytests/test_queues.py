@@ -2,11 +2,11 @@
 """Queues and claims."""
 
 import contextlib
-import multiprocessing
 import os
 import pickle
-import socket
 import subprocess
+import sys
+import threading
 from queue import Empty, Full
 
 import pytest
@@ -14,7 +14,7 @@ import syncobj
 from helpers import TOOL, Job, await_waiters, child, dies_after, succeeds
 from syncobj._queue import DEFAULT_CAPACITY
 
-MANY = DEFAULT_CAPACITY + 50
+MANY = 4 * DEFAULT_CAPACITY
 
 
 def test_bounded_queue_carries_objects_in_order():
@@ -38,76 +38,98 @@ def test_message_that_is_too_large_names_the_option():
     assert large.get() == bytes(1 << 20)
 
 
-def test_connections_and_sockets_travel_as_in_multiprocessing():
-    queue, (reader, writer), (left, right) = (syncobj.Queue(), multiprocessing.Pipe(False),
-                                              socket.socketpair())
-
-    def answer():
-        with queue.get()[0] as connection, queue.get() as end:
-            connection.send(end.recv(1))
-
-    helper = child(lambda: (writer.close(), answer()))
-    with reader, writer, left, right:
-        queue.put([writer])
-        queue.put(right)
-        left.send(b"!")
-        succeeds(helper)
-        assert reader.recv() == b"!"
-    multiprocessing.resource_sharer.stop()
-
-
 def test_unbounded_queue_never_makes_put_wait():
     queue = syncobj.Queue()
     for number in range(MANY):
         queue.put_nowait(number)
     assert queue.maxsize == 0 and queue.qsize() == MANY and not queue.full()
-    succeeds(child(lambda: os._exit(queue.qsize() != DEFAULT_CAPACITY)))
+    succeeds(child(lambda: os._exit(queue.qsize() != MANY)))
     queue.shutdown()
     pytest.raises(syncobj.ShutDown, queue.put, 0)
     assert [queue.get_nowait() for _ in range(MANY)] == list(range(MANY))
     pytest.raises(syncobj.ShutDown, queue.get)
 
 
-@pytest.mark.parametrize("cancel", [False, True])
-def test_process_sends_its_backlog_before_it_exits_unless_told_not_to(cancel):
-    queue, done = syncobj.Queue(), syncobj.Event()
+@pytest.mark.parametrize("options", [{}, {"priorities": True}, {"maxsize": MANY}])
+def test_messages_are_out_of_the_sender_once_put_has_returned(options):
+    queue = syncobj.Queue(**options)
+    objects = ["r" * 262_000, "b" * 20_000, *range(MANY - 2)]
 
     def fill():
-        for number in range(MANY):
-            queue.put(number)
-        if cancel:
-            queue.cancel_join_thread()
-        done.set()
+        for obj in objects:
+            queue.put(obj)
+        assert threading.active_count() == 1
 
-    sender = child(fill)
-    done.wait()
-    if cancel:
-        succeeds(sender)
-    count = DEFAULT_CAPACITY if cancel else MANY
-    assert [queue.get() for _ in range(count)] == list(range(count))
-    succeeds(sender)
-    assert queue.empty()
+    dies_after(fill)
+    assert queue.full() == ("maxsize" in options)
+    assert [queue.get_nowait() for _ in objects] == objects
 
 
-def test_backlog_behind_claims_does_not_make_get_nowait_wait():
+def test_claim_waits_while_all_slots_are_claimed():
     queue = syncobj.Queue()
     for number in range(MANY):
         queue.put(number)
+
+    def claim_one():
+        with queue.claim() as job:
+            return job
+
     with contextlib.ExitStack() as claims:
         for _ in range(DEFAULT_CAPACITY):
             claims.enter_context(queue.claim())
-        pytest.raises(Empty, queue.get_nowait)
-    assert queue.get() == DEFAULT_CAPACITY
+        pytest.raises(Empty, queue.claim(timeout=0.01).__enter__)
+        assert queue.get_nowait() == DEFAULT_CAPACITY
+        later = Job(claim_one)
+    assert later.result() == DEFAULT_CAPACITY + 1
 
 
-def test_backlog_that_another_process_cuts_off_is_reported():
+def test_put_is_safe_in_a_handler_a_finalizer_and_at_exit(name):
+    queue = syncobj.Queue(name=name, growable=True, long_messages=True)
+    program = os.path.join(os.path.dirname(__file__), "programs", "put_anywhere.py")
+    subprocess.run([sys.executable, program, name], check=True)
+    queue.shutdown()
+    assert [word for word, _ in queue] == ["handler", "finalizer", "plain", "atexit", "teardown"]
+
+
+def test_named_queue_is_bounded_unless_it_asks_not_to_be(name):
+    fixed = syncobj.Queue(name=name)
+    assert (fixed.maxsize, fixed.msg_size) == (256, 16384)
+    pytest.raises(ValueError, fixed.put, bytes(20_000)).match("long_messages=True")
+    pytest.raises(OSError, syncobj.Queue, name=name, growable=True).match("without growable=True")
+    name += ".2"
+    asking = syncobj.Queue(4, name=name, msg_size=64, growable=True, long_messages=True)
+    for _ in range(MANY):
+        syncobj.Queue(name=name).put_nowait(bytes(100))
+    assert (asking.qsize(), asking.maxsize) == (MANY, 0)
+    pytest.raises(ValueError, syncobj.Queue(name=name, msg_size=64).put, bytes(100))
+    pytest.raises(OSError, syncobj.Queue, 4, name=name).match("with growable=True")
+
+
+def test_attached_receiver_hears_of_the_last_senders_end():
     queue = syncobj.Queue()
-    with pytest.warns(RuntimeWarning, match="50 messages"):
-        for number in range(MANY):
-            queue.put(number)
-        succeeds(child(queue.shutdown))
-        queue.join_thread()
-    assert len(list(queue)) == DEFAULT_CAPACITY
+    queue.attach("receiver")
+
+    def send():
+        queue.attach("sender")
+        queue.put("last words")
+
+    dies_after(send)
+    assert list(queue) == ["last words"]
+    assert isinstance(pytest.raises(syncobj.DisconnectedError, queue.get).value, EOFError)
+    pytest.raises(Empty, syncobj.Queue.wrap(queue).get_nowait)
+    pytest.raises(ValueError, queue.attach, "writer")
+
+
+def test_attached_sender_hears_that_the_receiver_has_closed():
+    sender = syncobj.Queue(1)
+    receiver = syncobj.Queue.wrap(sender)
+    sender.attach("sender")
+    receiver.attach("receiver")
+    sender.put(1)
+    blocked = Job(sender.put, 2)
+    await_waiters(sender)
+    receiver.close()
+    pytest.raises(BrokenPipeError, blocked.result)
 
 
 def test_named_queue_takes_the_shape_that_it_finds(name):

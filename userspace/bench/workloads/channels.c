@@ -84,7 +84,7 @@ static int open_pipe(struct run *run)
 	return errno_of(pipe(run->fds));
 }
 
-static void close_pipe(struct run *run)
+void close_pair(struct run *run)
 {
 	close(run->fds[0]);
 	close(run->fds[1]);
@@ -107,7 +107,7 @@ CHANNEL_LOOP(work_pipe, pipe_send, pipe_recv)
 const struct primitive unix_pipe = {
 	"pipe",
 	.open = open_pipe,
-	.close = close_pipe,
+	.close = close_pair,
 	.work = work_pipe,
 };
 

@@ -12,12 +12,15 @@ import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy
 import syncobj
 
 FORK = multiprocessing.get_context("fork")
 BATCH = 200
+ARRAY_BYTES = 8 << 20
+BURST = 100_000
 
 
 def time_batches(batch: Callable[[], None], seconds: float) -> float:
@@ -75,14 +78,83 @@ def stream(queue: Any, seconds: float) -> float:
     return elapsed / received
 
 
-# The name, the work in words, the processes, the target, and the seconds for each operation.
-ROWS: list[tuple[str, str, int, float, Callable[[Any, float], float]]] = [
-    ("python/with", "`with lock`, uncontended", 1, 1, with_lock),
-    ("python/acquire", "`acquire` + `release`, uncontended", 1, 1, acquire_release),
-    ("python/queue", "small tuples through `Queue()`", 2, 5,
-     lambda module, seconds: stream(module.Queue(), seconds)),
-    ("python/bounded", "the same through `Queue(256)`", 2, 5,
-     lambda module, seconds: stream(module.Queue(256), seconds)),
+def arrays(module: Any, seconds: float) -> float:
+    """From before the first put to after the last get. The receiver reads a word of each page."""
+    queue, array = module.Queue(4), numpy.ones(ARRAY_BYTES // 8)
+
+    def send() -> None:
+        start = time.perf_counter()
+        queue.put(array)
+        while time.perf_counter() < start + seconds:
+            queue.put(array)
+        queue.put(start)
+
+    sender = FORK.Process(target=send)
+    sender.start()
+    received = 0
+    while not isinstance(got := queue.get(), float):
+        if got[::512].sum() != len(array) // 512 or not got.flags.writeable:
+            sender.kill()
+            raise SystemExit(f"array {received} did not arrive whole")
+        received += 1
+    elapsed = time.perf_counter() - got
+    sender.join()
+    return elapsed / received
+
+
+def burst(module: Any, count: int) -> float:
+    """From before the first put to after the last get, which begin only once all are sent."""
+    queue, (reader, writer) = module.Queue(), FORK.Pipe(False)
+
+    def send() -> None:
+        start = time.perf_counter()
+        for number in range(count):
+            queue.put((number, "job", 0.5))
+        writer.send(start)
+
+    sender = FORK.Process(target=send)
+    sender.start()
+    start: float = reader.recv()
+    for number in range(count):
+        if queue.get()[0] != number:
+            sender.kill()
+            raise SystemExit(f"message {number} came out of order")
+    elapsed = time.perf_counter() - start
+    sender.join()
+    return elapsed / count
+
+
+# Gives the seconds for each operation, in a run of about so many seconds.
+Run = Callable[[float], float]
+
+
+class Row(NamedTuple):
+    name: str
+    title: str
+    processes: int
+    target: float
+    ours: Run
+    theirs: Run
+    peer: str = "multiprocessing"
+
+
+def both(run: Callable[[Any, float], float]) -> tuple[Run, Run]:
+    return lambda seconds: run(syncobj, seconds), lambda seconds: run(FORK, seconds)
+
+
+ROWS = [
+    Row("python/with", "`with lock`, uncontended", 1, 1, *both(with_lock)),
+    Row("python/acquire", "`acquire` + `release`, uncontended", 1, 1, *both(acquire_release)),
+    Row("python/queue", "small tuples through `Queue()`", 2, 5,
+        *both(lambda module, seconds: stream(module.Queue(), seconds))),
+    Row("python/bounded", "the same through `Queue(256)`", 2, 5,
+        *both(lambda module, seconds: stream(module.Queue(256), seconds))),
+    Row("python/arrays", "8 MiB NumPy arrays through `Queue(4)`", 2, 3, *both(arrays)),
+    Row("python/burst", "100,000 small tuples, all sent before any is received", 2, 2,
+        *both(lambda module, _: burst(module, BURST))),
+    # To cost at most 1.5 times as much is to be 0.667 times as fast.
+    Row("python/backlog", "the same, against a tenth as many", 2, 0.667,
+        lambda _: burst(syncobj, BURST), lambda _: burst(syncobj, BURST // 10), "syncobj"),
 ]
 
 
@@ -91,19 +163,18 @@ def summary(values: list[float]) -> dict[str, Any]:
             "min": float(f"{min(values):.6g}"), "max": float(f"{max(values):.6g}")}
 
 
-def measure(run: Callable[[Any, float], float], target: float, pairs: int,
-            seconds: float) -> tuple[dict[str, Any], dict[str, Any]]:
+def measure(row: Row, pairs: int, seconds: float) -> tuple[dict[str, Any], dict[str, Any]]:
     ours: list[float] = []
     theirs: list[float] = []
-    sides = [(syncobj, ours), (FORK, theirs)]
-    for module, _ in sides:
-        run(module, seconds / 4)
+    sides = [(row.ours, ours), (row.theirs, theirs)]
+    for run, _ in sides:
+        run(seconds / 4)
     for _ in range(pairs):
-        for module, times in sides:
-            times.append(run(module, seconds) * 1e9)
+        for run, times in sides:
+            times.append(run(seconds) * 1e9)
         sides.reverse()
     ratio = summary([peer / own for own, peer in zip(ours, theirs)])
-    judged = {"ratio": ratio, "target": target, "met": ratio["median"] >= target}
+    judged = {"ratio": ratio, "target": row.target, "met": ratio["median"] >= row.target}
     return summary(ours), summary(theirs) | judged
 
 
@@ -123,18 +194,23 @@ def main() -> None:
     parser.add_argument("--pairs", type=int, default=7, help="runs of each side")
     parser.add_argument("--duration", type=int, default=250, metavar="MS", help="of each run")
     parser.add_argument("--json", type=Path, help="write the results there too")
+    parser.add_argument("rows", nargs="*", metavar="ROW", help="run only these")
     args = parser.parse_args()
+    if unknown := set(args.rows) - {row.name for row in ROWS}:
+        parser.error(f"no such row: {min(unknown)}")
     if args.pairs < 1 or args.duration < 1:
         parser.error("--pairs and --duration must be at least 1")
     rows = []
-    for name, title, processes, target, run in ROWS:
-        ours, theirs = measure(run, target, args.pairs, args.duration / 1000)
-        print(f"{name:15} syncobj {ours['median']:9.0f} ns, multiprocessing "
-              f"{theirs['median']:9.0f} ns: {theirs['ratio']['median']:5.2f}x, target {target}x",
-              flush=True)
-        rows.append({"name": name, "title": title, "processes": processes, "hold_ns": 0,
-                     "sides": [{"name": "syncobj", "figures": {"ns": ours}},
-                               {"name": "multiprocessing", "figures": {"ns": theirs}}]})
+    for row in ROWS:
+        if args.rows and row.name not in args.rows:
+            continue
+        ours, theirs = measure(row, args.pairs, args.duration / 1000)
+        print(f"{row.name:15} syncobj {ours['median']:9.0f} ns, {row.peer} "
+              f"{theirs['median']:9.0f} ns: {theirs['ratio']['median']:5.2f}x, "
+              f"target {row.target}x", flush=True)
+        rows.append({"name": row.name, "title": row.title, "processes": row.processes,
+                     "hold_ns": 0, "sides": [{"name": "syncobj", "figures": {"ns": ours}},
+                                             {"name": row.peer, "figures": {"ns": theirs}}]})
     if args.json:
         results = setting() | {"pairs": args.pairs, "duration_ms": args.duration, "rows": rows}
         args.json.write_text(json.dumps(results, indent=1) + "\n")

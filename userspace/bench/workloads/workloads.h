@@ -47,6 +47,10 @@ extern const struct primitive bare_ring;
 int open_queue(struct run *run);
 int open_mqueue(struct run *run);
 void close_mqueue(struct run *run);
+void close_pair(struct run *run);
+
+/* lengths.c */
+extern const struct primitive our_lengths, socket_lengths;
 
 /* priorities.c */
 extern const struct primitive our_priorities, mqueue_priorities, deep_priorities,

@@ -17,6 +17,8 @@ const struct flag_name shape_options[] = {
 	{ SYNCOBJ_AUTO_RESET, "auto-reset" },
 	{ SYNCOBJ_PRIORITIZED, "prioritized" },
 	{ SYNCOBJ_IN_PLACE, "in-place" },
+	{ SYNCOBJ_LONG_MESSAGES, "long-messages" },
+	{ SYNCOBJ_GROWABLE, "growable" },
 	{},
 };
 

@@ -9,6 +9,8 @@
 #include "input.h"
 
 #define NOT_A_CHARACTER (-2)
+/* Room for one more character, and a NUL. */
+#define LINE_SLACK 8
 
 struct encoding {
 	const char *name;
@@ -218,7 +220,17 @@ static bool track_blank(struct input *input, int32_t code, bool full)
 	return full && input->blank && input->skips_blank;
 }
 
-static ssize_t read_bytes(struct input *input, char *line, size_t size)
+/* Return: the line, which has @length bytes so far, with room to go on. */
+static char *make_room(struct input *input, size_t length)
+{
+	if (length + LINE_SLACK > input->room) {
+		input->room = length + length / 2 + BUFSIZ;
+		input->text = resize(input->text, input->room, 1);
+	}
+	return input->text;
+}
+
+static ssize_t read_bytes(struct input *input, size_t size)
 {
 	size_t length = 0;
 
@@ -229,10 +241,12 @@ static ssize_t read_bytes(struct input *input, char *line, size_t size)
 			return -1;
 		if (byte == EOF || byte == input->delimiter)
 			break;
-		if (!track_blank(input, byte, length >= size))
-			line[length++] = (char)byte;
+		if (track_blank(input, byte, length >= size))
+			continue;
+		make_room(input, length)[length] = (char)byte;
+		length++;
 	}
-	warn_once(input, line, length);
+	warn_once(input, make_room(input, length), length);
 	return (ssize_t)length;
 }
 
@@ -250,8 +264,9 @@ static void find_fault(struct input *input, const char *line, size_t length)
 }
 
 /* Files that were joined have a byte-order mark at the start of any line. */
-static ssize_t read_text(struct input *input, char *line, size_t size)
+static ssize_t read_text(struct input *input, size_t size)
 {
+	char *line = make_room(input, 0);
 	size_t length = 0;
 
 	/* Even the shortest limit has to see a whole mark. */
@@ -270,6 +285,7 @@ static ssize_t read_text(struct input *input, char *line, size_t size)
 				 input->encoding->name);
 			return (ssize_t)length;
 		}
+		line = make_room(input, length);
 		if (input->encoding == &utf8)
 			line[length++] = (char)code;
 		else
@@ -293,7 +309,7 @@ static void warn_of_blank(struct input *input)
 	input->warned_of_blank = true;
 }
 
-ssize_t read_line(struct input *input, char *line, size_t size)
+ssize_t read_line(struct input *input, size_t size)
 {
 	ssize_t length;
 
@@ -302,7 +318,7 @@ ssize_t read_line(struct input *input, char *line, size_t size)
 	do {
 		input->line++;
 		input->blank = true;
-		length = (input->as_text ? read_text : read_bytes)(input, line, size);
+		length = (input->as_text ? read_text : read_bytes)(input, size);
 		if (length < 0 || (size_t)length > size || !input->blank)
 			return length;
 	} while (input->skips_blank);

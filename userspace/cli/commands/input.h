@@ -15,11 +15,13 @@ struct input {
 	bool as_text;
 	bool skips_blank;
 	unsigned long long line; /* the number of the one that was read last */
+	char *text; /* that line; the caller frees it after the last */
 	char fault[160];	 /* why that line is not text, or empty */
 
 	/* The rest is private, and starts as zeros. */
 	const struct encoding *encoding;
 	unsigned char bytes[BUFSIZ];
+	size_t room; /* in @text */
 	size_t next, end;
 	bool ended;
 	size_t returns;	    /* CRs since the last other character */
@@ -30,12 +32,8 @@ struct input {
 	bool warned_of_text, warned_of_nul, warned_of_blank;
 };
 
-/*
- * Return: the line's length, or more than @size if it is longer; -1 at the end of the input.
- * @line has room for @size + LINE_SLACK bytes.
- */
-#define LINE_SLACK 8
-ssize_t read_line(struct input *input, char *line, size_t size);
+/* Return: the line's length, or more than @size if it is longer; -1 at the end of the input. */
+ssize_t read_line(struct input *input, size_t size);
 
 /* After a read or write of @fd has failed: wait for @events if that is all it takes. */
 bool worth_retrying(int fd, short events);

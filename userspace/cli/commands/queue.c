@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "access/explain.h"
+#include "access/message.h"
 #include "access/open.h"
 #include "base/labels.h"
 #include "commands.h"
@@ -16,7 +17,7 @@
 struct stream {
 	const char *name;
 	struct syncobj *queue;
-	char *buffer; /* for one message and its delimiter */
+	struct message_buffer buffer;
 	size_t size;  /* of the longest message */
 	char delimiter;
 	bool prioritized;
@@ -28,15 +29,15 @@ static void open_stream(struct stream *stream, const struct args *args)
 
 	stream->name = args->operands[0];
 	stream->queue = open_queue(stream->name, &info);
-	stream->size = info.msg_size;
+	stream->size = longest_message(&info);
 	stream->prioritized = info.flags & SYNCOBJ_PRIORITIZED;
-	stream->buffer = resize(NULL, stream->size + LINE_SLACK, 1);
+	stream->buffer = (struct message_buffer){ NULL, info.msg_size };
 	stream->delimiter = args->given[OPT_NULL] ? '\0' : '\n';
 }
 
 static void close_stream(struct stream *stream)
 {
-	free(stream->buffer);
+	free(stream->buffer.bytes);
 	syncobj_close(stream->queue);
 }
 
@@ -50,7 +51,7 @@ static noreturn void die_unsent(const struct stream *stream, const struct input 
 		die(STATUS_FAILED, "%s: %s", where, input->fault);
 	if (err == -EMSGSIZE)
 		die(STATUS_LIMIT, "%s: it is longer than the queue's limit of %zu bytes; %s", where,
-		    stream->size, "create the queue with a larger --size");
+		    stream->size, stream->size == SYNCOBJ_MAX_LONG_MESSAGE ? "split it" : "create the queue with a larger --size, or with --long-messages");
 	if (err == -EPIPE)
 		die(STATUS_SHUT_DOWN, "%s: the queue is shut down; remove it and create it again",
 		    where);
@@ -75,15 +76,16 @@ static int send_lines(const struct args *args)
 	input.delimiter = stream.delimiter;
 	if (isatty(STDIN_FILENO))
 		say("sending each line that you type; Ctrl-D ends");
-	while ((length = read_line(&input, stream.buffer, stream.size)) >= 0) {
+	while ((length = read_line(&input, stream.size)) >= 0) {
 		int err = -EILSEQ;
 
 		if (!input.fault[0])
-			err = syncobj_queue_send(stream.queue, stream.buffer, length, flags,
+			err = syncobj_queue_send(stream.queue, input.text, length, flags,
 						 timeout_of(args));
 		if (err)
 			die_unsent(&stream, &input, err);
 	}
+	free(input.text);
 	close_stream(&stream);
 	return STATUS_OK;
 }
@@ -126,16 +128,16 @@ static bool write_all(const char *bytes, size_t length)
 }
 
 /* The message leaves the queue only once it is written, so dying at any point loses nothing. */
-static int deliver_one(const struct stream *stream, int64_t timeout)
+static int deliver_one(struct stream *stream, int64_t timeout)
 {
 	struct syncobj_claim claim;
 	ssize_t length;
 
-	length = syncobj_queue_claim(stream->queue, stream->buffer, stream->size, &claim, timeout);
+	length = claim_message(stream->queue, &stream->buffer, &claim, timeout);
 	if (length < 0)
 		return (int)length;
-	stream->buffer[length] = stream->delimiter;
-	if (!write_all(stream->buffer, length + 1)) {
+	stream->buffer.bytes[length] = stream->delimiter;
+	if (!write_all(stream->buffer.bytes, length + 1)) {
 		syncobj_queue_unclaim(stream->queue, claim.token);
 		die(STATUS_FAILED, "standard output: %s; the message is back in %s",
 		    strerror(errno), stream->name);

@@ -43,7 +43,10 @@ static void open_failed_queue(struct workload *load, const struct syncobj_info *
 	load->failed = open_queue(name, &info);
 	if (info.id == source->id)
 		die_usage("--failed must be another queue");
-	if (info.msg_size < source->msg_size)
+	if (source->flags & ~info.flags & SYNCOBJ_LONG_MESSAGES)
+		die(STATUS_MISMATCH, "%s: its messages are shorter than those of %s; %s", name,
+		    load->name, "create it with --long-messages");
+	if (longest_message(&info) < source->msg_size)
 		die(STATUS_MISMATCH, "%s: its messages are shorter than those of %s; %s %u", name,
 		    load->name, "create it with --size", source->msg_size);
 	if (!syncobj_query(load->failed, &state, NULL, 0) && (state.flags & SYNCOBJ_STATE_SHUTDOWN))

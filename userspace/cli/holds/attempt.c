@@ -179,10 +179,10 @@ void prepare_attempts(struct workload *load, char **command)
 
 	while (command[count])
 		count++;
-	load->message = resize(NULL, load->size + 1, 1);
 	load->argv = resize(NULL, count + 2, sizeof(*command));
 	memcpy(load->argv, command, count * sizeof(*command));
-	load->argv[count] = load->on_stdin ? NULL : load->message;
+	load->last_argument = load->on_stdin ? NULL : &load->argv[count];
+	load->argv[count] = NULL;
 	load->argv[count + 1] = NULL;
 	if (putenv(attempt_variable))
 		die_errno("putenv");
@@ -208,13 +208,12 @@ int attempt_job(struct keeper *keeper, const void *workload)
 		.load = load,
 		.keeper = keeper,
 		.queue = handle_for(keeper, load->queue),
-		.message = load->message,
 	};
+	struct message_buffer buffer = { .size = load->size };
 	ssize_t length;
 
 	rehearse(&attempt);
-	length = syncobj_queue_claim(attempt.queue, attempt.message, load->size, &attempt.claim,
-				     load->timeout);
+	length = claim_message(attempt.queue, &buffer, &attempt.claim, load->timeout);
 	if (length == -EPIPE)
 		return STATUS_SHUT_DOWN;
 	if (length == -EAGAIN || length == -ETIMEDOUT)
@@ -224,6 +223,9 @@ int attempt_job(struct keeper *keeper, const void *workload)
 	if (length < 0)
 		return explain(load->name, (int)length);
 	attempt.length = length;
+	attempt.message = buffer.bytes;
 	attempt.message[length] = '\0';
+	if (load->last_argument)
+		*load->last_argument = attempt.message;
 	return handle_claim(&attempt);
 }

@@ -3,20 +3,20 @@
 #ifndef CLI_ATTEMPT_H
 #define CLI_ATTEMPT_H
 
+#include "access/message.h"
 #include "job/job.h"
 
 struct workload {
 	const char *name, *failed_name;
 	struct syncobj *queue;
 	struct syncobj *failed; /* or NULL */
-	size_t size;		/* of the longest message */
+	size_t size;		/* of a slot */
 	uint32_t attempts;
 	int64_t timeout;
 	bool on_stdin;
 
-	/* Each keeper has a copy, so that it need not allocate once it has a job. */
-	char *message; /* with room for a NUL after it */
 	char **argv;
+	char **last_argument; /* for the message; or NULL */
 };
 
 void prepare_attempts(struct workload *load, char **command);

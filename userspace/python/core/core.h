@@ -22,6 +22,9 @@
 
 #define NS_PER_S 1000000000
 
+/* A message this long is not copied if that can be helped, and never with the GIL held. */
+#define LARGE 65536
+
 /* Beside the library's results: a Python exception is set. */
 #define RAISED (-EREMOTE)
 /* The hold is a transaction's, which the caller may not end. _errors.py knows both of these. */
@@ -37,7 +40,7 @@
 /* The module in one interpreter. */
 struct core_state {
 	PyObject *from_errno;
-	PyTypeObject *handle_type, *guard_type, *wait_type;
+	PyTypeObject *handle_type, *guard_type, *wait_type, *parcel_type;
 };
 
 /* What a guard acquires. The ways up to WAY_CLAIM have an owner. */
@@ -225,7 +228,7 @@ struct wait {
 	bool outlasted;
 };
 
-extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, transaction_spec, condition_spec;
+extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, transaction_spec, condition_spec, parcel_spec;
 /* Rises in each forked child, which holds nothing. */
 extern unsigned long fork_epoch;
 
@@ -249,7 +252,11 @@ void port_close(struct port *port, bool named);
 long hold_new(struct guard *guard, struct hold **result);
 void hold_free(struct hold *hold);
 
-/* handle.c */
+/* queue.c */
+PyObject *queue_send(struct handle *handle, PyObject *const *args, Py_ssize_t count);
+PyObject *queue_recv(struct handle *handle, PyObject *timeout);
+PyObject *queue_attach(struct handle *handle, PyObject *side);
+PyObject *queue_is_readable(struct handle *handle, PyObject *Py_UNUSED(args));
 long receive(struct handle *handle, struct syncobj *obj, struct syncobj_claim *claim,
 	     int64_t timeout_ns, PyObject **message);
 

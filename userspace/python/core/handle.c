@@ -136,106 +136,6 @@ static int handle_get_buffer(struct handle *handle, Py_buffer *view, int flags)
 	return PyBuffer_FillInfo(view, &handle->base, handle->data ?: "", handle->size, 0, flags);
 }
 
-struct transfer {
-	struct syncobj *obj;
-	char *buffer;
-	Py_ssize_t size;
-	unsigned int flags;
-	struct syncobj_claim *claim;
-};
-
-static long send_within(void *arg, int64_t timeout_ns)
-{
-	const struct transfer *out = arg;
-
-	return syncobj_queue_send(out->obj, out->buffer, out->size, out->flags, timeout_ns);
-}
-
-static long receive_within(void *arg, int64_t timeout_ns)
-{
-	const struct transfer *in = arg;
-
-	if (in->claim)
-		return syncobj_queue_claim(in->obj, in->buffer, in->size, in->claim, timeout_ns);
-	return syncobj_queue_recv(in->obj, in->buffer, in->size, 0, timeout_ns);
-}
-
-/* A thread that gave up the GIL for each message would wait for it again each time. */
-static long try_then_sleep(long (*call)(void *arg, int64_t timeout_ns), struct transfer *transfer,
-			   int64_t timeout_ns)
-{
-	long ret = call(transfer, 0);
-
-	if (ret == -EINTR || (ret == -EAGAIN && timeout_ns))
-		return sleep_in(call, transfer, timeout_ns);
-	return ret;
-}
-
-static bool parse_priority(const struct handle *handle, PyObject *number, unsigned int *flags)
-{
-	long priority = PyLong_AsLong(number);
-
-	if (!priority)
-		return true;
-	if (PyErr_Occurred())
-		return false;
-	if (!(handle->info.flags & SYNCOBJ_PRIORITIZED))
-		PyErr_SetString(PyExc_ValueError, "a priority needs a queue with priorities=True");
-	else if (priority < 0 || priority > SYNCOBJ_MAX_PRIORITY)
-		PyErr_Format(PyExc_ValueError, "priority must be from 0 to %d",
-			     SYNCOBJ_MAX_PRIORITY);
-	else
-		*flags = SYNCOBJ_PRIORITY(priority);
-	return !PyErr_Occurred();
-}
-
-/* send(message, priority, timeout): False if there was no room. */
-static PyObject *handle_send(struct handle *handle, PyObject *const *args, Py_ssize_t count)
-{
-	struct transfer out = { .obj = handle->obj };
-	int64_t timeout_ns;
-	long ret;
-
-	if (count != 3)
-		return raise_error(handle, -EINVAL);
-	if (PyBytes_AsStringAndSize(args[0], &out.buffer, &out.size) ||
-	    !parse_priority(handle, args[1], &out.flags) || !parse_timeout(args[2], &timeout_ns))
-		return NULL;
-	ret = try_then_sleep(send_within, &out, timeout_ns);
-	return ret < 0 && ret != -EAGAIN ? raise_error(handle, ret) : PyBool_FromLong(!ret);
-}
-
-/* Receive through @obj, or with @claim, claim. Return: 0, an error or RAISED. */
-long receive(struct handle *handle, struct syncobj *obj, struct syncobj_claim *claim,
-	     int64_t timeout_ns, PyObject **message)
-{
-	Py_ssize_t size = handle->info.msg_size;
-	struct transfer in = { obj, PyMem_Malloc(size), size, 0, claim };
-	long ret = in.buffer ? try_then_sleep(receive_within, &in, timeout_ns) : -ENOMEM;
-
-	if (ret >= 0) {
-		*message = PyBytes_FromStringAndSize(in.buffer, ret);
-		ret = *message ? 0 : RAISED;
-		if (ret && claim)
-			syncobj_queue_unclaim(obj, claim->token);
-	}
-	PyMem_Free(in.buffer);
-	return ret;
-}
-
-/* recv(timeout): None if there was no message. */
-static PyObject *handle_recv(struct handle *handle, PyObject *timeout)
-{
-	PyObject *message = NULL;
-	int64_t timeout_ns;
-	long ret;
-
-	if (!parse_timeout(timeout, &timeout_ns))
-		return NULL;
-	ret = receive(handle, handle->obj, NULL, timeout_ns, &message);
-	return message ?: none_or_raise(handle, ret == -EAGAIN ? 0 : ret);
-}
-
 static PyMethodDef methods[] = {
 	METHOD("_open", handle_open, METH_VARARGS | METH_CLASS),
 	METHOD("_from_fd", handle_from_fd, METH_O | METH_CLASS),
@@ -248,8 +148,10 @@ static PyMethodDef methods[] = {
 	METHOD("reset", handle_reset, METH_NOARGS),
 	METHOD("shutdown", handle_shutdown, METH_NOARGS),
 	METHOD("map", handle_map, METH_O),
-	METHOD("send", handle_send, METH_FASTCALL),
-	METHOD("recv", handle_recv, METH_O),
+	METHOD("send", queue_send, METH_FASTCALL),
+	METHOD("recv", queue_recv, METH_O),
+	METHOD("attach", queue_attach, METH_O),
+	METHOD("is_readable", queue_is_readable, METH_NOARGS),
 	{},
 };
 

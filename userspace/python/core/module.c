@@ -195,12 +195,18 @@ static const struct {
 	FROM_LIBRARY(ROLLBACK),
 	FROM_LIBRARY(PRIORITIZED),
 	FROM_LIBRARY(IN_PLACE),
+	FROM_LIBRARY(LONG_MESSAGES),
+	FROM_LIBRARY(GROWABLE),
+	FROM_LIBRARY(READ),
+	FROM_LIBRARY(WRITE),
+	FROM_LIBRARY(MAX_LONG_MESSAGE),
 	FROM_LIBRARY(MAX_VALUE),
 	FROM_LIBRARY(MAX_PERMITS),
 	FROM_LIBRARY(MAX_CAPACITY),
 	FROM_LIBRARY(MAX_MSG_SIZE),
 	FROM_LIBRARY(MAX_QUEUE_BYTES),
 	FROM_LIBRARY(MAX_DATA),
+	FROM_CORE(LARGE),
 	FROM_CORE(WAY_LOCK),
 	FROM_CORE(WAY_READ),
 	FROM_CORE(WAY_WRITE),
@@ -237,6 +243,7 @@ static int fill_module(PyObject *module)
 	if (!watch_forks() || !add_type(module, &handle_spec, &state->handle_type) ||
 	    !add_type(module, &guard_spec, &state->guard_type) ||
 	    !add_type(module, &wait_spec, &state->wait_type) ||
+	    !add_type(module, &parcel_spec, &state->parcel_type) ||
 	    !add_type(module, &block_spec, NULL) || !add_type(module, &transaction_spec, NULL) ||
 	    !add_type(module, &condition_spec, NULL))
 		return -1;
@@ -254,6 +261,7 @@ static int traverse_module(PyObject *module, visitproc visit, void *arg)
 	Py_VISIT(state->handle_type);
 	Py_VISIT(state->guard_type);
 	Py_VISIT(state->wait_type);
+	Py_VISIT(state->parcel_type);
 	return 0;
 }
 
@@ -265,6 +273,7 @@ static int clear_module(PyObject *module)
 	Py_CLEAR(state->handle_type);
 	Py_CLEAR(state->guard_type);
 	Py_CLEAR(state->wait_type);
+	Py_CLEAR(state->parcel_type);
 	return 0;
 }
 

@@ -12,13 +12,13 @@ mode     Who may open it, as for a file.
 
 from ._backend import Backend, status
 from ._blocking import (BoundedSemaphore, Claim, Condition, Event, Lock, Permits, Queue, RLock,
-                        RWLock, Semaphore)
-from ._errors import (AbandonedError, BadMessageError, DeadlockError, NotHeldError,
-                      OwnerDiedWarning, ShutDown)
+                        RWLock, Semaphore, wait_any)
+from ._errors import (AbandonedError, BadMessageError, DeadlockError, DisconnectedError,
+                      NotHeldError, OwnerDiedWarning, ShutDown)
 from ._handle import unlink
 
 __all__ = [
     "AbandonedError", "Backend", "BadMessageError", "BoundedSemaphore", "Claim", "Condition",
-    "DeadlockError", "Event", "Lock", "NotHeldError", "OwnerDiedWarning", "Permits", "Queue",
-    "RLock", "RWLock", "Semaphore", "ShutDown", "status", "unlink",
+    "DeadlockError", "DisconnectedError", "Event", "Lock", "NotHeldError", "OwnerDiedWarning",
+    "Permits", "Queue", "RLock", "RWLock", "Semaphore", "ShutDown", "status", "unlink", "wait_any",
 ]

@@ -14,7 +14,7 @@ from ._handle import ASYNC_REPAIR, Handle, open_handle, within
 _S = TypeVar("_S", bound="Shared")
 _F = TypeVar("_F", bound=Callable[..., None])
 # The permit or a claim's token, a claim's deliveries, its message, and a repair for a task.
-Taken = tuple[int, int, bytes, Awaitable[None] | None]
+Taken = tuple[int, int, bytes | _core.Parcel, Awaitable[None] | None]
 
 _CO_COROUTINE = 0x80
 
@@ -63,6 +63,10 @@ class Shared:
 
     def __setstate__(self, parts: tuple[Any, ...]) -> None:
         self._assemble(*parts)
+
+    def fileno(self) -> int:
+        """A descriptor that is readable while get(), wait() or acquire() would not have to wait."""
+        return self._handle.fileno()
 
     @property
     def name(self) -> str | None:
@@ -203,6 +207,9 @@ class Condition(Shared):
     @property
     def name(self) -> str | None:
         return self._handle.name and self._handle.name.removesuffix(".waiters")
+
+    def fileno(self) -> int:
+        raise TypeError("a Condition has no descriptor to poll; use an Event")
 
     def _status(self) -> str:
         return f"{self._lock._status()}, {self._handle.state().waiters} waiting"

@@ -1,16 +1,20 @@
 # SPDX-License-Identifier: MIT
 """The classes whose calls block the thread. Every __enter__ and __exit__ is the extension's."""
 
+import select
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from queue import Empty, Full
 from typing import TypeVar
 
 from . import _base, _core, _queue
-from ._errors import NESTED_TRANSACTION, BadMessageError, ShutDown
+from ._choice import Choice, S
+from ._errors import NESTED_TRANSACTION, BadMessageError, DisconnectedError, ShutDown
 
 T = TypeVar("T")
+
+LONGEST_POLL_S = 86400
 
 
 class _Monitor(_base.Lock, _core.Guard):
@@ -165,7 +169,7 @@ class Claim(_core.Block[T]):
 
 
 class Queue(_queue.Queue[T]):
-    """A queue of pickled objects, or with raw=True of bytes, each of up to msg_size bytes."""
+    """A queue of pickled objects, or with raw=True of bytes."""
 
     __module__ = "syncobj"
 
@@ -175,7 +179,7 @@ class Queue(_queue.Queue[T]):
 
     def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
             priority: int = 0) -> None:
-        if not self._send(self._encode(obj), priority, timeout if block else 0):
+        if not self._handle.send(self._encode(obj), priority, timeout if block else 0):
             raise Full
 
     def get(self, block: bool = True, timeout: float | None = None) -> T:
@@ -190,9 +194,49 @@ class Queue(_queue.Queue[T]):
         return Claim(self, timeout if block else 0)
 
     def __iter__(self) -> Iterator[T]:
-        """Get each message, until the queue is shut down and nothing is left."""
+        """Get each message, until nothing is left and the queue is shut down or disconnected."""
         try:
             while True:
                 yield self.get()
-        except ShutDown:
+        except (ShutDown, DisconnectedError):
             return
+
+
+def wait_any(objects: Iterable[S], timeout: float | None = None) -> S | None:
+    """Wait for the first of several objects, and return it; or None if the time runs out.
+
+    A Lock or a Semaphore is then acquired, an Event is set, and a Queue has a message.
+    """
+    choice = Choice(objects, Lock, Semaphore, Event, Queue)
+    if timeout != timeout:
+        raise ValueError("the timeout is not a number")
+    start = time.monotonic()
+    for obj in choice.objects:
+        if choice.is_ready(obj) or isinstance(obj, (Lock, Semaphore)) and obj.acquire(False):
+            return obj
+    if timeout is not None and timeout <= 0:
+        return None
+    with choice.in_line() as waits:
+        poll = select.poll()
+        for fd in waits:
+            poll.register(fd, select.POLLIN)
+        while True:
+            left = LONGEST_POLL_S if timeout is None else timeout - (time.monotonic() - start)
+            if ready := poll.poll(1000 * min(max(left, 0), LONGEST_POLL_S)):
+                break
+            if left <= LONGEST_POLL_S and timeout is not None:
+                return None
+        chosen, guard, repair = choice.collect(fd for fd, _ in ready)
+    if repair:
+        repair.close()
+        _repair(chosen, guard)
+    return chosen
+
+
+def _repair(lock: _base.Shared, guard: _core.Guard) -> None:
+    failed = True
+    try:
+        lock._handle._owner_died(0)
+        failed = False
+    finally:
+        guard._end_repair(0, failed)

@@ -2,13 +2,13 @@
 # The extension in ../core/.
 
 from collections.abc import Awaitable
-from typing import Generic, TypeVar, final
+from typing import Any, Generic, TypeVar, final
 
 _H = TypeVar("_H", bound="Handle")
 _G = TypeVar("_G", bound="type[Guard]")
 _T = TypeVar("_T", covariant=True)
 # The key, a claim's deliveries, its message, and a repair that a task must await.
-_Taken = tuple[int, int, bytes, Awaitable[None] | None]
+_Taken = tuple[int, int, "bytes | Parcel", Awaitable[None] | None]
 
 KIND_ANY: int
 KIND_SEM: int
@@ -26,6 +26,12 @@ PREFER_READERS: int
 ROLLBACK: int
 PRIORITIZED: int
 IN_PLACE: int
+LONG_MESSAGES: int
+GROWABLE: int
+READ: int
+WRITE: int
+LARGE: int
+MAX_LONG_MESSAGE: int
 MAX_VALUE: int
 MAX_PERMITS: int
 MAX_CAPACITY: int
@@ -51,6 +57,11 @@ def backend() -> tuple[int, bool, int, str]: ...
 def own_methods(cls: _G, /) -> _G: ...
 
 
+@final
+class Parcel:
+    ...
+
+
 class Handle:
     @classmethod
     def _open(cls: type[_H], name: bytes | None, kind: int, flags: int, mode: int, count: int,
@@ -67,8 +78,10 @@ class Handle:
     def reset(self) -> None: ...
     def shutdown(self) -> None: ...
     def map(self, size: int, /) -> None: ...
-    def send(self, message: bytes, priority: int, timeout: float | None, /) -> bool: ...
-    def recv(self, timeout: float | None, /) -> bytes | None: ...
+    def send(self, message: bytes | list[Any], priority: int, timeout: float | None, /) -> bool: ...
+    def recv(self, timeout: float | None, /) -> bytes | Parcel | None: ...
+    def attach(self, side: int, /) -> None: ...
+    def is_readable(self) -> bool: ...
 
 
 @final

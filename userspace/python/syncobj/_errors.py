@@ -33,6 +33,12 @@ class AbandonedError(RuntimeError):
     __module__ = "syncobj"
 
 
+class DisconnectedError(EOFError, BrokenPipeError):
+    """The other side of an attached queue has gone. A Connection raises one of its two bases."""
+
+    __module__ = "syncobj"
+
+
 class BadMessageError(pickle.UnpicklingError):
     """A message cannot be unpickled. It has left the queue, and its bytes are in message."""
 
@@ -68,6 +74,8 @@ def from_errno(number: int, text: str) -> Exception:
                               "before setting it")
     if number == errno.EPIPE:
         return ShutDown(text)
+    if number == errno.ENOTCONN:
+        return DisconnectedError(text)
     if number == errno.EOVERFLOW:
         return ValueError("the semaphore was released too many times")
     if number == errno.EALREADY:

@@ -15,8 +15,9 @@ from ._errors import OwnerDiedWarning
 
 # A program that does not ask for these options can still use an object that has them.
 _TOLERATED = (_core.FIFO | _core.ISOLATED | _core.PREFER_READERS | _core.ROLLBACK
-              | _core.PRIORITIZED | _core.IN_PLACE)
-_OPTIONS = {_core.ROLLBACK: "rollback=True", _core.PRIORITIZED: "priorities=True"}
+              | _core.PRIORITIZED | _core.IN_PLACE | _core.LONG_MESSAGES | _core.GROWABLE)
+_OPTIONS = {_core.ROLLBACK: "rollback=True", _core.PRIORITIZED: "priorities=True",
+            _core.LONG_MESSAGES: "long_messages=True", _core.GROWABLE: "growable=True"}
 
 ASYNC_REPAIR = "only syncobj.aio can await a repair; a blocking class needs a plain function"
 
@@ -41,6 +42,15 @@ class Handle(_core.Handle):
         self.name = os.fsdecode(name) or None
         self.repair = None
         return self
+
+    def duplicate(self) -> "Handle":
+        fd = os.dup(self._fd_to_pass())
+        try:
+            handle = Handle._from_fd(fd)
+        except OSError:
+            os.close(fd)
+            raise
+        return handle._described()
 
     def state(self) -> State:
         return State(*self._state())
@@ -143,8 +153,10 @@ def open_handle(kind: int, name: str | None, persist: bool, mode: int, flags: in
         found = _reopen(name)
     except FileNotFoundError:
         return open_handle(kind, name, persist, mode, flags, sizes, defaults)
+    # But whoever gives a maxsize counts on it.
+    tolerated = found.flags & _TOLERATED & ~(_core.GROWABLE if sizes[0] else 0)
     try:
-        return _open(name, kind, flags | found.flags & _TOLERATED, mode, sizes[0] or found.count,
+        return _open(name, kind, flags | tolerated, mode, sizes[0] or found.count,
                      sizes[1] or found.msg_size)
     except OSError as error:
         if error.errno == errno.EPROTO and (how := _differences(found, kind, flags, sizes)):
@@ -159,6 +171,8 @@ def _differences(found: Handle, kind: int, flags: int, sizes: tuple[int, int]) -
     how = [f"with {option}={has} (not {wanted})"
            for option, has, wanted in zip(names, (found.count, found.msg_size), sizes)
            if wanted not in (0, has)]
+    if sizes[0] and found.flags & ~flags & _core.GROWABLE:
+        how.append("with growable=True")
     return how + [f"without {option}" for flag, option in _OPTIONS.items()
                   if flags & flag & ~found.flags]
 

@@ -3,7 +3,7 @@
 
 import asyncio
 import errno
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from . import _core
@@ -26,24 +26,28 @@ def current_task() -> Task:
     return task
 
 
-async def turn_of(wait: _core.Wait, timeout: float | None = None) -> None:
-    """Return when the wait's turn has come, or the time has run out."""
+async def turn_of(waits: Iterable[int], timeout: float | None = None) -> list[int]:
+    """Return the descriptors of those waits whose turn has come, or none at the timeout."""
     loop = asyncio.get_running_loop()
     over = loop.create_future()
-    fd = wait.fileno()
+    ready: list[int] = []
 
-    def wake() -> None:
+    def wake(*fds: int) -> None:
+        ready.extend(fds)
         if not over.done():
             over.set_result(None)
 
     timer = None if timeout is None else loop.call_later(timeout, wake)
-    loop.add_reader(fd, wake)
     try:
+        for fd in waits:
+            loop.add_reader(fd, wake, fd)
         await over
     finally:
-        loop.remove_reader(fd)
+        for fd in waits:
+            loop.remove_reader(fd)
         if timer:
             timer.cancel()
+    return ready
 
 
 class Line:
@@ -89,7 +93,7 @@ class Line:
                          lambda: asyncio.Semaphore(self._places))
         crowded = gate.locked()
         async with gate:
-            result = attempt() if crowded else None
+            result, misses = attempt() if crowded else None, 0
             while result is None:
                 wait = self._begin()
                 if wait is None:
@@ -97,12 +101,14 @@ class Line:
                     result = attempt()
                     continue
                 try:
-                    await turn_of(wait)
+                    await turn_of([wait.fileno()])
                     result = collect(wait) if collect else attempt()
                 finally:
                     wait.cancel()
-                if result is None and collect:
-                    # A reader that has to repair found other readers in its way.
+                misses += 1
+                if result is None and (collect or misses > 2):
+                    # A reader that has to repair found other readers in its way, or a queue has
+                    # messages but allows no more claims.
                     await asyncio.sleep(PAUSE_S)
             return result
 

@@ -1,119 +1,33 @@
 # SPDX-License-Identifier: MIT
-"""What the two Queue classes share: the shape, messages, and the backlog of an unbounded queue."""
+"""What the two Queue classes share: the shape, and all that does not wait."""
 
 import operator
 import os
-import pickle
-import threading
-import warnings
-import weakref
-from collections import deque
 from queue import Empty, Full
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, Literal, TypeVar, cast
 
 from . import _core
 from ._base import Shared, name_by_keyword
-from ._common import in_common
-from ._errors import BadMessageError, ShutDown
+from ._errors import BadMessageError
 from ._handle import Handle, open_handle, within
+from ._pickling import dumps, length_of, loads
 
 T = TypeVar("T")
 
 DEFAULT_CAPACITY = 256
 DEFAULT_MSG_SIZE = 16384
-# All of a queue's memory is allocated at once, so a long queue gets shorter messages by default.
+# A ring that grows has about twice its capacity in slots.
+GROWABLE_MSG_SIZE = 4096
+# All of a ring's memory is allocated at once, so a long one gets shorter slots by default.
 DEFAULT_BYTES = 64 << 20
-# A put() gives receivers this long to make room before it starts a thread for the backlog.
-PATIENCE_S = 0.005
-CANCEL_CHECK_S = 0.1
+
+_SIDES = {"sender": _core.WRITE, "receiver": _core.READ}
 
 
-class Backlog:
-    """The messages for which an unbounded queue has no room yet, and the thread that sends them.
-
-    A message stays here until it has been sent, so that no later one overtakes it.
-    """
-
-    def __init__(self, handle: Handle) -> None:
-        self._handle = handle
-        self.reset()
-        _backlogs.add(self)
-
-    def reset(self) -> None:
-        self.messages: deque[bytes] = deque()
-        self.cancelled = False
-        self.shut_down = False
-        self._lock = threading.Lock()
-        self._feeder: threading.Thread | None = None
-
-    def add(self, message: bytes) -> None:
-        with self._lock:
-            if self.shut_down:
-                raise ShutDown("the queue is shut down")
-            if not self._feeder:
-                # Not a daemon, so that the process sends everything before it exits.
-                feeder = threading.Thread(target=self._feed, name="syncobj-feeder", daemon=False)
-                feeder.start()
-                self._feeder = feeder
-            self.messages.append(message)
-
-    def shutdown(self) -> None:
-        with self._lock:
-            self.shut_down = True
-            if not self._feeder:
-                self._handle.shutdown()
-
-    def join(self) -> None:
-        if feeder := self._feeder:
-            feeder.join()
-
-    def _finished(self) -> bool:
-        with self._lock:
-            # A KeyboardInterrupt came as this thread was being started.
-            if self._feeder is not threading.current_thread():
-                return True
-            if self.messages:
-                return False
-            self._feeder = None
-            if self.shut_down:
-                self._handle.shutdown()
-            return True
-
-    def _feed(self) -> None:
-        while not self._finished():
-            try:
-                while self.messages and self._handle.send(self.messages[0], 0, CANCEL_CHECK_S):
-                    self.messages.popleft()
-            except ShutDown:
-                with self._lock:
-                    self.shut_down = True
-                    lost = len(self.messages)
-                    self.messages.clear()
-                warnings.warn(f"another process shut the queue down before {lost} messages of "
-                              "this one could be sent", RuntimeWarning)
-            if self.cancelled and not threading.main_thread().is_alive():
-                self.messages.clear()
-
-
-_backlogs: "weakref.WeakSet[Backlog]" = weakref.WeakSet()
-
-
-def _forget_backlogs() -> None:
-    for backlog in _backlogs:
-        backlog.reset()
-
-
-os.register_at_fork(after_in_child=_forget_backlogs)
-
-
-def _pickle_with_descriptors(obj: object) -> bytes:
-    """Connections and sockets need multiprocessing's pickler, which is several times slower."""
-    try:
-        from multiprocessing.reduction import ForkingPickler
-    except ImportError:
-        # After chroot(). The message may be one that only seemed to need it.
-        return pickle.dumps(obj)
-    return bytes(ForkingPickler.dumps(obj))
+def _default_sizes(capacity: int, slot: int, growable: bool) -> tuple[int, int]:
+    budget = DEFAULT_BYTES // 2 if growable else DEFAULT_BYTES
+    capacity = capacity or min(DEFAULT_CAPACITY, budget // (slot or 1))
+    return capacity, min(GROWABLE_MSG_SIZE if growable else DEFAULT_MSG_SIZE, budget // capacity)
 
 
 class Queue(Shared, Generic[T]):
@@ -121,83 +35,77 @@ class Queue(Shared, Generic[T]):
 
     @name_by_keyword
     def __init__(self, maxsize: int = 0, *, name: str | None = None, msg_size: int | None = None,
-                 priorities: bool = False, raw: bool = False, persist: bool = False,
-                 mode: int = 0o600) -> None:
+                 priorities: bool = False, raw: bool = False, long_messages: bool = False,
+                 growable: bool = False, persist: bool = False, mode: int = 0o600) -> None:
         maxsize = within("maxsize", max(operator.index(maxsize), 0), 0, _core.MAX_CAPACITY)
-        wanted = 0 if msg_size is None else within("msg_size", msg_size, 1, _core.MAX_MSG_SIZE)
-        if maxsize * wanted > _core.MAX_QUEUE_BYTES:
+        slot = 0 if msg_size is None else within("msg_size", msg_size, 1, _core.MAX_MSG_SIZE)
+        limit = 0 if long_messages else slot
+        if name is None and not maxsize:
+            # Slots that were as large as the limit would only waste memory.
+            growable, long_messages, slot = True, True, slot if long_messages else 0
+        elif name is None and not slot:
+            long_messages = True
+        if maxsize * slot > _core.MAX_QUEUE_BYTES:
             raise ValueError(f"maxsize times msg_size must be at most {_core.MAX_QUEUE_BYTES}")
-        capacity = maxsize or min(DEFAULT_CAPACITY, DEFAULT_BYTES // (wanted or 1))
-        defaults = capacity, min(DEFAULT_MSG_SIZE, DEFAULT_BYTES // capacity)
-        handle = open_handle(_core.KIND_QUEUE, name, persist, mode,
-                             _core.PRIORITIZED if priorities else 0, (maxsize, wanted), defaults)
-        self._assemble(handle, raw, not (maxsize or priorities) and name is None)
+        flags = (bool(priorities) * _core.PRIORITIZED | bool(growable) * _core.GROWABLE
+                 | bool(long_messages) * _core.LONG_MESSAGES)
+        handle = open_handle(_core.KIND_QUEUE, name, persist, mode, flags, (maxsize, slot),
+                             _default_sizes(maxsize, slot, growable))
+        self._assemble(handle, raw, limit if handle.flags & _core.LONG_MESSAGES else 0)
 
     def _attach(self) -> None:
-        _, self._raw, unbounded = self._parts
-        self._backlog = (in_common(self._handle, Backlog, lambda: Backlog(self._handle))
-                         if unbounded else None)
+        _, self._raw, limit = self._parts
+        self._is_long = bool(self._handle.flags & _core.LONG_MESSAGES)
+        self._limit: int = limit or (_core.MAX_LONG_MESSAGE if self._is_long
+                                     else self._handle.msg_size)
         self._closed = False
 
     @property
     def maxsize(self) -> int:
-        """The number of messages at which put() waits, or 0 if it never does."""
-        return 0 if self._backlog else self._handle.count
+        """The number of messages at which put() waits, or 0 if there is none."""
+        return 0 if self._handle.flags & _core.GROWABLE else self._handle.count
 
     @property
     def msg_size(self) -> int:
-        return self._handle.msg_size
+        """The bytes of the longest message."""
+        return self._limit
 
     def _check_open(self) -> None:
         if self._closed:
             raise ValueError(f"{self!r} is closed")
 
-    def _encode(self, obj: Any) -> bytes:
-        if self._raw:
-            message = obj if type(obj) is bytes else memoryview(obj).tobytes()
+    def _encode(self, obj: Any) -> bytes | list[Any]:
+        if self._closed:
+            self._check_open()
+        if not self._raw:
+            message = dumps(obj, self._is_long)
+        elif type(obj) is bytes:
+            message = obj
         else:
-            try:
-                message = pickle.dumps(obj)
-            except TypeError:
-                message = _pickle_with_descriptors(obj)
-            else:
-                if message.find(b"multiprocessing.") >= 0:
-                    message = _pickle_with_descriptors(obj)
-        if len(message) > self._handle.msg_size:
-            raise ValueError(f"the message takes {len(message)} bytes, but the queue's msg_size "
-                             f"is {self.msg_size}; create the queue with a larger msg_size")
+            view = memoryview(obj)
+            message = [view] if view.nbytes >= _core.LARGE and view.c_contiguous else view.tobytes()
+        if (len(message) if type(message) is bytes else length_of(message)) > self._limit:
+            cure = ("send it in pieces" if self._limit == _core.MAX_LONG_MESSAGE else
+                    "create the queue with a larger msg_size, or with long_messages=True")
+            raise ValueError(f"the message takes {length_of(message)} bytes, but the queue's "
+                             f"msg_size is {self._limit}; {cure}")
         return message
 
-    def _decode(self, message: bytes) -> T:
+    def _decode(self, message: Any) -> T:
+        if self._raw:
+            return cast(T, bytes(message))
         try:
-            return cast(T, message if self._raw else pickle.loads(message))
+            return cast(T, loads(message))
         except Exception as error:
-            raise BadMessageError(message) from error
+            raise BadMessageError(bytes(message)) from error
 
-    def _send(self, message: bytes, priority: int, timeout: float | None) -> bool:
+    def _receive(self, timeout: float | None) -> bytes | _core.Parcel | None:
         if self._closed:
             self._check_open()
-        backlog = self._backlog
-        if not backlog or priority:
-            return self._handle.send(message, priority, timeout)
-        patience = PATIENCE_S if timeout is None else 0
-        if backlog.messages or not self._handle.send(message, 0, patience):
-            backlog.add(message)
-        return True
-
-    def _receive(self, timeout: float | None) -> bytes | None:
-        if self._closed:
-            self._check_open()
-        # What this process has put must not seem to be missing while the feeder catches up.
-        while self._backlog and self._backlog.messages:
-            if (message := self._handle.recv(PATIENCE_S)) is not None:
-                return message
-            if self._handle.state().claimed == self._handle.count:
-                break
         return self._handle.recv(timeout)
 
     def put_nowait(self, obj: T, *, priority: int = 0) -> None:
-        if not self._send(self._encode(obj), priority, 0):
+        if not self._handle.send(self._encode(obj), priority, 0):
             raise Full
 
     def get_nowait(self) -> T:
@@ -207,9 +115,8 @@ class Queue(Shared, Generic[T]):
         return self._decode(message)
 
     def qsize(self) -> int:
-        """The messages that are queued, and in this process's backlog; not those claimed."""
-        waiting = len(self._backlog.messages) if self._backlog else 0
-        return waiting + self._handle.state().value
+        """The messages that are queued; not those claimed."""
+        return self._handle.state().value
 
     def empty(self) -> bool:
         return not self.qsize()
@@ -218,23 +125,38 @@ class Queue(Shared, Generic[T]):
         state = self._handle.state()
         return 0 < self.maxsize <= state.value + state.claimed
 
+    def attach(self, side: Literal["sender", "receiver"]) -> None:
+        """Make this instance one of the queue's senders or receivers, until it is closed.
+
+        Once the other side has had members and has lost them all, a call that would wait raises
+        DisconnectedError.
+        """
+        self._check_open()
+        if side not in _SIDES:
+            raise ValueError(f"the side must be 'sender' or 'receiver', not {side!r}")
+        if self._handle is self._parts[0]:
+            # The handle in the parts is shared with other instances, and is what gets pickled.
+            self._handle = self._handle.duplicate()
+            self._attach()
+        self._handle.attach(_SIDES[side])
+
     def shutdown(self) -> None:
         """In every process, put() raises ShutDown from now on, and get() once nothing is left."""
-        (self._backlog or self._handle).shutdown()
+        self._handle.shutdown()
 
     def close(self) -> None:
-        """This instance will be used no more."""
+        """This instance will be used no more, and if it is attached, it leaves its side."""
         self._closed = True
+        original: Handle = self._parts[0]
+        if self._handle is not original:
+            # A claim may still refer to the handle, so that stays open, but not as a member.
+            os.dup2(original._fd_to_pass(), self._handle._fd_to_pass(), inheritable=False)
 
     def join_thread(self) -> None:
-        """Wait until this process's backlog has been sent."""
-        if self._backlog:
-            self._backlog.join()
+        """Do nothing: a message is out of this process once put() has returned."""
 
     def cancel_join_thread(self) -> None:
-        """Let this process exit without sending its backlog."""
-        if self._backlog:
-            self._backlog.cancelled = True
+        """Do nothing, for the same reason."""
 
     def _status(self) -> str:
         return f"{self.qsize()} queued"

@@ -8,22 +8,23 @@ block is a coroutine, and "with" is "async with". A call that is cancelled takes
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from contextlib import AbstractAsyncContextManager
 from contextvars import ContextVar
 from queue import Empty, Full
 from typing import Any, Generic, TypeVar
 
 from . import _base, _core, _queue
+from ._choice import Choice, S
 from ._common import in_common
 from ._errors import (BLOCK_IN_USE, NESTED_TRANSACTION, AbandonedError, BadMessageError,
-                      DeadlockError, NotHeldError, ShutDown)
+                      DeadlockError, DisconnectedError, NotHeldError, ShutDown)
 from ._handle import Handle
 from ._line import Line, Task, current_task, turn_of
 from ._owners import Owners
 
 __all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Permits", "Queue", "RLock",
-           "RWLock", "Semaphore"]
+           "RWLock", "Semaphore", "wait_any"]
 
 T = TypeVar("T")
 
@@ -320,7 +321,7 @@ class Condition(_base.Condition):
         self._lock._set_depth(task, 0)
         error: BaseException | None = None
         try:
-            await turn_of(wait, timeout)
+            await turn_of([wait.fileno()], timeout)
         except (asyncio.CancelledError, Exception) as caught:
             error = caught
         error = await self._regain() or error
@@ -464,7 +465,7 @@ class Claim(Generic[T]):
 
 
 class Queue(_queue.Queue[T]):
-    """A queue of pickled objects, or with raw=True of bytes, each of up to msg_size bytes."""
+    """A queue of pickled objects, or with raw=True of bytes."""
 
     def _attach(self) -> None:
         super()._attach()
@@ -476,7 +477,7 @@ class Queue(_queue.Queue[T]):
     async def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
                   priority: int = 0) -> None:
         message = self._encode(obj)
-        if not await self._senders.until(lambda: self._send(message, priority, 0) or None,
+        if not await self._senders.until(lambda: self._handle.send(message, priority, 0) or None,
                                          timeout if block else 0):
             raise Full
 
@@ -492,11 +493,38 @@ class Queue(_queue.Queue[T]):
         return Claim(self, timeout if block else 0)
 
     def __aiter__(self) -> AsyncIterator[T]:
-        """Get each message, until the queue is shut down and nothing is left."""
+        """Get each message, until nothing is left and the queue is shut down or disconnected."""
         return self
 
     async def __anext__(self) -> T:
         try:
             return await self.get()
-        except ShutDown:
+        except (ShutDown, DisconnectedError):
             raise StopAsyncIteration from None
+
+
+async def wait_any(objects: Iterable[S], timeout: float | None = None) -> S | None:
+    """Wait for the first of several objects, and return it; or None if the time runs out.
+
+    A Lock or a Semaphore is then acquired, an Event is set, and a Queue has a message.
+    """
+    choice = Choice(objects, Lock, Semaphore, Event, Queue)
+    if timeout != timeout:
+        raise ValueError("the timeout is not a number")
+    for obj in choice.objects:
+        if choice.is_ready(obj) or isinstance(obj, (Lock, Semaphore)) and await obj.acquire(False):
+            return obj
+    if timeout is not None and timeout <= 0:
+        return None
+    with choice.in_line() as waits:
+        if not (ready := await turn_of(waits, timeout)):
+            return None
+        chosen, guard, repair = choice.collect(ready)
+    if repair:
+        failed = True
+        try:
+            await repair
+            failed = False
+        finally:
+            guard._end_repair(0, failed)
+    return chosen

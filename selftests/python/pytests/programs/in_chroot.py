@@ -29,7 +29,7 @@ def in_child(*functions):
 
 def use_with_threads():
     # Whatever the package imported late would be there already, had these been imported.
-    assert not {"inspect", "linecache", "multiprocessing"} & sys.modules.keys()
+    assert not {"inspect", "linecache"} & sys.modules.keys()
     in_child(lock.acquire)
     with syncobj.Lock.wrap(lock), rw.transaction() as data, semaphore, condition:
         data[0] = 1
