@@ -276,10 +276,10 @@ test_failed_queue_that_is_full_or_unfit() {
 
 test_long_jobs() {
 	syncobj create queue long --size 4 --long-messages
-	syncobj create queue plain
+	syncobj create queue slots
 	printf '%05000d\n%0300000d\n' 1 2 | syncobj send long
 	syncobj shutdown long
-	gives 4 '*--long-messages' syncobj work long --failed plain true
+	gives 4 '*--long-messages' syncobj work long --failed slots true
 	syncobj create queue rejects --size 1 --long-messages
 	gives 10 '5000*too long to be an argument*' \
 		syncobj work long --failed rejects -- sh -c 'printf %s "$0" | wc -c'

@@ -43,6 +43,19 @@ def test_reducers_count_even_if_they_are_registered_late(options, monkeypatch):
     assert through(queue, [Plain(), Special()]) == ["copied", "shared"]
 
 
+def test_reducers_are_found_in_any_container(monkeypatch):
+    class Number(int):
+        pass
+
+    monkeypatch.setitem(ForkingPickler._extra_reducers, Number, lambda _: (int, (7,)))
+    for wrap in (lambda n: n, lambda n: (0, [n]), lambda n: {n: 0}, lambda n: {0: n}, lambda n: {n},
+                 lambda n: [*range(500), n]):
+        assert through(syncobj.Queue(), wrap(Number(1))) == wrap(7)
+    cycle = []
+    cycle.append(cycle)
+    assert (got := through(syncobj.Queue(), cycle))[0] is got
+
+
 def test_an_object_is_reduced_once_whatever_its_bytes_say():
     calls = []
 

@@ -19,7 +19,10 @@ def test_example(capsys):
 def test_every_row_of_the_benchmark_reaches_the_json(monkeypatch, tmp_path):
     results = tmp_path / "python.json"
     monkeypatch.setattr(sys, "argv", ["", "--pairs=1", "--duration=1", f"--json={results}"])
-    rows = runpy.run_path(f"{PROGRAMS}/python_rows.py", run_name="__main__")["ROWS"]
+    program = runpy.run_path(f"{PROGRAMS}/python_rows.py")["main"].__globals__
+    program.update(BURST=1000, ARRAY_BYTES=1 << 19)
+    program["main"]()
+    rows = program["ROWS"]
     written = json.loads(results.read_text())["rows"]
     assert [row["name"] for row in written] == [row[0] for row in rows]
     assert all(side["figures"]["ns"]["median"] > 0 for row in written for side in row["sides"])

@@ -252,6 +252,9 @@ void port_close(struct port *port, bool named);
 long hold_new(struct guard *guard, struct hold **result);
 void hold_free(struct hold *hold);
 
+/* plain.c */
+PyObject *is_plain(PyObject *Py_UNUSED(module), PyObject *obj);
+
 /* queue.c */
 PyObject *queue_send(struct handle *handle, PyObject *const *args, Py_ssize_t count);
 PyObject *queue_recv(struct handle *handle, PyObject *timeout);

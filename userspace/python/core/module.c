@@ -285,6 +285,7 @@ static void free_module(void *module)
 static PyMethodDef functions[] = {
 	METHOD("unlink", unlink_name, METH_VARARGS),
 	METHOD("backend", get_backend, METH_NOARGS),
+	METHOD("is_plain", is_plain, METH_O),
 	METHOD("own_methods", guard_own_methods, METH_O),
 	{},
 };

@@ -12,15 +12,13 @@ import sys
 from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
-from ._core import LARGE, Parcel
+from ._core import LARGE, Parcel, is_plain
 
 # No pickle begins so. The last byte is the version of the framing.
 FRAMED = b"\xffso\x01"
 ALIGNMENT = 64
 _START = struct.Struct("<4sI")
 
-# No reducer is ever asked about these, and they hold nothing.
-_ATOMS = frozenset((type(None), bool, int, float))
 # These are the very tables that a new ForkingPickler would copy.
 _general: dict[type, Any] = getattr(copyreg, "dispatch_table")
 _registered: dict[type, Any] = getattr(ForkingPickler, "_extra_reducers")
@@ -59,7 +57,7 @@ def length_of(message: bytes | list[Any]) -> int:
 
 def dumps(obj: object, may_frame: bool) -> bytes | list[Any]:
     """The message, or its parts. Those refer to the buffers of obj, and are not copies."""
-    if type(obj) in _ATOMS:
+    if is_plain(obj):
         return pickle.dumps(obj)
     stream, reducers = _Parts(), {**_general, **_registered}
     buffers: list[memoryview] = []
