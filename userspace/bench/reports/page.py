@@ -212,7 +212,7 @@ def instructions(results: Results) -> str:
 def against_multiprocessing(results: Results) -> str:
     return table(
         ("Row", "Work", "Processes", f"syncobj, {results.execution}",
-         f"`multiprocessing` {results.python}, {results.execution}", "Ratio", "Target"),
+         f"The peer, Python {results.python}", "Ratio", "Target"),
         ((f"`{row.name}`", row.title, str(row.processes), time_cell(row.ours), time_cell(peer),
           ratio_cell(peer), target_cell(peer))
          for row in results.under("python/") for peer in row.peers),
@@ -418,20 +418,23 @@ def fill(page: str, name: str, content: str) -> str:
     return page
 
 
-def render(module: Results, native: Results, python: Results, counted: Results,
-           page: str) -> dict[str, str]:
+def render(page: str, module: Results, native: Results, python: Results, python_native: Results,
+           counted: Results) -> dict[str, str]:
     """The content of each file, by its path under docs/."""
     main = module.pick("sem", "monitor", "holder", "update", "read", "permit", "queue", *CONTENDED)
     main += module.under("conditions/")
     main += module.under("priority/")
     main += module.under("in-place/")
+    main += module.pick("lengths")
     main += module.under("isolated/")
     crowded = module.pick(*(name + suffix for name in CONTENDED for suffix in VARIANTS))
     tables = {
         "headlines": headlines(module, native),
         "setting": table(("Run", "Figures are", "CPUs", "Linux", "glibc", "Pairs"),
                          (("with the module", *module.setting), ("on the server", *native.setting),
-                          ("Python", *python.setting), ("instructions", *counted.setting))),
+                          ("Python", *python.setting),
+                          ("Python on the server", *python_native.setting),
+                          ("instructions", *counted.setting))),
         "targets": comparison(module, main),
         "crowded": comparison(module, crowded),
         "native": comparison(native, native.pick(*(n for n in native.rows
@@ -440,6 +443,7 @@ def render(module: Results, native: Results, python: Results, counted: Results,
         "first open": time_cell(native.rows["open/first"].ours, "open_ns"),
         "native scale": scale(native),
         "python": against_multiprocessing(python),
+        "python native": against_multiprocessing(python_native),
         "instructions": instructions(counted),
         "floors": floors(module, native),
         "waits": waits(module),
@@ -457,6 +461,7 @@ def render(module: Results, native: Results, python: Results, counted: Results,
         "performance/module.json": module.text,
         "performance/native.json": native.text,
         "performance/python.json": python.text,
+        "performance/python-native.json": python_native.text,
         "performance/instructions.json": counted.text,
         "performance/targets.svg": plot_ratios(f"Against the peers, {module.execution}", main),
         "performance/crowded.svg":
@@ -471,11 +476,11 @@ def main() -> None:
     parser.add_argument("--docs", type=Path, default=DOCS, help="where performance.md is")
     args = parser.parse_args()
     try:
-        module, native, python, counted = (
+        runs = [
             Results(args.results / f"{run}.json")
-            for run in ("module", "native", "python", "instructions"))
+            for run in ("module", "native", "python", "python-native", "instructions")]
         page = (args.docs / "performance.md").read_text()
-        files = render(module, native, python, counted, page)
+        files = render(page, *runs)
         (args.docs / "performance").mkdir(exist_ok=True)
         for name, content in files.items():
             (args.docs / name).write_text(content)

@@ -132,7 +132,7 @@ class Row(NamedTuple):
     name: str
     title: str
     processes: int
-    target: float
+    targets: tuple[float, float]  # with the module, and on the server; 0 is none
     ours: Run
     theirs: Run
     peer: str = "multiprocessing"
@@ -143,17 +143,17 @@ def both(run: Callable[[Any, float], float]) -> tuple[Run, Run]:
 
 
 ROWS = [
-    Row("python/with", "`with lock`, uncontended", 1, 1, *both(with_lock)),
-    Row("python/acquire", "`acquire` + `release`, uncontended", 1, 1, *both(acquire_release)),
-    Row("python/queue", "small tuples through `Queue()`", 2, 5,
+    Row("python/with", "`with lock`, uncontended", 1, (1, 0), *both(with_lock)),
+    Row("python/acquire", "`acquire` + `release`, uncontended", 1, (1, 0), *both(acquire_release)),
+    Row("python/queue", "small tuples through `Queue()`", 2, (5, 0),
         *both(lambda module, seconds: stream(module.Queue(), seconds))),
-    Row("python/bounded", "the same through `Queue(256)`", 2, 5,
+    Row("python/bounded", "the same through `Queue(256)`", 2, (5, 0),
         *both(lambda module, seconds: stream(module.Queue(256), seconds))),
-    Row("python/arrays", "8 MiB NumPy arrays through `Queue(4)`", 2, 3, *both(arrays)),
-    Row("python/burst", "100,000 small tuples, all sent before any is received", 2, 2,
+    Row("python/arrays", "8 MiB NumPy arrays through `Queue(4)`", 2, (3, 3), *both(arrays)),
+    Row("python/burst", "100,000 small tuples, all sent before any is received", 2, (2, 2),
         *both(lambda module, _: burst(module, BURST))),
     # To cost at most 1.5 times as much is to be 0.667 times as fast.
-    Row("python/backlog", "the same, against a tenth as many", 2, 0.667,
+    Row("python/backlog", "the same, against a tenth as many", 2, (0.667, 0.667),
         lambda _: burst(syncobj, BURST), lambda _: burst(syncobj, BURST // 10), "syncobj"),
 ]
 
@@ -174,7 +174,9 @@ def measure(row: Row, pairs: int, seconds: float) -> tuple[dict[str, Any], dict[
             times.append(run(seconds) * 1e9)
         sides.reverse()
     ratio = summary([peer / own for own, peer in zip(ours, theirs)])
-    judged = {"ratio": ratio, "target": row.target, "met": ratio["median"] >= row.target}
+    judged: dict[str, Any] = {"ratio": ratio}
+    if target := row.targets[syncobj.status().backend == "server"]:
+        judged |= {"target": target, "met": ratio["median"] >= target}
     return summary(ours), summary(theirs) | judged
 
 
@@ -207,7 +209,7 @@ def main() -> None:
         ours, theirs = measure(row, args.pairs, args.duration / 1000)
         print(f"{row.name:15} syncobj {ours['median']:9.0f} ns, {row.peer} "
               f"{theirs['median']:9.0f} ns: {theirs['ratio']['median']:5.2f}x, "
-              f"target {row.target}x", flush=True)
+              f"target {theirs.get('target', 'none')}", flush=True)
         rows.append({"name": row.name, "title": row.title, "processes": row.processes,
                      "hold_ns": 0, "sides": [{"name": "syncobj", "figures": {"ns": ours}},
                                              {"name": row.peer, "figures": {"ns": theirs}}]})

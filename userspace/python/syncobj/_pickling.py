@@ -12,7 +12,7 @@ import sys
 from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
-from ._core import LARGE, Parcel, is_plain
+from ._core import LARGE, Parcel
 
 # No pickle begins so. The last byte is the version of the framing.
 FRAMED = b"\xffso\x01"
@@ -57,8 +57,6 @@ def length_of(message: bytes | list[Any]) -> int:
 
 def dumps(obj: object, may_frame: bool) -> bytes | list[Any]:
     """The message, or its parts. Those refer to the buffers of obj, and are not copies."""
-    if is_plain(obj):
-        return pickle.dumps(obj)
     stream, reducers = _Parts(), {**_general, **_registered}
     buffers: list[memoryview] = []
     if may_frame:
@@ -80,10 +78,8 @@ def dumps(obj: object, may_frame: bool) -> bytes | list[Any]:
     return stream[0] if len(stream) == 1 else stream
 
 
-def loads(message: bytes | Parcel) -> Any:
+def loads(message: Parcel) -> Any:
     """Buffers that were framed stay where they are, and keep the whole message alive."""
-    if type(message) is bytes:
-        return pickle.loads(message)
     whole = memoryview(message)  # type: ignore[arg-type]
     mark, count = _START.unpack_from(whole)
     if mark != FRAMED:

@@ -3,6 +3,7 @@
 
 import operator
 import os
+import pickle
 from queue import Empty, Full
 from typing import Any, Generic, Literal, TypeVar, cast
 
@@ -78,7 +79,7 @@ class Queue(Shared, Generic[T]):
         if self._closed:
             self._check_open()
         if not self._raw:
-            message = dumps(obj, self._is_long)
+            message = pickle.dumps(obj) if _core.is_plain(obj) else dumps(obj, self._is_long)
         elif type(obj) is bytes:
             message = obj
         else:
@@ -95,9 +96,10 @@ class Queue(Shared, Generic[T]):
         if self._raw:
             return cast(T, bytes(message))
         try:
-            return cast(T, loads(message))
+            obj: T = pickle.loads(message) if type(message) is bytes else loads(message)
         except Exception as error:
             raise BadMessageError(bytes(message)) from error
+        return obj
 
     def _receive(self, timeout: float | None) -> bytes | _core.Parcel | None:
         if self._closed:
