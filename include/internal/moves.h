@@ -102,7 +102,8 @@ static inline bool ring_is_too_long(const struct syncobj_buffer *to, __u32 flags
 	return to->length > to->size && !(flags & SYNCOBJ_TRUNCATE);
 }
 
-static inline int ring_read_stub(struct syncobj_message *stub, struct syncobj_buffer *to, __u32 flags)
+static inline int ring_read_stub(struct syncobj_message *stub, struct syncobj_buffer *to,
+				 __u32 flags)
 {
 	if (flags & RING_STUB)
 		return 0;
@@ -449,7 +450,8 @@ static inline int ring_snapshot(const struct ring *ring, struct ring_snapshot *s
 		if (!ring_is_stub(ring, buffer))
 			err = ring_snapshot_add(snapshot, header, msg + 1);
 		else
-			err = snapshot->add_stub ? snapshot->add_stub(snapshot, buffer) : RING_MET_STUB;
+			err = snapshot->add_stub ? snapshot->add_stub(snapshot, buffer) :
+						   RING_MET_STUB;
 	}
 	return err;
 }

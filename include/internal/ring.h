@@ -131,7 +131,8 @@ static inline __u32 ring_spare(__u32 capacity, __u32 options)
 {
 	if (!(options & SYNCOBJ_GROWABLE))
 		return 0;
-	return ring_max_claims(capacity, options) * (options & SYNCOBJ_PRIORITIZED ? 2 : 1) + RING_OPENING_SLOTS;
+	return ring_max_claims(capacity, options) * (options & SYNCOBJ_PRIORITIZED ? 2 : 1) +
+	       RING_OPENING_SLOTS;
 }
 
 /* A send must find one beside the reservations and a stub for each priority. */
@@ -286,7 +287,8 @@ static inline __u32 ring_length(const struct ring *ring, struct syncobj_message 
 
 static inline bool ring_is_stub(const struct ring *ring, __u32 buffer)
 {
-	return ring->has_stubs && (READ_ONCE(ring_message(ring, buffer)->length) & SYNCOBJ_LENGTH_STUB);
+	return ring->has_stubs &&
+	       (READ_ONCE(ring_message(ring, buffer)->length) & SYNCOBJ_LENGTH_STUB);
 }
 
 static inline __u32 *ring_stub_length(struct syncobj_message *stub)

@@ -11,7 +11,9 @@
 #define MAX_PARTIES 65536
 
 /* The first library would map an object with one of these, and then break its rules. */
-#define LATER_PROTOCOLS (SYNCOBJ_ROLLBACK | SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE | SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE)
+#define LATER_PROTOCOLS                                                                      \
+	(SYNCOBJ_ROLLBACK | SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE | SYNCOBJ_LONG_MESSAGES | \
+	 SYNCOBJ_GROWABLE)
 
 /* @file is the handle that asks, or NULL. */
 static void describe(struct so_object *obj, struct file *file, struct syncobj_info *info)

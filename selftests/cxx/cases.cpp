@@ -362,7 +362,8 @@ CASE(byte_queue_carries_any_length)
 {
 	so::byte_queue queue({ so::anonymous, SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE }, 1, 8);
 	so::byte_queue fixed(so::anonymous, 1, 8);
-	const std::string texts[] = { "", "short", std::string(5000, 'a'), std::string(1 << 20, 'b') };
+	const std::string texts[] = { "", "short", std::string(5000, 'a'),
+				      std::string(1 << 20, 'b') };
 
 	CHECK(throws(errc::message_size, [&] { fixed.send(texts[2]); }));
 	CHECK(fixed.try_send("one", 0s) && !fixed.try_send("two", 1ms) && !queue.try_receive(1ms));

@@ -197,7 +197,8 @@ static bool record(const struct path *path, struct trace *trace)
 	void *pages;
 
 	if (info.kind == SYNCOBJ_KIND_QUEUE)
-		info.map_size = MUST(bare_ioctl(fd_of(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE));
+		info.map_size = MUST(bare_ioctl(fd_of(trial.obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE,
+						SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE));
 	info.map_size = info.map_size ?: PAGE;
 	pages = bare_mmap(fd_of(trial.obj), info.map_size, PROT_READ, 0);
 	CHECK(pages != MAP_FAILED && info.map_size <= sizeof(last));

@@ -362,6 +362,18 @@ case_perf_record() {
 
 # docs/python.md
 
+case_tool_backlog() {
+	gives 0 10000 example tool_backlog
+}
+
+case_python_wait_any() {
+	gives 0 $'got resize\nstopping' example python_wait_any
+}
+
+case_python_attach() {
+	gives 0 $'last words\nthe sender has gone' example python_attach
+}
+
 case_python_repair() {
 	crash_in --lock index
 	gives 0 $'rebuilding\nupdating' example python_repair

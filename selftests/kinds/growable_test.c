@@ -73,9 +73,11 @@ TEST(the_spare_slots_count_against_the_limits)
 {
 	struct syncobj *q;
 
-	EXPECT_EQ(-ERANGE, syncobj_queue_open(&q, NULL, SYNCOBJ_GROWABLE, 0600, SYNCOBJ_MAX_CAPACITY, 1));
+	EXPECT_EQ(-ERANGE,
+		  syncobj_queue_open(&q, NULL, SYNCOBJ_GROWABLE, 0600, SYNCOBJ_MAX_CAPACITY, 1));
 	EXPECT_EQ(-ERANGE, syncobj_queue_open(&q, NULL, SYNCOBJ_GROWABLE, 0600, UINT32_MAX, 1));
-	EXPECT_EQ(-EFBIG, syncobj_queue_open(&q, NULL, SYNCOBJ_GROWABLE, 0600, 16, SYNCOBJ_MAX_MSG_SIZE));
+	EXPECT_EQ(-EFBIG,
+		  syncobj_queue_open(&q, NULL, SYNCOBJ_GROWABLE, 0600, 16, SYNCOBJ_MAX_MSG_SIZE));
 	EXPECT_EQ(-EMSGSIZE, send_length(new_growable(0, 1), sizeof(int) + 1, 0));
 }
 
@@ -194,7 +196,8 @@ ROUTED_TEST(an_urgent_run_is_received_though_claims_have_come_back_behind_it)
 	start_with_own_quota();
 	q = new_queue(SYNCOBJ_GROWABLE | SYNCOBJ_PRIORITIZED, COUNT_OF(claims), sizeof(large));
 	for (int i = 0; i < COUNT_OF(claims); i++)
-		MUST(t_send(q, large, sizeof(large), 0, 0) ?: t_claim(q, large, sizeof(large), &claims[i], 0));
+		MUST(t_send(q, large, sizeof(large), 0, 0) ?:
+			     t_claim(q, large, sizeof(large), &claims[i], 0));
 	for (int i = 0; i < 200; i++)
 		ASSERT_EQ(0, t_send(q, &i, sizeof(i), SYNCOBJ_PRIORITY(1), 0));
 	leave_quota(4 * 4096);

@@ -12,7 +12,7 @@
 #include "queues.h"
 #include "routed_holders.h"
 
-#define SLOT 64
+#define SLOT	    64
 #define FILE_LENGTH SYNCOBJ_MIN_FILE_LENGTH
 
 static const size_t lengths[] = { 0, SLOT, SLOT + 1, 70000, FILE_LENGTH - 1, FILE_LENGTH, MIB + 3 };
@@ -38,7 +38,8 @@ static bool is_mapped_from_file(const void *addr)
 	char line[512];
 
 	while (fgets(line, sizeof(line), maps))
-		found |= strtoul(line, NULL, 16) == (uintptr_t)addr && strstr(line, "syncobj-message");
+		found |= strtoul(line, NULL, 16) == (uintptr_t)addr &&
+			 strstr(line, "syncobj-message");
 	fclose(maps);
 	return found;
 }
@@ -111,7 +112,8 @@ ROUTED_TEST(bad_buffers_lose_nothing)
 	struct syncobj *q = new_long_queue(2);
 
 	for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-		char *torn = mmap(NULL, sizes[i], PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+		char *torn = mmap(NULL, sizes[i], PROT_READ | PROT_WRITE,
+				  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 		struct syncobj_claim claim;
 
 		ASSERT_EQ(0, mprotect(torn + sizes[i] / 2, sizes[i] / 2, PROT_NONE));
@@ -139,7 +141,8 @@ ROUTED_TEST(parts_make_one_message)
 		char *bytes = new_message(length);
 
 		for (size_t i = 0; i < count; i++)
-			parts[i] = (struct iovec){ bytes + length * i / count, length * (i + 1) / count - length * i / count };
+			parts[i] = (struct iovec){ bytes + length * i / count,
+						   length * (i + 1) / count - length * i / count };
 		ASSERT_EQ(0, t_sendv(q, parts, count, 0, 0));
 		EXPECT_EQ(length, recv_length(q, length, 0));
 		EXPECT_EQ(length > SLOT ? -EMSGSIZE : 0, t_sendv(plain, parts, count, 0, 0));
@@ -171,7 +174,8 @@ ROUTED_TEST(a_mapping_is_the_receivers_own_and_outlives_the_queue)
 TEST(a_messages_file_cannot_be_changed)
 {
 	struct syncobj *q = new_long_queue(1);
-	struct syncobj_transfer_args args = { .size = SLOT, .flags = SYNCOBJ_TRANSFER_FILE | SYNCOBJ_PEEK };
+	struct syncobj_transfer_args args = { .size = SLOT,
+					      .flags = SYNCOBJ_TRANSFER_FILE | SYNCOBJ_PEEK };
 	char path[64];
 	int fd;
 

@@ -87,7 +87,8 @@ int t_sendv(struct syncobj *q, const struct iovec *parts, size_t count, unsigned
 					      .size = count,
 					      .flags = flags | SYNCOBJ_TRANSFER_GATHER };
 
-	if (!(q->flags & SYNCOBJ_LONG_MESSAGES) || !count || count > SYNCOBJ_MAX_BATCH || !go_bare())
+	if (!(q->flags & SYNCOBJ_LONG_MESSAGES) || !count || count > SYNCOBJ_MAX_BATCH ||
+	    !go_bare())
 		return syncobj_queue_sendv(acting(q), parts, count, flags, timeout_ns);
 	for (size_t i = 0; i < count; i++)
 		vec[i] = (struct syncobj_buffer){ (uintptr_t)parts[i].iov_base, parts[i].iov_len };

@@ -376,7 +376,8 @@ static void announce_messages_read(const struct syncobj_transfer_args *args,
 	const struct syncobj_buffer single = { args->addr, args->size, 0 };
 	bool batch = args->flags & (SYNCOBJ_TRANSFER_BATCH | SYNCOBJ_TRANSFER_GATHER);
 	const struct syncobj_buffer *vec = batch ? so_pointer(args->addr) : &single;
-	__u32 msg_size = obj->flags & SYNCOBJ_LONG_MESSAGES ? SYNCOBJ_MAX_LONG_MESSAGE : obj->msg_size;
+	__u32 msg_size = obj->flags & SYNCOBJ_LONG_MESSAGES ? SYNCOBJ_MAX_LONG_MESSAGE :
+							      obj->msg_size;
 
 	/* The kernel stops at a message that it refuses. */
 	for (__u32 i = 0; i < (batch ? args->size : 1); i++) {

@@ -284,7 +284,8 @@ __u64 so_file_copy(int fd, __u64 offset, __u64 addr, __u64 size, bool writing)
 	__u64 done = 0;
 
 	/* That write would raise SIGXFSZ. */
-	if (addr > UINTPTR_MAX || (writing && (getrlimit(RLIMIT_FSIZE, &limit) || limit.rlim_cur < offset + size)))
+	if (addr > UINTPTR_MAX ||
+	    (writing && (getrlimit(RLIMIT_FSIZE, &limit) || limit.rlim_cur < offset + size)))
 		return 0;
 	while (done < size) {
 		struct iovec part = { so_pointer(addr + done), size - done };

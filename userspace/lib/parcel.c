@@ -30,7 +30,12 @@ static int send_gathered(struct syncobj *q, const struct iovec *parts, size_t co
 			 unsigned int flags, struct syncobj_timeout timeout)
 {
 	struct syncobj_buffer vec[SYNCOBJ_MAX_BATCH];
-	struct syncobj_transfer_args args = { .timeout = timeout, .addr = (uintptr_t)vec, .size = count, .flags = flags | SYNCOBJ_TRANSFER_GATHER, };
+	struct syncobj_transfer_args args = {
+		.timeout = timeout,
+		.addr = (uintptr_t)vec,
+		.size = count,
+		.flags = flags | SYNCOBJ_TRANSFER_GATHER,
+	};
 
 	for (size_t i = 0; i < count; i++)
 		vec[i] = buffer_of(parts[i].iov_base, parts[i].iov_len);
@@ -38,8 +43,8 @@ static int send_gathered(struct syncobj *q, const struct iovec *parts, size_t co
 	return (int)so_call(q, SYNCOBJ_IOC_QUEUE_SEND, (uintptr_t)&args);
 }
 
-static int send_parts(struct syncobj *q, const struct iovec *parts, size_t count, unsigned int flags,
-		      struct syncobj_timeout timeout)
+static int send_parts(struct syncobj *q, const struct iovec *parts, size_t count,
+		      unsigned int flags, struct syncobj_timeout timeout)
 {
 	int err = so_check(q, SYNCOBJ_KIND_QUEUE, &timeout) ?: check_flags(q, flags, true);
 	int saved = errno;
@@ -116,8 +121,9 @@ static int make_room(struct syncobj_parcel *parcel, size_t size)
 /* Put a message's file where its bytes would have been. */
 static int adopt(struct syncobj_parcel *parcel, int fd)
 {
-	bool whole = (parcel->mapped && map_private(parcel->bytes, parcel->len, fd) != MAP_FAILED) ||
-		     so_file_copy(fd, 0, (uintptr_t)parcel->bytes, parcel->len, false) == parcel->len;
+	bool whole =
+		(parcel->mapped && map_private(parcel->bytes, parcel->len, fd) != MAP_FAILED) ||
+		so_file_copy(fd, 0, (uintptr_t)parcel->bytes, parcel->len, false) == parcel->len;
 
 	so_close_fd(fd);
 	return whole ? 0 : -ENOMEM;
@@ -158,7 +164,8 @@ static int take(struct syncobj *q, struct syncobj_parcel *parcel, __u32 flags,
 		return err ?: -EINVAL;
 	so_make_deadline(&timeout);
 	size = ring_min(q->msg_size, FIRST_GUESS);
-	while ((err = take_within(q, parcel, size, flags, timeout)) == -EMSGSIZE && parcel->len > size)
+	while ((err = take_within(q, parcel, size, flags, timeout)) == -EMSGSIZE &&
+	       parcel->len > size)
 		size = parcel->len;
 	if (err)
 		syncobj_parcel_free(parcel);

@@ -163,7 +163,8 @@ so_noinline __attribute__((flatten)) int so_queue_persist(struct syncobj *q,
 	if (so_is_try(&timeout) && try_has_failed(q, ret, sending))
 		return ret;
 	so_spin_begin(&spin, q, &timeout, SO_FOR_LOCK);
-	while (ret != ASK_KERNEL && spin_for(&spin, ends_for(xfer->flags, sending), awaited(q, sending))) {
+	while (ret != ASK_KERNEL &&
+	       spin_for(&spin, ends_for(xfer->flags, sending), awaited(q, sending))) {
 		ret = attempt(q, &q->ring, xfer, sending, so_known_id());
 		if (is_final(ret))
 			return ret;
@@ -382,7 +383,9 @@ long so_queue_snapshot(struct syncobj *q, char *buffer, size_t size, struct sync
 
 	if (id && get_ends(q, RING_BOTH, id, &args.timeout)) {
 		struct ring_snapshot snapshot = { .addr = args.addr, .size = size };
-		int err = READ_ONCE(q->ring.page->header.recheck) ? ASK_KERNEL : sort_snapshot(&q->ring, &snapshot);
+		int err = READ_ONCE(q->ring.page->header.recheck) ?
+				  ASK_KERNEL :
+				  sort_snapshot(&q->ring, &snapshot);
 
 		unlock_ends(q, &q->ring, RING_BOTH, id);
 		if (err != ASK_KERNEL)

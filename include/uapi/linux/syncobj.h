@@ -15,20 +15,20 @@
 #define SYNCOBJ_ABI_VERSION 1
 
 /* Limits, each with the error that a call past it gets. */
-#define SYNCOBJ_MAX_NAME	255	   /* ENAMETOOLONG */
-#define SYNCOBJ_MAX_VALUE	0x7fffffff /* EOVERFLOW; also bounds re-entry */
-#define SYNCOBJ_MAX_PERMITS	1024	   /* ERANGE */
-#define SYNCOBJ_MAX_CONDITIONS	64	   /* ERANGE */
-#define SYNCOBJ_MAX_CAPACITY	0x100000   /* ERANGE */
-#define SYNCOBJ_MAX_MSG_SIZE	0x1000000  /* EMSGSIZE */
+#define SYNCOBJ_MAX_NAME	 255	    /* ENAMETOOLONG */
+#define SYNCOBJ_MAX_VALUE	 0x7fffffff /* EOVERFLOW; also bounds re-entry */
+#define SYNCOBJ_MAX_PERMITS	 1024	    /* ERANGE */
+#define SYNCOBJ_MAX_CONDITIONS	 64	    /* ERANGE */
+#define SYNCOBJ_MAX_CAPACITY	 0x100000   /* ERANGE */
+#define SYNCOBJ_MAX_MSG_SIZE	 0x1000000  /* EMSGSIZE */
 #define SYNCOBJ_MAX_LONG_MESSAGE 0x7fffffff /* EMSGSIZE */
-#define SYNCOBJ_MAX_QUEUE_BYTES 0x10000000 /* EFBIG */
-#define SYNCOBJ_MAX_CLAIMS	1024	   /* ENOLCK; per queue, and queues per thread */
-#define SYNCOBJ_MAX_DATA	0x7fffffff /* EFBIG */
-#define SYNCOBJ_MAX_PRIORITY	31	   /* EINVAL */
-#define SYNCOBJ_MAX_BATCH	128	   /* E2BIG */
-#define SYNCOBJ_MAX_WAIT	128	   /* E2BIG */
-#define SYNCOBJ_MAX_CYCLE	256	   /* longer cycles are not detected */
+#define SYNCOBJ_MAX_QUEUE_BYTES	 0x10000000 /* EFBIG */
+#define SYNCOBJ_MAX_CLAIMS	 1024	    /* ENOLCK; per queue, and queues per thread */
+#define SYNCOBJ_MAX_DATA	 0x7fffffff /* EFBIG */
+#define SYNCOBJ_MAX_PRIORITY	 31	    /* EINVAL */
+#define SYNCOBJ_MAX_BATCH	 128	    /* E2BIG */
+#define SYNCOBJ_MAX_WAIT	 128	    /* E2BIG */
+#define SYNCOBJ_MAX_CYCLE	 256	    /* longer cycles are not detected */
 
 #define SYNCOBJ_KIND_ANY     0
 #define SYNCOBJ_KIND_SEM     1
@@ -45,15 +45,15 @@
 /* Part of the shape: every opener that names a kind must agree on these. */
 #define SYNCOBJ_ISOLATED       0x100
 #define SYNCOBJ_FIFO	       0x200
-#define SYNCOBJ_OWNED	       0x400   /* semaphores */
-#define SYNCOBJ_HOARE	       0x800   /* monitors */
-#define SYNCOBJ_PREFER_READERS 0x1000  /* reader-writer locks */
-#define SYNCOBJ_AUTO_RESET     0x2000  /* events */
-#define SYNCOBJ_PRIO_INHERIT   0x4000  /* monitors */
-#define SYNCOBJ_ROLLBACK       0x8000  /* Mesa monitors and reader-writer locks */
-#define SYNCOBJ_PRIORITIZED    0x10000 /* queues */
-#define SYNCOBJ_IN_PLACE       0x20000 /* queues; not with ISOLATED */
-#define SYNCOBJ_LONG_MESSAGES  0x40000 /* queues: msg_size is only what fits in a slot */
+#define SYNCOBJ_OWNED	       0x400	 /* semaphores */
+#define SYNCOBJ_HOARE	       0x800	 /* monitors */
+#define SYNCOBJ_PREFER_READERS 0x1000	 /* reader-writer locks */
+#define SYNCOBJ_AUTO_RESET     0x2000	 /* events */
+#define SYNCOBJ_PRIO_INHERIT   0x4000	 /* monitors */
+#define SYNCOBJ_ROLLBACK       0x8000	 /* Mesa monitors and reader-writer locks */
+#define SYNCOBJ_PRIORITIZED    0x10000	 /* queues */
+#define SYNCOBJ_IN_PLACE       0x20000	 /* queues; not with ISOLATED */
+#define SYNCOBJ_LONG_MESSAGES  0x40000	 /* queues: msg_size is only what fits in a slot */
 #define SYNCOBJ_GROWABLE       0x4000000 /* queues: capacity is only what fits in the ring */
 /* Reported only. */
 #define SYNCOBJ_CREATED	 0x1000000 /* opening this descriptor created the object */
@@ -71,8 +71,8 @@
 #define SYNCOBJ_FEATURE_IN_PLACE	  0x100
 #define SYNCOBJ_FEATURE_ATTACH		  0x200
 #define SYNCOBJ_FEATURE_ADMIN		  0x400 /* OPEN_IN_GROUP and SHUTDOWN_BY_ID */
-#define SYNCOBJ_FEATURE_LONG_MESSAGES 0x800
-#define SYNCOBJ_FEATURE_GROWABLE 0x1000
+#define SYNCOBJ_FEATURE_LONG_MESSAGES	  0x800
+#define SYNCOBJ_FEATURE_GROWABLE	  0x1000
 
 /**
  * struct syncobj_version - what the loaded module offers
@@ -788,7 +788,7 @@ struct syncobj_queue_page {
 	__u32 reserved0[24];
 	__u32 shutdown;
 	__u32 deserted; /* SYNCOBJ_READ and WRITE, for each side whose last member has gone */
-	__u32 starved; /* a long message has no room in its sender's quota */
+	__u32 starved;	/* a long message has no room in its sender's quota */
 	__u32 reserved1[29];
 	__aligned_u64 claimers[SYNCOBJ_CLAIMER_SLOTS]; /* threads whose death sets recheck */
 };

@@ -148,7 +148,8 @@ static bool has_lost_peers(struct so_queue *queue, const struct so_request *req,
 			   struct ring_view view)
 {
 	if (req->line == QUEUE_SEND)
-		return !room_to_send(queue, view) && is_alone(req->handle, SYNCOBJ_WRITE, queue->deserted);
+		return !room_to_send(queue, view) &&
+		       is_alone(req->handle, SYNCOBJ_WRITE, queue->deserted);
 	return req->line == QUEUE_RECV && !view.queued &&
 	       !(view.claimed && (req->param & QUEUE_DRAINING)) &&
 	       is_alone(req->handle, SYNCOBJ_READ, queue->deserted);

@@ -21,7 +21,8 @@ static int await_quota(struct call *call, struct so_bill *bill, u32 length)
 {
 	struct so_queue *queue = call->op.queue;
 	/* A message that could not be sent is not worth copying. */
-	int err = queue->ring.spare || ring_view(&queue->ring).room ? 0 : so_ends_await_room(&call->op);
+	int err = queue->ring.spare || ring_view(&queue->ring).room ? 0 :
+								      so_ends_await_room(&call->op);
 
 	while (!err) {
 		u32 deserted = deserted_sides(queue);
@@ -188,7 +189,8 @@ long so_long_deliver(struct call *call, long ret)
 		ret = call->fd;
 	} else {
 		if (ret >= 0 && call->kept)
-			ret = so_kept_to_user(call->kept, to->addr, min(call->kept->length, to->size)) ?: ret;
+			ret = so_kept_to_user(call->kept, to->addr, min(call->kept->length, to->size)) ?:
+				      ret;
 		if (call->fd >= 0)
 			so_body_put_fd(call->fd);
 	}

@@ -203,7 +203,8 @@ static void publish_packed(struct so_queue *queue, struct ring_view view, u32 qu
 
 	so_lock(&queue->base.obj);
 	for (u32 i = 0; i < view.reserved; i++)
-		exchange_at(ring, ring_after(ring, tail, i), ring_after(ring, ring_tail(ring, view), i));
+		exchange_at(ring, ring_after(ring, tail, i),
+			    ring_after(ring, ring_tail(ring, view), i));
 	WRITE_ONCE(ring->page->front.credit, 0);
 	so_word_set(&ring->page->back.cursor, ring_cursor(tail, view.reserved));
 	queue->hidden += view.queued - queued;
@@ -226,8 +227,10 @@ static int pack_locked(struct so_queue *queue, struct so_bill *bill)
 		sort_all(ring);
 	for (u32 i = used; i < view.queued; i++) {
 		u32 next = ring_after(ring, view.head, used), at = ring_after(ring, view.head, i);
-		int err = failure ?: join(queue, bill, ring_buffer_at(ring, ring_before(ring, next, 1)),
-			       ring_buffer_at(ring, at));
+		int err = failure ?:
+				    join(queue, bill,
+					 ring_buffer_at(ring, ring_before(ring, next, 1)),
+					 ring_buffer_at(ring, at));
 
 		if (err) {
 			exchange_at(ring, next, at);
@@ -279,7 +282,8 @@ static void publish_opened(struct so_queue *queue, struct ring_view view, unsign
 		so_word_set(&ring->page->front.cursor,
 			    ring_cursor(ring_before(ring, view.head, count), loans));
 	else
-		so_word_set(&ring->page->back.cursor, ring_cursor(beyond(ring, view, end, count), loans));
+		so_word_set(&ring->page->back.cursor,
+			    ring_cursor(beyond(ring, view, end, count), loans));
 	queue->hidden -= min(count, queue->hidden);
 	so_unlock(&queue->base.obj);
 }
@@ -303,7 +307,8 @@ static int open_locked(struct so_queue *queue, unsigned int end)
 	u32 loans = end == RING_FRONT ? view.claimed : view.reserved;
 	u32 vacant = ring->capacity - view.claimed - view.queued - view.reserved;
 	/* What is opened at the back may stay, so there it must leave the spare slots alone. */
-	u32 most = min((end == RING_FRONT ? vacant : view.room) / 2, queue->base.obj.shape.count / AHEAD_DIVISOR);
+	u32 most = min((end == RING_FRONT ? vacant : view.room) / 2,
+		       queue->base.obj.shape.count / AHEAD_DIVISOR);
 	struct list_head *run = &queue->runs[stub];
 	u32 count = count_spare(run, clamp_t(u32, most, 1, MAX_OPENED));
 	u32 priority = sort_priority(ring, stub);

@@ -98,7 +98,8 @@ long so_queue_snapshot(struct so_queue *queue, struct syncobj_snapshot_args __us
 	if (args.reserved || so_timeout_init(&sc.call.op.timeout, &args.timeout))
 		return -EINVAL;
 	sc.snapshot.addr = args.addr;
-	sc.snapshot.size = min_t(u64, args.size, ring->has_stubs ? INT_MAX : ring->capacity * ring->stride);
+	sc.snapshot.size = min_t(u64, args.size,
+				 ring->has_stubs ? INT_MAX : ring->capacity * ring->stride);
 	ret = identify_caller(&sc.call) ?: so_call_run(&sc.call);
 	ret = settle_owed(&sc, ret) ?: (long)sc.snapshot.needed;
 	return so_timeout_restart(&sc.call.op.timeout, &uargs->timeout, ret);

@@ -62,7 +62,7 @@ static long prepare_send(struct call *call, struct ring_move *move)
 		return -ENOTCONN;
 	if (call->uvec || n < 0)
 		return n;
-	return store_results(call, n) ? 0 : -EFAULT;
+	return !(call->xfer.flags & RING_NO_COPY) || store_results(call, n) ? 0 : -EFAULT;
 }
 
 /* A receiver does not wait for its own claims to come back. */
@@ -155,7 +155,7 @@ static void suspect_loans(struct so_queue *queue, bool sending)
 		so_suspect_death(&queue->base.obj);
 }
 
-static long transfer(struct call *call, bool sending)
+static __always_inline long transfer(struct call *call, bool sending)
 {
 	u32 flags = call->xfer.flags;
 	bool lending = flags & SYNCOBJ_TRANSFER_CLAIM;
@@ -164,7 +164,8 @@ static long transfer(struct call *call, bool sending)
 		suspect_loans(call->op.queue, sending);
 	call->op.ends = sending ? ring_send_ends(flags) : ring_recv_ends(flags);
 	/* Or else a sleeper that needed the other end would have to queue a second time. */
-	if (unlikely(call->op.queue->ring.spare) && (call->op.queue->base.obj.shape.flags & SYNCOBJ_FIFO))
+	if (unlikely(call->op.queue->ring.spare) &&
+	    (call->op.queue->base.obj.shape.flags & SYNCOBJ_FIFO))
 		call->op.ends = RING_BOTH;
 	call->op.line = sending ? QUEUE_SEND : QUEUE_RECV;
 	call->op.sends = sending;
@@ -176,12 +177,14 @@ static long transfer(struct call *call, bool sending)
 }
 
 /* An empty message is sent as usual, and made into the long one just before its commit. */
-static long send_long(struct call *call, u32 parts)
+static noinline long send_long(struct call *call, bool gathers)
 {
-	long ret = so_long_load(call, parts);
+	long ret = so_long_load(call, gathers ? call->xfer.count : 1);
 
 	if (ret)
 		return ret;
+	if (gathers)
+		call->uvec = NULL;
 	call->xfer.vec->size = 0;
 	call->xfer.count = 1;
 	ret = transfer(call, true);
@@ -189,7 +192,7 @@ static long send_long(struct call *call, u32 parts)
 	return ret;
 }
 
-static long recv_long(struct call *call, bool wants_file)
+static noinline long recv_long(struct call *call, bool wants_file)
 {
 	long ret;
 
@@ -207,14 +210,13 @@ static long transfer_any_length(struct call *call, u32 flags, bool sending)
 	struct so_queue *queue = call->op.queue;
 	bool too_long = sending && call->xfer.vec->size > queue->ring.msg_size;
 
-	if (likely(!(queue->base.obj.shape.flags & SYNCOBJ_LONG_MESSAGES)))
-		return too_long ? -EMSGSIZE : transfer(call, sending);
-	if (!sending)
-		return recv_long(call, flags & SYNCOBJ_TRANSFER_FILE);
-	if (!(flags & SYNCOBJ_TRANSFER_GATHER))
-		return too_long ? send_long(call, 1) : transfer(call, true);
-	call->uvec = NULL;
-	return send_long(call, call->xfer.count);
+	if (unlikely(queue->base.obj.shape.flags & SYNCOBJ_LONG_MESSAGES)) {
+		if (!sending)
+			return recv_long(call, flags & SYNCOBJ_TRANSFER_FILE);
+		if (too_long || (flags & SYNCOBJ_TRANSFER_GATHER))
+			return send_long(call, flags & SYNCOBJ_TRANSFER_GATHER);
+	}
+	return too_long ? -EMSGSIZE : transfer(call, sending);
 }
 
 /* Return: false if the flags are not valid for the command, or for this queue. */

@@ -94,8 +94,8 @@ extern const struct path path_counting, path_permit, path_permit_by_post, path_m
 	path_read_backs_out, path_reset, path_half_locked, path_spinner, path_signal_spinner,
 	path_signal_sleeper, path_broadcast, path_sorted_recv, path_sorted_recv_back,
 	path_sorted_send, path_reserve, path_commit, path_cancel, path_send_past_reservation,
-	path_recv_past_reservation, path_recv_back_undone, path_try_after_death,
-	path_send_and_pack, path_recv_from_run, path_send_long, path_claim_long, path_ack_long;
+	path_recv_past_reservation, path_recv_back_undone, path_try_after_death, path_send_and_pack,
+	path_recv_from_run, path_send_long, path_claim_long, path_ack_long;
 
 extern const struct path path_update, path_update_undone, path_update_and_wait,
 	path_update_as_writer, path_update_and_downgrade;

@@ -341,7 +341,8 @@ static void verify_every_slot(struct syncobj *q)
 {
 	for (int i = 0; i < CAPACITY; i++)
 		put(q, 'A' + i, 0);
-	CHECK((story()->options & SYNCOBJ_GROWABLE) || syncobj_queue_send(q, "", 0, 0, 0) == -EAGAIN);
+	CHECK((story()->options & SYNCOBJ_GROWABLE) ||
+	      syncobj_queue_send(q, "", 0, 0, 0) == -EAGAIN);
 	for (int i = 0; i < CAPACITY; i++)
 		CHECK(get(q, 0) == 'A' + i);
 }
@@ -483,8 +484,13 @@ LONG_PATH(recv_back_undone, recv_back, rival_wanting_room, NULL, peek_at_all_and
 	  "abcd", 0, 0, SYNCOBJ_IN_PLACE);
 
 /* Each of these goes on in the kernel, most after a look at the ring with an end held. */
-LONG_PATH(send_and_pack, send_back, rival_peeker, NULL, NULL, "abc", "abcx", 0, 0, SYNCOBJ_GROWABLE);
-LONG_PATH(recv_from_run, recv_front, rival_peeker, NULL, NULL, "abcde", "bcde", 0, 0, SYNCOBJ_GROWABLE);
-LONG_PATH(send_long, send_back, rival_peeker, NULL, fill_if_empty, "", "x", 0, 0, SYNCOBJ_LONG_MESSAGES);
-LONG_PATH(claim_long, claim_next, rival_peeker, add_extra, NULL, "abcd", "abcd", 1, 1, SYNCOBJ_LONG_MESSAGES);
-LONG_PATH(ack_long, ack_first, rival_wanting_room, NULL, make_room_at_the_back, "abcdef", "acdef", 1, 2, SYNCOBJ_LONG_MESSAGES);
+LONG_PATH(send_and_pack, send_back, rival_peeker, NULL, NULL, "abc", "abcx", 0, 0,
+	  SYNCOBJ_GROWABLE);
+LONG_PATH(recv_from_run, recv_front, rival_peeker, NULL, NULL, "abcde", "bcde", 0, 0,
+	  SYNCOBJ_GROWABLE);
+LONG_PATH(send_long, send_back, rival_peeker, NULL, fill_if_empty, "", "x", 0, 0,
+	  SYNCOBJ_LONG_MESSAGES);
+LONG_PATH(claim_long, claim_next, rival_peeker, add_extra, NULL, "abcd", "abcd", 1, 1,
+	  SYNCOBJ_LONG_MESSAGES);
+LONG_PATH(ack_long, ack_first, rival_wanting_room, NULL, make_room_at_the_back, "abcdef", "acdef",
+	  1, 2, SYNCOBJ_LONG_MESSAGES);

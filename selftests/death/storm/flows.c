@@ -15,9 +15,9 @@
 #define CAPACITY 5
 #define BATCH	 3
 /* For a queue that keeps messages: what fits a slot, the most to queue, and how rare a file is. */
-#define SLOT_SIZE 120
+#define SLOT_SIZE   120
 #define MAX_BACKLOG 100
-#define HUGE_EVERY 61
+#define HUGE_EVERY  61
 
 /* The fate of a message. */
 #define SENT   0x1
@@ -161,7 +161,8 @@ static void check_whole(const struct message *msg, size_t length)
 
 	CHECK(msg->serial < arena->giving && length == length_of(msg->serial));
 	length -= sizeof(msg->serial);
-	CHECK(!length || (*body == (unsigned char)msg->serial && !memcmp(body, body + 1, length - 1)));
+	CHECK(!length ||
+	      (*body == (unsigned char)msg->serial && !memcmp(body, body + 1, length - 1)));
 }
 
 /* Return: the fate of a message that is whole, and was not consumed before. */
@@ -246,9 +247,9 @@ static bool claim_some(struct syncobj *q)
 	for (; held < 2; held++) {
 		int64_t timeout = held ? 0 : maybe_poll(q, POLLIN);
 		const void *msg = buffer(0);
-		ssize_t length = is_in_place ?
-					 t_borrow(q, &msg, &claims[held], timeout) :
-					 t_claim(q, buffer(0), buffer_size(), &claims[held], timeout);
+		ssize_t length = is_in_place ? t_borrow(q, &msg, &claims[held], timeout) :
+					       t_claim(q, buffer(0), buffer_size(), &claims[held],
+						       timeout);
 
 		if (queue_refused(length))
 			break;
@@ -406,7 +407,8 @@ static void open_keeping(unsigned int flags)
 	keeps = true;
 	has_priorities = one_in(2);
 	arena->obj[0] = new_queue(flags | SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE |
-					  has_priorities * SYNCOBJ_PRIORITIZED, CAPACITY, SLOT_SIZE);
+					  has_priorities * SYNCOBJ_PRIORITIZED,
+				  CAPACITY, SLOT_SIZE);
 	bytes_when_empty = job_bytes_charged(NULL, 0);
 }
 
@@ -431,7 +433,8 @@ static void audit_keeping(void)
 	AWAIT(job_bytes_charged(NULL, 0) <= bytes_when_empty);
 }
 
-const struct scenario scenario_keeping = { open_keeping, use_keeping, release_queue, audit_keeping };
+const struct scenario scenario_keeping = { open_keeping, use_keeping, release_queue,
+					   audit_keeping };
 const struct scenario scenario_deque = { open_queue, use_deque, release_queue, audit_queue };
 const struct scenario scenario_claims = { open_queue, use_claims, release_queue, audit_queue };
 const struct scenario scenario_in_place = { open_in_place, use_in_place, release_queue,

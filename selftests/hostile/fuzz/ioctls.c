@@ -78,10 +78,19 @@ void open_at_random(int slot)
 		  .flags = SYNCOBJ_PRIORITIZED | SYNCOBJ_IN_PLACE,
 		  .count = 6,
 		  .msg_size = 64 },
-		{ .kind = SYNCOBJ_KIND_QUEUE, .flags = SYNCOBJ_LONG_MESSAGES, .count = 3, .msg_size = 8 },
+		{ .kind = SYNCOBJ_KIND_QUEUE,
+		  .flags = SYNCOBJ_LONG_MESSAGES,
+		  .count = 3,
+		  .msg_size = 8 },
 		{ .kind = SYNCOBJ_KIND_QUEUE, .flags = KEEPING, .count = 1, .msg_size = 8 },
-		{ .kind = SYNCOBJ_KIND_QUEUE, .flags = KEEPING | SYNCOBJ_IN_PLACE, .count = 4, .msg_size = 8 },
-		{ .kind = SYNCOBJ_KIND_QUEUE, .flags = KEEPING | SYNCOBJ_PRIORITIZED, .count = 1, .msg_size = 8 },
+		{ .kind = SYNCOBJ_KIND_QUEUE,
+		  .flags = KEEPING | SYNCOBJ_IN_PLACE,
+		  .count = 4,
+		  .msg_size = 8 },
+		{ .kind = SYNCOBJ_KIND_QUEUE,
+		  .flags = KEEPING | SYNCOBJ_PRIORITIZED,
+		  .count = 1,
+		  .msg_size = 8 },
 		{ .kind = SYNCOBJ_KIND_EVENT },
 		{ .kind = SYNCOBJ_KIND_EVENT, .flags = SYNCOBJ_AUTO_RESET },
 	};
@@ -246,12 +255,14 @@ static void transfer(int fd, bool sending)
 	if (one_in(4) || (args.flags & (SYNCOBJ_TRANSFER_BATCH | SYNCOBJ_TRANSFER_GATHER))) {
 		for (int i = 0; i < MAX_ENTRIES; i++)
 			vec[i] = (struct syncobj_buffer){ some_address(), some_size() };
-		args.flags |= sending && one_in(3) ? SYNCOBJ_TRANSFER_GATHER : SYNCOBJ_TRANSFER_BATCH;
+		args.flags |= sending && one_in(3) ? SYNCOBJ_TRANSFER_GATHER :
+						     SYNCOBJ_TRANSFER_BATCH;
 		args.addr = one_in(32) ? 0 : (uintptr_t)vec;
 		args.size = some_number();
 	}
 	ret = call(fd, sending ? SYNCOBJ_IOC_QUEUE_SEND : SYNCOBJ_IOC_QUEUE_RECV, &args);
-	if (ret >= 0 && (args.flags & SYNCOBJ_TRANSFER_FILE) && args.size >= SYNCOBJ_MIN_FILE_LENGTH && ret < slot_fd(0) && ret > STDERR_FILENO)
+	if (ret >= 0 && (args.flags & SYNCOBJ_TRANSFER_FILE) &&
+	    args.size >= SYNCOBJ_MIN_FILE_LENGTH && ret < slot_fd(0) && ret > STDERR_FILENO)
 		close(ret);
 	if (args.token)
 		ANY_OF(tokens) = args.token;

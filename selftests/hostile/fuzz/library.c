@@ -44,7 +44,9 @@ static void open_spoilt_queue(void)
 	uint32_t *words;
 	size_t size;
 
-	obj = new_queue(below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE | below(2) * KEEPING, CAPACITY, 64);
+	obj = new_queue(below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE |
+				below(2) * KEEPING,
+			CAPACITY, 64);
 	kind = SYNCOBJ_KIND_QUEUE;
 	size = MUST(bare_ioctl(fd_of(obj), SYNCOBJ_IOC_QUEUE_MAP_SIZE, KEEPING));
 	page = bare_mmap(fd_of(obj), size, PROT_READ | PROT_WRITE, 0);
@@ -158,11 +160,13 @@ static void use_parcels(void)
 {
 	static const unsigned int flags[] = { 0, SYNCOBJ_BACK, SYNCOBJ_PEEK, SYNCOBJ_CLAIM };
 	static char file[SYNCOBJ_MIN_FILE_LENGTH];
-	const struct iovec parts[] = { { scratch_tail(50), 50 }, { file, one_in(4) ? sizeof(file) : below(50) } };
+	const struct iovec parts[] = { { scratch_tail(50), 50 },
+				       { file, one_in(4) ? sizeof(file) : below(50) } };
 	struct syncobj_parcel parcel;
 
 	for (int sends = below(4); sends; sends--)
-		note(syncobj_queue_sendv(obj, parts, below(3), below(2) * SYNCOBJ_FRONT, some_timeout()));
+		note(syncobj_queue_sendv(obj, parts, below(3), below(2) * SYNCOBJ_FRONT,
+					 some_timeout()));
 	if (!note(syncobj_queue_take(obj, &parcel, ANY_OF(flags), some_timeout())) && parcel.len)
 		((char *)parcel.bytes)[parcel.len - 1]++;
 	if (parcel.claim.token)

@@ -9,7 +9,7 @@
 #define MAX_CAPACITY 7
 #define MSG_SIZE     12
 #define BATCH	     4
-#define MAX_LENGTH 20
+#define MAX_LENGTH   20
 /* Beyond this the model sends nothing to a queue that grows. */
 #define MAX_BACKLOG 80
 
@@ -92,10 +92,13 @@ static struct syncobj *full_queue_open(unsigned int flags)
 
 static struct syncobj *keeping_queue_open(unsigned int flags)
 {
-	static const unsigned int options[] = { SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE, SYNCOBJ_GROWABLE, SYNCOBJ_LONG_MESSAGES };
+	static const unsigned int options[] = { SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE,
+						SYNCOBJ_GROWABLE, SYNCOBJ_LONG_MESSAGES };
 	static unsigned int opened;
 
-	return open_with(flags, options[opened++ % COUNT_OF(options)] | below(2) * SYNCOBJ_PRIORITIZED | below(2) * SYNCOBJ_IN_PLACE);
+	return open_with(flags, options[opened++ % COUNT_OF(options)] |
+					below(2) * SYNCOBJ_PRIORITIZED |
+					below(2) * SYNCOBJ_IN_PLACE);
 }
 
 static bool grows(void)
@@ -136,7 +139,8 @@ static int smaller(int a, int b)
 /* A batch may be short while there are loans or stubs in its way. */
 static int check_count(int ret, int possible, bool loans)
 {
-	if (!((loans || (q.options & (SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE))) && ret > 0 && ret < possible))
+	if (!((loans || (q.options & (SYNCOBJ_LONG_MESSAGES | SYNCOBJ_GROWABLE))) && ret > 0 &&
+	      ret < possible))
 		AGREE(ret, possible);
 	return ret;
 }
@@ -176,7 +180,8 @@ static int sendable(const struct syncobj *handle, int count)
 static int send_in_parts(struct syncobj *handle, struct message *msg, unsigned int flags)
 {
 	int cut = below(msg->length + 1);
-	const struct iovec parts[] = { { msg->bytes, cut }, { msg->bytes + cut, msg->length - cut } };
+	const struct iovec parts[] = { { msg->bytes, cut },
+				       { msg->bytes + cut, msg->length - cut } };
 
 	return t_sendv(handle, parts, 2, flags, 0);
 }
@@ -492,4 +497,5 @@ const struct model model_queue = { queue_open,	 queue_step,  queue_reap,
 				   queue_expect, queue_offer, queue_grant };
 const struct model model_full_queue = { full_queue_open, full_queue_step, queue_reap,
 					queue_expect };
-const struct model model_keeping_queue = { keeping_queue_open, keeping_queue_step, queue_reap, queue_expect };
+const struct model model_keeping_queue = { keeping_queue_open, keeping_queue_step, queue_reap,
+					   queue_expect };

@@ -9,9 +9,9 @@
 
 #include "channel.h"
 
-#define SHORTEST 64
+#define SHORTEST   64
 #define NR_LENGTHS 15
-#define LONGEST (SHORTEST << (NR_LENGTHS - 1))
+#define LONGEST	   (SHORTEST << (NR_LENGTHS - 1))
 
 static uint64_t message[LONGEST / sizeof(uint64_t)] OWN_LINE;
 
@@ -45,7 +45,8 @@ static __always_inline void receive_all(struct run *run, struct worker *self, mo
 
 		if (*message == END_STAMP)
 			break;
-		VERIFY(length == length_of(serial) && *message == serial && *last_word(serial) == serial);
+		VERIFY(length == length_of(serial) && *message == serial &&
+		       *last_word(serial) == serial);
 		self->balance -= serial;
 		count_op(self);
 	}

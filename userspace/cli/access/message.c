@@ -17,7 +17,8 @@ ssize_t claim_message(struct syncobj *queue, struct message_buffer *buffer,
 		length = syncobj_queue_claim(queue, buffer->bytes, buffer->size, claim, timeout);
 		if (length != -EMSGSIZE)
 			return length;
-		length = syncobj_queue_recv(queue, NULL, 0, SYNCOBJ_PEEK | SYNCOBJ_TRUNCATE, timeout);
+		length = syncobj_queue_recv(queue, NULL, 0, SYNCOBJ_PEEK | SYNCOBJ_TRUNCATE,
+					    timeout);
 		if (length < 0)
 			return length;
 		if ((size_t)length > buffer->size)

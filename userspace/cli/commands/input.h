@@ -15,7 +15,7 @@ struct input {
 	bool as_text;
 	bool skips_blank;
 	unsigned long long line; /* the number of the one that was read last */
-	char *text; /* that line; the caller frees it after the last */
+	char *text;		 /* that line; the caller frees it after the last */
 	char fault[160];	 /* why that line is not text, or empty */
 
 	/* The rest is private, and starts as zeros. */

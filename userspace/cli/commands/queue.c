@@ -18,7 +18,7 @@ struct stream {
 	const char *name;
 	struct syncobj *queue;
 	struct message_buffer buffer;
-	size_t size;  /* of the longest message */
+	size_t size; /* of the longest message */
 	char delimiter;
 	bool prioritized;
 };
@@ -51,7 +51,10 @@ static noreturn void die_unsent(const struct stream *stream, const struct input 
 		die(STATUS_FAILED, "%s: %s", where, input->fault);
 	if (err == -EMSGSIZE)
 		die(STATUS_LIMIT, "%s: it is longer than the queue's limit of %zu bytes; %s", where,
-		    stream->size, stream->size == SYNCOBJ_MAX_LONG_MESSAGE ? "split it" : "create the queue with a larger --size, or with --long-messages");
+		    stream->size,
+		    stream->size == SYNCOBJ_MAX_LONG_MESSAGE ?
+			    "split it" :
+			    "create the queue with a larger --size, or with --long-messages");
 	if (err == -EPIPE)
 		die(STATUS_SHUT_DOWN, "%s: the queue is shut down; remove it and create it again",
 		    where);

@@ -92,7 +92,7 @@ enum so_op {
 	SO_OP_NOTE,	    /* send a note of type @cmd through @fd, and a record of that file */
 	/* For these, a file is in the call's SO_NOTE_SOCKET. The answer is the bytes moved. */
 	SO_OP_WRITE, /* write the @size bytes at @arg to it, at offset @result */
-	SO_OP_READ, /* read them from it */
+	SO_OP_READ,  /* read them from it */
 };
 
 /* The mailbox held another call, whose thread has yet to see its end. */

@@ -97,7 +97,8 @@ static bool add_buffers(struct so_channel *channel, const struct syncobj_transfe
 			bool sending)
 {
 	const struct syncobj_buffer single = { args->addr, args->size, 0 }, *vec = &single;
-	bool is_long = !sending && (args->flags & SYNCOBJ_TRANSFER_FILE) && args->size >= SYNCOBJ_MIN_FILE_LENGTH;
+	bool is_long = !sending && (args->flags & SYNCOBJ_TRANSFER_FILE) &&
+		       args->size >= SYNCOBJ_MIN_FILE_LENGTH;
 	__u32 count = 1;
 
 	if (args->flags & (SYNCOBJ_TRANSFER_BATCH | SYNCOBJ_TRANSFER_GATHER)) {

@@ -228,7 +228,8 @@ struct wait {
 	bool outlasted;
 };
 
-extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, transaction_spec, condition_spec, parcel_spec;
+extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, transaction_spec, condition_spec,
+	parcel_spec;
 /* Rises in each forked child, which holds nothing. */
 extern unsigned long fork_epoch;
 

@@ -25,7 +25,8 @@ static bool add_contents(PyObject **todo, size_t *count, PyObject *obj)
 
 	if (is_tuple || PyList_CheckExact(obj)) {
 		while (fits && at < Py_SIZE(obj))
-			fits = add(todo, count, (is_tuple ? PyTuple_GetItem : PyList_GetItem)(obj, at++));
+			fits = add(todo, count,
+				   (is_tuple ? PyTuple_GetItem : PyList_GetItem)(obj, at++));
 		return fits;
 	}
 	if (!PyDict_CheckExact(obj))

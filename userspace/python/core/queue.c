@@ -65,7 +65,8 @@ static long send_within(void *arg, int64_t timeout_ns)
 	const struct sending *out = arg;
 	struct syncobj *obj = out->handle->obj;
 	long ret = out->count == 1 ?
-			   syncobj_queue_send(obj, out->parts->iov_base, out->length, out->flags, timeout_ns) :
+			   syncobj_queue_send(obj, out->parts->iov_base, out->length, out->flags,
+					      timeout_ns) :
 			   syncobj_queue_sendv(obj, out->parts, out->count, out->flags, timeout_ns);
 
 	/* Only an end was busy. Programs count on a queue without a limit never being full. */
@@ -234,7 +235,8 @@ PyObject *queue_attach(struct handle *handle, PyObject *side)
 {
 	unsigned long number = PyLong_AsUnsignedLong(side);
 
-	return PyErr_Occurred() ? NULL : none_or_raise(handle, syncobj_queue_attach(handle->obj, number));
+	return PyErr_Occurred() ? NULL :
+				  none_or_raise(handle, syncobj_queue_attach(handle->obj, number));
 }
 
 PyObject *queue_is_readable(struct handle *handle, PyObject *Py_UNUSED(args))

@@ -26,7 +26,7 @@ typedef unsigned long pgoff_t;
 #define U32_MAX UINT32_MAX
 #define SZ_64K	(1UL << 16)
 #define SZ_256K (1UL << 18)
-#define SZ_1M (1UL << 20)
+#define SZ_1M	(1UL << 20)
 #define SZ_1G	(1UL << 30)
 
 #define ERESTARTSYS    512
@@ -48,6 +48,7 @@ typedef unsigned long pgoff_t;
 #define __acquire(lock) ((void)0)
 #define __release(lock) ((void)0)
 #define __must_check	__attribute__((__warn_unused_result__))
+#define noinline	__attribute__((__noinline__))
 #define fallthrough	__attribute__((__fallthrough__))
 
 #define likely(x)    __builtin_expect(!!(x), 1)
