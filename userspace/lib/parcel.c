@@ -94,10 +94,10 @@ void syncobj_parcel_free(struct syncobj_parcel *parcel)
 	errno = saved;
 }
 
-static void *map_private(void *at, size_t size, int fd)
+static void *map_private(size_t size, int fd)
 {
-	return mmap(at, size, PROT_READ | PROT_WRITE,
-		    MAP_PRIVATE | (fd < 0 ? MAP_ANONYMOUS : MAP_FIXED), fd, 0);
+	return mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | (fd < 0 ? MAP_ANONYMOUS : 0),
+		    fd, 0);
 }
 
 /* The memory comes before the message, so that its lack loses nothing. */
@@ -110,7 +110,7 @@ static int make_room(struct syncobj_parcel *parcel, size_t size)
 		parcel->bytes = malloc(size);
 		return parcel->bytes ? 0 : -ENOMEM;
 	}
-	pages = map_private(NULL, size, -1);
+	pages = map_private(size, -1);
 	if (pages == MAP_FAILED)
 		return -ENOMEM;
 	parcel->bytes = pages;
@@ -118,15 +118,21 @@ static int make_room(struct syncobj_parcel *parcel, size_t size)
 	return 0;
 }
 
-/* Put a message's file where its bytes would have been. */
+/* Map a message's file, or else read it. A MAP_FIXED that failed could take away the room for that. */
 static int adopt(struct syncobj_parcel *parcel, int fd)
 {
-	bool whole =
-		(parcel->mapped && map_private(parcel->bytes, parcel->len, fd) != MAP_FAILED) ||
-		so_file_copy(fd, 0, (uintptr_t)parcel->bytes, parcel->len, false) == parcel->len;
+	size_t length = parcel->len;
+	void *pages = map_private(length, fd);
+	int err = 0;
 
+	if (pages != MAP_FAILED) {
+		syncobj_parcel_free(parcel);
+		*parcel = (struct syncobj_parcel){ pages, length, parcel->claim, length };
+	} else if (so_file_copy(fd, 0, (uintptr_t)parcel->bytes, length, false) != length) {
+		err = -ENOMEM;
+	}
 	so_close_fd(fd);
-	return whole ? 0 : -ENOMEM;
+	return err;
 }
 
 /* Return: 0, or an error; with -EMSGSIZE, @parcel->len is the size to try next. */

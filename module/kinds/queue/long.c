@@ -15,6 +15,7 @@
 #define MAX_PROBED SZ_1M
 /* A second opening is needed only if a more urgent run has come meanwhile, or for garbage. */
 #define MAX_OPENINGS 2
+#define MAX_COPIES   4
 
 /* Return: 0 once the caller's user has been charged for the message. */
 static int await_quota(struct call *call, struct so_bill *bill, u32 length)
@@ -179,18 +180,28 @@ void so_long_received(struct call *call)
 		so_runs_detach(call->op.queue, call->buffer);
 }
 
+/* The message has left the queue, so this gives up only if the buffer has really gone. */
+static int copy_out(struct so_kept *kept, const struct syncobj_buffer *to)
+{
+	u32 length = min(kept->length, to->size);
+	int err, copies = 0;
+
+	do {
+		err = so_kept_to_user(kept, to->addr, length);
+	} while (err && ++copies < MAX_COPIES && !fatal_signal_pending(current) &&
+		 so_fault_in(to->addr, length, SO_TO_OVERWRITE));
+	return err;
+}
+
 /* Finish a receive whose result so far is @ret. Return: the call's result. */
 long so_long_deliver(struct call *call, long ret)
 {
-	struct syncobj_buffer *to = call->xfer.vec;
-
 	if (ret >= 0 && so_long_gives_file(call)) {
 		so_body_install(call->fd, call->kept->body);
 		ret = call->fd;
 	} else {
 		if (ret >= 0 && call->kept)
-			ret = so_kept_to_user(call->kept, to->addr, min(call->kept->length, to->size)) ?:
-				      ret;
+			ret = copy_out(call->kept, call->xfer.vec) ?: ret;
 		if (call->fd >= 0)
 			so_body_put_fd(call->fd);
 	}

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """What arrives is what multiprocessing would deliver, and large buffers are copied once."""
 
+import asyncio
 import copyreg
 import multiprocessing
 import pickle
@@ -14,6 +15,7 @@ import numpy
 import pytest
 import syncobj
 from helpers import child, succeeds
+from syncobj import aio
 from syncobj._pickling import FRAMED
 
 MIB = 1 << 20
@@ -135,6 +137,15 @@ def test_large_bytes_keep_their_type(size):
     for obj in FRAMED + bytes(size), bytearray(size), memoryview(bytes(2 * size))[::2]:
         got = through(syncobj.Queue(raw=True), obj)
         assert type(got) is bytes and got == obj
+
+
+async def test_bytearray_cannot_shrink_under_a_put_that_waits():
+    queue, content = aio.Queue(1), bytearray(MIB)
+    await queue.put(0)
+    task = asyncio.create_task(queue.put(content))
+    await asyncio.sleep(0)
+    pytest.raises(BufferError, content.clear)
+    assert [await queue.get(), await task, await queue.get()] == [0, None, content]
 
 
 def test_damaged_frame_is_a_bad_message(name):

@@ -10,7 +10,7 @@ import pickle
 import struct
 import sys
 from multiprocessing.reduction import ForkingPickler
-from typing import Any
+from typing import Any, cast
 
 from ._core import LARGE, Parcel
 
@@ -73,9 +73,11 @@ def dumps(obj: object, may_frame: bool) -> bytes | list[Any]:
         pickler = pickle.Pickler(stream)
     pickler.dispatch_table = reducers
     pickler.dump(obj)
-    if buffers:
-        return _frame(stream, buffers)
-    return stream[0] if len(stream) == 1 else stream
+    if len(stream) == 1 and not buffers:
+        return cast(bytes, stream[0])
+    # A view keeps a bytearray at the length that the pickle has given for it.
+    pinned = [memoryview(part) for part in stream]
+    return _frame(pinned, buffers) if buffers else pinned
 
 
 def loads(message: Parcel) -> Any:

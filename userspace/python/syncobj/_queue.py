@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """What the two Queue classes share: the shape, and all that does not wait."""
 
+import errno
 import operator
 import os
 import pickle
@@ -46,12 +47,16 @@ class Queue(Shared, Generic[T]):
             growable, long_messages, slot = True, True, slot if long_messages else 0
         elif name is None and not slot:
             long_messages = True
-        if maxsize * slot > _core.MAX_QUEUE_BYTES:
-            raise ValueError(f"maxsize times msg_size must be at most {_core.MAX_QUEUE_BYTES}")
         flags = (bool(priorities) * _core.PRIORITIZED | bool(growable) * _core.GROWABLE
                  | bool(long_messages) * _core.LONG_MESSAGES)
-        handle = open_handle(_core.KIND_QUEUE, name, persist, mode, flags, (maxsize, slot),
-                             _default_sizes(maxsize, slot, growable))
+        try:
+            handle = open_handle(_core.KIND_QUEUE, name, persist, mode, flags, (maxsize, slot),
+                                 _default_sizes(maxsize, slot, growable))
+        except OSError as error:
+            if error.errno not in (errno.EFBIG, errno.ERANGE):
+                raise
+            raise ValueError(f"the ring would have over {_core.MAX_QUEUE_BYTES} bytes or "
+                             f"{_core.MAX_CAPACITY} slots; lower maxsize or msg_size") from None
         self._assemble(handle, raw, limit if handle.flags & _core.LONG_MESSAGES else 0)
 
     def _attach(self) -> None:
