@@ -315,7 +315,7 @@ static bool doubts_full(struct so_ends *op)
 {
 	return unlikely(READ_ONCE(op->queue->full)) && op->line == QUEUE_SEND && !op->found_full &&
 	       !((op->queue->base.obj.shape.flags & SYNCOBJ_FIFO) &&
-		 data_race(so_line(&op->queue->base.obj, QUEUE_SEND)->count));
+		 data_race(so_line(&op->queue->base.obj, QUEUE_SEND)->count)); /* a hint */
 }
 
 static bool try_is_hopeless(struct so_ends *op)

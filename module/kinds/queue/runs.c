@@ -39,7 +39,7 @@ int so_runs_prepare(struct so_queue *queue)
 
 	if (runs_of(queue))
 		return 0;
-	runs = kvmalloc(queue->ring.capacity * sizeof(*runs), GFP_KERNEL_ACCOUNT);
+	runs = kvmalloc_array(queue->ring.capacity, sizeof(*runs), GFP_KERNEL_ACCOUNT);
 	if (!runs)
 		return -ENOMEM;
 	for (u32 i = 0; i < queue->ring.capacity; i++)
