@@ -77,6 +77,8 @@ rm -rf "$clone"
 check "pip installs the wheel" pip_install from-wheel "$work"/*.whl
 check "the extension has its own copy of the library" links_and_exports_nothing_else
 [[ -e /dev/syncobj ]] || check "it says that the module is missing" says_that_the_module_is_missing
+check "it knows its version" equal "$(basename "$work"/*.whl | cut -d - -f 2)" \
+	"$(PYTHONPATH=$work/from-wheel $python -c 'import syncobj; print(syncobj.__version__)')"
 check "mypy finds its annotations" types_are_checked
 check "the wheel brings a server, and runs the example on it" runs_on_its_own_server from-wheel
 check "so does the copy from git" runs_on_its_own_server from-git

@@ -51,13 +51,13 @@ def compile_c(sources: "Iterable[Path]", *options: str) -> bytes:
         return output.read_bytes()
 
 
-def compile_extension() -> bytes:
+def compile_extension(version: str) -> bytes:
     headers = Path(sysconfig.get_path("include"))
     if sys.hexversion < 0x030B0000 or not (headers / "Python.h").exists():
         sys.exit("syncobj needs Python 3.11 or later, and its headers (python3-dev)")
     return compile_c([*HERE.glob("core/*.c"), *(TOP / "userspace/lib").rglob("*.c")],
                      "-shared", "-fPIC", "-fno-plt", "-fexceptions", "-fvisibility=hidden",
-                     "-fno-semantic-interposition", f"-I{headers}",
+                     "-fno-semantic-interposition", f"-I{headers}", f'-DVERSION="{version}"',
                      "-Wl,--version-script=userspace/python/core/exports.map")
 
 
@@ -88,7 +88,7 @@ def build_wheel(wheel_directory: str, config_settings: object = None,
     files = {f"syncobj/{path.name}": path.read_bytes()
              for path in sorted((HERE / "syncobj").iterdir())
              if path.suffix in (".py", ".pyi", ".typed")}
-    files["syncobj/_core.abi3.so"] = compile_extension()
+    files["syncobj/_core.abi3.so"] = compile_extension(version)
     files["syncobj/syncobjd"] = compile_server(version)
     files[f"{info}/LICENSE"] = (TOP / "LICENSES/MIT").read_bytes()
     files[f"{info}/LICENSE.syncobjd"] = (TOP / "LICENSES/GPL-2.0").read_bytes()

@@ -10,10 +10,11 @@ PYTHON_MAP := userspace/python/core/exports.map
 PYTHON_FILES := $(patsubst userspace/%,$(BUILD)/%, \
 	$(wildcard $(addprefix userspace/python/syncobj/,*.py *.pyi py.typed)))
 # For the tests, which find everything through the build directory.
-PYTHON_PROGRAMS := userspace/examples/bank.py userspace/bench/workloads/python_rows.py
+PYTHON_PROGRAMS := $(wildcard userspace/examples/*.py) userspace/bench/workloads/python_rows.py
 
-$(PYTHON_OBJECTS): DIR_CFLAGS = -fPIC -fno-plt -fvisibility=hidden \
+$(PYTHON_OBJECTS): DIR_CFLAGS = -fPIC -fno-plt -fvisibility=hidden -DVERSION='"$(VERSION)"' \
 	-isystem $(shell $(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')
+$(filter %/module.o,$(PYTHON_OBJECTS)): debian/changelog
 -include $(PYTHON_OBJECTS:.o=.d)
 
 $(PYTHON_PACKAGE)/_core.abi3.so: $(PYTHON_OBJECTS) $(BUILD)/libsyncobj.a $(PYTHON_MAP)
@@ -22,7 +23,7 @@ $(PYTHON_PACKAGE)/_core.abi3.so: $(PYTHON_OBJECTS) $(BUILD)/libsyncobj.a $(PYTHO
 $(PYTHON_FILES): $(BUILD)/%: userspace/%
 	$(call step,CP) cp $< $@
 
-.PHONY: python wheel
+.PHONY: python wheel test-debian-13
 # Compiled here, because a guest cannot write the result.
 python: $(PYTHON_PACKAGE)/_core.abi3.so $(PYTHON_FILES) server
 	@$(PYTHON) -m compileall -q $(PYTHON_PACKAGE)
@@ -31,3 +32,6 @@ python: $(PYTHON_PACKAGE)/_core.abi3.so $(PYTHON_FILES) server
 wheel:
 	@rm -rf $(BUILD)/wheel && mkdir -p $(BUILD)/wheel
 	@$(PYTHON) userspace/python/backend.py $(BUILD)/wheel
+
+test-debian-13: python wheel $(BUILD)/syncobj
+	@selftests/python/on-debian-13

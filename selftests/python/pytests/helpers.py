@@ -10,7 +10,24 @@ import time
 import syncobj
 
 FORK = multiprocessing.get_context("fork")
+METHODS = "fork", "spawn", "forkserver"
 TOOL = os.path.join(os.path.dirname(syncobj.__file__), "../../syncobj")
+
+
+def scaled(usual, in_guest):
+    return in_guest if "SYNCOBJ_VM" in os.environ and is_short() else usual
+
+
+def is_short():
+    return os.environ.get("SYNCOBJ_TEST_SCALE") == "short"
+
+
+def has_ended(pid):
+    try:
+        with open(f"/proc/{pid}/stat") as file:
+            return file.read().rpartition(") ")[2][0] in "ZX"
+    except (FileNotFoundError, ProcessLookupError):
+        return True
 
 
 def until(predicate):

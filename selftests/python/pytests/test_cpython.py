@@ -29,7 +29,6 @@ LEFT_OUT = {
                               "test_multirelease": "multiprocessing's release() takes no count"},
     "ConditionTests": {"test_acquire": "it gives the Condition a threading.Lock"},
     "_TestQueue": {
-        "test_task_done": "there is no JoinableQueue; claims do its job",
         "test_timeout": NOT_OURS,
         "test_no_import_lock_contention": NOT_OURS,
         "test_closed_queue_put_get_exceptions": NOT_OURS,
@@ -60,7 +59,7 @@ def nobody_waits(self, condition):
 
 
 def for_processes(suite):
-    classes = "Lock RLock Semaphore BoundedSemaphore Condition Event Queue".split()
+    classes = "Lock RLock Semaphore BoundedSemaphore Condition Event Queue JoinableQueue".split()
     return adapt(suite, processes.ProcessesMixin, processes.unittest.TestCase,
                  Process=multiprocessing.get_context("fork").Process, check_invariant=nobody_waits,
                  **{name: getattr(syncobj, name) for name in classes})

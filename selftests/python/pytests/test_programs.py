@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The example and the benchmark, in this interpreter, which saves starting another."""
+"""The examples and the benchmark."""
 
 import json
 import os
 import runpy
+import subprocess
 import sys
 
 import syncobj
@@ -16,11 +17,16 @@ def test_example(capsys):
     assert capsys.readouterr().out == "workers killed: 1; the accounts hold [790, 210]\n"
 
 
+def test_example_of_a_pool():
+    output = subprocess.check_output([sys.executable, f"{PROGRAMS}/pool.py"], text=True)
+    assert output == "1 1\n2 4\n3 WorkerDiedError\n4 16\n5 TimeoutError\n6 36\n"
+
+
 def test_every_row_of_the_benchmark_reaches_the_json(monkeypatch, tmp_path):
     results = tmp_path / "python.json"
     monkeypatch.setattr(sys, "argv", ["", "--pairs=1", "--duration=1", f"--json={results}"])
     program = runpy.run_path(f"{PROGRAMS}/python_rows.py")["main"].__globals__
-    program.update(BURST=1000, ARRAY_BYTES=1 << 19)
+    program.update(BURST=1000, TASKS=20, ARRAY_BYTES=1 << 19)
     program["main"]()
     rows = program["ROWS"]
     written = json.loads(results.read_text())["rows"]

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
  * Block: a "with" statement that yields something: a permit or a claimed job. A subclass's
- * _entered() makes that value from the result of Guard._take().
+ * _entered() makes that value from the result of Guard._take(), or returns the block itself to
+ * finish with that one and take another. After an exception, _has_failed() is given its type.
  */
 #include "core.h"
 
@@ -54,6 +55,14 @@ static PyObject *take_value(struct block *block)
 	value = PyObject_CallMethod(&block->base, "_entered", "(O)", taken);
 	if (!value && taken != Py_None)
 		hold_release(block->guard, block->key, true);
+	if (value == &block->base) {
+		int ret = hold_release(block->guard, block->key, false);
+
+		if (ret < 0) {
+			Py_CLEAR(value);
+			raise_error(block, ret);
+		}
+	}
 	Py_DECREF(taken);
 	return value;
 }
@@ -65,7 +74,8 @@ static PyObject *block_enter(struct block *block, PyObject *Py_UNUSED(args))
 	if (!block->guard || block->in_use)
 		return raise_error(block, -EALREADY);
 	block->in_use = true;
-	value = take_value(block);
+	while ((value = take_value(block)) == &block->base)
+		Py_DECREF(value);
 	block->in_use = value;
 	block->entered = value;
 	return value;
@@ -73,11 +83,21 @@ static PyObject *block_enter(struct block *block, PyObject *Py_UNUSED(args))
 
 static PyObject *block_exit(struct block *block, PyObject *const *args, Py_ssize_t count)
 {
+	PyObject *failed;
+	int ret;
+
 	if (!block->entered || !count)
 		return raise_error(block, -EPERM);
 	block->entered = false;
+	failed = args[0] == Py_None ?
+			 Py_NewRef(Py_False) :
+			 PyObject_CallMethod(&block->base, "_has_failed", "(O)", args[0]);
 	block->in_use = false;
-	return none_or_raise(block, hold_release(block->guard, block->key, args[0] != Py_None));
+	ret = hold_release(block->guard, block->key, failed != Py_False);
+	if (!failed)
+		return NULL;
+	Py_DECREF(failed);
+	return none_or_raise(block, ret);
 }
 
 static PyMethodDef methods[] = {

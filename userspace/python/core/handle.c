@@ -2,6 +2,8 @@
 /* Handle: an open object, and the calls on it that hold nothing. */
 #include "core.h"
 
+#include <unistd.h>
+
 static int open_object(struct syncobj **obj, const char *name, const struct syncobj_open_args *args)
 {
 	switch (args->kind) {
@@ -21,6 +23,20 @@ static int open_object(struct syncobj **obj, const char *name, const struct sync
 	}
 }
 
+static int open_in_group(struct syncobj **obj, const char *name, struct syncobj_group_args *args)
+{
+	int fd, err;
+
+	args->open.name = (uintptr_t)name;
+	fd = (int)syncobj_ioctl(SYNCOBJ_THE_DEVICE, SYNCOBJ_IOC_OPEN_IN_GROUP, (uintptr_t)args);
+	if (fd < 0)
+		return fd == -ENOTTY ? -EOPNOTSUPP : fd == -EPERM ? -EACCES : fd;
+	err = syncobj_from_fd(obj, fd);
+	if (err)
+		close(fd);
+	return err;
+}
+
 /* @err is the result of opening it. */
 static PyObject *opened(struct handle *handle, int err)
 {
@@ -37,16 +53,19 @@ static PyObject *opened(struct handle *handle, int err)
 
 static PyObject *handle_open(PyTypeObject *type, PyObject *tuple)
 {
-	struct syncobj_open_args args = {};
+	struct syncobj_group_args args = {};
 	struct handle *handle;
 	const char *name;
 	Py_ssize_t length;
 
-	if (!PyArg_ParseTuple(tuple, "z#IIIII", &name, &length, &args.kind, &args.flags, &args.mode,
-			      &args.count, &args.msg_size))
+	if (!PyArg_ParseTuple(tuple, "z#IIIIII", &name, &length, &args.open.kind, &args.open.flags,
+			      &args.open.mode, &args.open.count, &args.open.msg_size, &args.gid))
 		return NULL;
 	handle = (struct handle *)PyType_GenericAlloc(type, 0);
-	return handle ? opened(handle, open_object(&handle->obj, name, &args)) : NULL;
+	if (!handle)
+		return NULL;
+	return opened(handle, args.gid == ANY_GROUP ? open_object(&handle->obj, name, &args.open) :
+						      open_in_group(&handle->obj, name, &args));
 }
 
 static PyObject *handle_from_fd(PyTypeObject *type, PyObject *number)
@@ -78,8 +97,8 @@ static PyObject *handle_info(struct handle *handle, PyObject *Py_UNUSED(args))
 {
 	const struct syncobj_info *info = &handle->info;
 
-	return Py_BuildValue("KyIII", (unsigned long long)syncobj_key(handle->obj), info->name,
-			     info->flags, info->count, info->msg_size);
+	return Py_BuildValue("KyIIII", (unsigned long long)syncobj_key(handle->obj), info->name,
+			     info->flags, info->count, info->msg_size, info->gid);
 }
 
 static PyObject *handle_state(struct handle *handle, PyObject *Py_UNUSED(args))

@@ -206,6 +206,7 @@ static const struct {
 	FROM_LIBRARY(MAX_MSG_SIZE),
 	FROM_LIBRARY(MAX_QUEUE_BYTES),
 	FROM_LIBRARY(MAX_DATA),
+	FROM_CORE(ANY_GROUP),
 	FROM_CORE(LARGE),
 	FROM_CORE(WAY_LOCK),
 	FROM_CORE(WAY_READ),
@@ -240,7 +241,8 @@ static int fill_module(PyObject *module)
 		if (PyModule_AddIntConstant(module, constants[i].name, constants[i].value))
 			return -1;
 	}
-	if (!watch_forks() || !add_type(module, &handle_spec, &state->handle_type) ||
+	if (PyModule_AddStringConstant(module, "VERSION", VERSION) || !watch_forks() ||
+	    !add_type(module, &handle_spec, &state->handle_type) ||
 	    !add_type(module, &guard_spec, &state->guard_type) ||
 	    !add_type(module, &wait_spec, &state->wait_type) ||
 	    !add_type(module, &parcel_spec, &state->parcel_type) ||

@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any, ClassVar, TypeVar, cast
 
 from . import _core
-from ._handle import ASYNC_REPAIR, Handle, open_handle, within
+from ._handle import ASYNC_REPAIR, Access, Handle, open_handle, within
 
 _S = TypeVar("_S", bound="Shared")
 _F = TypeVar("_F", bound=Callable[..., None])
@@ -114,12 +114,14 @@ class Guarding(Repairable):
 
     @name_by_keyword
     def __init__(self, *, name: str | None = None, repair: Callable[[], object] | None = None,
-                 size: int = 0, rollback: bool = False, persist: bool = False,
-                 mode: int = 0o600) -> None:
+                 size: int = 0, rollback: bool = False,
+                 create: bool = True, persist: bool = False, mode: int | None = None,
+                 group: int | str | None = None) -> None:
+        access = Access(name, create, persist, mode, group)
         within("size", size, 0, _core.MAX_DATA)
         if rollback and not size:
             raise ValueError("rollback=True needs a size for the data")
-        handle = open_handle(self._kind, name, persist, mode, _core.ROLLBACK if rollback else 0)
+        handle = open_handle(self._kind, access, _core.ROLLBACK if rollback else 0)
         if repair and handle.flags & _core.ROLLBACK:
             raise ValueError("a lock with rollback=True would never call repair")
         if size:
@@ -183,11 +185,13 @@ class Condition(Shared):
 
     @name_by_keyword
     def __init__(self, lock: Lock | None = None, *, name: str | None = None,
-                 repair: Callable[[], object] | None = None, persist: bool = False,
-                 mode: int = 0o600) -> None:
+                 repair: Callable[[], object] | None = None,
+                 create: bool = True, persist: bool = False, mode: int | None = None,
+                 group: int | str | None = None) -> None:
         plain, reentrant = self._lock_types
         if lock is None:
-            lock = reentrant(name=name, repair=repair, persist=persist, mode=mode)
+            lock = reentrant(name=name, repair=repair, create=create, persist=persist, mode=mode,
+                             group=group)
         elif not isinstance(lock, (plain, reentrant)):
             raise TypeError(f"the lock must be a Lock or an RLock of the same module: {lock!r}")
         elif repair:
@@ -196,7 +200,8 @@ class Condition(Shared):
             raise ValueError("a condition with a name needs a lock with a name")
         # No state is kept in the bell, so it never has to persist.
         bell_name = None if name is None else f"{name}.waiters"
-        self._assemble(open_handle(_core.KIND_SEM, bell_name, False, mode, _core.FIFO), lock)
+        access = Access(bell_name, True, False, mode, group)
+        self._assemble(open_handle(_core.KIND_SEM, access, _core.FIFO), lock)
 
     def _attach(self) -> None:
         lock = self._parts[1]
@@ -229,10 +234,12 @@ class Semaphore(Shared):
     _bounded: ClassVar[bool] = False
 
     @name_by_keyword
-    def __init__(self, value: int = 1, *, name: str | None = None, persist: bool = False,
-                 mode: int = 0o600) -> None:
+    def __init__(self, value: int = 1, *, name: str | None = None,
+                 create: bool = True, persist: bool = False, mode: int | None = None,
+                 group: int | str | None = None) -> None:
+        access = Access(name, create, persist, mode, group)
         sizes = within("value", value, 0, _core.MAX_VALUE), 0
-        self._assemble(open_handle(_core.KIND_SEM, name, persist, mode, 0, sizes),
+        self._assemble(open_handle(_core.KIND_SEM, access, 0, sizes),
                        value if self._bounded else _core.MAX_VALUE)
 
     def get_value(self) -> int:
@@ -247,10 +254,12 @@ class Permits(Repairable):
 
     @name_by_keyword
     def __init__(self, count: int, *, name: str | None = None,
-                 repair: Callable[[int], object] | None = None, persist: bool = False,
-                 mode: int = 0o600) -> None:
+                 repair: Callable[[int], object] | None = None,
+                 create: bool = True, persist: bool = False, mode: int | None = None,
+                 group: int | str | None = None) -> None:
+        access = Access(name, create, persist, mode, group)
         sizes = within("count", count, 1, _core.MAX_PERMITS), 0
-        self._assemble(open_handle(_core.KIND_SEM, name, persist, mode, _core.OWNED, sizes))
+        self._assemble(open_handle(_core.KIND_SEM, access, _core.OWNED, sizes))
         self.repair = repair
 
     def get_value(self) -> int:
@@ -271,9 +280,11 @@ class Event(Shared):
     _sort = "event"
 
     @name_by_keyword
-    def __init__(self, *, name: str | None = None, persist: bool = False,
-                 mode: int = 0o600) -> None:
-        self._assemble(open_handle(_core.KIND_EVENT, name, persist, mode))
+    def __init__(self, *, name: str | None = None,
+                 create: bool = True, persist: bool = False, mode: int | None = None,
+                 group: int | str | None = None) -> None:
+        access = Access(name, create, persist, mode, group)
+        self._assemble(open_handle(_core.KIND_EVENT, access))
 
     def _attach(self) -> None:
         self._guard = _core.Guard(self._handle, _core.WAY_EVENT)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from queue import Empty, Full
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from . import _base, _core, _queue
 from ._choice import Choice, S
@@ -105,6 +105,17 @@ class Semaphore(_base.Semaphore, _core.Guard):
     def _attach(self) -> None:
         _core.Guard.__init__(self, self._handle, _core.WAY_UNIT, _core.BY_PROCESS, self._parts[1])
 
+    @property
+    def _semlock(self) -> "Semaphore":
+        """The standard Queue asks this of its context's semaphore, and then one of the next two."""
+        return self
+
+    def _get_value(self) -> int:
+        return self.get_value()
+
+    def _is_zero(self) -> bool:
+        return not self.get_value()
+
 
 @_core.own_methods
 class BoundedSemaphore(Semaphore):
@@ -116,6 +127,7 @@ class BoundedSemaphore(Semaphore):
 
 class _Permit(_core.Block[int]):
     _entered = staticmethod(_base.permit_of)
+    _has_failed = bool
 
 
 class Permits(_base.Permits):
@@ -152,20 +164,37 @@ class Claim(_core.Block[T]):
 
     __module__ = "syncobj"
 
-    def __init__(self, queue: "Queue[T]", timeout: float | None) -> None:
+    def __init__(self, queue: "Queue[T]", timeout: float | None,
+                 attempts: _queue.Attempts | None = None) -> None:
         super().__init__(queue._claims, timeout)
-        self._queue = queue
+        self._queue, self._attempts = queue, attempts
+        self._original = b""
         self.deliveries = 0
 
-    def _entered(self, taken: _base.Taken | None) -> T:
+    def _entered(self, taken: _base.Taken | None) -> "T | Claim[T]":
         if taken is None:
             raise Empty
         token, self.deliveries, message, _ = taken
+        if attempts := self._attempts:
+            self._original = attempts.keep(self.deliveries, message)
+            if attempts.were_cut_short(self.deliveries):
+                self._move(attempts.failed)
+                return self
         try:
             return self._queue._decode(message)
         except BadMessageError:
             self._queue._claims._give(token, False)
             raise
+
+    def _has_failed(self, error: type[BaseException]) -> bool:
+        if not (self._attempts and self._attempts.are_used_up(self.deliveries, error)):
+            return True
+        self._move(self._attempts.failed)
+        return False
+
+    def _move(self, failed: _queue.Queue[Any] | None) -> None:
+        if failed:
+            failed._handle.send(self._original, 0, None)
 
 
 class Queue(_queue.Queue[T]):
@@ -188,10 +217,15 @@ class Queue(_queue.Queue[T]):
             raise Empty
         return self._decode(message)
 
-    def claim(self, block: bool = True, timeout: float | None = None) -> Claim[T]:
-        """A block that yields a job. If the block raises or its thread dies, the job returns."""
+    def claim(self, block: bool = True, timeout: float | None = None, *,
+              attempts: int | None = None, failed: _queue.Queue[Any] | None = None) -> Claim[T]:
+        """A block that yields a job. If the block raises or its thread dies, the job returns.
+
+        After so many attempts it is moved to the failed queue instead, or else dropped.
+        """
         self._check_open()
-        return Claim(self, timeout if block else 0)
+        limit = None if attempts is failed is None else _queue.Attempts(self, attempts, failed)
+        return Claim(self, timeout if block else 0, limit)
 
     def __iter__(self) -> Iterator[T]:
         """Get each message, until nothing is left and the queue is shut down or disconnected."""

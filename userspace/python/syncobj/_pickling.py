@@ -80,7 +80,7 @@ def dumps(obj: object, may_frame: bool) -> bytes | list[Any]:
     return _frame(pinned, buffers) if buffers else pinned
 
 
-def loads(message: Parcel) -> Any:
+def loads(message: Parcel | memoryview) -> Any:
     """Buffers that were framed stay where they are, and keep the whole message alive."""
     whole = memoryview(message)  # type: ignore[arg-type]
     mark, count = _START.unpack_from(whole)

@@ -11,7 +11,7 @@ from typing import Any, Generic, Literal, TypeVar, cast
 from . import _core
 from ._base import Shared, name_by_keyword
 from ._errors import BadMessageError
-from ._handle import Handle, open_handle, within
+from ._handle import Access, Handle, open_handle, within
 from ._pickling import dumps, length_of, loads
 
 T = TypeVar("T")
@@ -38,7 +38,8 @@ class Queue(Shared, Generic[T]):
     @name_by_keyword
     def __init__(self, maxsize: int = 0, *, name: str | None = None, msg_size: int | None = None,
                  priorities: bool = False, raw: bool = False, long_messages: bool = False,
-                 growable: bool = False, persist: bool = False, mode: int = 0o600) -> None:
+                 growable: bool = False, create: bool = True, persist: bool = False,
+                 mode: int | None = None, group: int | str | None = None) -> None:
         maxsize = within("maxsize", max(operator.index(maxsize), 0), 0, _core.MAX_CAPACITY)
         slot = 0 if msg_size is None else within("msg_size", msg_size, 1, _core.MAX_MSG_SIZE)
         limit = 0 if long_messages else slot
@@ -50,8 +51,8 @@ class Queue(Shared, Generic[T]):
         flags = (bool(priorities) * _core.PRIORITIZED | bool(growable) * _core.GROWABLE
                  | bool(long_messages) * _core.LONG_MESSAGES)
         try:
-            handle = open_handle(_core.KIND_QUEUE, name, persist, mode, flags, (maxsize, slot),
-                                 _default_sizes(maxsize, slot, growable))
+            handle = open_handle(_core.KIND_QUEUE, Access(name, create, persist, mode, group),
+                                 flags, (maxsize, slot), _default_sizes(maxsize, slot, growable))
         except OSError as error:
             if error.errno not in (errno.EFBIG, errno.ERANGE):
                 raise
@@ -167,3 +168,33 @@ class Queue(Shared, Generic[T]):
 
     def _status(self) -> str:
         return f"{self.qsize()} queued"
+
+
+class Attempts:
+    """The limit on a claim's attempts, and where a job goes that has used them up."""
+
+    def __init__(self, source: Queue[Any], attempts: int | None, failed: Queue[Any] | None) -> None:
+        if attempts is None:
+            raise ValueError("a queue for failed jobs needs a limit: give attempts too")
+        self._allowed, self.failed = within("attempts", attempts, 1, _core.MAX_VALUE), failed
+        if failed is None:
+            return
+        if not isinstance(failed, Queue):
+            raise TypeError(f"failed must be a Queue, not {failed!r}")
+        failed._check_open()
+        if failed._handle.id == source._handle.id:
+            raise ValueError("failed must be another queue")
+        if failed.msg_size < source.msg_size:
+            raise ValueError(f"the failed queue's msg_size must be at least {source.msg_size}")
+
+    def keep(self, deliveries: int, message: Any) -> bytes:
+        """A copy, if the job may have to be moved. Its block can write to the message's arrays."""
+        return bytes(message) if self.failed and deliveries >= self._allowed else b""
+
+    def were_cut_short(self, deliveries: int) -> bool:
+        """Its workers may only have been restarted, so such a job is moved, but never dropped."""
+        return self.failed is not None and deliveries > self._allowed
+
+    def are_used_up(self, deliveries: int, error: type[BaseException] | None) -> bool:
+        """A job that is interrupted or cancelled has not failed."""
+        return bool(error and issubclass(error, Exception) and deliveries >= self._allowed)

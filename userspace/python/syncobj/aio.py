@@ -434,8 +434,11 @@ class Event(_base.Event):
 class Claim(Generic[T]):
     """The block of Queue.claim(). Inside it, deliveries is 1 for a job's first attempt."""
 
-    def __init__(self, queue: "Queue[T]", timeout: float | None) -> None:
-        self._queue, self._timeout = queue, timeout
+    def __init__(self, queue: "Queue[T]", timeout: float | None,
+                 attempts: _queue.Attempts | None = None) -> None:
+        self._queue, self._timeout, self._attempts = queue, timeout, attempts
+        self._message: bytes | _core.Parcel = b""
+        self._original = b""
         self._guard = queue._claims.guard
         self._token: int | None = None
         self._in_use = False
@@ -446,20 +449,40 @@ class Claim(Generic[T]):
             raise RuntimeError(BLOCK_IN_USE)
         self._in_use = True
         try:
-            taken = await self._queue._claims.until(lambda: self._guard._take(0), self._timeout)
-            if taken is None:
-                raise Empty
-            self._token, self.deliveries, message, _ = taken
-            return self._queue._decode(message)
+            await self._claim()
+            while self._attempts and self._attempts.were_cut_short(self.deliveries):
+                await self._move(self._attempts.failed)
+                self._end(failed=False)
+                self._in_use = True
+                await self._claim()
+            return self._queue._decode(self._message)
         except BaseException as error:
             self._end(failed=not isinstance(error, BadMessageError))
             raise
 
     async def __aexit__(self, kind: type[BaseException] | None, *exception: object) -> None:
-        self._end(failed=kind is not None)
+        failed = kind is not None
+        try:
+            if self._attempts and self._attempts.are_used_up(self.deliveries, kind):
+                await self._move(self._attempts.failed)
+                failed = False
+        finally:
+            self._end(failed)
+
+    async def _claim(self) -> None:
+        taken = await self._queue._claims.until(lambda: self._guard._take(0), self._timeout)
+        if taken is None:
+            raise Empty
+        self._token, self.deliveries, self._message, _ = taken
+        if self._attempts:
+            self._original = self._attempts.keep(self.deliveries, self._message)
+
+    async def _move(self, failed: _queue.Queue[Any] | None) -> None:
+        if failed:
+            await Queue.wrap(failed)._send(self._original, 0, None)
 
     def _end(self, failed: bool) -> None:
-        token, self._token, self._in_use = self._token, None, False
+        token, self._token, self._in_use, self._message = self._token, None, False, b""
         if token is not None:
             self._guard._give(token, failed)
 
@@ -476,10 +499,12 @@ class Queue(_queue.Queue[T]):
 
     async def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
                   priority: int = 0) -> None:
-        message = self._encode(obj)
-        if not await self._senders.until(lambda: self._handle.send(message, priority, 0) or None,
-                                         timeout if block else 0):
+        if not await self._send(self._encode(obj), priority, timeout if block else 0):
             raise Full
+
+    async def _send(self, message: bytes | list[Any], priority: int, timeout: float | None) -> bool:
+        return bool(await self._senders.until(
+            lambda: self._handle.send(message, priority, 0) or None, timeout))
 
     async def get(self, block: bool = True, timeout: float | None = None) -> T:
         message = await self._receivers.until(lambda: self._receive(0), timeout if block else 0)
@@ -487,10 +512,16 @@ class Queue(_queue.Queue[T]):
             raise Empty
         return self._decode(message)
 
-    def claim(self, block: bool = True, timeout: float | None = None) -> Claim[T]:
-        """A block that yields a job. If the block raises or is cancelled, the job returns."""
+    def claim(self, block: bool = True, timeout: float | None = None, *,
+              attempts: int | None = None, failed: _queue.Queue[Any] | None = None) -> Claim[T]:
+        """A block that yields a job. If the block raises or is cancelled, the job returns.
+
+        After so many attempts it is moved to the failed queue instead, or else dropped.
+        """
         self._check_open()
-        return Claim(self, timeout if block else 0)
+        is_limited = attempts is not None or failed is not None
+        return Claim(self, timeout if block else 0,
+                     _queue.Attempts(self, attempts, failed) if is_limited else None)
 
     def __aiter__(self) -> AsyncIterator[T]:
         """Get each message, until nothing is left and the queue is shut down or disconnected."""

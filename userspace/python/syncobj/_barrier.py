@@ -1,0 +1,178 @@
+# SPDX-License-Identifier: MIT
+"""A barrier that breaks when one of its parties is killed."""
+
+import contextlib
+import itertools
+import multiprocessing
+import operator
+import os
+import types
+from collections.abc import Callable, Iterable
+from multiprocessing import util
+from threading import BrokenBarrierError
+from typing import Any
+
+from ._roster import Roster
+
+# The roster's words. Bit N of the last says whether round N passed, modulo _REMEMBERED.
+_ROUND, _WAITING, _BROKEN, _PASSED = range(4)
+_REMEMBERED = 62
+
+# How far among() looks.
+_DEEPEST, _WIDEST = 4, 100
+
+# For each barrier that this process is a party to, what takes it off the roster.
+_memberships: dict[Roster, Any] = {}
+os.register_at_fork(after_in_child=_memberships.clear)
+
+
+def _leave(roster: Roster) -> None:
+    with contextlib.suppress(OSError, KeyError), roster.changed:
+        del _memberships[roster]
+        roster.subtract(os.getpid())
+
+
+def leave_all() -> None:
+    if _memberships:
+        for leave in list(_memberships.values()):
+            leave()
+
+
+def join_all(barriers: Iterable["Barrier"]) -> None:
+    for barrier in barriers:
+        barrier._join()
+
+
+def _parts_of(obj: Any) -> Iterable[Any]:
+    """This runs none of the program's code."""
+    kind = type(obj)
+    if kind is types.MethodType:
+        return [obj.__self__]
+    if issubclass(kind, dict):
+        return dict.values(obj)
+    for container in tuple, list:
+        if issubclass(kind, container):
+            return container.__iter__(obj)  # type: ignore[arg-type]
+    if not issubclass(kind, (type, types.ModuleType)):
+        with contextlib.suppress(AttributeError):
+            return _parts_of(object.__getattribute__(obj, "__dict__"))
+    return ()
+
+
+def among(given: object) -> list["Barrier"]:
+    """The barriers in arguments, or in the containers and attributes near the top of those."""
+    found: list[Barrier] = []
+    level = [given]
+    for _ in range(_DEEPEST):
+        parts = (part for obj in level for part in itertools.islice(_parts_of(obj), _WIDEST))
+        level = list(itertools.islice(parts, 10 * _WIDEST))
+        found += (obj for obj in level if issubclass(type(obj), Barrier))  # type: ignore[misc]
+    return found
+
+
+class Barrier:
+    """A process is a party once it has waited here, or has been given this in its args.
+
+    If it then ends without Python's clean-up, as when it is killed, the barrier breaks.
+    """
+
+    __module__ = "syncobj"
+
+    def __init__(self, parties: int, action: Callable[[], object] | None = None,
+                 timeout: float | None = None) -> None:
+        if operator.index(parties) < 1:
+            raise ValueError("parties must be at least 1")
+        self._assemble(parties, action, timeout, Roster())
+
+    def _assemble(self, parties: int, action: Callable[[], object] | None, timeout: float | None,
+                  roster: Roster) -> None:
+        self._parties, self._action, self._timeout, self._roster = parties, action, timeout, roster
+        self._words = roster.words
+        util.register_after_fork(self, Barrier._join_if_given)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._parties, self._action, self._timeout, self._roster
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._assemble(*state)
+        if getattr(multiprocessing.current_process(), "_inheriting", False):
+            self._join()
+
+    def _join_if_given(self) -> None:
+        """A forked child has every barrier, and may have nothing to do with most."""
+        if self._roster in _memberships:
+            # The fork server's child joined as it unpickled this, and has since lost finalizers.
+            if not _memberships[self._roster].still_active():
+                self._leave_at_exit()
+        elif self in among(multiprocessing.current_process()):
+            self._join()
+
+    def _join(self) -> None:
+        with self._roster.changed:
+            if self._roster not in _memberships:
+                self._leave_at_exit()
+                self._roster.add(os.getpid())
+
+    def _leave_at_exit(self) -> None:
+        _memberships[self._roster] = util.Finalize(self, _leave, (self._roster,), exitpriority=0)
+
+    def _end_round(self, passed: bool) -> None:
+        bit = 1 << self._words[_ROUND] % _REMEMBERED
+        self._words[_PASSED] = self._words[_PASSED] & ~bit | passed * bit
+        self._words[_WAITING] = 0
+        self._words[_ROUND] += 1
+        self._roster.changed.notify_all()
+
+    def _look(self) -> None:
+        if self._roster.remove_dead():
+            self.abort()
+
+    def wait(self, timeout: float | None = None) -> int:
+        """Wait for the other parties. Return how many came before this one."""
+        words = self._words
+        with self._roster.changed:
+            self._join()
+            if words[_BROKEN]:
+                raise BrokenBarrierError
+            number, index = words[_ROUND], words[_WAITING]
+            try:
+                if index + 1 < self._parties:
+                    words[_WAITING] = index + 1
+                    self._roster.wait_for(lambda: words[_ROUND] != number, self._look,
+                                          self._timeout if timeout is None else timeout)
+                else:
+                    if self._action:
+                        self._action()
+                    if words[_ROUND] == number:
+                        self._end_round(passed=True)
+            finally:
+                if words[_ROUND] == number:
+                    self.abort()
+            if not words[_PASSED] >> number % _REMEMBERED & 1:
+                raise BrokenBarrierError
+            return index
+
+    def abort(self) -> None:
+        """Break it, until reset(). Every wait raises BrokenBarrierError."""
+        with self._roster.changed:
+            self._words[_BROKEN] = True
+            self._end_round(passed=False)
+
+    def reset(self) -> None:
+        """Make it as new. Those who are waiting get BrokenBarrierError."""
+        with self._roster.changed:
+            self._roster.remove_dead()
+            self._end_round(passed=False)
+            self._words[_BROKEN] = False
+
+    @property
+    def parties(self) -> int:
+        return self._parties
+
+    @property
+    def n_waiting(self) -> int:
+        return self._words[_WAITING]
+
+    @property
+    def broken(self) -> bool:
+        return bool(self._words[_BROKEN])
