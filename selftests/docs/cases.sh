@@ -366,6 +366,10 @@ case_tool_backlog() {
 	gives 0 10000 example tool_backlog
 }
 
+case_python_pool() {
+	gives 0 $'4\nthe worker * was killed by SIGKILL\n16' example python_pool
+}
+
 case_python_wait_any() {
 	gives 0 $'got resize\nstopping' example python_wait_any
 }

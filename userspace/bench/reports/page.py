@@ -215,7 +215,7 @@ def against_multiprocessing(results: Results) -> str:
          f"The peer, Python {results.python}", "Ratio", "Target"),
         ((f"`{row.name}`", row.title, str(row.processes), time_cell(row.ours), time_cell(peer),
           ratio_cell(peer), target_cell(peer))
-         for row in results.under("python/") for peer in row.peers),
+         for row in results.rows.values() for peer in row.peers),
     )
 
 

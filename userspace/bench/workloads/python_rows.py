@@ -11,6 +11,7 @@ import re
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,8 @@ FORK = multiprocessing.get_context("fork")
 BATCH = 200
 ARRAY_BYTES = 8 << 20
 BURST = 100_000
+TASKS = 10_000
+WORKERS = 2
 
 
 def time_batches(batch: Callable[[], None], seconds: float) -> float:
@@ -124,6 +127,46 @@ def burst(module: Any, count: int) -> float:
     return elapsed / count
 
 
+def tiny_tasks(pool: Executor, seconds: float) -> int:
+    futures = [pool.submit(abs, -number) for number in range(TASKS)]
+    if [future.result() for future in futures] != list(range(TASKS)):
+        raise SystemExit("a task gave the wrong result")
+    return TASKS
+
+
+def one_at_a_time(pool: Executor, seconds: float) -> int:
+    done, end = 0, time.perf_counter() + seconds
+    while time.perf_counter() < end or not done:
+        done = pool.submit(abs, -done - 1).result()
+    return done
+
+
+def negate(array: Any) -> Any:
+    return -array
+
+
+def array_tasks(pool: Executor, seconds: float) -> int:
+    done, end, array = 0, time.perf_counter() + seconds, numpy.ones(ARRAY_BYTES // 8)
+    while time.perf_counter() < end or not done:
+        for result in pool.map(negate, [array] * 2 * WORKERS):
+            if result[::512].sum() != -len(array) // 512:
+                raise SystemExit("a task gave the wrong array")
+            done += 1
+    return done
+
+
+def on_pool(work: Callable[[Executor, float], int]) -> Callable[[Any, float], float]:
+    """The workers have started before the time does."""
+    def run(module: Any, seconds: float) -> float:
+        with getattr(module, "ProcessPoolExecutor", ProcessPoolExecutor)(WORKERS, FORK) as pool:
+            list(pool.map(time.sleep, [0.01] * WORKERS))
+            start = time.perf_counter()
+            count = work(pool, seconds)
+            return (time.perf_counter() - start) / count
+
+    return run
+
+
 # Gives the seconds for each operation, in a run of about so many seconds.
 Run = Callable[[float], float]
 
@@ -155,6 +198,12 @@ ROWS = [
     # To cost at most 1.5 times as much is to be 0.667 times as fast.
     Row("python/backlog", "the same, against a tenth as many", 2, (0.667, 0.667),
         lambda _: burst(syncobj, BURST), lambda _: burst(syncobj, BURST // 10), "syncobj"),
+    Row("executor/tiny", "10,000 tiny tasks, submitted one by one", 1 + WORKERS, (4, 3),
+        *both(on_pool(tiny_tasks))),
+    Row("executor/awaited", "one task at a time, awaited", 1 + WORKERS, (2, 1),
+        *both(on_pool(one_at_a_time))),
+    Row("executor/arrays", "tasks that take an 8 MiB array and return its negation", 1 + WORKERS,
+        (3, 3), *both(on_pool(array_tasks))),
 ]
 
 
@@ -207,7 +256,7 @@ def main() -> None:
         if args.rows and row.name not in args.rows:
             continue
         ours, theirs = measure(row, args.pairs, args.duration / 1000)
-        print(f"{row.name:15} syncobj {ours['median']:9.0f} ns, {row.peer} "
+        print(f"{row.name:16} syncobj {ours['median']:9.0f} ns, {row.peer} "
               f"{theirs['median']:9.0f} ns: {theirs['ratio']['median']:5.2f}x, "
               f"target {theirs.get('target', 'none')}", flush=True)
         rows.append({"name": row.name, "title": row.title, "processes": row.processes,
