@@ -5,6 +5,7 @@
 import argparse
 import json
 import multiprocessing
+import operator
 import os
 import platform
 import re
@@ -141,14 +142,10 @@ def one_at_a_time(pool: Executor, seconds: float) -> int:
     return done
 
 
-def negate(array: Any) -> Any:
-    return -array
-
-
 def array_tasks(pool: Executor, seconds: float) -> int:
     done, end, array = 0, time.perf_counter() + seconds, numpy.ones(ARRAY_BYTES // 8)
     while time.perf_counter() < end or not done:
-        for result in pool.map(negate, [array] * 2 * WORKERS):
+        for result in pool.map(operator.neg, [array] * 2 * WORKERS):
             if result[::512].sum() != -len(array) // 512:
                 raise SystemExit("a task gave the wrong array")
             done += 1
