@@ -153,6 +153,71 @@ int syncobj_transaction_begin(struct syncobj_transaction *tx, struct syncobj *lo
 int syncobj_transaction_commit(struct syncobj_transaction *tx);
 int syncobj_transaction_abort(struct syncobj_transaction *tx);
 
+/*
+ * Maps: a hash map in the data of a reader-writer lock. Each call is all or nothing. Calls that are
+ * made inside a transaction on syncobj_map_lock() are part of it. ttl_ns is a time to live, or
+ * SYNCOBJ_FOREVER.
+ */
+
+struct syncobj_map;
+
+#define SYNCOBJ_EVICT	   0x40000000 /* opening: a full map drops entries, and never gives -ENOSPC */
+#define SYNCOBJ_IF_ABSENT  0x1	      /* setting: or else -EEXIST */
+#define SYNCOBJ_IF_PRESENT 0x2	      /* setting: or else -ENOENT */
+#define SYNCOBJ_KEYS_ONLY  0x4	      /* listing */
+
+struct syncobj_map_item {
+	const void *key;
+	size_t key_len;
+	const void *value;
+	size_t value_len;
+	int64_t ttl_ns; /* what is left of it */
+};
+
+struct syncobj_map_stats {
+	uint64_t size;
+	uint64_t capacity; /* the part of @size that is for entries */
+	uint64_t bytes;	   /* the part of @capacity that is in use */
+	uint64_t entries;  /* with any that have expired, but have not yet been dropped */
+	uint64_t hits, misses, evictions;
+	uint64_t flags; /* SYNCOBJ_EVICT */
+};
+
+/* A @size of 0 accepts any, and creates nothing. */
+int syncobj_map_open(struct syncobj_map **map, const char *name, unsigned int flags, mode_t mode,
+		     size_t size);
+/* The map in @lock, which must outlive it. That may be a handle for a holder. */
+int syncobj_map_from_lock(struct syncobj_map **map, struct syncobj *lock, unsigned int flags,
+			  size_t size);
+int syncobj_map_close(struct syncobj_map *map);
+struct syncobj *syncobj_map_lock(const struct syncobj_map *map);
+/* Returns the value's length; -EMSGSIZE if that is over @size. With no @buf, it only looks. */
+ssize_t syncobj_map_get(struct syncobj_map *map, const void *key, size_t key_len, void *buf,
+			size_t size, int64_t timeout_ns);
+/* The same, but it returns 0 and fills @item. It fills that on -EMSGSIZE too. */
+int syncobj_map_get_item(struct syncobj_map *map, const void *key, size_t key_len, void *buf,
+			 size_t size, struct syncobj_map_item *item, int64_t timeout_ns);
+int syncobj_map_set(struct syncobj_map *map, const void *key, size_t key_len, const void *value,
+		    size_t len, int64_t ttl_ns, unsigned int flags, int64_t timeout_ns);
+int syncobj_map_delete(struct syncobj_map *map, const void *key, size_t key_len,
+		       int64_t timeout_ns);
+/* Set or delete a key only if its value is still @old; or else -ESTALE. */
+int syncobj_map_replace(struct syncobj_map *map, const void *key, size_t key_len, const void *old,
+			size_t old_len, const void *value, size_t len, int64_t ttl_ns,
+			int64_t timeout_ns);
+int syncobj_map_delete_if(struct syncobj_map *map, const void *key, size_t key_len, const void *old,
+			  size_t old_len, int64_t timeout_ns);
+/* Add to a value that is a decimal number. A missing key counts from 0, and gets @ttl_ns. */
+int syncobj_map_add(struct syncobj_map *map, const void *key, size_t key_len, int64_t amount,
+		    int64_t *sum, int64_t ttl_ns, int64_t timeout_ns);
+/* Copy every entry at one moment, and return how many. The caller passes @items to free(). */
+int syncobj_map_list(struct syncobj_map *map, struct syncobj_map_item **items, unsigned int flags,
+		     int64_t timeout_ns);
+int syncobj_map_count(struct syncobj_map *map, int64_t timeout_ns);
+int syncobj_map_clear(struct syncobj_map *map, int64_t timeout_ns);
+/* It takes no lock, so the figures may be from the middle of an update. */
+int syncobj_map_stats(const struct syncobj_map *map, struct syncobj_map_stats *stats);
+
 /* Semaphores. */
 
 int syncobj_sem_wait(struct syncobj *sem, uint32_t n, int64_t timeout_ns);

@@ -14,6 +14,7 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <cstdlib>
 #include <exception>
 #include <functional>
 #include <memory>
@@ -23,6 +24,7 @@
 #include <system_error>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #include <pthread.h>
 #include <time.h>
@@ -1229,6 +1231,224 @@ private:
 	monitor monitor_;
 	T *data_;
 	uint64_t id_;
+};
+
+/* A hash map of strings of bytes. A call that gives up waiting throws, with ETIMEDOUT. */
+class map
+{
+public:
+	/* A time to live, or none. */
+	using lifetime = std::optional<std::chrono::nanoseconds>;
+
+	/* A @size of 0 is that of the named map. SYNCOBJ_EVICT goes in the options' flags. */
+	explicit map(const options &what, size_t size = 0)
+	{
+		struct syncobj_map *opened = nullptr;
+		int ret = syncobj_map_open(&opened, detail::name_of(what), what.flags, what.mode,
+					   size);
+
+		if (ret)
+			detail::fail(-ret, what.name.value_or("anonymous map"));
+		map_.reset(opened);
+	}
+
+	struct syncobj_map *native_handle() const noexcept
+	{
+		return map_.get();
+	}
+
+	bool created() const
+	{
+		return detail::check(syncobj_created(syncobj_map_lock(map_.get())), "created");
+	}
+
+	std::optional<std::string> get(std::string_view key, deadline end = {}) const
+	{
+		struct syncobj_map_item item = {};
+		char first[1024];
+		std::string value;
+		auto ret = call(end, syncobj_map_get_item, key.data(), key.size(), first,
+				sizeof(first), &item);
+
+		if (!ret)
+			return std::string(first, item.value_len);
+		while (ret == -EMSGSIZE) {
+			value.resize(item.value_len);
+			ret = call(end, syncobj_map_get_item, key.data(), key.size(), value.data(),
+				   value.size(), &item);
+		}
+		if (!held(ret, "get"))
+			return std::nullopt;
+		value.resize(item.value_len);
+		return value;
+	}
+
+	bool contains(std::string_view key, deadline end = {}) const
+	{
+		return held(call(end, syncobj_map_get, key.data(), key.size(), nullptr, size_t{}),
+			    "contains");
+	}
+
+	void set(std::string_view key, std::string_view value, lifetime ttl = {}, deadline end = {})
+	{
+		store(key, value, ttl, 0, end);
+	}
+
+	/* These return whether they changed the map. */
+	bool set_if_absent(std::string_view key, std::string_view value, lifetime ttl = {},
+			   deadline end = {})
+	{
+		return store(key, value, ttl, SYNCOBJ_IF_ABSENT, end);
+	}
+
+	bool set_if_present(std::string_view key, std::string_view value, lifetime ttl = {},
+			    deadline end = {})
+	{
+		return store(key, value, ttl, SYNCOBJ_IF_PRESENT, end);
+	}
+
+	bool replace(std::string_view key, std::string_view old, std::string_view value,
+		     lifetime ttl = {}, deadline end = {})
+	{
+		return held(call(end, syncobj_map_replace, key.data(), key.size(), old.data(),
+				 old.size(), value.data(), value.size(), ns_of(ttl)),
+			    "replace");
+	}
+
+	bool erase(std::string_view key, deadline end = {})
+	{
+		return held(call(end, syncobj_map_delete, key.data(), key.size()), "erase");
+	}
+
+	bool erase_if_equal(std::string_view key, std::string_view old, deadline end = {})
+	{
+		return held(call(end, syncobj_map_delete_if, key.data(), key.size(), old.data(),
+				 old.size()),
+			    "erase");
+	}
+
+	/* Return: the sum. A missing key counts from 0, and gets @ttl. */
+	int64_t add(std::string_view key, int64_t amount = 1, lifetime ttl = {}, deadline end = {})
+	{
+		int64_t sum = 0;
+
+		detail::check(call(end, syncobj_map_add, key.data(), key.size(), amount, &sum,
+				   ns_of(ttl)),
+			      "add");
+		return sum;
+	}
+
+	/* All the keys and values at one moment. */
+	std::vector<std::pair<std::string, std::string>> items(deadline end = {}) const
+	{
+		std::vector<std::pair<std::string, std::string>> copies;
+		struct syncobj_map_item *listed = nullptr;
+		auto count = detail::check(call(end, syncobj_map_list, &listed, 0U), "items");
+		std::unique_ptr<void, void (*)(void *)> owner(listed, std::free);
+
+		copies.reserve(static_cast<size_t>(count));
+		for (auto item = listed; item < listed + count; item++)
+			copies.emplace_back(
+				std::string(static_cast<const char *>(item->key), item->key_len),
+				std::string(static_cast<const char *>(item->value),
+					    item->value_len));
+		return copies;
+	}
+
+	size_t count(deadline end = {}) const
+	{
+		return static_cast<size_t>(detail::check(call(end, syncobj_map_count), "count"));
+	}
+
+	void clear(deadline end = {})
+	{
+		detail::check(call(end, syncobj_map_clear), "clear");
+	}
+
+	struct syncobj_map_stats stats() const
+	{
+		struct syncobj_map_stats figures = {};
+
+		detail::check(syncobj_map_stats(map_.get(), &figures), "stats");
+		return figures;
+	}
+
+	/* The calls that @body makes take effect together when it returns, or else not at all. */
+	template <class Body> auto transaction(Body &&body, deadline end = {})
+	{
+		struct scope : syncobj_transaction {
+			~scope()
+			{
+				syncobj_transaction_abort(this);
+			}
+		} tx{};
+		auto begin = [&tx](struct syncobj_map *of, int64_t timeout_ns) {
+			return syncobj_transaction_begin(&tx, syncobj_map_lock(of), timeout_ns);
+		};
+		auto ret = call(end, begin);
+
+		detail::check(ret == -EOWNERDEAD ? -EUCLEAN : ret, "transaction");
+		if constexpr (std::is_void_v<decltype(body())>) {
+			body();
+			detail::check(syncobj_transaction_commit(&tx), "transaction");
+		} else {
+			auto result = body();
+
+			detail::check(syncobj_transaction_commit(&tx), "transaction");
+			return result;
+		}
+	}
+
+private:
+	struct closer {
+		void operator()(struct syncobj_map *opened) const noexcept
+		{
+			syncobj_map_close(opened);
+		}
+	};
+
+	static int64_t timeout_of(deadline end) noexcept
+	{
+		timespec now;
+
+		if (end.ns == INT64_MAX)
+			return SYNCOBJ_FOREVER;
+		if (!end.ns || clock_gettime(end.clock, &now))
+			return 0;
+		return std::max<int64_t>(end.ns - now.tv_sec * INT64_C(1000000000) - now.tv_nsec, 0);
+	}
+
+	/* A negative one must not be taken for SYNCOBJ_FOREVER. */
+	static int64_t ns_of(lifetime ttl) noexcept
+	{
+		return ttl ? std::max<int64_t>(ttl->count(), 0) : SYNCOBJ_FOREVER;
+	}
+
+	/* Return: whether the call's condition on the key held. */
+	static bool held(ssize_t ret, const char *what)
+	{
+		return ret != -ENOENT && ret != -EEXIST && ret != -ESTALE &&
+		       detail::check(ret, what) >= 0;
+	}
+
+	template <class Function, class... Args>
+	ssize_t call(deadline end, Function function, Args... args) const
+	{
+		auto ret = detail::retry(
+			[&] { return function(map_.get(), args..., timeout_of(end)); });
+
+		return ret == -EAGAIN ? -ETIMEDOUT : ret;
+	}
+
+	bool store(std::string_view key, std::string_view value, lifetime ttl, unsigned int flags,
+		   deadline end)
+	{
+		return held(call(end, syncobj_map_set, key.data(), key.size(), value.data(),
+				 value.size(), ns_of(ttl), flags),
+			    "set");
+	}
+
+	std::unique_ptr<struct syncobj_map, closer> map_;
 };
 
 #undef SYNCOBJ_SINCE_1_2

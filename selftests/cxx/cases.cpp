@@ -784,6 +784,43 @@ CASE(a_short_wait_on_a_condition_lets_others_in)
 	other.join();
 }
 
+CASE(a_map_has_every_call)
+{
+	so::map map({ so::anonymous, SYNCOBJ_EVICT }, 65536);
+	std::string large(5000, '\0');
+
+	CHECK(!map.get("a") && !map.set_if_present("a", "1") && map.set_if_absent("a", "1"));
+	CHECK(!map.set_if_absent("a", "2") && !map.replace("a", "0", "2"));
+	CHECK(map.replace("a", "1", "2") && map.add("a", 40) == 42 && map.get("a") == "42");
+	map.set(large, large, 1h);
+	CHECK(map.get(large) == large && map.count() == 2 && map.items().at(1).second == large);
+	CHECK(throws(errc::argument_out_of_domain, [&] { map.add(large); }));
+	CHECK(throws(errc::invalid_argument, [&] { map.set("a", "", -1ns); }));
+	CHECK(throws(errc::message_size, [&] { map.set("a", std::string(65536, 'x')); }));
+	CHECK(!map.erase_if_equal("a", "0") && map.erase("a") && !map.contains("a"));
+	map.clear();
+	CHECK(!map.count() && map.stats().hits == 2 && map.created());
+}
+
+CASE(a_maps_transaction_is_all_or_nothing)
+{
+	so::map map(so::anonymous, 65536);
+	auto pay = [&] { return map.add("from", -1) + map.add("to", 1); };
+	auto times_out = [&] { CHECK(throws(errc::timed_out, [&] { (void)map.get("to", 1ms); })); };
+
+	CHECK(!map.transaction(pay));
+	CHECK(throws(errc::resource_deadlock_would_occur,
+		     [&] { map.transaction([&] { return pay() + map.transaction(pay); }); }));
+	dies_in([&] {
+		map.transaction([&] {
+			pay();
+			std::thread(times_out).join();
+			die();
+		});
+	});
+	CHECK(map.get("from") == "-1" && map.get("to") == "1");
+}
+
 int main(int argc, char **argv)
 {
 	if (argc == 2) {

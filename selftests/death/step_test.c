@@ -15,7 +15,7 @@
 #include "step/path.h"
 #include "step/victim.h"
 
-#define MAX_STEPS 2048
+#define MAX_STEPS 16384
 #define PAGE	  4096
 
 enum fate {
@@ -356,6 +356,9 @@ FIXTURE_VARIANT_ADD(step, update_undone) { &path_update_undone };
 FIXTURE_VARIANT_ADD(step, update_and_wait) { &path_update_and_wait };
 FIXTURE_VARIANT_ADD(step, update_as_writer) { &path_update_as_writer };
 FIXTURE_VARIANT_ADD(step, update_and_downgrade) { &path_update_and_downgrade };
+FIXTURE_VARIANT_ADD(step, map_set) { &path_map_set };
+FIXTURE_VARIANT_ADD(step, map_evict) { &path_map_evict };
+FIXTURE_VARIANT_ADD(step, map_transaction) { &path_map_transaction };
 FIXTURE_VARIANT_ADD(step, holder_permit) { &path_permit, true };
 FIXTURE_VARIANT_ADD(step, holder_monitor_nested) { &path_monitor_nested, true };
 FIXTURE_VARIANT_ADD(step, holder_read) { &path_read, true };

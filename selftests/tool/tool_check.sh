@@ -130,6 +130,15 @@ done <<'END'
 125|--take is given twice for 'b'|run --sem a --sem b --take 1 --take 2 true
 125|more than --permits 2|run --sem a --permits 2 --take 3 true
 125|both set SYNCOBJ_PERMITS_a_b|run --sem a-b --sem a.b true
+2|no action 'incr'*did you mean 'add'|map incr a b
+2|too few arguments: map get NAME KEY|map get a
+2|too many arguments: map ls NAME|map ls a b
+2|--ttl is not for 'map get'|map get a b --ttl 1
+2|choose one of --if-absent|map set a b c --if-absent --if-equal d
+2|at least 1ms|map set a b c --ttl 0
+2|--evict is for the kind map|create queue a --evict
+2|--capacity is for the kind queue, not map|create map a --capacity 1
+7|limit of 2147483648|create map a --size 3G
 2|too few|work a
 7|limit of 256|work a --jobs 257 true
 125|goes with --sem|run --lock a --permits 2 true

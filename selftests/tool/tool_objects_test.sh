@@ -359,4 +359,60 @@ test_receivers_share_the_work() {
 	sort -n a b | cmp - in
 }
 
+test_map() {
+	gives 3 '*no such map*create map*' syncobj map get m a
+	syncobj create map m --size 64k
+	gives 11 "*no key 'a'" syncobj map get m a
+	gives 11 "*no key 'a'" syncobj map set m a 1 --if-present
+	syncobj map set m a 1 --if-absent
+	gives 11 "*'a' exists" syncobj map set m a 2 --if-absent
+	gives 11 '*another value' syncobj map set m a 2 --if-equal 0
+	syncobj map set m a 5 --if-equal 1
+	gives 0 6 syncobj map add m a
+	gives 0 -4 syncobj map add m a -10
+	gives 7 '*64 bits*' syncobj map add m a -9223372036854775808
+	gives 2 '*whole number*' syncobj map add m a 1.5
+	head -c 20k /dev/urandom >in
+	syncobj map set m $'b\n\e' <in
+	syncobj map get m $'b\n\e' --raw | cmp - in
+	gives 1 '*not a whole number' syncobj map add m $'b\n\e'
+	same $'a\nb\\n\\x1b' "$(syncobj map ls m)"
+	printf 'a\0b\n\e\0' | cmp - <(syncobj map ls m -0)
+	gives 7 '*larger than the whole map' syncobj map set m c </dev/zero
+	syncobj map set m c <in
+	gives 7 '*is full*--evict' syncobj map set m d <in
+	gives 11 '*another value' syncobj map rm m a --if-equal 0
+	syncobj map rm m a
+	gives 11 "*no key 'a'" syncobj map rm m a
+	syncobj map rm m a -f
+	gives 0 '*Map: *entries 2, bytes 4* of 6*hits 1, misses 1, evictions 0*' syncobj show m
+	same '[2,65536,false]' "$(syncobj show m --json | jq -c '.map | [.entries, .size, .evict]')"
+	syncobj map clear m
+	syncobj map add m brief --ttl 1ms >out
+	eventually gives 11 '*' syncobj map get m brief
+	gives 0 '' syncobj map ls m
+}
+
+test_map_keeps_its_shape_and_other_objects() {
+	syncobj create map cache --size 64k --evict
+	syncobj create map cache --size 64k --exist-ok
+	gives 4 '*exists*' syncobj create map cache --size 64k
+	gives 4 '*with --size 65536 and with --evict*new name*' \
+		syncobj create map cache --size 1M --exist-ok
+	syncobj create rwlock plain
+	syncobj create rwlock undone --rollback
+	for name in plain undone; do
+		gives 4 '*wrong kind*takes a map' syncobj map set "$name" a 1
+		gives 4 '*wrong kind*takes a map' syncobj create map "$name" --exist-ok
+		same null "$(syncobj show "$name" --json | jq '.data_size // .map')"
+	done
+	gives 7 '*past your limit*' syncobj create map vast --size 2G
+	gives 3 '*' syncobj show vast
+	syncobj run --write cache cat "$never" &
+	await cache 1 0
+	gives 124 '*timed out*' syncobj map get cache a --timeout 10ms
+	gives 0 '*Map: *evict*' syncobj show cache
+	kill $!
+}
+
 run_tests "$@"

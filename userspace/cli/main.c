@@ -17,14 +17,14 @@ static const struct command *const commands[] = {
 	&ls_command,   &show_command,	  &top_command,	   &graph_command,
 	&run_command,  &create_command,	  &rm_command,	   &post_command,
 	&wait_command, &reset_command,	  &send_command,   &recv_command,
-	&work_command, &shutdown_command, &status_command, &help_command,
+	&work_command, &shutdown_command, &map_command, &status_command, &help_command,
 };
 
 static void print_overview(FILE *out)
 {
 	fputs("Usage: syncobj COMMAND [OPTION]...\n\n"
-	      "Use semaphores, monitors, reader-writer locks, queues and events from a shell,\n"
-	      "and see who is blocking whom.\n\nCommands:\n",
+	      "Use semaphores, monitors, reader-writer locks, queues, events and maps from a\n"
+	      "shell, and see who is blocking whom.\n\nCommands:\n",
 	      out);
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		fprintf(out, "  %-10s%s\n", commands[i]->name, commands[i]->summary);

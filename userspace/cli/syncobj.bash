@@ -20,10 +20,11 @@ _syncobj_options() {
 		options='--value --permits --conditions --hoare --prefer-readers --capacity --size'
 		options+=' --rollback'
 		options+=' --prio-inherit --auto-reset --fifo --isolated --mode --group --exist-ok'
-		options+=' --prioritized --in-place --long-messages --growable'
+		options+=' --prioritized --in-place --long-messages --growable --evict'
 		;;
 	rm) options='--force' ;;
 	shutdown) options='--id' ;;
+	map) options='--ttl --if-absent --if-present --if-equal --force --raw --null --timeout' ;;
 	status) options='--json' ;;
 	post) options='--count' ;;
 	wait) options='--count --timeout' ;;
@@ -36,7 +37,7 @@ _syncobj_options() {
 _syncobj_takes_value() {
 	case $1 in
 	--capacity | --conditions | --count | --id | --interval | --kind | --lock | --mode) ;;
-	--adopt | --attempts | --failed | --jobs | --priority | --take) ;;
+	--adopt | --attempts | --failed | --jobs | --priority | --take | --ttl | --if-equal) ;;
 	--group | --permits | --read | --sem | --size | --timeout | --value | --write) ;;
 	*) return 1 ;;
 	esac
@@ -111,7 +112,9 @@ _syncobj_value() {
 # _syncobj_operand COMMAND NUMBER
 _syncobj_operand() {
 	case $1,$2 in
-	create,0) _syncobj_words "$kinds" ;;
+	create,0) _syncobj_words "$kinds map" ;;
+	map,0) _syncobj_words 'get set add rm ls clear' ;;
+	map,1) _syncobj_names rwlock ;;
 	show,0 | rm,*) _syncobj_names ;;
 	post,0 | wait,0) _syncobj_names sem event ;;
 	reset,0) _syncobj_names event ;;
@@ -124,7 +127,8 @@ _syncobj_operand() {
 
 _syncobj() {
 	local program=$1 tail=$2 kinds='sem monitor rwlock queue event'
-	local commands='ls show top graph run create rm post wait reset send recv work shutdown status help'
+	local commands='ls show top graph run create rm post wait reset send recv work shutdown'
+	commands+=' map status help'
 	local words quote typed options='' command option='' ended='' operands=0 word
 
 	COMPREPLY=()

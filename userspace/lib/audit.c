@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 #include "audit.h"
+#include "map/layout.h"
 #include "wait.h"
 
 /* Runs of bytes that one commit reports. */
@@ -185,6 +186,9 @@ int so_audit_data(const struct syncobj *lock, __u32 size)
 	struct so_audit *audit = lock->audit;
 	int err = 0;
 
+	/* A map leaves hints and free space unsaved on purpose. */
+	if (lock->kind == SYNCOBJ_KIND_RWLOCK && map_is_its_size(size))
+		return 0;
 	lock_audits();
 	if (!audit->size) {
 		err = map_and_allocate(audit, lock, size);

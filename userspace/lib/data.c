@@ -114,6 +114,17 @@ static __always_inline bool is_writer(const struct syncobj *lock, __u64 id)
 	return likely(id) && likely((READ_ONCE(*lock->writer) & SYNCOBJ_WORD_OWNER) == id);
 }
 
+/* Return: whether the caller owns @lock, which rolls back. To save nothing is to ask the kernel. */
+bool so_is_updating(struct syncobj *lock)
+{
+	__u64 id = lock->writer ? so_owner(lock) : 0;
+	struct syncobj_save_args nothing = {};
+
+	if (likely(id))
+		return is_writer(lock, id);
+	return !so_call(lock, SYNCOBJ_IOC_SAVE, (uintptr_t)&nothing);
+}
+
 /* Return: the log, if it is mapped and the caller may write to it. */
 static struct syncobj_saved *own_log(const struct syncobj *lock)
 {

@@ -94,6 +94,7 @@ struct syncobj_holder {
  * @capacity: of @log, in elements
  * @log: NULL if saving takes the ioctl
  * @word_limit: 8 bytes at an offset below this can be saved in @log
+ * @doomed: for a map, the word in @bytes that says why the open transaction must not commit
  */
 struct so_data {
 	__u32 size;
@@ -101,6 +102,7 @@ struct so_data {
 	__u32 capacity;
 	struct syncobj_saved *log;
 	__u32 word_limit;
+	__u32 *doomed;
 };
 
 struct so_audit;
@@ -184,6 +186,7 @@ void so_put_primary(void);
 void so_lend_descriptor(struct syncobj *obj);
 void so_recall_descriptor(struct syncobj *obj);
 void so_data_unmap(const struct so_data *data);
+bool so_is_updating(struct syncobj *lock);
 long so_audited_call(const struct syncobj *lock, unsigned long cmd, uintptr_t arg);
 
 static inline int so_check_kind(const struct syncobj *obj, __u32 kind)
@@ -212,6 +215,15 @@ static __always_inline void so_commit(__u32 *logged)
 	/* After the owner's stores, as seen by the kernel if this thread dies. */
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	WRITE_ONCE(*logged, 0);
+}
+
+/* For the owner of a lock. Return: 0, or the error that its transaction has to end with. */
+static inline int so_doom_of(const struct syncobj *lock)
+{
+	const __u32 *word = READ_ONCE(lock->data->doomed);
+	__u32 doom = word ? READ_ONCE(*word) : 0;
+
+	return !doom ? 0 : doom == ENOBUFS ? -ENOBUFS : -EUCLEAN;
 }
 
 /* An ioctl that is valid for one kind. */

@@ -65,6 +65,7 @@ int syncobj_transaction_begin(struct syncobj_transaction *tx, struct syncobj *lo
 int syncobj_transaction_commit(struct syncobj_transaction *tx)
 {
 	struct syncobj *lock;
+	int doom, err;
 
 	if (!tx)
 		return -EINVAL;
@@ -72,7 +73,11 @@ int syncobj_transaction_commit(struct syncobj_transaction *tx)
 	if (!lock)
 		return acquired(tx->err) ? -EPERM : tx->err;
 	tx->held = NULL;
-	return release(lock);
+	doom = so_doom_of(lock);
+	if (doom)
+		syncobj_rollback(lock);
+	err = release(lock);
+	return doom ?: err;
 }
 
 /* After a downgrade there is nothing to roll back, but still a lock to release. */

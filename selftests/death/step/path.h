@@ -98,6 +98,7 @@ extern const struct path path_counting, path_permit, path_permit_by_post, path_m
 	path_recv_from_run, path_send_long, path_claim_long, path_ack_long;
 
 extern const struct path path_update, path_update_undone, path_update_and_wait,
-	path_update_as_writer, path_update_and_downgrade;
+	path_update_as_writer, path_update_and_downgrade, path_map_set, path_map_evict,
+	path_map_transaction;
 
 #endif /* STEP_PATH_H */

@@ -162,6 +162,7 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_CONDITIONS] = { "--conditions", "N", parse_number, .max = SYNCOBJ_MAX_CONDITIONS },
 	[OPT_COUNT] = { "--count", "N", parse_number, .min = 1, SYNCOBJ_MAX_VALUE },
 	[OPT_DOT] = { .name = "--dot" },
+	[OPT_EVICT] = { .name = "--evict" },
 	[OPT_EXIST_OK] = { .name = "--exist-ok" },
 	[OPT_FAILED] = { "--failed", .placeholder = "QUEUE" },
 	[OPT_FIFO] = { .name = "--fifo" },
@@ -175,6 +176,9 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_PRIORITY] = { "--priority", "N", parse_number, .max = SYNCOBJ_MAX_PRIORITY },
 	[OPT_ROLLBACK] = { .name = "--rollback" },
 	[OPT_ID] = { "--id", "ID", parse_number, .min = 1, INT64_MAX },
+	[OPT_IF_ABSENT] = { .name = "--if-absent" },
+	[OPT_IF_EQUAL] = { "--if-equal", .placeholder = "VALUE" },
+	[OPT_IF_PRESENT] = { .name = "--if-present" },
 	[OPT_IN_PLACE] = { .name = "--in-place" },
 	[OPT_INTERVAL] = { "--interval", "TIME", parse_time, .min = 10 * NS_PER_MS },
 	[OPT_ISOLATED] = { .name = "--isolated" },
@@ -190,14 +194,16 @@ static const struct option_type types[NR_OPTIONS] = {
 	[OPT_PERMITS] = { "--permits", "N", parse_number, .min = 1, SYNCOBJ_MAX_PERMITS },
 	[OPT_PERSIST] = { .name = "--persist" },
 	[OPT_PREFER_READERS] = { .name = "--prefer-readers" },
+	[OPT_RAW] = { .name = "--raw" },
 	[OPT_READ] = { "--read", .placeholder = "NAME" },
 	[OPT_SEM] = { "--sem", .placeholder = "NAME" },
-	[OPT_SIZE] = { "--size", "BYTES", parse_bytes, .min = 1, SYNCOBJ_MAX_MSG_SIZE },
+	[OPT_SIZE] = { "--size", .placeholder = "BYTES" },
 	[OPT_SKIP_BLANK] = { .name = "--skip-blank" },
 	[OPT_STDIN] = { .name = "--stdin" },
 	[OPT_TAKE] = { "--take", "N", parse_number, .min = 1, SYNCOBJ_MAX_PERMITS },
 	[OPT_TEXT] = { .name = "--text" },
 	[OPT_TIMEOUT] = { "--timeout", "TIME", .parse = parse_time },
+	[OPT_TTL] = { "--ttl", "TIME", parse_time, .min = NS_PER_MS },
 	[OPT_VALUE] = { "--value", "N", parse_number, .max = SYNCOBJ_MAX_VALUE },
 	[OPT_WRITE] = { "--write", .placeholder = "NAME" },
 };
@@ -205,6 +211,14 @@ static const struct option_type types[NR_OPTIONS] = {
 const char *option_name(enum option_id id)
 {
 	return types[id].name;
+}
+
+/* Its limit depends on the kind. */
+int64_t size_or(const struct args *args, int64_t fallback, int64_t max)
+{
+	const struct option_type size = { types[OPT_SIZE].name, .min = 1, max };
+
+	return args->given[OPT_SIZE] ? parse_bytes(&size, args->given[OPT_SIZE]) : fallback;
 }
 
 static void print_option(const struct option_type *type, const char *help)
@@ -297,7 +311,8 @@ void parse_args(const struct command *command, char **argv, struct args *args)
 	args->sequence = resize(NULL, words + 1, sizeof(*args->sequence));
 	args->sequence->id = OPT_END;
 	while (*argv) {
-		if (options_ended || argv[0][0] != '-' || !argv[0][1]) {
+		if (options_ended || argv[0][0] != '-' || !argv[0][1] ||
+		    (command->takes_negatives && argv[0][1] >= '1' && argv[0][1] <= '9')) {
 			args->operands[args->nr_operands++] = *argv++;
 			options_ended |= command->takes_command &&
 					 args->nr_operands == command->min_operands;

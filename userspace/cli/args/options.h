@@ -16,6 +16,7 @@ enum option_id {
 	OPT_CONDITIONS,
 	OPT_COUNT,
 	OPT_DOT,
+	OPT_EVICT,
 	OPT_EXIST_OK,
 	OPT_FAILED,
 	OPT_FIFO,
@@ -29,6 +30,9 @@ enum option_id {
 	OPT_PRIORITY,
 	OPT_ROLLBACK,
 	OPT_ID,
+	OPT_IF_ABSENT,
+	OPT_IF_EQUAL,
+	OPT_IF_PRESENT,
 	OPT_IN_PLACE,
 	OPT_INTERVAL,
 	OPT_ISOLATED,
@@ -44,6 +48,7 @@ enum option_id {
 	OPT_PERMITS,
 	OPT_PERSIST,
 	OPT_PREFER_READERS,
+	OPT_RAW,
 	OPT_READ,
 	OPT_SEM,
 	OPT_SIZE,
@@ -52,6 +57,7 @@ enum option_id {
 	OPT_TAKE,
 	OPT_TEXT,
 	OPT_TIMEOUT,
+	OPT_TTL,
 	OPT_VALUE,
 	OPT_WRITE,
 	NR_OPTIONS
@@ -91,6 +97,7 @@ struct command {
 	int max_operands;
 	const char *surplus_hint; /* for whoever gives more than that */
 	bool takes_command;	  /* which starts at operand @min_operands, and ends the options */
+	bool takes_negatives;	  /* as operands: -1 is no option */
 	bool wraps;		  /* the exit status is that command's */
 	int (*run)(const struct args *args);
 };
@@ -98,6 +105,7 @@ struct command {
 void parse_args(const struct command *command, char **argv, struct args *args);
 noreturn void exit_with_help(const struct command *command);
 const char *option_name(enum option_id id);
+int64_t size_or(const struct args *args, int64_t fallback, int64_t max);
 uint32_t parse_kind(const char *word);
 
 static inline int64_t value_or(const struct args *args, enum option_id id, int64_t fallback)

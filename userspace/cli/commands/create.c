@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: MIT
 /* syncobj create */
+#include <string.h>
+
 #include "access/explain.h"
+#include "access/map.h"
 #include "access/open.h"
 #include "base/labels.h"
 #include "commands.h"
 
 #define DEFAULT_CAPACITY 64
 #define DEFAULT_SIZE	 4096
+#define DEFAULT_MAP_SIZE (16 << 20)
 
 static const struct {
 	enum option_id id;
@@ -20,7 +24,6 @@ static const struct {
 	{ OPT_PRIO_INHERIT, SYNCOBJ_KIND_MONITOR, SYNCOBJ_PRIO_INHERIT },
 	{ OPT_PREFER_READERS, SYNCOBJ_KIND_RWLOCK, SYNCOBJ_PREFER_READERS },
 	{ OPT_CAPACITY, SYNCOBJ_KIND_QUEUE, 0 },
-	{ OPT_SIZE, SYNCOBJ_KIND_QUEUE, 0 },
 	{ OPT_PRIORITIZED, SYNCOBJ_KIND_QUEUE, SYNCOBJ_PRIORITIZED },
 	{ OPT_IN_PLACE, SYNCOBJ_KIND_QUEUE, SYNCOBJ_IN_PLACE },
 	{ OPT_LONG_MESSAGES, SYNCOBJ_KIND_QUEUE, SYNCOBJ_LONG_MESSAGES },
@@ -40,7 +43,7 @@ static uint32_t flags_of(const struct args *args, uint32_t kind)
 			continue;
 		if (effects[i].kind && effects[i].kind != kind)
 			die_usage("%s is for the kind %s, not %s", option_name(effects[i].id),
-				  kind_name(effects[i].kind), kind_name(kind));
+				  kind_name(effects[i].kind), args->operands[0]);
 		flags |= effects[i].flag;
 	}
 	if ((flags & SYNCOBJ_ROLLBACK) && kind != SYNCOBJ_KIND_RWLOCK &&
@@ -49,17 +52,31 @@ static uint32_t flags_of(const struct args *args, uint32_t kind)
 	return args->given[OPT_EXIST_OK] ? flags : flags | SYNCOBJ_EXCL;
 }
 
-static int create(const struct args *args)
+static int create_a_map(const struct args *args)
+{
+	struct syncobj_info shape = { .flags = flags_of(args, SYNCOBJ_KIND_RWLOCK) };
+
+	set_access(&shape, args);
+	create_map(args->operands[1], shape,
+		   size_or(args, DEFAULT_MAP_SIZE, SYNCOBJ_MAX_DATA + 1LL), args->given[OPT_EVICT]);
+	return STATUS_OK;
+}
+
+static int create_an_object(const struct args *args)
 {
 	const char *name = args->operands[1];
 	struct syncobj_info shape = {
 		.kind = parse_kind(args->operands[0]),
-		.msg_size = value_or(args, OPT_SIZE, DEFAULT_SIZE),
+		.msg_size = size_or(args, DEFAULT_SIZE, SYNCOBJ_MAX_MSG_SIZE),
 	};
 	struct syncobj_state state;
 	struct syncobj *obj;
 	int err;
 
+	if (args->given[OPT_SIZE] && shape.kind != SYNCOBJ_KIND_QUEUE)
+		die_usage("--size is for the kind queue or map, not %s", kind_name(shape.kind));
+	if (args->given[OPT_EVICT])
+		die_usage("--evict is for the kind map, not %s", kind_name(shape.kind));
 	set_access(&shape, args);
 	shape.flags = flags_of(args, shape.kind);
 	if (args->given[OPT_VALUE] && args->given[OPT_PERMITS])
@@ -84,12 +101,17 @@ static int create(const struct args *args)
 	return STATUS_OK;
 }
 
+static int create(const struct args *args)
+{
+	return strcmp(args->operands[0], "map") ? create_an_object(args) : create_a_map(args);
+}
+
 const struct command create_command = {
 	.name = "create",
 	.summary = "create a persistent object",
 	.synopsis = "KIND NAME [OPTION]...",
 	.description = "Create an object that lasts until 'syncobj rm'. KIND is sem, monitor,\n"
-		       "rwlock, queue or event.\n",
+		       "rwlock, queue, event or map.\n",
 	.example = "syncobj create queue jobs --capacity 100 --size 1K",
 	.statuses = "4 the name is taken; 7 past a limit",
 	.options = {
@@ -101,7 +123,8 @@ const struct command create_command = {
 		{ OPT_ROLLBACK, "monitor, rwlock: a death undoes the update of its data" },
 		{ OPT_PREFER_READERS, "rwlock: a waiting writer keeps no reader out" },
 		{ OPT_CAPACITY, "queue: the messages it holds (default 64)" },
-		{ OPT_SIZE, "queue: the longest message (default 4K)" },
+		{ OPT_SIZE, "queue: the longest message (default 4K); map: its size (16M)" },
+		{ OPT_EVICT, "map: when it is full, drop what has not been used lately" },
 		{ OPT_PRIORITIZED, "queue: messages of a higher priority go first" },
 		{ OPT_IN_PLACE, "queue: programs may pass messages without a copy" },
 		{ OPT_LONG_MESSAGES, "queue: it also takes messages beyond --size" },

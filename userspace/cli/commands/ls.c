@@ -63,7 +63,7 @@ static void list_as_json(const struct snapshot *snapshot)
 	putchar('[');
 	for_each_object(obj, snapshot) {
 		fputs(obj == snapshot->objects ? "\n" : ",\n", stdout);
-		put_json_object(stdout, obj);
+		put_json_object(stdout, obj, NULL);
 	}
 	puts(snapshot->count ? "\n]" : "]");
 }

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* syncobj show */
+#include <inttypes.h>
 #include <string.h>
 
 #include "access/explain.h"
+#include "access/map.h"
 #include "base/text.h"
 #include "commands.h"
 #include "view/describe.h"
@@ -73,6 +75,16 @@ static void put_summary(const struct object *obj)
 	       counters->deaths, counters->deadlocks);
 }
 
+static void put_map(const struct syncobj_map_stats *map)
+{
+	printf("Map:         entries %" PRIu64 ", bytes %" PRIu64 " of %" PRIu64 ", size %" PRIu64
+	       "%s\n",
+	       map->entries, map->bytes, map->capacity, map->size,
+	       map->flags & SYNCOBJ_EVICT ? ", evict" : "");
+	printf("Use:         hits %" PRIu64 ", misses %" PRIu64 ", evictions %" PRIu64 "\n",
+	       map->hits, map->misses, map->evictions);
+}
+
 static void put_party(FILE *row, const struct syncobj_party *party)
 {
 	const char *mark = is_holder(party) ? "holder " : "";
@@ -121,6 +133,8 @@ static void put_parties(const char *title, const char *headings,
 static int show(const struct args *args)
 {
 	const char *id = args->given[OPT_ID];
+	const struct syncobj_map_stats *map;
+	struct syncobj_map_stats stats;
 	struct snapshot snapshot;
 	const struct object *obj;
 
@@ -129,11 +143,14 @@ static int show(const struct args *args)
 	take_snapshot(&snapshot);
 	obj = id ? choose_by_id(&snapshot, args->value[OPT_ID]) :
 		   find_by_name(&snapshot, args->operands[0]);
+	map = read_map_stats(&obj->info, &stats) ? &stats : NULL;
 	if (args->given[OPT_JSON]) {
-		put_json_object(stdout, obj);
+		put_json_object(stdout, obj, map);
 		putchar('\n');
 	} else {
 		put_summary(obj);
+		if (map)
+			put_map(map);
 		put_parties("Holders:", "HOLDS", obj->holders, obj->nr_holders, obj->state.holders);
 		put_parties("Waiters:", "WAITED\tFOR", obj->waiters, obj->nr_waiters,
 			    obj->state.waiters);

@@ -31,7 +31,7 @@ static inline bool is_same_party(const struct syncobj_party *a, const struct syn
 	return a->tid && a->tid == b->tid;
 }
 
-/* json.c */
-void put_json_object(FILE *out, const struct object *obj);
+/* json.c. @map is NULL unless the object is a map, and its figures are wanted. */
+void put_json_object(FILE *out, const struct object *obj, const struct syncobj_map_stats *map);
 
 #endif /* CLI_DESCRIBE_H */

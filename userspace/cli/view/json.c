@@ -132,7 +132,20 @@ static void put_counters(FILE *out, const struct syncobj_counters *counters)
 	fputc('}', out);
 }
 
-void put_json_object(FILE *out, const struct object *obj)
+static void put_map(FILE *out, const struct syncobj_map_stats *map)
+{
+	fprintf(out, ",\"map\":{\"size\":%llu", (unsigned long long)map->size);
+	put_number(out, "capacity", map->capacity);
+	put_number(out, "bytes", map->bytes);
+	put_number(out, "entries", map->entries);
+	put_number(out, "hits", map->hits);
+	put_number(out, "misses", map->misses);
+	put_number(out, "evictions", map->evictions);
+	put_bool(out, "evict", map->flags & SYNCOBJ_EVICT);
+	fputc('}', out);
+}
+
+void put_json_object(FILE *out, const struct object *obj, const struct syncobj_map_stats *map)
 {
 	const struct syncobj_info *info = &obj->info;
 
@@ -164,5 +177,7 @@ void put_json_object(FILE *out, const struct object *obj)
 	put_parties(out, "holders", obj->holders, obj->nr_holders);
 	put_parties(out, "waiters", obj->waiters, obj->nr_waiters);
 	put_counters(out, &obj->state.counters);
+	if (map)
+		put_map(out, map);
 	fputc('}', out);
 }

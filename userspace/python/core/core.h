@@ -40,7 +40,7 @@
 
 /* The module in one interpreter. */
 struct core_state {
-	PyObject *from_errno;
+	PyObject *from_errno, *from_map_errno;
 	PyTypeObject *handle_type, *guard_type, *wait_type, *parcel_type;
 };
 
@@ -117,17 +117,25 @@ struct handle {
 	Py_ssize_t size;
 };
 
+struct range {
+	Py_ssize_t start, length;
+};
+
+struct ranges {
+	struct range *each;
+	size_t count, room;
+};
+
 /**
  * struct update - a transaction, as its hold knows it
  * @serial: tells it from every other; 0 if there is none
  * @author: the thread or task that began it, which alone may wait inside it
- * @start: of the bytes that it may change
- * @length: of those
+ * @ranges: the bytes that it may change; the transaction's own, so valid only until that ends
  */
 struct update {
 	uint64_t serial;
 	unsigned long author;
-	Py_ssize_t start, length;
+	const struct ranges *ranges;
 };
 
 /**
@@ -230,12 +238,13 @@ struct wait {
 };
 
 extern PyType_Spec handle_spec, guard_spec, wait_spec, block_spec, transaction_spec, condition_spec,
-	parcel_spec;
+	parcel_spec, map_spec;
 /* Rises in each forked child, which holds nothing. */
 extern unsigned long fork_epoch;
 
 /* module.c; @self is the module, or an instance of one of its classes */
 struct core_state *state_of(void *self);
+PyObject *raise_by(PyObject *from_errno, long err);
 PyObject *raise_error(void *self, long err);
 void free_object(void *object);
 int parse_timeout(PyObject *seconds, void *timeout_ns);
@@ -269,10 +278,12 @@ long receive(struct handle *handle, struct syncobj *obj, struct syncobj_claim *c
 unsigned long this_thread(void);
 long hold_get(struct guard *guard, struct hold **result);
 struct hold *hold_find(struct guard *guard, uint64_t key);
+void roll_back_dropped(struct hold **dropped);
 long hold_release(struct guard *guard, uint64_t key, bool failed);
 long hold_abandon(struct guard *guard, uint64_t key);
 long hold_end_repair(struct guard *guard, uint64_t key, bool failed);
 long hold_begin_update(struct guard *guard, const struct update *update);
+long hold_save(struct guard *guard, uint64_t serial, const struct range *range);
 long hold_end_update(struct guard *guard, uint64_t serial, bool failed, bool keep);
 long hold_suspend(struct guard *guard, unsigned long caller, struct wait *wait);
 void hold_resume(struct wait *wait);

@@ -103,14 +103,18 @@ static long give_back(enum way way, struct syncobj *obj, uint64_t key, bool fail
 /* If the work has @failed, a transaction is rolled back and a claimed message returns. */
 static long hold_end(struct hold *hold, bool failed)
 {
-	long undone = failed && hold->update.serial ? syncobj_rollback(hold->obj) : 0;
-	long err = give_back(hold->way, hold->obj, hold->key, failed);
+	struct syncobj_transaction tx = { .held = hold->obj };
+	long err;
 
+	if (hold->update.serial)
+		err = failed ? syncobj_transaction_abort(&tx) : syncobj_transaction_commit(&tx);
+	else
+		err = give_back(hold->way, hold->obj, hold->key, failed);
 	hold->update.serial = 0;
 	if (hold->notice.fd >= 0)
 		place_end(&hold->notice, NULL);
 	hold_put(hold);
-	return undone ?: err;
+	return err;
 }
 
 static __attribute__((noinline)) void roll_back_own(struct hold **link)
@@ -124,10 +128,10 @@ static __attribute__((noinline)) void roll_back_own(struct hold **link)
 }
 
 /* Before a thread acquires or releases, it ends its transactions that another has dropped. */
-static void roll_back_dropped(struct guard *guard)
+void roll_back_dropped(struct hold **dropped)
 {
-	if (*guard->dropped)
-		roll_back_own(guard->dropped);
+	if (*dropped)
+		roll_back_own(dropped);
 }
 
 __attribute__((flatten)) long hold_release(struct guard *guard, uint64_t key, bool failed)
@@ -136,7 +140,7 @@ __attribute__((flatten)) long hold_release(struct guard *guard, uint64_t key, bo
 
 	if (!guard->held)
 		return -EPERM;
-	roll_back_dropped(guard);
+	roll_back_dropped(guard->dropped);
 	link = find_link(guard, key);
 	if (!link)
 		return -EPERM;
@@ -154,12 +158,33 @@ long hold_abandon(struct guard *guard, uint64_t key)
 	return 0;
 }
 
+static long save_range(const struct hold *hold, const struct range *range)
+{
+	void *data;
+	ssize_t size = syncobj_data(hold->port->obj, &data, 0);
+
+	if (size < 0)
+		return size;
+	if (range->start < 0 || range->length < 0 || range->length > size - range->start)
+		return -EINVAL;
+	return range->length ? syncobj_save(hold->obj, data + range->start, range->length) : 0;
+}
+
+/* One more range for that transaction, which must have the lock at this moment. */
+long hold_save(struct guard *guard, uint64_t serial, const struct range *range)
+{
+	const struct hold *hold = hold_find(guard, 0);
+
+	while (hold && hold->update.serial != serial)
+		hold = hold->next;
+	return hold && serial && hold_is_callers(hold) ? save_range(hold, range) : -EPERM;
+}
+
 /* Give the caller's only hold to a transaction. After an error, end that all the same. */
 long hold_begin_update(struct guard *guard, const struct update *update)
 {
 	struct hold *hold = hold_find(guard, 0);
-	ssize_t size;
-	void *data;
+	long err = 0;
 
 	if (!hold)
 		return -EPERM;
@@ -168,12 +193,9 @@ long hold_begin_update(struct guard *guard, const struct update *update)
 			return NESTED;
 	}
 	hold->update = *update;
-	size = syncobj_data(hold->port->obj, &data, 0);
-	if (size < 0)
-		return size;
-	if (update->start < 0 || update->length < 0 || update->length > size - update->start)
-		return -EINVAL;
-	return update->length ? syncobj_save(hold->obj, data + update->start, update->length) : 0;
+	for (size_t i = 0; !err && i < update->ranges->count; i++)
+		err = save_range(hold, &update->ranges->each[i]);
+	return err;
 }
 
 /* The wait is over, or is inside no transaction any more. */
@@ -236,7 +258,7 @@ long hold_suspend(struct guard *guard, unsigned long caller, struct wait *wait)
 {
 	struct hold **link;
 
-	roll_back_dropped(guard);
+	roll_back_dropped(guard->dropped);
 	while ((link = find_link(guard, 0))) {
 		const struct update *update = &(*link)->update;
 
@@ -394,7 +416,7 @@ static long take_once(struct take *take, int64_t timeout_ns)
 
 	if (ret)
 		return ret;
-	roll_back_dropped(take->guard);
+	roll_back_dropped(take->guard->dropped);
 	if (take->guard->way == WAY_CLAIM)
 		return take_settle(take, claim(take, timeout_ns));
 	/* A thread that gave up the GIL for each acquire would wait for it again each time. */

@@ -34,18 +34,21 @@ struct core_state *state_of(void *self)
 	return NULL;
 }
 
-PyObject *raise_error(void *self, long err)
+PyObject *raise_by(PyObject *from_errno, long err)
 {
-	struct core_state *state = err == RAISED ? NULL : state_of(self);
-	PyObject *error;
+	PyObject *error = PyObject_CallFunction(from_errno, "ls", -err, syncobj_strerror(err));
 
-	if (!state)
-		return NULL;
-	error = PyObject_CallFunction(state->from_errno, "ls", -err, syncobj_strerror(err));
 	if (error)
 		PyErr_SetObject((PyObject *)Py_TYPE(error), error);
 	Py_XDECREF(error);
 	return NULL;
+}
+
+PyObject *raise_error(void *self, long err)
+{
+	struct core_state *state = err == RAISED ? NULL : state_of(self);
+
+	return state ? raise_by(state->from_errno, err) : NULL;
 }
 
 /* The last step of every deallocator. */
@@ -197,6 +200,9 @@ static const struct {
 	FROM_LIBRARY(IN_PLACE),
 	FROM_LIBRARY(LONG_MESSAGES),
 	FROM_LIBRARY(GROWABLE),
+	FROM_LIBRARY(EVICT),
+	FROM_LIBRARY(IF_ABSENT),
+	FROM_LIBRARY(IF_PRESENT),
 	FROM_LIBRARY(READ),
 	FROM_LIBRARY(WRITE),
 	FROM_LIBRARY(MAX_LONG_MESSAGE),
@@ -247,10 +253,12 @@ static int fill_module(PyObject *module)
 	    !add_type(module, &wait_spec, &state->wait_type) ||
 	    !add_type(module, &parcel_spec, &state->parcel_type) ||
 	    !add_type(module, &block_spec, NULL) || !add_type(module, &transaction_spec, NULL) ||
-	    !add_type(module, &condition_spec, NULL))
+	    !add_type(module, &condition_spec, NULL) || !add_type(module, &map_spec, NULL))
 		return -1;
 	errors = PyImport_ImportModule("syncobj._errors");
-	state->from_errno = errors ? PyObject_GetAttrString(errors, "from_errno") : NULL;
+	state->from_map_errno = errors ? PyObject_GetAttrString(errors, "from_map_errno") : NULL;
+	if (state->from_map_errno)
+		state->from_errno = PyObject_GetAttrString(errors, "from_errno");
 	Py_XDECREF(errors);
 	return state->from_errno ? 0 : -1;
 }
@@ -260,6 +268,7 @@ static int traverse_module(PyObject *module, visitproc visit, void *arg)
 	struct core_state *state = PyModule_GetState(module);
 
 	Py_VISIT(state->from_errno);
+	Py_VISIT(state->from_map_errno);
 	Py_VISIT(state->handle_type);
 	Py_VISIT(state->guard_type);
 	Py_VISIT(state->wait_type);
@@ -272,6 +281,7 @@ static int clear_module(PyObject *module)
 	struct core_state *state = PyModule_GetState(module);
 
 	Py_CLEAR(state->from_errno);
+	Py_CLEAR(state->from_map_errno);
 	Py_CLEAR(state->handle_type);
 	Py_CLEAR(state->guard_type);
 	Py_CLEAR(state->wait_type);

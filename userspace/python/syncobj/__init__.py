@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: MIT
-"""Locks, queues and pools of processes that outlast the death of any process.
+"""Locks, queues, maps and pools of processes that outlast the death of any process.
 
-The classes follow those of multiprocessing. syncobj.aio has the locks and queues for asyncio.
-Each of those takes these keywords:
+The classes follow those of multiprocessing. syncobj.aio has the locks, queues and maps for
+asyncio. Each of those takes these keywords:
 
 name     Any process can open the object by this name. Without a name, the object is
          private to the processes that it is passed to.
@@ -23,13 +23,15 @@ from ._core import VERSION as __version__
 from ._errors import (AbandonedError, BadMessageError, DeadlockError, DisconnectedError,
                       NotHeldError, OwnerDiedWarning, ShutDown)
 from ._handle import unlink
+from ._map import Map
+from ._map_base import MapStats
 
 __all__ = [
     "AbandonedError", "Array", "Backend", "BadMessageError", "Barrier", "BoundedSemaphore", "Claim",
     "Condition", "DeadlockError", "DisconnectedError", "Event", "JoinableQueue", "Lock",
-    "NotHeldError", "OwnerDiedWarning", "Permits", "Pool", "Process", "ProcessPoolExecutor",
-    "Queue", "RLock", "RWLock", "Semaphore", "ShutDown", "SimpleQueue", "Value", "WorkerDiedError",
-    "__version__", "get_context", "status", "unlink", "wait_any",
+    "Map", "MapStats", "NotHeldError", "OwnerDiedWarning", "Permits", "Pool", "Process",
+    "ProcessPoolExecutor", "Queue", "RLock", "RWLock", "Semaphore", "ShutDown", "SimpleQueue",
+    "Value", "WorkerDiedError", "__version__", "get_context", "status", "unlink", "wait_any",
 ]
 
 # These need much of the standard library, so each is imported when it is first used.

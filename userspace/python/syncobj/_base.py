@@ -16,6 +16,9 @@ _F = TypeVar("_F", bound=Callable[..., None])
 # The permit or a claim's token, a claim's deliveries, its message, and a repair for a task.
 Taken = tuple[int, int, bytes | _core.Parcel, Awaitable[None] | None]
 
+# Gives a writable view of data[start:stop].
+Edit = Callable[[int, int], memoryview]
+
 _CO_COROUTINE = 0x80
 
 
@@ -149,6 +152,11 @@ class Guarding(Repairable):
         size = len(self.data)
         stop = size if stop is None else within("stop", stop, 0, size)
         return within("start", start, 0, stop), operator.index(stop) - operator.index(start)
+
+    def _no_span(self) -> tuple[int, int]:
+        """For a transaction that names its ranges later."""
+        self._span(0, 0)
+        return 0, -1
 
 
 def _view(handle: Any, size: int = 0) -> memoryview:

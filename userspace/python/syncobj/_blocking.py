@@ -29,6 +29,12 @@ class _Monitor(_base.Lock, _core.Guard):
             raise RuntimeError(NESTED_TRANSACTION)
         return _core.Transaction(self, *self._span(start, stop), timeout)
 
+    def edits(self, *, timeout: float | None = None) -> AbstractContextManager[_base.Edit]:
+        """A transaction that yields edit(start, stop), which gives a view of each range."""
+        if self._reentrant and self._is_owned():
+            raise RuntimeError(NESTED_TRANSACTION)
+        return _core.Transaction(self, *self._no_span(), timeout)
+
 
 @_core.own_methods
 class Lock(_Monitor):
@@ -58,6 +64,10 @@ class RWLock(_base.RWLock):
                     timeout: float | None = None) -> AbstractContextManager[memoryview]:
         """A block that holds the writer, and changes data[start:stop] wholly or not at all."""
         return _core.Transaction(self.writer, *self._span(start, stop), timeout)
+
+    def edits(self, *, timeout: float | None = None) -> AbstractContextManager[_base.Edit]:
+        """A transaction that yields edit(start, stop), which gives a view of each range."""
+        return _core.Transaction(self.writer, *self._no_span(), timeout)
 
 
 class Condition(_base.Condition, _core.Condition):

@@ -85,3 +85,19 @@ def from_errno(number: int, text: str) -> Exception:
     if number == errno.ELOOP:
         return RuntimeError(NESTED_TRANSACTION)
     return OSError(number, text)
+
+
+def from_map_errno(number: int, text: str) -> Exception:
+    if number == errno.EAGAIN:
+        return TimeoutError("the map was not free in time")
+    if number == errno.EMSGSIZE:
+        return ValueError("the key and the value are larger than the whole map")
+    if number == errno.EDOM:
+        return ValueError("the value is not an int of 64 bits")
+    if number == errno.EOVERFLOW:
+        return OverflowError("the sum would not fit in 64 bits")
+    if number == errno.ENOSPC:
+        text = "the map is full; delete keys, or create it with a larger size or with evict=True"
+    if number == errno.ENOBUFS:
+        text = "the transaction has changed too much, and has been undone; make smaller ones"
+    return from_errno(number, text)

@@ -15,6 +15,7 @@ from queue import Empty, Full
 from typing import Any, Generic, TypeVar
 
 from . import _base, _core, _queue
+from ._aio_map import Map
 from ._choice import Choice, S
 from ._common import in_common
 from ._errors import (BLOCK_IN_USE, NESTED_TRANSACTION, AbandonedError, BadMessageError,
@@ -23,8 +24,8 @@ from ._handle import Handle
 from ._line import Line, Task, current_task, turn_of
 from ._owners import Owners
 
-__all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Permits", "Queue", "RLock",
-           "RWLock", "Semaphore", "wait_any"]
+__all__ = ["BoundedSemaphore", "Claim", "Condition", "Event", "Lock", "Map", "Permits", "Queue",
+           "RLock", "RWLock", "Semaphore", "wait_any"]
 
 T = TypeVar("T")
 
@@ -170,7 +171,7 @@ class _Transaction:
         self._way_in, self._id, self._timeout = way_in, lock_id, timeout
         self._block = _core.Transaction(way_in._line.guard, *span, None)
 
-    async def __aenter__(self) -> memoryview:
+    async def __aenter__(self) -> Any:
         task = current_task()
         if self._author:
             raise RuntimeError(BLOCK_IN_USE)
@@ -215,6 +216,10 @@ class _Monitor(_base.Lock, _Acquirable):
                     timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
         """A block that holds the lock, and changes data[start:stop] wholly or not at all."""
         return _Transaction(self, self._handle.id, self._span(start, stop), timeout)
+
+    def edits(self, *, timeout: float | None = None) -> AbstractAsyncContextManager[_base.Edit]:
+        """A transaction that yields edit(start, stop), which gives a view of each range."""
+        return _Transaction(self, self._handle.id, self._no_span(), timeout)
 
 
 class Lock(_Monitor):
@@ -263,6 +268,10 @@ class RWLock(_base.RWLock):
                     timeout: float | None = None) -> AbstractAsyncContextManager[memoryview]:
         """A block that holds the writer, and changes data[start:stop] wholly or not at all."""
         return _Transaction(self.writer, self._handle.id, self._span(start, stop), timeout)
+
+    def edits(self, *, timeout: float | None = None) -> AbstractAsyncContextManager[_base.Edit]:
+        """A transaction that yields edit(start, stop), which gives a view of each range."""
+        return _Transaction(self.writer, self._handle.id, self._no_span(), timeout)
 
 
 class Condition(_base.Condition):

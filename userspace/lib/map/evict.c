@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Eviction by CLOCK, with a hand that goes through the blocks in order of address. It looks for a
+ * run of neighbours that is long enough and has no recently used entry, and evicts only that run.
+ * Evicting entries from all over the map could empty most of it before any hole was large enough.
+ */
+#include "map.h"
+
+/* A long run may not exist. Once short ones add up to this many times the need, any will do. */
+#define PATIENCE 32
+
+/* Return: whether the entry is spared this time. */
+static bool use_chance(struct map_call *call, __u32 at)
+{
+	__u8 chances = READ_ONCE(map_block(call, at)->chances);
+
+	if (chances)
+		map_set_chances(call, at, chances < MAP_CHANCES ? 0 : MAP_CHANCES - 1);
+	return chances;
+}
+
+/* Return: where the run starts. */
+static __u32 find_run(struct map_call *call, __u32 need)
+{
+	const struct map_bounds *bounds = &call->map->bounds;
+	__u32 start = READ_ONCE(call->map->header->hand), end = start;
+	__u64 passed = 0;
+
+	while (end - start < need && !call->err) {
+		__u32 at = end;
+
+		if (at == bounds->end) {
+			start = bounds->start;
+			end = start;
+			continue;
+		}
+		end += map_size(call, at);
+		if (!map_is_free(call, at) && passed / PATIENCE < need && use_chance(call, at)) {
+			passed += at - start;
+			start = end;
+		}
+	}
+	return start;
+}
+
+static void evict_entry(struct map_call *call, __u32 at)
+{
+	struct map_header *header = map_counts(call);
+
+	map_unlink(call, at);
+	if (header)
+		header->evictions++;
+}
+
+/* Return: a block of at least @need bytes, which is just behind the hand. */
+__u32 map_evict(struct map_call *call, __u32 need)
+{
+	const struct map_bounds *bounds = &call->map->bounds;
+	__u32 start = find_run(call, need), end = start;
+
+	call->freed = true;
+	/* What is left over must not end up next to another free block. */
+	while (!call->err && (end - start < need || (end != bounds->end && map_is_free(call, end)))) {
+		if (map_is_free(call, end))
+			map_unlist(call, end);
+		else
+			evict_entry(call, end);
+		end += map_size(call, end);
+	}
+	end = start + map_carve(call, start, end - start, need);
+	map_put(call, &call->map->header->hand, end == bounds->end ? bounds->start : end);
+	return start;
+}

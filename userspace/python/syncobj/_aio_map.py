@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: MIT
+"""The map for asyncio.
+
+A call first tries as the thread does. If the map stays busy, the task waits in line for the lock,
+and makes the call through that hold.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, suppress
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from . import _core, _map_base
+from ._errors import BLOCK_IN_USE, DeadlockError, NotHeldError
+from ._line import Line
+from ._map_base import MISSING, How, OnlyIf, V
+
+T = TypeVar("T")
+
+# Another process's call ends much sooner, and a place in line costs more.
+BRIEFLY_S = 20e-6
+
+# The transactions around the caller. Tasks that are started in a block inherit this.
+_blocks: ContextVar[tuple["_Transaction", ...]] = ContextVar("syncobj.aio.Map", default=())
+
+
+async def _take(line: Line, timeout: float | None) -> None:
+    taken = await line.take(timeout)
+    if not taken:
+        raise TimeoutError("the map was not free in time")
+    if repair := taken[3]:
+        try:
+            await repair
+        finally:
+            line.guard._end_repair(0, True)
+
+
+class _Transaction:
+    def __init__(self, owner: "Map[Any]", timeout: float | None) -> None:
+        self.owner, self._timeout = owner, timeout
+        self._block = _core.Transaction(owner._writers.guard, 0, -1, None, owner)
+        self._used = self.is_open = False
+
+    async def __aenter__(self) -> Any:
+        if self._used:
+            raise RuntimeError(BLOCK_IN_USE)
+        if self.owner._is_in_transaction():
+            raise DeadlockError("this task is in a transaction on the map already")
+        self._used = True
+        await _take(self.owner._writers, self._timeout)
+        self._block._begin(0)
+        self.is_open = True
+        _blocks.set((*(block for block in _blocks.get() if block.is_open), self))
+        return self.owner
+
+    async def __aexit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        self.is_open = False
+        _blocks.set(tuple(block for block in _blocks.get() if block.is_open))
+        if kind:
+            with suppress(NotHeldError):
+                self._block._end(True, False)
+        else:
+            self._block._end(False, False)
+
+
+class Map(_map_base.Map[V]):
+    """A dictionary that processes share: str keys, and pickled values or with raw=True bytes."""
+
+    __module__ = "syncobj.aio"
+
+    def _attach(self) -> None:
+        super()._attach()
+        self._readers = Line(self._handle, _core.WAY_READ)
+        self._writers = Line(self._handle, _core.WAY_WRITE)
+
+    def _is_in_transaction(self) -> bool:
+        return any(block.is_open and block.owner._handle.id == self._handle.id
+                   for block in _blocks.get())
+
+    async def _call(self, line: Line, call: Callable[[How], T], timeout: float | None) -> T:
+        if _blocks.get() and self._is_in_transaction():
+            return call(self._writers.guard)
+        try:
+            return call(BRIEFLY_S if timeout is None else min(timeout, BRIEFLY_S))
+        except TimeoutError:
+            pass
+        if line is self._writers:
+            async with _Transaction(self, timeout):
+                return call(line.guard)
+        await _take(line, timeout)
+        try:
+            return call(line.guard)
+        finally:
+            line.guard.release()
+
+    async def get(self, key: str, default: Any = None, *, timeout: float | None = None) -> Any:
+        stored = await self._call(self._readers, lambda how: self._map.get(key, how), timeout)
+        return default if stored is None else self._decode(stored)
+
+    async def set(self, key: str, value: V, ttl: float | None = None, *, only_if: OnlyIf = None,
+                  timeout: float | None = None) -> bool:
+        """Store the value, for ttl seconds or for good. Return False if only_if prevents that."""
+        stored, condition = self._encode(value), self._condition(only_if)
+        return await self._call(
+            self._writers, lambda how: self._map.change(key, stored, ttl, condition, how), timeout)
+
+    async def replace(self, key: str, old: V, new: V, ttl: float | None = None, *,
+                      timeout: float | None = None) -> bool:
+        """Store the new value only if the present one equals the old. Return whether it did."""
+        stored = self._encode(new)
+        return await self._call(
+            self._writers, lambda how: self._replace(key, old, stored, ttl, how), timeout)
+
+    async def incr(self, key: str, amount: int = 1, ttl: float | None = None, *,
+                   timeout: float | None = None) -> int:
+        """Add to an int, and return the sum. A missing key counts from 0, and gets the ttl."""
+        return await self._call(
+            self._writers, lambda how: self._map.add(key, amount, ttl, how), timeout)
+
+    async def delete(self, key: str, *, timeout: float | None = None) -> bool:
+        """Return whether the key was there."""
+        return await self._call(
+            self._writers, lambda how: self._map.change(key, None, None, 0, how), timeout)
+
+    async def pop(self, key: str, default: Any = MISSING, *, timeout: float | None = None) -> Any:
+        return await self._call(self._writers, lambda how: self._pop(key, default, how), timeout)
+
+    async def setdefault(self, key: str, default: Any = None, ttl: float | None = None, *,
+                         timeout: float | None = None) -> Any:
+        return await self._call(
+            self._writers, lambda how: self._setdefault(key, default, ttl, how), timeout)
+
+    async def _ttl(self, key: str, timeout: float | None) -> float | None:
+        return await self._call(self._readers, lambda how: self._map.ttl(key, how), timeout)
+
+    async def ttl(self, key: str, *, timeout: float | None = None) -> float:
+        """The seconds that the key has left, which may be math.inf."""
+        left = await self._ttl(key, timeout)
+        if left is None:
+            raise KeyError(key)
+        return left
+
+    async def contains(self, key: str, *, timeout: float | None = None) -> bool:
+        return await self._ttl(key, timeout) is not None
+
+    async def keys(self, *, timeout: float | None = None) -> list[str]:
+        return await self._call(self._readers, lambda how: self._map.list(False, how), timeout)
+
+    async def copy(self, *, timeout: float | None = None) -> dict[str, V]:
+        """All the entries at one moment."""
+        return self._decoded(
+            await self._call(self._readers, lambda how: self._map.list(True, how), timeout))
+
+    async def count(self, *, timeout: float | None = None) -> int:
+        return await self._call(self._writers, self._map.count, timeout)
+
+    async def clear(self, *, timeout: float | None = None) -> None:
+        await self._call(self._writers, self._map.clear, timeout)
+
+    def transaction(self, *, timeout: float | None = None) -> AbstractAsyncContextManager["Map[V]"]:
+        """A block in which this task's calls take effect together, or not at all."""
+        return _Transaction(self, timeout)
