@@ -108,7 +108,7 @@ soak:
 	@$(MAKE) $(JOBS) userspace selftests
 	@$(SCRIPTS)/run-suite soak
 
-# Without the packages of "bench", only Boost, iceoryx, libpmemobj and Python are left out.
+# Without the packages of "bench", only the peers that they bring, and Python, are left out.
 .PHONY: bench bench-docs
 bench:
 ifdef AGAINST

@@ -57,7 +57,7 @@ program = $(OUTPUT)/$(basename $(notdir $(1))): $(patsubst %.c,$(OUTPUT)/obj/%.o
 	$(BUILD)/libsyncobj.a
 
 $(OUTPUT)/step_test: $(OUTPUT)/obj/map/maps.o
-$(OUTPUT)/step_test: override LDFLAGS += -Wl,--wrap=so_raw_ioctl
+$(OUTPUT)/step_test: override LDFLAGS += -Wl,--wrap=so_raw_ioctl,--wrap=clock_gettime
 PROGRAMS := $(C_SOURCES) tool/actor.c install/installed.c
 $(foreach source,$(PROGRAMS),$(eval $(call program,$(source))))
 

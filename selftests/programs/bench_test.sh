@@ -68,7 +68,8 @@ json=$(mktemp)
 trap 'rm -f "$json"' EXIT
 
 if [[ ${SYNCOBJ_SERVER-} ]]; then
-	ktap_set_plan 1
+	ktap_set_plan 2
+	check "every row of the map" every_row "${bench%-bench}-maps"
 	check "every row on the server" every_row "$bench"
 	ktap_finished
 fi

@@ -6,10 +6,10 @@
 # The programs call the library through a shared object, as they do glibc.
 
 BENCH_OBJ := $(BUILD)/obj/userspace/bench
-BENCH_COMMON := $(filter-out %/rows.o %/meter.o, \
+BENCH_COMMON := $(filter-out %/rows.o %/meter.o %/maps.o, \
 	$(call objects,userspace/bench/*))
 BENCH_LIBS = -ldl -lm -lrt -Wl,-rpath,'$$ORIGIN:$$ORIGIN/..'
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/syncobj-,bench meter)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/syncobj-,bench meter maps)
 
 BENCH_HAS_BOOST := $(call finds_header,$(CXX) -x c++,boost/version.hpp)
 ifeq ($(BENCH_HAS_BOOST),yes)
@@ -33,6 +33,11 @@ $(BENCH_OBJ)/workloads/updates.o: $(call optional_header,libpmemobj.h)
 $(BUILD)/bench/syncobj-bench: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/rows.o $(BUILD)/libsyncobj.so
 	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
 	$(if $(BENCH_HAS_BOOST),,@echo 'Left out the Boost peer, which needs g++ and libboost-dev.')
+
+$(BENCH_OBJ)/workloads/maps.o: $(call optional_header,lmdb.h)
+
+$(BUILD)/bench/syncobj-maps: $(BENCH_COMMON) $(BENCH_OBJ)/workloads/maps.o $(BUILD)/libsyncobj.so
+	$(LINK) $(filter %.so,$^) $(BENCH_LIBS)
 
 # The meter asks for no symbol versions and binds lazily, so that it starts on the library
 # of any commit. It is linked against this copy, and runs on the real one.

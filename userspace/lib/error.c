@@ -31,7 +31,7 @@ static const struct {
 	{ EMSGSIZE, "it is too long for the queue, the map or the buffer" },
 	{ EFBIG, "the queue would exceed 256 MiB, or the data or snapshot would reach 2 GiB" },
 	{ ENODATA, "the lock has no data yet" },
-	{ ENOBUFS, "the lock's log has no room to save that" },
+	{ ENOBUFS, "the lock's log has no room to save that; change less at a time" },
 	{ E2BIG, "more than 128 objects in one wait" },
 	{ ENOLCK, "too many claims or reservations on the queue, or such queues for the thread" },
 	{ ENOSPC, "the map is full, or the user's limit on the number of objects is reached" },

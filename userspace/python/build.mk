@@ -10,7 +10,7 @@ PYTHON_MAP := userspace/python/core/exports.map
 PYTHON_FILES := $(patsubst userspace/%,$(BUILD)/%, \
 	$(wildcard $(addprefix userspace/python/syncobj/,*.py *.pyi py.typed)))
 # For the tests, which find everything through the build directory.
-PYTHON_PROGRAMS := $(wildcard userspace/examples/*.py) userspace/bench/workloads/python_rows.py
+PYTHON_PROGRAMS := $(wildcard userspace/examples/*.py) $(wildcard userspace/bench/workloads/*.py)
 
 $(PYTHON_OBJECTS): DIR_CFLAGS = -fPIC -fno-plt -fvisibility=hidden -DVERSION='"$(VERSION)"' \
 	-isystem $(shell $(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')

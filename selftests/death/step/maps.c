@@ -16,6 +16,18 @@ static struct syncobj_map *map;
 static struct map_header *header;
 static char before[SIZE], filler[1001];
 
+int __real_clock_gettime(clockid_t clock, struct timespec *time);
+int __wrap_clock_gettime(clockid_t clock, struct timespec *time);
+
+/* A map's clock stands still. Reading the real one goes round again if a tick falls in between. */
+int __wrap_clock_gettime(clockid_t clock, struct timespec *time)
+{
+	if (clock != CLOCK_REALTIME_COARSE)
+		return __real_clock_gettime(clock, time);
+	*time = (struct timespec){ .tv_sec = 1 };
+	return 0;
+}
+
 static struct syncobj *open_map(void)
 {
 	struct syncobj *lock;
@@ -28,9 +40,8 @@ static struct syncobj *open_map(void)
 	MUST(syncobj_map_close(map));
 	MUST(syncobj_map_from_lock(&map, lock, 0, 0));
 	memset(filler, 'x', sizeof(filler) - 1);
-	/* A time to live this long is the same time for all, so the tree has one shape. */
 	for (char key = 'a'; key < 'a' + ENTRIES; key++)
-		MUST(syncobj_map_set(map, &key, 1, TEXT(filler), INT64_MAX, 0, 0));
+		MUST(syncobj_map_set(map, &key, 1, TEXT(filler), MS, 0, 0));
 	MUST(set_text(map, "n", "1"));
 	return lock;
 }
@@ -86,7 +97,7 @@ static void verify(int seen)
 
 static void set(void)
 {
-	MUST(syncobj_map_set(map, "b", 1, "new", 3, INT64_MAX, 0, FOREVER));
+	MUST(syncobj_map_set(map, "b", 1, "new", 3, MS, 0, FOREVER));
 }
 
 static bool is_set(void)

@@ -32,3 +32,11 @@ def test_every_row_of_the_benchmark_reaches_the_json(monkeypatch, tmp_path):
     written = json.loads(results.read_text())["rows"]
     assert [row["name"] for row in written] == [row[0] for row in rows]
     assert all(side["figures"]["ns"]["median"] > 0 for row in written for side in row["sides"])
+
+
+def test_our_side_of_the_maps_benchmark_runs(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(PROGRAMS)
+    program = runpy.run_path(f"{PROGRAMS}/python_maps.py")
+    with program["ours"](tmp_path) as store:
+        runs = program["runs"](store, [str(key) for key in range(200)])
+        assert runs["get"](0) > 0 and runs["set"](0) > 0

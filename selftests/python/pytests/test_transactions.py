@@ -9,7 +9,7 @@ import threading
 
 import pytest
 import syncobj
-from helpers import await_waiters, elsewhere, is_free
+from helpers import await_waiters, die, dies_after, elsewhere, is_free
 from syncobj import NotHeldError, aio
 
 KINDS = ["Lock", "RLock", "RWLock"]
@@ -345,3 +345,41 @@ def test_forked_child_that_leaves_the_block_ends_no_transaction(ledger):
     assert os.waitpid(pid, 0) == (pid, 0)
     with exclusive(lock):
         assert lock.data == b"\0\0"
+
+
+@pytest.mark.parametrize("kind", [syncobj.Lock, syncobj.RLock, syncobj.RWLock])
+def test_edits_of_several_ranges_are_all_or_nothing(kind):
+    lock = kind(size=1 << 20, rollback=True)
+
+    def change(value, then=lambda: None):
+        with lock.edits() as edit:
+            views = [edit(0, 1), edit(len(lock.data) - 1, len(lock.data))]
+            for view in views + [edit(5, 6), edit(1 << 19, (1 << 19) + 1)]:
+                view[0] = value
+            with pytest.raises(ValueError, match="not a range"):
+                edit(1, (1 << 20) + 1)
+            then()
+        return edit, views
+
+    edit, views = change(1)
+    with pytest.raises(ZeroDivisionError):
+        change(2, lambda: 1 / 0)
+    dies_after(lambda: change(3, die))
+    with pytest.raises(syncobj.NotHeldError):
+        edit(0, 1)
+    with pytest.raises(ValueError, match="released"):
+        views[1][0] = 4
+    with lock.edits():
+        assert bytes(lock.data).replace(b"\0", b"") == b"\1" * 4
+
+
+async def test_edits_are_saved_again_after_a_wait():
+    lock = aio.Lock(size=100, rollback=True)
+    with pytest.raises(ZeroDivisionError):
+        async with lock.edits() as edit:
+            first, last = edit(0, 1), edit(99, 100)
+            first[0] = last[0] = 1
+            await aio.Condition(lock).wait(0.001)
+            first[0] = last[0] = 2
+            1 / 0
+    assert lock.data[0] == lock.data[99] == 1

@@ -191,7 +191,7 @@ static inline int errno_of(long ret)
 /* main.c */
 void close_primitive(struct run *run);
 
-/* Each program links one table of workloads: rows.c or meter.c. */
+/* Each program links one table of workloads: rows.c, meter.c or maps.c. */
 size_t all_rows(const struct row **rows);
 
 /* team.c */

@@ -209,13 +209,22 @@ def instructions(results: Results) -> str:
     )
 
 
-def against_multiprocessing(results: Results) -> str:
+def in_python(results: Results) -> str:
     return table(
         ("Row", "Work", "Processes", f"syncobj, {results.execution}",
          f"The peer, Python {results.python}", "Ratio", "Target"),
         ((f"`{row.name}`", row.title, str(row.processes), time_cell(row.ours), time_cell(peer),
           ratio_cell(peer), target_cell(peer))
          for row in results.rows.values() for peer in row.peers),
+    )
+
+
+def map_scale(results: Results) -> str:
+    return table(
+        ("Call", f"Instructions, {2 * results.objects:,} keys", f"{20 * results.objects:,} keys",
+         "Ratio", "At most"),
+        ((row.title, *(f"{side.median('ns'):,.0f}" for side in row.sides), ratio_cell(row.sides[1]),
+          target_cell(row.sides[1])) for row in results.rows.values()),
     )
 
 
@@ -419,7 +428,8 @@ def fill(page: str, name: str, content: str) -> str:
 
 
 def render(page: str, module: Results, native: Results, python: Results, python_native: Results,
-           counted: Results) -> dict[str, str]:
+           counted: Results, maps: Results, maps_python: Results,
+           maps_counted: Results) -> dict[str, str]:
     """The content of each file, by its path under docs/."""
     main = module.pick("sem", "monitor", "holder", "update", "read", "permit", "queue", *CONTENDED)
     main += module.under("conditions/")
@@ -434,7 +444,8 @@ def render(page: str, module: Results, native: Results, python: Results, python_
                          (("with the module", *module.setting), ("on the server", *native.setting),
                           ("Python", *python.setting),
                           ("Python on the server", *python_native.setting),
-                          ("instructions", *counted.setting))),
+                          ("instructions", *counted.setting), ("the map", *maps.setting),
+                          ("the map, from Python", *maps_python.setting))),
         "targets": comparison(module, main),
         "crowded": comparison(module, crowded),
         "native": comparison(native, native.pick(*(n for n in native.rows
@@ -442,8 +453,11 @@ def render(page: str, module: Results, native: Results, python: Results, python_
         "native deaths": sleepers(native),
         "first open": time_cell(native.rows["open/first"].ours, "open_ns"),
         "native scale": scale(native),
-        "python": against_multiprocessing(python),
-        "python native": against_multiprocessing(python_native),
+        "python": in_python(python),
+        "python native": in_python(python_native),
+        "map": comparison(maps, maps.rows.values()),
+        "map python": in_python(maps_python),
+        "map scale": map_scale(maps_counted),
         "instructions": instructions(counted),
         "floors": floors(module, native),
         "waits": waits(module),
@@ -463,6 +477,9 @@ def render(page: str, module: Results, native: Results, python: Results, python_
         "performance/python.json": python.text,
         "performance/python-native.json": python_native.text,
         "performance/instructions.json": counted.text,
+        "performance/map.json": maps.text,
+        "performance/map-python.json": maps_python.text,
+        "performance/map-instructions.json": maps_counted.text,
         "performance/targets.svg": plot_ratios(f"Against the peers, {module.execution}", main),
         "performance/crowded.svg":
             plot_ratios(f"With 16 processes and on one CPU, {module.execution}", crowded),
@@ -478,7 +495,8 @@ def main() -> None:
     try:
         runs = [
             Results(args.results / f"{run}.json")
-            for run in ("module", "native", "python", "python-native", "instructions")]
+            for run in ("module", "native", "python", "python-native", "instructions", "map",
+                        "map-python", "map-instructions")]
         page = (args.docs / "performance.md").read_text()
         files = render(page, *runs)
         (args.docs / "performance").mkdir(exist_ok=True)

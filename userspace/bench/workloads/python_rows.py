@@ -237,19 +237,19 @@ def setting() -> dict[str, Any]:
             "cpus": len(os.sched_getaffinity(0))}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_rows(table: list[Row], description: str | None) -> None:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--pairs", type=int, default=7, help="runs of each side")
     parser.add_argument("--duration", type=int, default=250, metavar="MS", help="of each run")
     parser.add_argument("--json", type=Path, help="write the results there too")
     parser.add_argument("rows", nargs="*", metavar="ROW", help="run only these")
     args = parser.parse_args()
-    if unknown := set(args.rows) - {row.name for row in ROWS}:
+    if unknown := set(args.rows) - {row.name for row in table}:
         parser.error(f"no such row: {min(unknown)}")
     if args.pairs < 1 or args.duration < 1:
         parser.error("--pairs and --duration must be at least 1")
     rows = []
-    for row in ROWS:
+    for row in table:
         if args.rows and row.name not in args.rows:
             continue
         ours, theirs = measure(row, args.pairs, args.duration / 1000)
@@ -262,6 +262,10 @@ def main() -> None:
     if args.json:
         results = setting() | {"pairs": args.pairs, "duration_ms": args.duration, "rows": rows}
         args.json.write_text(json.dumps(results, indent=1) + "\n")
+
+
+def main() -> None:
+    run_rows(ROWS, __doc__)
 
 
 if __name__ == "__main__":

@@ -98,6 +98,4 @@ def from_map_errno(number: int, text: str) -> Exception:
         return OverflowError("the sum would not fit in 64 bits")
     if number == errno.ENOSPC:
         text = "the map is full; delete keys, or create it with a larger size or with evict=True"
-    if number == errno.ENOBUFS:
-        text = "the transaction has changed too much, and has been undone; make smaller ones"
     return from_errno(number, text)
