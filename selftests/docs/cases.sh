@@ -56,6 +56,49 @@ just_runs() {
 	[[ ! -f $examples/$1.out ]] || shows "$1"
 }
 
+# docs/map.md
+
+case_map_in_python() {
+	gives 0 "{'name': 'Ada'} 1 4" example map_in_python
+}
+
+case_map_in_shell() {
+	example map_in_python >output
+	gives 0 $'2\nfrom\nmotd\nto\nuser:7\nvisits\nMap: *entries 5, *hits 2, *' example map_in_shell
+}
+
+case_map_in_c() {
+	example map_in_python >output
+	gives 0 15 example map_in_c
+}
+
+case_map_in_cxx() {
+	example map_in_shell >output
+	gives 0 'back at noon 1' example map_in_cxx
+}
+
+# The first try is killed at its second entry.
+case_map_resize() {
+	local python=(env PYTHONPATH="$build/python" /usr/bin/python3)
+
+	example map_in_python >output
+	gives 1 '*exists with size=67108864 (not 134217728)*use a new name and copy*' \
+		"${python[@]}" -c 'import syncobj; syncobj.Map(name="cache", size=128 << 20)'
+	sed 's/^    for key.*/&\n        len(new) and __import__("signal").raise_signal(9)/' \
+		"$examples/map_resize.py" >killed.py
+	gives 137 '' "${python[@]}" killed.py
+	gives 0 '' example map_resize
+	gives 0 '' example map_resize
+	gives 0 cache.2 syncobj ls --names
+	gives 0 "4 10 True inf" "${python[@]}" -c 'import syncobj; new = syncobj.Map(name="cache.2")
+print(len(new), new["to"], new.ttl("user:7") <= 60, new.ttl("to"))'
+}
+
+case_alert_once() {
+	gives 0 'the disk is full' example alert_once
+	gives 0 '' example alert_once
+}
+
 # README.md
 
 case_pay() {
@@ -386,6 +429,10 @@ case_python_repair() {
 
 case_python_transaction() {
 	gives 0 '?-10, 10?' example python_transaction
+}
+
+case_python_edits() {
+	gives 0 "b'first'" example python_edits
 }
 
 case_python_claim() {

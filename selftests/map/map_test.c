@@ -193,6 +193,51 @@ CASE(a_transaction_that_outgrows_the_log_fails_whole)
 	check_structure(map);
 }
 
+CASE(a_doom_ends_with_its_hold)
+{
+	struct syncobj_map *map = new_map(0, SMALL);
+	struct syncobj_transaction tx;
+
+	ASSERT_EQ(0, syncobj_rwlock_write(syncobj_map_lock(map), 0));
+	while (!set_number(map, 1, 1000, FOREVER))
+		;
+	ASSERT_EQ(0, syncobj_rwlock_unlock(syncobj_map_lock(map)));
+	ASSERT_EQ(0, syncobj_transaction_begin(&tx, syncobj_map_lock(map), 0));
+	EXPECT_EQ(0, set_text(map, "a", "new"));
+	EXPECT_EQ(0, syncobj_transaction_commit(&tx));
+	EXPECT_EQ(1, syncobj_map_count(map, 0));
+}
+
+CASE(expired_entries_do_not_use_up_a_transactions_log)
+{
+	for (int evict = 0; evict <= 1; evict++) {
+		struct syncobj_map *map = new_map(evict * SYNCOBJ_EVICT, sizeof(large));
+		struct syncobj_transaction tx;
+
+		for (int key = stats_of(map).capacity / MAP_MIN_BLOCK; key; key--)
+			ASSERT_EQ(0, set_number(map, key, 0, HOUR + key * 7919 % 1000 * 100 * MS));
+		pass_time(map, 2 * HOUR);
+		ASSERT_EQ(0, syncobj_transaction_begin(&tx, syncobj_map_lock(map), 0));
+		for (int key = -1; key >= -10; key--)
+			ASSERT_EQ(0, set_number(map, key, 30000, FOREVER));
+		EXPECT_EQ(10, syncobj_map_count(map, 0));
+		EXPECT_EQ(0, syncobj_transaction_commit(&tx));
+		EXPECT_EQ(0, stats_of(map).evictions);
+		check_structure(map);
+	}
+}
+
+CASE(a_new_entry_outlasts_those_used_before_it)
+{
+	struct syncobj_map *map = new_map(SYNCOBJ_EVICT, SMALL);
+
+	for (int key = fill_up(map, 100, FOREVER) - 1; key; key--)
+		ASSERT_TRUE(uses_number(map, key));
+	for (int key = -1; key >= -3; key--)
+		ASSERT_EQ(0, set_number(map, key, 100, FOREVER));
+	EXPECT_TRUE(has_number(map, -1) && has_number(map, -2) && has_number(map, -3));
+}
+
 static long job_get_for(void *map, int64_t timeout_ns)
 {
 	return syncobj_map_get(map, "a", 1, NULL, 0, timeout_ns);
@@ -238,6 +283,11 @@ CASE(only_a_map_opens_as_one)
 		EXPECT_EQ(0, info_of(lock).flags & SYNCOBJ_PERSIST);
 		ASSERT_EQ(0, syncobj_unlink(self->name));
 	}
+	ASSERT_EQ(0, syncobj_rwlock_open(&lock, NULL, SYNCOBJ_ROLLBACK, 0600));
+	ASSERT_LT(0, syncobj_data(lock, (void **)&data, SMALL - MAP_SHORTFALL));
+	data[100] = 1;
+	EXPECT_EQ(-EPROTOTYPE, syncobj_map_from_lock(&map, lock, SYNCOBJ_CREATE, SMALL));
+	EXPECT_EQ(0, memcmp(data, large, 100));
 }
 
 CASE(a_map_keeps_its_size_and_layout)

@@ -376,7 +376,7 @@ test_map() {
 	syncobj map set m $'b\n\e' <in
 	syncobj map get m $'b\n\e' --raw | cmp - in
 	gives 1 '*not a whole number' syncobj map add m $'b\n\e'
-	same $'a\nb\\n\\x1b' "$(syncobj map ls m)"
+	same $'a\nb\\x0a\\x1b' "$(syncobj map ls m)"
 	printf 'a\0b\n\e\0' | cmp - <(syncobj map ls m -0)
 	gives 7 '*larger than the whole map' syncobj map set m c </dev/zero
 	syncobj map set m c <in
@@ -399,9 +399,9 @@ test_map_keeps_its_shape_and_other_objects() {
 	gives 4 '*exists*' syncobj create map cache --size 64k
 	gives 4 '*with --size 65536 and with --evict*new name*' \
 		syncobj create map cache --size 1M --exist-ok
-	syncobj create rwlock plain
+	syncobj create rwlock bare
 	syncobj create rwlock undone --rollback
-	for name in plain undone; do
+	for name in bare undone; do
 		gives 4 '*wrong kind*takes a map' syncobj map set "$name" a 1
 		gives 4 '*wrong kind*takes a map' syncobj create map "$name" --exist-ok
 		same null "$(syncobj show "$name" --json | jq '.data_size // .map')"

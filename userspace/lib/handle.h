@@ -220,10 +220,15 @@ static __always_inline void so_commit(__u32 *logged)
 /* For the owner of a lock. Return: 0, or the error that its transaction has to end with. */
 static inline int so_doom_of(const struct syncobj *lock)
 {
-	const __u32 *word = READ_ONCE(lock->data->doomed);
-	__u32 doom = word ? READ_ONCE(*word) : 0;
+	__u32 *word = READ_ONCE(lock->data->doomed), doom = word ? READ_ONCE(*word) : 0;
 
-	return !doom ? 0 : doom == ENOBUFS ? -ENOBUFS : -EUCLEAN;
+	if (likely(!doom))
+		return 0;
+	if (!lock->logged || READ_ONCE(*lock->logged))
+		return doom == ENOBUFS ? -ENOBUFS : -EUCLEAN;
+	/* Dooming saves that word. So this is from an earlier owner, who simply unlocked. */
+	WRITE_ONCE(*word, 0);
+	return 0;
 }
 
 /* An ioctl that is valid for one kind. */

@@ -107,6 +107,30 @@ def test_barrier_breaks_when_a_party_is_killed_elsewhere(method, target):
     pytest.raises(BrokenBarrierError, barrier.wait)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_barrier_breaks_when_a_party_is_killed_while_starting(method):
+    context = syncobj.get_context(method)
+    barrier = context.Barrier(2)
+    party = context.Process(target=tasks.pause_with, args=(barrier, context.Event()))
+    # While this is held, the party cannot list itself.
+    with barrier._roster.changed:
+        party.start()
+        kill(party)
+    pytest.raises(BrokenBarrierError, barrier.wait)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_barrier_breaks_when_a_party_raises_unless_it_was_told_of_a_break(method):
+    context = syncobj.get_context(method)
+    barrier = context.Barrier(2)
+    context.Process(target=int, args=(barrier,)).start()
+    pytest.raises(BrokenBarrierError, barrier.wait)
+    told = context.Process(target=syncobj.Barrier.wait, args=(barrier,))
+    told.start()
+    told.join()
+    assert told.exitcode == 1 and told.pid not in barrier._roster.pids()
+
+
 def test_barrier_breaks_when_its_action_is_killed():
     barrier = syncobj.Barrier(2, die)
     survivor = Job(barrier.wait)
@@ -140,6 +164,13 @@ def test_pools_worker_is_a_party_only_while_it_has_a_task(method):
         survivor = pool.apply_async(tasks.meet_or_die, [False])
         pytest.raises(syncobj.WorkerDiedError, pool.apply, tasks.meet_or_die, [True])
         pytest.raises(BrokenBarrierError, survivor.get)
+
+
+def test_pools_worker_that_is_killed_while_starting_is_no_party():
+    barrier = syncobj.Barrier(2)
+    with barrier._roster.changed:
+        syncobj.get_context("spawn").Pool(1, tasks.share, (barrier,)).terminate()
+        assert not any(barrier._roster.pids())
 
 
 def test_pools_callback_may_terminate_it():

@@ -215,7 +215,7 @@ async def test_tasks_wait_without_blocking_the_loop():
     tasks.pop(0).cancel()
     await asyncio.sleep(0)
     kill(owner)
-    assert await asyncio.gather(*tasks) == [1, 2, 5]
+    assert sorted(await asyncio.gather(*tasks)) == [1, 2, 5]
 
 
 async def test_a_tasks_transaction_is_its_own_and_its_childrens():
@@ -223,7 +223,8 @@ async def test_a_tasks_transaction_is_its_own_and_its_childrens():
 
     async def outlast():
         await asyncio.wait([author])
-        await shared.incr("late")
+        with pytest.raises(syncobj.NotHeldError, match="undone"):
+            await shared.incr("late")
 
     async def update():
         async with shared.transaction():
@@ -242,4 +243,22 @@ async def test_a_tasks_transaction_is_its_own_and_its_childrens():
     await asyncio.sleep(0)
     author.cancel()
     await asyncio.gather(other, *late)
-    assert thread.result() == 1 and await shared.copy() == {"a": 1, "late": 1, "thread": 1}
+    assert thread.result() == 1 and await shared.copy() == {"a": 1, "thread": 1}
+
+
+async def test_a_tasks_transaction_hangs_neither_its_thread_nor_a_child_nor_when_dropped():
+    shared = aio.Map(size=SMALL)
+    blocking, block = syncobj.Map.wrap(shared), shared.transaction()
+    await block.__aenter__()
+    await shared.set("half", 1)
+    for call in blocking.copy, blocking.transaction:
+        with pytest.raises(syncobj.DeadlockError, match="aio.Map"):
+            call()
+    others = [child(blocking.incr, "n"), child(lambda: asyncio.run(shared.incr("n")))]
+    await_waiters(shared, 2)
+    del block
+    for process in others:
+        succeeds(process)
+    await shared.set("later", 1)
+    blocking.update(last=1)
+    assert blocking == {"n": 2, "later": 1, "last": 1}

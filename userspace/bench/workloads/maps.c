@@ -193,7 +193,7 @@ static HOT_LOOP void work_lmdb(struct run *run, struct worker *self)
 	} while (phase(run) != STOPPING);
 }
 
-static const struct primitive lmdb = { "lmdb", .open = open_lmdb, .close = close_lmdb,
+static const struct primitive lmdb = { "lmdb", { .count = 2 }, .open = open_lmdb, .close = close_lmdb,
 				       .join = join_lmdb, .work = work_lmdb };
 #else
 static int open_nothing(struct run *run __attribute__((unused)))

@@ -16,16 +16,20 @@ so_noinline struct map_block *map_damaged(struct map_call *call)
 	return &empty;
 }
 
-/*
- * One call sees one time. The coarse clock never takes a system call, whatever the clock source.
- * The real-time one is the same in every time namespace, and after a reboot.
- */
+/* A coarse clock never takes a system call, whatever the clock source. */
+static int64_t read_coarse(clockid_t clock)
+{
+	struct timespec now = {};
+
+	clock_gettime(clock, &now);
+	return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+/* One call sees one time. This clock is the same in every time namespace, and after a reboot. */
 __u64 map_now(struct map_call *call)
 {
-	struct timespec now;
-
-	if (!call->now && !clock_gettime(CLOCK_REALTIME_COARSE, &now))
-		call->now = now.tv_sec * 1000000000ULL + now.tv_nsec;
+	if (!call->now)
+		call->now = read_coarse(CLOCK_REALTIME_COARSE);
 	return call->now;
 }
 
@@ -76,4 +80,25 @@ int map_end(struct map_call *call, __u32 mode, int ret)
 		undo(call);
 	err = call->joined ? 0 : syncobj_rwlock_unlock(call->map->lock);
 	return call->err ?: err ?: ret;
+}
+
+/* Run @update under the write lock, and again after a commit for as long as it gives -ERESTART. */
+int map_update(const struct syncobj_map *map, int (*update)(struct map_call *call, void *arg),
+	       void *arg, int64_t timeout_ns)
+{
+	int64_t start = timeout_ns > 0 ? read_coarse(CLOCK_MONOTONIC_COARSE) : 0, left = timeout_ns;
+	struct map_call call;
+	int ret;
+
+	for (;;) {
+		ret = map_begin(&call, map, SYNCOBJ_WRITE, left);
+		if (!ret)
+			ret = map_end(&call, SYNCOBJ_WRITE, update(&call, arg));
+		if (likely(ret != -ERESTART))
+			return ret;
+		if (timeout_ns > 0) {
+			left = timeout_ns - (read_coarse(CLOCK_MONOTONIC_COARSE) - start);
+			left = left > 0 ? left : 1;
+		}
+	}
 }

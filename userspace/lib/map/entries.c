@@ -93,11 +93,12 @@ __u32 map_remove(struct map_call *call, __u32 at)
  *
  * Return: 1 if there is such a block, 0 if none is left to drop, or -ERESTART if the caller should
  * commit and begin again. So any number can be dropped, and nobody is kept waiting for long.
+ * A transaction cannot do that, and its log is the caller's, so it stops much sooner.
  */
 int map_drop_expired(struct map_call *call, __u32 until_room)
 {
 	for (__u32 at, dropped = 0; (at = map_first_expired(call)); dropped++) {
-		if (dropped == DROPS_PER_UPDATE && !call->joined)
+		if (dropped == (call->joined ? DROPS_PER_TIMER : DROPS_PER_UPDATE))
 			return -ERESTART;
 		if (map_remove(call, at) >= until_room)
 			return 1;
@@ -162,14 +163,24 @@ static int make_room(struct map_call *call, __u32 need, __u32 *old, __u32 *at)
 {
 	int ret = map_drop_expired(call, need);
 
-	if (ret < 0)
+	if (ret < 0 && !call->joined)
 		return ret;
-	if (!ret && *old && (call->map->evicts || map_room_if_freed(call, *old) >= need)) {
+	if (ret < 0) {
+		*at = map_take_run(call, need, false);
+		if (*at)
+			return 0;
+	}
+	if (ret <= 0 && *old && (call->map->evicts || map_room_if_freed(call, *old) >= need)) {
 		ret = map_remove(call, *old) >= need;
 		*old = 0;
 	}
-	*at = ret ? map_allocate(call, need) : 0;
-	return *at || call->map->evicts ? 0 : -ENOSPC;
+	if (ret > 0)
+		*at = map_allocate(call, need);
+	else if (call->map->evicts)
+		*at = map_take_run(call, need, true);
+	else
+		return -ENOSPC;
+	return 0;
 }
 
 /* The entry must be one that can ever fit. @old is the key's present one, if it has not expired. */
@@ -187,11 +198,6 @@ int map_store(struct map_call *call, const struct map_key *key, __u32 old, const
 			err = make_room(call, need, &old, &at);
 		if (err)
 			return err;
-		if (!at) {
-			at = map_evict(call, need);
-			/* The hand has a whole turn to go, which is worth a chance. */
-			chances--;
-		}
 		fill(call, at, key, value, len);
 		if (old)
 			map_remove(call, old);

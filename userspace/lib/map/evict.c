@@ -6,8 +6,15 @@
  */
 #include "map.h"
 
-/* A long run may not exist. Once short ones add up to this many times the need, any will do. */
-#define PATIENCE 32
+/* A long run may not exist. Once the hand has passed this much in short ones, any will do. */
+#define PATIENCE(need) (32ULL * (need) + (256 << 10))
+
+static bool has_expired(struct map_call *call, __u32 at)
+{
+	__u64 expires = READ_ONCE(map_block(call, at)->expires);
+
+	return expires && expires <= map_now(call);
+}
 
 /* Return: whether the entry is spared this time. */
 static bool use_chance(struct map_call *call, __u32 at)
@@ -19,26 +26,30 @@ static bool use_chance(struct map_call *call, __u32 at)
 	return chances;
 }
 
-/* Return: where the run starts. */
-static __u32 find_run(struct map_call *call, __u32 need)
+/* Return: where the run starts; or 0 if it may have no live entry, and there is no such run. */
+static __u32 find_run(struct map_call *call, __u32 need, bool may_evict)
 {
 	const struct map_bounds *bounds = &call->map->bounds;
-	__u32 start = READ_ONCE(call->map->header->hand), end = start;
+	__u32 start = READ_ONCE(call->map->header->hand), end = start, turns = 0;
 	__u64 passed = 0;
 
 	while (end - start < need && !call->err) {
 		__u32 at = end;
 
 		if (at == bounds->end) {
+			if (!may_evict && turns++)
+				return 0;
 			start = bounds->start;
 			end = start;
 			continue;
 		}
 		end += map_size(call, at);
-		if (!map_is_free(call, at) && passed / PATIENCE < need && use_chance(call, at)) {
-			passed += at - start;
+		if (map_is_free(call, at) || has_expired(call, at))
+			continue;
+		if (!may_evict || (passed < PATIENCE(need) && use_chance(call, at)))
 			start = end;
-		}
+		else
+			passed += end - at;
 	}
 	return start;
 }
@@ -48,16 +59,18 @@ static void evict_entry(struct map_call *call, __u32 at)
 	struct map_header *header = map_counts(call);
 
 	map_unlink(call, at);
-	if (header)
+	if (header && !has_expired(call, at))
 		header->evictions++;
 }
 
-/* Return: a block of at least @need bytes, which is just behind the hand. */
-__u32 map_evict(struct map_call *call, __u32 need)
+/* Return: a block of at least @need bytes, just behind the hand. Without @may_evict, perhaps 0. */
+__u32 map_take_run(struct map_call *call, __u32 need, bool may_evict)
 {
 	const struct map_bounds *bounds = &call->map->bounds;
-	__u32 start = find_run(call, need), end = start;
+	__u32 start = find_run(call, need, may_evict), end = start;
 
+	if (!start && !call->err)
+		return 0;
 	call->freed = true;
 	/* What is left over must not end up next to another free block. */
 	while (!call->err && (end - start < need || (end != bounds->end && map_is_free(call, end)))) {

@@ -44,6 +44,8 @@ static __always_inline int hash_key(const struct syncobj_map *map, struct map_ke
 	if (!map || !key->bytes)
 		return -EINVAL;
 	key->hash = map_hash(map->secret, key->bytes, key->len);
+	/* The miss in the cache overlaps with taking the lock. */
+	__builtin_prefetch(&map->buckets[map_bucket_of(&map->bounds, key->hash)]);
 	return 0;
 }
 
@@ -84,8 +86,6 @@ int syncobj_map_get_item(struct syncobj_map *map, const void *key, size_t key_le
 
 	if (err)
 		return err;
-	/* The miss in the cache overlaps with taking the lock. */
-	__builtin_prefetch(&map->buckets[map_bucket_of(&map->bounds, hashed.hash)]);
 	err = map_begin(&call, map, SYNCOBJ_READ, timeout_ns);
 	if (err)
 		return err;
@@ -105,8 +105,9 @@ ssize_t syncobj_map_get(struct syncobj_map *map, const void *key, size_t key_len
 	return err ?: (ssize_t)item.value_len;
 }
 
-static int check_and_apply(struct map_call *call, struct change *change)
+static int check_and_apply(struct map_call *call, void *arg)
 {
+	struct change *change = arg;
 	__u32 at = map_find(call, &change->key);
 	struct syncobj_map_item item = {};
 
@@ -125,18 +126,7 @@ static int check_and_apply(struct map_call *call, struct change *change)
 
 static int make_change(struct syncobj_map *map, struct change *change, int64_t timeout_ns)
 {
-	int ret = hash_key(map, &change->key);
-	struct map_call call;
-
-	if (ret)
-		return ret;
-	__builtin_prefetch(&map->buckets[map_bucket_of(&map->bounds, change->key.hash)]);
-	do {
-		ret = map_begin(&call, map, SYNCOBJ_WRITE, timeout_ns);
-		if (!ret)
-			ret = map_end(&call, SYNCOBJ_WRITE, check_and_apply(&call, change));
-	} while (ret == -ERESTART);
-	return ret;
+	return hash_key(map, &change->key) ?: map_update(map, check_and_apply, change, timeout_ns);
 }
 
 static bool is_ttl(int64_t ttl_ns)

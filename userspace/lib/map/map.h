@@ -57,6 +57,8 @@ struct map_key {
 
 /* call.c */
 int map_begin(struct map_call *call, const struct syncobj_map *map, __u32 mode, int64_t timeout_ns);
+int map_update(const struct syncobj_map *map, int (*update)(struct map_call *call, void *arg),
+	       void *arg, int64_t timeout_ns);
 int map_end(struct map_call *call, __u32 mode, int ret);
 struct map_block *map_damaged(struct map_call *call);
 __u64 map_now(struct map_call *call);
@@ -87,7 +89,7 @@ int map_store(struct map_call *call, const struct map_key *key, __u32 old, const
 	      __u32 len, __u64 expires);
 
 /* evict.c */
-__u32 map_evict(struct map_call *call, __u32 need);
+__u32 map_take_run(struct map_call *call, __u32 need, bool may_evict);
 
 static __always_inline struct map_block *map_block(struct map_call *call, __u32 at)
 {

@@ -51,14 +51,26 @@ static __u64 magic_of(const struct syncobj_map *map)
 	return so_load_acquire(&map->header->magic);
 }
 
+/* A creator that has died leaves only the fields before these, which need no save. */
+static bool is_blank(const struct syncobj_map *map)
+{
+	const char *from = (const char *)&map->header->entries;
+	const char *end = (const char *)map->header + map->bounds.start + MAP_MIN_BLOCK;
+
+	return !*from && !memcmp(from, from + 1, end - from - 1);
+}
+
 static int lay_out(struct map_call *call, unsigned int flags)
 {
 	struct map_header *header = call->map->header;
+	int err = is_blank(call->map) ? choose_secret(header->secret) : -EPROTOTYPE;
 
-	map_reset_space(call);
+	if (err)
+		return err;
 	header->evicts = !!(flags & SYNCOBJ_EVICT);
 	header->version = MAP_VERSION;
-	return choose_secret(header->secret);
+	map_reset_space(call);
+	return 0;
 }
 
 /*

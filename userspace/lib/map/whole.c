@@ -94,11 +94,13 @@ int syncobj_map_list(struct syncobj_map *map, struct syncobj_map_item **items, u
 	return ret;
 }
 
-static int count_living(struct map_call *call)
+static int count_living(struct map_call *call, void *unused __attribute__((unused)))
 {
 	int err = map_drop_expired(call, UINT32_MAX);
 	__u32 entries = READ_ONCE(call->map->header->entries);
 
+	if (err && call->joined)
+		return (int)walk(call, &(struct listing){});
 	if (entries > call->map->bounds.end / MAP_MIN_BLOCK)
 		map_damaged(call);
 	return err ?: (int)entries;
@@ -106,15 +108,7 @@ static int count_living(struct map_call *call)
 
 int syncobj_map_count(struct syncobj_map *map, int64_t timeout_ns)
 {
-	struct map_call call;
-	int ret;
-
-	do {
-		ret = map ? map_begin(&call, map, SYNCOBJ_WRITE, timeout_ns) : -EINVAL;
-		if (!ret)
-			ret = map_end(&call, SYNCOBJ_WRITE, count_living(&call));
-	} while (ret == -ERESTART);
-	return ret;
+	return map ? map_update(map, count_living, NULL, timeout_ns) : -EINVAL;
 }
 
 /* It follows no link, so it also mends a map that is damaged. */

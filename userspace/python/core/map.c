@@ -8,13 +8,16 @@
 #include "core.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 /* A value that is longer takes a second look-up, into a buffer of its size. */
 #define SHORT_VALUE 2048
 
+/* @awaiting lists each thread that has a task in line for the lock, or holding it. */
 struct map {
 	PyObject base;
 	struct handle *handle;
+	PyObject *awaiting;
 	struct syncobj_map *map;
 };
 
@@ -54,19 +57,22 @@ typedef long map_fn(void *request, int64_t timeout_ns);
 static int map_init(struct map *map, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
 	struct core_state *state = state_of(map);
+	PyObject *awaiting = NULL;
 	struct handle *handle;
 	PyThreadState *thread;
 	unsigned int flags;
 	Py_ssize_t size;
 	int err;
 
-	if (!state || !PyArg_ParseTuple(args, "O!In", state->handle_type, &handle, &flags, &size))
+	if (!state ||
+	    !PyArg_ParseTuple(args, "O!In|O", state->handle_type, &handle, &flags, &size, &awaiting))
 		return -1;
 	if (map->handle) {
 		raise_error(map, -EINVAL);
 		return -1;
 	}
 	map->handle = (struct handle *)Py_NewRef(&handle->base);
+	map->awaiting = Py_XNewRef(awaiting);
 	thread = PyEval_SaveThread();
 	err = syncobj_map_from_lock(&map->map, handle->obj, flags, size);
 	PyEval_RestoreThread(thread);
@@ -79,6 +85,7 @@ static int map_traverse(struct map *map, visitproc visit, void *arg)
 {
 	Py_VISIT(Py_TYPE(&map->base));
 	Py_VISIT(map->handle);
+	Py_VISIT(map->awaiting);
 	return 0;
 }
 
@@ -86,6 +93,7 @@ static void map_dealloc(struct map *map)
 {
 	PyObject_GC_UnTrack(map);
 	syncobj_map_close(map->map);
+	Py_XDECREF(map->awaiting);
 	Py_XDECREF((PyObject *)map->handle);
 	free_object(map);
 }
@@ -100,6 +108,16 @@ static long call_for_hold(struct guard *guard, map_fn *call, struct request *req
 	ret = call(request, 0);
 	syncobj_map_close(request->map);
 	return ret;
+}
+
+/* Such a task could not give up the lock while this thread sleeps. */
+static long check_own_tasks(const struct map *map)
+{
+	PyObject *thread = Py_BuildValue("ik", getpid(), PyThread_get_thread_ident());
+	int found = !thread ? -1 : map->awaiting ? PySequence_Contains(map->awaiting, thread) : 0;
+
+	Py_XDECREF(thread);
+	return found < 0 ? RAISED : found ? -ELOOP : 0;
 }
 
 /* Return: what @call does, but -EAGAIN for a timeout; or RAISED. */
@@ -120,7 +138,10 @@ static long run(struct map *map, map_fn *call, struct request *request, PyObject
 		roll_back_dropped(&map->handle->port->object->dropped);
 	request->map = map->map;
 	ret = call(request, 0);
-	return ret == -EAGAIN && timeout_ns ? sleep_in(call, request, timeout_ns) : ret;
+	if (ret != -EAGAIN || !timeout_ns)
+		return ret;
+	ret = timeout_ns == SYNCOBJ_FOREVER ? check_own_tasks(map) : 0;
+	return ret ?: sleep_in(call, request, timeout_ns);
 }
 
 static PyObject *raise_for(struct map *map, long err)

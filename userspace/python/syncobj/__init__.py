@@ -36,14 +36,13 @@ __all__ = [
 
 # These need much of the standard library, so each is imported when it is first used.
 _MODULES = {"Array": "_context", "Barrier": "_barrier", "JoinableQueue": "_more_queues",
-            "Pool": "_pool", "ProcessPoolExecutor": "_executor", "SimpleQueue": "_more_queues",
-            "Value": "_context", "WorkerDiedError": "_task", "get_context": "_context"}
+            "Pool": "_pool", "Process": "_context", "ProcessPoolExecutor": "_executor",
+            "SimpleQueue": "_more_queues", "Value": "_context",
+            "WorkerDiedError": "_task", "get_context": "_context"}
 
 if TYPE_CHECKING:
-    from multiprocessing import Process
-
     from ._barrier import Barrier
-    from ._context import Array, Value, get_context
+    from ._context import Array, Process, Value, get_context
     from ._executor import ProcessPoolExecutor
     from ._more_queues import JoinableQueue, SimpleQueue
     from ._pool import Pool

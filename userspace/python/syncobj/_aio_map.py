@@ -1,10 +1,15 @@
 # SPDX-License-Identifier: MIT
 """The map for asyncio.
 
-A call first tries as the thread does. If the map stays busy, the task waits in line for the lock,
-and makes the call through that hold.
+A call is tried as the thread's own, and for a while is tried again. Only then does its task wait in
+line for the lock, and make the call through that hold. The lock is handed to a task that may not
+run soon, and meanwhile no process can use the map.
 """
 
+import asyncio
+import os
+import time
+import weakref
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, suppress
 from contextvars import ContextVar
@@ -17,45 +22,74 @@ from ._map_base import MISSING, How, OnlyIf, V
 
 T = TypeVar("T")
 
-# Another process's call ends much sooner, and a place in line costs more.
+# Another process's call ends much sooner.
 BRIEFLY_S = 20e-6
-
-# The transactions around the caller. Tasks that are started in a block inherit this.
-_blocks: ContextVar[tuple["_Transaction", ...]] = ContextVar("syncobj.aio.Map", default=())
+PAUSES_S = 0, 0, 0.001, 0.001, 0.002, 0.004, 0.008
 
 
-async def _take(line: Line, timeout: float | None) -> None:
-    taken = await line.take(timeout)
-    if not taken:
-        raise TimeoutError("the map was not free in time")
-    if repair := taken[3]:
+class _Scope:
+    """A transaction, as the tasks in it know it. They must not keep it from being dropped."""
+
+    def __init__(self, map_id: int, block: "_Transaction") -> None:
+        self.map_id, self.block, self.pid = map_id, weakref.ref(block), os.getpid()
+        self.has_ended = self.has_failed = False
+
+    def is_open(self) -> bool:
+        return not self.has_ended and self.block() is not None and self.pid == os.getpid()
+
+
+# Those around the caller. Tasks that are started in a block inherit this.
+_scopes: ContextVar[tuple[_Scope, ...]] = ContextVar("syncobj.aio.Map", default=())
+
+
+class _Turn:
+    """From joining the line until the lock is released. Blocking calls look out for these."""
+
+    def __init__(self, awaiting: _map_base.Awaiting) -> None:
+        thread = _map_base.this_thread()
+        awaiting.append(thread)
+        self.end = weakref.finalize(self, awaiting.remove, thread)
+
+    async def take(self, line: Line, timeout: float | None) -> None:
         try:
-            await repair
-        finally:
-            line.guard._end_repair(0, True)
+            taken = await line.take(timeout)
+            if not taken:
+                raise TimeoutError("the map was not free in time")
+            if repair := taken[3]:
+                try:
+                    await repair
+                finally:
+                    line.guard._end_repair(0, True)
+        except BaseException:
+            self.end()
+            raise
 
 
 class _Transaction:
     def __init__(self, owner: "Map[Any]", timeout: float | None) -> None:
-        self.owner, self._timeout = owner, timeout
+        self._owner, self._timeout = owner, timeout
         self._block = _core.Transaction(owner._writers.guard, 0, -1, None, owner)
-        self._used = self.is_open = False
+        self._used = False
 
     async def __aenter__(self) -> Any:
+        owner = self._owner
         if self._used:
             raise RuntimeError(BLOCK_IN_USE)
-        if self.owner._is_in_transaction():
+        if owner._is_in_transaction():
             raise DeadlockError("this task is in a transaction on the map already")
-        self._used = True
-        await _take(self.owner._writers, self._timeout)
+        self._used, self._turn = True, _Turn(owner._awaiting)
+        await self._turn.take(owner._writers, self._timeout)
         self._block._begin(0)
-        self.is_open = True
-        _blocks.set((*(block for block in _blocks.get() if block.is_open), self))
-        return self.owner
+        self._scope = _Scope(owner._handle.id, self)
+        _scopes.set((*_scopes.get(), self._scope))
+        return owner
 
     async def __aexit__(self, kind: type[BaseException] | None, *exception: object) -> None:
-        self.is_open = False
-        _blocks.set(tuple(block for block in _blocks.get() if block.is_open))
+        self._scope.has_ended = True
+        # A generator may be closed in another task than the one that it was left open in.
+        self._scope.has_failed = kind not in (None, GeneratorExit)
+        _scopes.set(tuple(scope for scope in _scopes.get() if scope is not self._scope))
+        self._turn.end()
         if kind:
             with suppress(NotHeldError):
                 self._block._end(True, False)
@@ -74,23 +108,35 @@ class Map(_map_base.Map[V]):
         self._writers = Line(self._handle, _core.WAY_WRITE)
 
     def _is_in_transaction(self) -> bool:
-        return any(block.is_open and block.owner._handle.id == self._handle.id
-                   for block in _blocks.get())
+        for scope in _scopes.get():
+            if scope.map_id == self._handle.id and scope.has_failed and scope.pid == os.getpid():
+                raise NotHeldError("this task was started in a transaction that has been undone")
+            if scope.map_id == self._handle.id and scope.is_open():
+                return True
+        return False
 
     async def _call(self, line: Line, call: Callable[[How], T], timeout: float | None) -> T:
-        if _blocks.get() and self._is_in_transaction():
+        if _scopes.get() and self._is_in_transaction():
             return call(self._writers.guard)
-        try:
-            return call(BRIEFLY_S if timeout is None else min(timeout, BRIEFLY_S))
-        except TimeoutError:
-            pass
+        for pause in PAUSES_S:
+            try:
+                return call(BRIEFLY_S if timeout is None else min(timeout, BRIEFLY_S))
+            except TimeoutError:
+                if timeout is not None and timeout <= pause:
+                    break
+            start = time.monotonic()
+            await asyncio.sleep(pause)
+            if timeout is not None:
+                timeout -= time.monotonic() - start
         if line is self._writers:
             async with _Transaction(self, timeout):
                 return call(line.guard)
-        await _take(line, timeout)
+        turn = _Turn(self._awaiting)
+        await turn.take(line, timeout)
         try:
             return call(line.guard)
         finally:
+            turn.end()
             line.guard.release()
 
     async def get(self, key: str, default: Any = None, *, timeout: float | None = None) -> Any:

@@ -7,15 +7,18 @@ import multiprocessing
 import operator
 import os
 import types
-from collections.abc import Callable, Iterable
+import weakref
+from collections.abc import Callable, Iterable, Iterator
 from multiprocessing import util
+from multiprocessing.process import BaseProcess
 from threading import BrokenBarrierError
 from typing import Any
 
+from ._exit import has_failed
 from ._roster import Roster
 
-# The roster's words. Bit N of the last says whether round N passed, modulo _REMEMBERED.
-_ROUND, _WAITING, _BROKEN, _PASSED = range(4)
+# The roster's words. Bit N of _PASSED says whether round N passed, modulo _REMEMBERED.
+_ROUND, _WAITING, _BROKEN, _PASSED, _DEPARTURES = range(5)
 _REMEMBERED = 62
 
 # How far among() looks.
@@ -24,18 +27,39 @@ _DEEPEST, _WIDEST = 4, 100
 # For each barrier that this process is a party to, what takes it off the roster.
 _memberships: dict[Roster, Any] = {}
 os.register_at_fork(after_in_child=_memberships.clear)
+# Those whose last wait here raised. The others know of that, and may have reset the barrier.
+_told: "weakref.WeakSet[Roster]" = weakref.WeakSet()
+os.register_at_fork(after_in_child=_told.clear)
 
 
 def _leave(roster: Roster) -> None:
     with contextlib.suppress(OSError, KeyError), roster.changed:
-        del _memberships[roster]
+        _memberships.pop(roster).cancel()
+        roster.words[_DEPARTURES] += 1
         roster.subtract(os.getpid())
+
+
+def _leave_unless_failed(roster: Roster) -> None:
+    if roster in _told or not (util.is_exiting() and has_failed()):
+        _leave(roster)
 
 
 def leave_all() -> None:
     if _memberships:
-        for leave in list(_memberships.values()):
-            leave()
+        for roster in list(_memberships):
+            _leave(roster)
+
+
+@contextlib.contextmanager
+def expecting(process: BaseProcess) -> Iterator[None]:
+    """Around its start. It is listed before it can list itself, in case it dies while starting."""
+    rosters = {barrier._roster: barrier._words[_DEPARTURES] for barrier in among(process)}
+    yield
+    for roster, departures in rosters.items():
+        with roster.changed:
+            # Otherwise it may have come and gone already.
+            if process.pid and roster.words[_DEPARTURES] == departures:
+                roster.add(process.pid, 0)
 
 
 def join_all(barriers: Iterable["Barrier"]) -> None:
@@ -73,7 +97,7 @@ def among(given: object) -> list["Barrier"]:
 class Barrier:
     """A process is a party once it has waited here, or has been given this in its args.
 
-    If it then ends without Python's clean-up, as when it is killed, the barrier breaks.
+    If it is then killed, or ends with an exception, the barrier breaks.
     """
 
     __module__ = "syncobj"
@@ -114,7 +138,8 @@ class Barrier:
                 self._roster.add(os.getpid())
 
     def _leave_at_exit(self) -> None:
-        _memberships[self._roster] = util.Finalize(self, _leave, (self._roster,), exitpriority=0)
+        _memberships[self._roster] = util.Finalize(self, _leave_unless_failed, (self._roster,),
+                                                   exitpriority=0)
 
     def _end_round(self, passed: bool) -> None:
         bit = 1 << self._words[_ROUND] % _REMEMBERED
@@ -132,6 +157,7 @@ class Barrier:
         words = self._words
         with self._roster.changed:
             self._join()
+            _told.add(self._roster)
             if words[_BROKEN]:
                 raise BrokenBarrierError
             number, index = words[_ROUND], words[_WAITING]
@@ -150,6 +176,7 @@ class Barrier:
                     self.abort()
             if not words[_PASSED] >> number % _REMEMBERED & 1:
                 raise BrokenBarrierError
+            _told.discard(self._roster)
             return index
 
     def abort(self) -> None:

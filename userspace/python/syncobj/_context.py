@@ -4,12 +4,42 @@
 Value, Array and Manager are inherited: they take their locks and processes from the context.
 """
 
+import contextlib
 import multiprocessing
 from collections.abc import Callable, Iterable
+from multiprocessing import context
 from multiprocessing.context import BaseContext
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from . import _barrier, _blocking, _more_queues, _pool
+
+
+class _Expected(BaseProcess):
+    """A standard process, which the barriers among its arguments count on from its start."""
+
+    # A pool's worker does so only for each task.
+    joins_barriers = True
+
+    def start(self) -> None:
+        with _barrier.expecting(self) if self.joins_barriers else contextlib.nullcontext():
+            super().start()
+
+
+class Process(_Expected, context.Process):
+    pass
+
+
+class ForkProcess(_Expected, context.ForkProcess):
+    pass
+
+
+class SpawnProcess(_Expected, context.SpawnProcess):
+    pass
+
+
+class ForkServerProcess(_Expected, context.ForkServerProcess):
+    pass
 
 
 class Context(BaseContext):
@@ -24,10 +54,8 @@ class Context(BaseContext):
     SimpleQueue: Any = _more_queues.SimpleQueue
     JoinableQueue: Any = _more_queues.JoinableQueue
 
-    def __init__(self, method: str) -> None:
-        self._name = method
-        self.Process: type[multiprocessing.Process] = getattr(multiprocessing.get_context(method),
-                                                              "Process")
+    def __init__(self, method: str, process: type[BaseProcess]) -> None:
+        self._name, self.Process = method, process
 
     def __reduce__(self) -> tuple[Any, ...]:
         return get_context, (self._name,)
@@ -40,7 +68,8 @@ class Context(BaseContext):
         return self if method is None else get_context(method)
 
 
-_contexts = {method: Context(method) for method in ("fork", "spawn", "forkserver")}
+_contexts = {"fork": Context("fork", ForkProcess), "spawn": Context("spawn", SpawnProcess),
+             "forkserver": Context("forkserver", ForkServerProcess)}
 
 
 def get_context(method: str | None = None) -> Context:

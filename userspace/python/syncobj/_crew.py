@@ -111,6 +111,7 @@ class Crew:
         try:
             process = self._make_process(
                 target=serve, args=(self._terms, seat, their_lifeline, their_greeting, setup))
+            setattr(process, "joins_barriers", False)
             _this_thread.is_hiring = True
             process.start()
         finally:

@@ -6,6 +6,7 @@ import pickle
 import sys
 
 NESTED_TRANSACTION = "a transaction acquires the lock itself, so the caller must not hold it"
+BLOCKS_A_TASK = "a task of this thread holds or awaits the map; use aio.Map here too"
 BLOCK_IN_USE = "this block is in use already; make one for each 'with'"
 
 
@@ -50,9 +51,12 @@ class BadMessageError(pickle.UnpicklingError):
 
     def __str__(self) -> str:
         start = f"{self.message[:40]!r}{'...' if len(self.message) > 40 else ''}"
+        advice = ("To receive plain bytes, as the tool and C programs send, open the queue with "
+                  "raw=True")
+        if self.message[:1] == b"\x80" and self.__cause__:
+            advice = f"The cause is {self.__cause__!r}"
         return (f"the message {start} cannot be unpickled, and has left the queue; its bytes are "
-                "in this exception's .message. To receive plain bytes, as the tool and C "
-                "programs send, open the queue with raw=True")
+                f"in this exception's .message. {advice}")
 
 
 if sys.version_info >= (3, 13):
@@ -90,6 +94,8 @@ def from_errno(number: int, text: str) -> Exception:
 def from_map_errno(number: int, text: str) -> Exception:
     if number == errno.EAGAIN:
         return TimeoutError("the map was not free in time")
+    if number == errno.ELOOP:
+        return DeadlockError(BLOCKS_A_TASK)
     if number == errno.EMSGSIZE:
         return ValueError("the key and the value are larger than the whole map")
     if number == errno.EDOM:

@@ -7,7 +7,7 @@ from pickle import loads
 from typing import Any
 
 from . import _core, _map_base
-from ._errors import DeadlockError
+from ._errors import BLOCKS_A_TASK, DeadlockError
 from ._map_base import MISSING, PICKLED, OnlyIf, V
 
 
@@ -38,6 +38,7 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
     def _attach(self) -> None:
         super()._attach()
         self._writer = _core.Guard(self._handle, _core.WAY_WRITE, _core.BY_THREAD)
+        self._to_pop: list[str] = []
 
     def get(self, key: str, default: Any = None, *, timeout: float | None = None) -> Any:
         stored = self._map.get(key, timeout)
@@ -71,10 +72,12 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
         return self._pop(key, default, timeout)
 
     def popitem(self) -> tuple[str, V]:
-        while keys := self._map.list(False, None):
-            for key in keys:
-                with suppress(KeyError):
-                    return key, self.pop(key)
+        """The keys are listed once for many calls."""
+        while keys := self._to_pop or self._map.list(False, None):
+            self._to_pop = keys
+            with suppress(KeyError, IndexError):
+                key = keys.pop()
+                return key, self.pop(key)
         raise KeyError("the map is empty")
 
     def setdefault(self, key: str, default: Any = None, ttl: float | None = None, *,
@@ -89,7 +92,7 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
         return left
 
     def update(self, other: Any = (), /, **more: V) -> None:
-        """Store all of them, or none."""
+        """Store them in one transaction, which is the caller's if there is one."""
         pairs = dict(other.copy() if isinstance(other, Map) else other, **more)
         encoded = [(key, self._encode(value)) for key, value in pairs.items()]
 
@@ -114,6 +117,8 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
         """A block in which this thread's calls take effect together, or not at all."""
         if self._writer._is_owned():
             raise DeadlockError("this thread is in a transaction on the map already")
+        if self._awaiting and _map_base.this_thread() in self._awaiting:
+            raise DeadlockError(BLOCKS_A_TASK)
         return _core.Transaction(self._writer, 0, -1, timeout, self)
 
     def items(self) -> ItemsView[str, V]:

@@ -6,11 +6,14 @@ Each of those calls takes `how`, which core/map.c explains.
 
 import errno
 import operator
+import os
 import pickle
+import threading
 from typing import Any, Generic, Literal, NamedTuple, NoReturn, TypeVar, cast
 
 from . import _core
 from ._base import Shared, name_by_keyword
+from ._common import in_common
 from ._handle import Access, Handle, open_handle, within
 
 V = TypeVar("V")
@@ -35,6 +38,15 @@ class MapStats(NamedTuple):
     misses: int
     evictions: int
     evict: bool
+
+
+class Awaiting(list[tuple[int, int]]):
+    """The thread of each task that is in line for a map's lock, or holds it."""
+
+
+def this_thread() -> tuple[int, int]:
+    """A forked child's thread has the identity of its parent's, but none of its holds."""
+    return os.getpid(), threading.get_ident()
 
 
 def _refuse_damaged() -> NoReturn:
@@ -108,7 +120,8 @@ class Map(Shared, Generic[V]):
         self._assemble(handle, raw)
 
     def _attach(self) -> None:
-        self._map = _core.Map(self._handle, 0, 0)
+        self._awaiting = in_common(self._handle, Awaiting, Awaiting)
+        self._map = _core.Map(self._handle, 0, 0, self._awaiting)
         self._raw: bool = self._parts[1]
 
     def fileno(self) -> int:

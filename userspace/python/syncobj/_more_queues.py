@@ -3,13 +3,13 @@
 
 import contextlib
 import os
-import sys
 import threading
 from multiprocessing import util
 from queue import Empty
 from typing import Any, Generic, TypeVar
 
 from ._blocking import Queue
+from ._exit import has_failed
 from ._roster import Roster
 from ._task import WorkerDiedError
 
@@ -52,11 +52,18 @@ class SimpleQueue(Queue[T]):
         self._reader = self._writer = _Connection[T](Queue.wrap(self))
         self._rlock = threading.Lock()
 
+    def _check_open(self) -> None:
+        if self._closed:
+            raise OSError("handle is closed")
+
+    def empty(self) -> bool:
+        self._check_open()
+        return super().empty()
+
 
 def _hand_on(roster: Roster) -> None:
     """A process that ends well may have left its jobs for another to finish."""
-    error = sys.exc_info()[1]
-    if error is None or isinstance(error, SystemExit) and not error.code:
+    if not has_failed():
         with contextlib.suppress(OSError), roster.changed:
             roster.disown(os.getpid())
 

@@ -185,7 +185,9 @@ class Attempts:
         if failed._handle.id == source._handle.id:
             raise ValueError("failed must be another queue")
         if failed.msg_size < source.msg_size:
-            raise ValueError(f"the failed queue's msg_size must be at least {source.msg_size}")
+            cure = ("long_messages=True" if source.msg_size > _core.MAX_MSG_SIZE
+                    else f"msg_size={source.msg_size}")
+            raise ValueError(f"the failed queue must take any job; create it with {cure}")
 
     def keep(self, deliveries: int, message: Any) -> bytes:
         """A copy, if the job may have to be moved. Its block can write to the message's arrays."""

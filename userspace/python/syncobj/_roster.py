@@ -13,7 +13,7 @@ MAX_PROCESSES = 4096
 LOOK_EVERY_S = 0.1
 
 # The words begin with the user's, and then these.
-_OWN_WORDS = 4
+_OWN_WORDS = 5
 _LOOKED_AT, _USED, _FIRST_ENTRY = range(_OWN_WORDS, _OWN_WORDS + 3)
 # An entry is a PID and its count in one word, or 0.
 _PID_SHIFT = 40
@@ -50,16 +50,16 @@ class Roster:
         """By the index of each entry, with 0 for one that is unused."""
         return [entry >> _PID_SHIFT for entry in self._entries[:self.words[_USED]].tolist()]
 
-    def add(self, pid: int) -> None:
+    def add(self, pid: int, count: int = 1) -> None:
         pids = self.pids()
         if pid in pids:
-            self._entries[pids.index(pid)] += 1
+            self._entries[pids.index(pid)] += count
             return
         index = (pids + [0]).index(0)
         if index == MAX_PROCESSES:
             raise OverflowError(f"at most {MAX_PROCESSES} processes can take part")
         self.words[_USED] = max(len(pids), index + 1)
-        self._entries[index] = pid << _PID_SHIFT | 1
+        self._entries[index] = pid << _PID_SHIFT | count
 
     def subtract(self, pid: int) -> bool:
         """Return False if its count is 0."""
