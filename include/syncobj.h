@@ -207,6 +207,9 @@ int syncobj_map_replace(struct syncobj_map *map, const void *key, size_t key_len
 			int64_t timeout_ns);
 int syncobj_map_delete_if(struct syncobj_map *map, const void *key, size_t key_len, const void *old,
 			  size_t old_len, int64_t timeout_ns);
+/* Give a key that is there a new time to live. */
+int syncobj_map_expire(struct syncobj_map *map, const void *key, size_t key_len, int64_t ttl_ns,
+		       int64_t timeout_ns);
 /* Add to a value that is a decimal number. A missing key counts from 0, and gets @ttl_ns. */
 int syncobj_map_add(struct syncobj_map *map, const void *key, size_t key_len, int64_t amount,
 		    int64_t *sum, int64_t ttl_ns, int64_t timeout_ns);

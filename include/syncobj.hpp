@@ -1327,6 +1327,24 @@ public:
 			    "erase");
 	}
 
+	bool expire(std::string_view key, lifetime ttl, deadline end = {})
+	{
+		return held(call(end, syncobj_map_expire, key.data(), key.size(), ns_of(ttl)),
+			    "expire");
+	}
+
+	/* Return: the time that is left, which is max() for no limit; nothing if the key is missing. */
+	std::optional<std::chrono::nanoseconds> ttl(std::string_view key, deadline end = {}) const
+	{
+		struct syncobj_map_item item = {};
+
+		if (!held(call(end, syncobj_map_get_item, key.data(), key.size(), nullptr, size_t{},
+			       &item),
+			  "ttl"))
+			return std::nullopt;
+		return std::chrono::nanoseconds(item.ttl_ns < 0 ? INT64_MAX : item.ttl_ns);
+	}
+
 	/* Return: the sum. A missing key counts from 0, and gets @ttl. */
 	int64_t add(std::string_view key, int64_t amount = 1, lifetime ttl = {}, deadline end = {})
 	{

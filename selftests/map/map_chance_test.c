@@ -135,6 +135,12 @@ static void try_delete(struct syncobj_map *map, const char *key, size_t len, str
 	old->present = false;
 }
 
+static void try_expire(struct syncobj_map *map, const char *key, size_t len, struct value *old)
+{
+	old->timed = one_in(2);
+	CHECK(syncobj_map_expire(map, key, len, ttl_for(old), 0) == (old->present ? 0 : -ENOENT));
+}
+
 static void try_add(struct syncobj_map *map, const char *key, size_t len, struct value *old)
 {
 	int64_t amount = (int32_t)chance_bits() >> below(32), sum;
@@ -153,7 +159,7 @@ static void try_add(struct syncobj_map *map, const char *key, size_t len, struct
 static void try_one(struct syncobj_map *map)
 {
 	static void (*const tries[])(struct syncobj_map *, const char *, size_t, struct value *) = {
-		try_get, try_set, try_set, try_set, try_if_unchanged, try_delete, try_add,
+		try_get, try_set, try_set, try_set, try_if_unchanged, try_delete, try_expire, try_add,
 	};
 	uint64_t evictions = stats_of(map).evictions;
 	int key = below(KEYS);

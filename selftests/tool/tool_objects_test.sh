@@ -372,10 +372,13 @@ test_map() {
 	gives 0 -4 syncobj map add m a -10
 	gives 7 '*64 bits*' syncobj map add m a -9223372036854775808
 	gives 2 '*whole number*' syncobj map add m a 1.5
+	gives 0 forever syncobj map ttl m a
+	syncobj map expire m a --ttl 1h
+	gives 0 '3???' syncobj map ttl m a
 	head -c 20k /dev/urandom >in
 	syncobj map set m $'b\n\e' <in
 	syncobj map get m $'b\n\e' --raw | cmp - in
-	gives 1 '*not a whole number' syncobj map add m $'b\n\e'
+	gives 1 '*not a whole number*' syncobj map add m $'b\n\e'
 	same $'a\nb\\x0a\\x1b' "$(syncobj map ls m)"
 	printf 'a\0b\n\e\0' | cmp - <(syncobj map ls m -0)
 	gives 7 '*larger than the whole map' syncobj map set m c </dev/zero
@@ -395,7 +398,7 @@ test_map() {
 
 test_map_keeps_its_shape_and_other_objects() {
 	syncobj create map cache --size 64k --evict
-	syncobj create map cache --size 64k --exist-ok
+	syncobj create map cache --exist-ok
 	gives 4 '*exists*' syncobj create map cache --size 64k
 	gives 4 '*with --size 65536 and with --evict*new name*' \
 		syncobj create map cache --size 1M --exist-ok
@@ -406,7 +409,7 @@ test_map_keeps_its_shape_and_other_objects() {
 		gives 4 '*wrong kind*takes a map' syncobj create map "$name" --exist-ok
 		same null "$(syncobj show "$name" --json | jq '.data_size // .map')"
 	done
-	gives 7 '*past your limit*' syncobj create map vast --size 2G
+	gives 7 '*three times*past your limit*' syncobj create map vast --size 2G
 	gives 3 '*' syncobj show vast
 	syncobj run --write cache cat "$never" &
 	await cache 1 0

@@ -113,7 +113,7 @@ _syncobj_value() {
 _syncobj_operand() {
 	case $1,$2 in
 	create,0) _syncobj_words "$kinds map" ;;
-	map,0) _syncobj_words 'get set add rm ls clear' ;;
+	map,0) _syncobj_words 'get set add expire ttl rm ls clear' ;;
 	map,1) _syncobj_names rwlock ;;
 	show,0 | rm,*) _syncobj_names ;;
 	post,0 | wait,0) _syncobj_names sem event ;;

@@ -55,6 +55,9 @@ def test_conditions_counters_and_lifetimes():
     assert shared.ttl("a") == math.inf
     assert shared.incr("n", ttl=3600) == 1 and shared.incr("n", ttl=1e6) == 2
     assert 3000 < shared.ttl("n") <= 3600
+    assert shared.expire("n", None) and shared.ttl("n") == math.inf and not shared.expire("no", 1)
+    shared.update(a=1, ttl=3600)
+    assert shared.ttl("a") <= 3600
     shared.set("brief", 1, ttl=0.001)
     until(lambda: "brief" not in shared)
     assert len(shared) == 2 and sorted(shared) == ["a", "n"]
@@ -81,11 +84,11 @@ def test_the_shell_shares_it(name):
     shared = syncobj.Map(name=name)
     shared["n"] = 40
     assert tool("add", name, "n") == "41\n" and shared.incr("n") == 42
-    tool("set", name, "greeting", "hello")
-    with pytest.raises(pickle.UnpicklingError, match="raw=True"):
+    tool("set", name, "greeting", "007")
+    with pytest.raises(pickle.UnpicklingError, match="greeting.*raw=True"):
         shared.pop("greeting")
     raw = syncobj.Map(name=name, raw=True)
-    assert raw == {"n": b"42", "greeting": b"hello"}
+    assert raw == {"n": b"42", "greeting": b"007"}
     raw["greeting"] = bytearray(b"bye")
     assert tool("get", name, "greeting") == "bye\n"
 
@@ -104,6 +107,9 @@ def test_only_a_map_of_that_shape_opens(name):
         syncobj.Map(name=name, size=2 * SMALL)
     with pytest.raises(OSError, match="without evict=True"):
         syncobj.Map(name=name, evict=True)
+    kept = syncobj.Map(name=f"{name}.cache", size=SMALL, evict=True)
+    with pytest.raises(OSError, match="with evict=True"):
+        syncobj.Map(name=kept.name, evict=False)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -254,6 +260,8 @@ async def test_a_tasks_transaction_hangs_neither_its_thread_nor_a_child_nor_when
     for call in blocking.copy, blocking.transaction:
         with pytest.raises(syncobj.DeadlockError, match="aio.Map"):
             call()
+        with pytest.raises(syncobj.DeadlockError, match="aio.Map"):
+            await asyncio.to_thread(call)
     others = [child(blocking.incr, "n"), child(lambda: asyncio.run(shared.incr("n")))]
     await_waiters(shared, 2)
     del block
@@ -262,3 +270,17 @@ async def test_a_tasks_transaction_hangs_neither_its_thread_nor_a_child_nor_when
     await shared.set("later", 1)
     blocking.update(last=1)
     assert blocking == {"n": 2, "later": 1, "last": 1}
+
+
+async def test_a_blocking_transaction_takes_in_no_other_tasks_call():
+    shared = syncobj.Map(size=SMALL)
+
+    async def meddle():
+        shared["other"] = 1
+
+    other = asyncio.create_task(meddle())
+    with shared.transaction():
+        with pytest.raises(syncobj.DeadlockError, match="another task"):
+            await other
+        shared["own"] = 1
+    assert shared == {"own": 1}

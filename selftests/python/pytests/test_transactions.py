@@ -365,7 +365,7 @@ def test_edits_of_several_ranges_are_all_or_nothing(kind):
     with pytest.raises(ZeroDivisionError):
         change(2, lambda: 1 / 0)
     dies_after(lambda: change(3, die))
-    with pytest.raises(syncobj.NotHeldError):
+    with pytest.raises(ValueError, match="inside its block"):
         edit(0, 1)
     with pytest.raises(ValueError, match="released"):
         views[1][0] = 4

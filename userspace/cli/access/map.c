@@ -3,6 +3,8 @@
 #include "map.h"
 #include "open.h"
 
+#define DEFAULT_SIZE (16 << 20)
+
 static noreturn void die_opening(const char *name, int err)
 {
 	if (err == -ENOENT)
@@ -37,15 +39,18 @@ static noreturn void die_of_shape(const char *name)
 /* As syncobj_map_open() does, but in a group. The lock is made persistent once it is a map. */
 void create_map(const char *name, struct syncobj_info shape, size_t size, bool evict)
 {
+	unsigned int flags = SYNCOBJ_CREATE | (evict ? SYNCOBJ_EVICT : 0);
 	struct syncobj *lock, *persistent;
 	struct syncobj_map *map;
 	int err;
 
 	shape.kind = SYNCOBJ_KIND_RWLOCK;
 	shape.flags = (shape.flags | SYNCOBJ_ROLLBACK) & ~SYNCOBJ_PERSIST;
-	err = open_shape(&lock, name, &shape) ?:
-		      syncobj_map_from_lock(&map, lock, SYNCOBJ_CREATE | (evict ? SYNCOBJ_EVICT : 0),
-					    size);
+	err = open_shape(&lock, name, &shape) ?: syncobj_map_from_lock(&map, lock, flags, size);
+	if (err == -ENOENT)
+		err = syncobj_map_from_lock(&map, lock, flags, DEFAULT_SIZE);
+	if (err == -EDQUOT)
+		say("%s: a map counts as three times its size", name);
 	if (err == -EPROTO)
 		die_of_shape(name);
 	shape.flags = (shape.flags | SYNCOBJ_PERSIST) & ~SYNCOBJ_EXCL;

@@ -10,7 +10,6 @@
 
 #define DEFAULT_CAPACITY 64
 #define DEFAULT_SIZE	 4096
-#define DEFAULT_MAP_SIZE (16 << 20)
 
 static const struct {
 	enum option_id id;
@@ -58,7 +57,7 @@ static int create_a_map(const struct args *args)
 
 	set_access(&shape, args);
 	create_map(args->operands[1], shape,
-		   size_or(args, DEFAULT_MAP_SIZE, SYNCOBJ_MAX_DATA + 1LL), args->given[OPT_EVICT]);
+		   size_or(args, 0, SYNCOBJ_MAX_DATA + 1LL), args->given[OPT_EVICT]);
 	return STATUS_OK;
 }
 

@@ -110,6 +110,27 @@ static int add(const struct request *request)
 	return err;
 }
 
+static int expire(const struct request *request)
+{
+	if (!request->args->given[OPT_TTL])
+		die_usage("'map expire' needs --ttl");
+	return syncobj_map_expire(request->map, request->key, request->key_len, request->ttl_ns,
+				  request->timeout_ns);
+}
+
+static int ttl(const struct request *request)
+{
+	struct syncobj_map_item item;
+	int err = syncobj_map_get_item(request->map, request->key, request->key_len, NULL, 0, &item,
+				       request->timeout_ns);
+
+	if (!err && item.ttl_ns == SYNCOBJ_FOREVER)
+		puts("forever");
+	else if (!err)
+		printf("%lld\n", (item.ttl_ns - 1) / NS_PER_S + 1);
+	return err;
+}
+
 static int rm(const struct request *request)
 {
 	const char *old = request->args->given[OPT_IF_EQUAL];
@@ -174,6 +195,8 @@ static const struct action {
 	  OPTION(OPT_TTL) | OPTION(OPT_IF_ABSENT) | OPTION(OPT_IF_PRESENT) | OPTION(OPT_IF_EQUAL),
 	  set },
 	{ "add", " KEY [NUMBER]", 1, 2, OPTION(OPT_TTL), add },
+	{ "expire", " KEY", 1, 1, OPTION(OPT_TTL), expire },
+	{ "ttl", " KEY", 1, 1, 0, ttl },
 	{ "rm", " KEY", 1, 1, OPTION(OPT_IF_EQUAL) | OPTION(OPT_FORCE), rm },
 	{ "ls", "", 0, 0, OPTION(OPT_NULL), ls },
 	{ "clear", "", 0, 0, 0, clear },
@@ -195,7 +218,8 @@ static const struct action *find_action(const char *name)
 		consider(&guess, actions[i].name);
 	}
 	consider_synonyms(&guess, synonyms);
-	die_usage("there is no action '%s': choose get, set, add, rm, ls or clear%s", name,
+	die_usage("there is no action '%s': choose %s%s", name,
+		  "get, set, add, expire, ttl, rm, ls or clear",
 		  suggestion(&guess));
 }
 
@@ -227,7 +251,8 @@ static noreturn void die_of(const struct request *request, int err)
 	case -ESTALE:
 		die(STATUS_UNMET, "%s: the key '%.300s' has another value", name, key);
 	case -EDOM:
-		die(STATUS_FAILED, "%s: the value of '%.300s' is not a whole number", name, key);
+		die(STATUS_FAILED, "%s: the value of '%.300s' is not a whole number; %s", name, key,
+		    "it may have only a minus and digits, and no newline");
 	case -EOVERFLOW:
 		die(STATUS_LIMIT, "%s: the sum would not fit in 64 bits; nothing was added", name);
 	case -EMSGSIZE:
@@ -271,6 +296,8 @@ const struct command map_command = {
 		       "  get NAME KEY            print the value\n"
 		       "  set NAME KEY [VALUE]    store VALUE, or else all of standard input\n"
 		       "  add NAME KEY [NUMBER]   add NUMBER, or 1, to a counter; print the sum\n"
+		       "  expire NAME KEY         give the key a new --ttl\n"
+		       "  ttl NAME KEY            print the seconds that it has left, or forever\n"
 		       "  rm NAME KEY             remove the key\n"
 		       "  ls NAME                 print the keys in order\n"
 		       "  clear NAME              remove every key\n",
@@ -278,7 +305,7 @@ const struct command map_command = {
 	.statuses = "3 no such map; 4 not a map; 7 past a limit; 11 no such key, or an --if "
 		    "failed;\n  124 timed out",
 	.options = {
-		{ OPT_TTL, "set: expire after this time; add: so does a new counter" },
+		{ OPT_TTL, "set, expire: the time to live; add: that of a new counter" },
 		{ OPT_IF_ABSENT, "set: only if the key is missing" },
 		{ OPT_IF_PRESENT, "set: only if the key is there" },
 		{ OPT_IF_EQUAL, "set, rm: only if the key has this value" },

@@ -106,7 +106,7 @@ int map_drop_expired(struct map_call *call, __u32 until_room)
 	return 0;
 }
 
-static void set_expiry(struct map_call *call, __u32 at, __u64 expires)
+void map_set_expiry(struct map_call *call, __u32 at, __u64 expires)
 {
 	struct map_block *entry = map_block(call, at);
 	__u64 old = READ_ONCE(entry->expires);
@@ -203,7 +203,7 @@ int map_store(struct map_call *call, const struct map_key *key, __u32 old, const
 			map_remove(call, old);
 	}
 	map_set_chances(call, at, chances);
-	set_expiry(call, at, expires);
+	map_set_expiry(call, at, expires);
 	for (int i = 0; expires && i < DROPS_PER_TIMER; i++)
 		map_drop_expired(call, 0);
 	return 0;

@@ -134,14 +134,19 @@ static bool is_ttl(int64_t ttl_ns)
 	return ttl_ns > 0 || ttl_ns == SYNCOBJ_FOREVER;
 }
 
-static int store(struct map_call *call, const struct map_key *key, __u32 at, const void *value,
-		 size_t len, int64_t ttl_ns)
+static __u64 expiry_of(struct map_call *call, int64_t ttl_ns)
 {
 	__u64 expires = ttl_ns == SYNCOBJ_FOREVER ? 0 : map_now(call) + ttl_ns;
 
+	return expires > INT64_MAX ? INT64_MAX : expires;
+}
+
+static int store(struct map_call *call, const struct map_key *key, __u32 at, const void *value,
+		 size_t len, int64_t ttl_ns)
+{
 	if (!map_can_ever_fit(call->map, key->len, len))
 		return -EMSGSIZE;
-	return map_store(call, key, at, value, len, expires > INT64_MAX ? INT64_MAX : expires);
+	return map_store(call, key, at, value, len, expiry_of(call, ttl_ns));
 }
 
 static int apply_set(struct map_call *call, struct change *change, __u32 at,
@@ -214,6 +219,27 @@ int syncobj_map_delete_if(struct syncobj_map *map, const void *key, size_t key_l
 
 	change.apply = apply_delete;
 	return change.expected ? make_change(map, &change, timeout_ns) : -EINVAL;
+}
+
+static int apply_expire(struct map_call *call, struct change *change, __u32 at,
+			const struct syncobj_map_item *item __attribute__((unused)))
+{
+	map_set_expiry(call, at, expiry_of(call, change->ttl_ns));
+	map_set_chances(call, at, MAP_CHANCES);
+	return 0;
+}
+
+int syncobj_map_expire(struct syncobj_map *map, const void *key, size_t key_len, int64_t ttl_ns,
+		       int64_t timeout_ns)
+{
+	struct change change = {
+		.key = { .bytes = key, .len = key_len },
+		.apply = apply_expire,
+		.flags = SYNCOBJ_IF_PRESENT,
+		.ttl_ns = ttl_ns,
+	};
+
+	return is_ttl(ttl_ns) ? make_change(map, &change, timeout_ns) : -EINVAL;
 }
 
 static int parse_counter(const char *text, size_t len, int64_t *number)

@@ -85,6 +85,7 @@ bool map_view(struct map_call *call, __u32 at, struct syncobj_map_item *item);
 void map_unlink(struct map_call *call, __u32 at);
 __u32 map_remove(struct map_call *call, __u32 at);
 int map_drop_expired(struct map_call *call, __u32 until_room);
+void map_set_expiry(struct map_call *call, __u32 at, __u64 expires);
 int map_store(struct map_call *call, const struct map_key *key, __u32 old, const void *value,
 	      __u32 len, __u64 expires);
 

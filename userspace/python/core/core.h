@@ -276,6 +276,7 @@ long receive(struct handle *handle, struct syncobj *obj, struct syncobj_claim *c
 
 /* hold.c */
 unsigned long this_thread(void);
+bool hold_is_callers(const struct hold *hold);
 long hold_get(struct guard *guard, struct hold **result);
 struct hold *hold_find(struct guard *guard, uint64_t key);
 void roll_back_dropped(struct hold **dropped);

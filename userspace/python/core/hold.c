@@ -26,7 +26,7 @@ unsigned long this_thread(void)
 	return serial;
 }
 
-static bool hold_is_callers(const struct hold *hold)
+bool hold_is_callers(const struct hold *hold)
 {
 	return hold->epoch == fork_epoch && (hold->holder || hold->thread == this_thread());
 }

@@ -8,16 +8,15 @@
 #include "core.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 /* A value that is longer takes a second look-up, into a buffer of its size. */
 #define SHORT_VALUE 2048
 
-/* @awaiting lists each thread that has a task in line for the lock, or holding it. */
+/* @tasks is a Tasks of _map_tasks.py, which is asked before a call sleeps or joins a transaction. */
 struct map {
 	PyObject base;
 	struct handle *handle;
-	PyObject *awaiting;
+	PyObject *tasks;
 	struct syncobj_map *map;
 };
 
@@ -57,7 +56,7 @@ typedef long map_fn(void *request, int64_t timeout_ns);
 static int map_init(struct map *map, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
 	struct core_state *state = state_of(map);
-	PyObject *awaiting = NULL;
+	PyObject *tasks = NULL;
 	struct handle *handle;
 	PyThreadState *thread;
 	unsigned int flags;
@@ -65,14 +64,14 @@ static int map_init(struct map *map, PyObject *args, PyObject *Py_UNUSED(keyword
 	int err;
 
 	if (!state ||
-	    !PyArg_ParseTuple(args, "O!In|O", state->handle_type, &handle, &flags, &size, &awaiting))
+	    !PyArg_ParseTuple(args, "O!In|O", state->handle_type, &handle, &flags, &size, &tasks))
 		return -1;
 	if (map->handle) {
 		raise_error(map, -EINVAL);
 		return -1;
 	}
 	map->handle = (struct handle *)Py_NewRef(&handle->base);
-	map->awaiting = Py_XNewRef(awaiting);
+	map->tasks = Py_XNewRef(tasks);
 	thread = PyEval_SaveThread();
 	err = syncobj_map_from_lock(&map->map, handle->obj, flags, size);
 	PyEval_RestoreThread(thread);
@@ -85,7 +84,7 @@ static int map_traverse(struct map *map, visitproc visit, void *arg)
 {
 	Py_VISIT(Py_TYPE(&map->base));
 	Py_VISIT(map->handle);
-	Py_VISIT(map->awaiting);
+	Py_VISIT(map->tasks);
 	return 0;
 }
 
@@ -93,7 +92,7 @@ static void map_dealloc(struct map *map)
 {
 	PyObject_GC_UnTrack(map);
 	syncobj_map_close(map->map);
-	Py_XDECREF(map->awaiting);
+	Py_XDECREF(map->tasks);
 	Py_XDECREF((PyObject *)map->handle);
 	free_object(map);
 }
@@ -110,14 +109,22 @@ static long call_for_hold(struct guard *guard, map_fn *call, struct request *req
 	return ret;
 }
 
-/* Such a task could not give up the lock while this thread sleeps. */
-static long check_own_tasks(const struct map *map)
+static long ask_tasks(const struct map *map, const char *check)
 {
-	PyObject *thread = Py_BuildValue("ik", getpid(), PyThread_get_thread_ident());
-	int found = !thread ? -1 : map->awaiting ? PySequence_Contains(map->awaiting, thread) : 0;
+	PyObject *result = map->tasks ? PyObject_CallMethod(map->tasks, check, NULL) : NULL;
 
-	Py_XDECREF(thread);
-	return found < 0 ? RAISED : found ? -ELOOP : 0;
+	Py_XDECREF(result);
+	return map->tasks && !result ? RAISED : 0;
+}
+
+static long check_transactions(const struct map *map)
+{
+	struct object *object = map->handle->port->object;
+	const struct hold *hold;
+
+	roll_back_dropped(&object->dropped);
+	hold = object->held[WAY_WRITE][BY_THREAD];
+	return hold && hold_is_callers(hold) ? ask_tasks(map, "check_author") : 0;
 }
 
 /* Return: what @call does, but -EAGAIN for a timeout; or RAISED. */
@@ -134,13 +141,14 @@ static long run(struct map *map, map_fn *call, struct request *request, PyObject
 		if (!state || !parse_timeout(how, &timeout_ns))
 			return RAISED;
 	}
-	if (map->handle)
-		roll_back_dropped(&map->handle->port->object->dropped);
+	ret = map->handle ? check_transactions(map) : -EBADF;
+	if (ret)
+		return ret;
 	request->map = map->map;
 	ret = call(request, 0);
 	if (ret != -EAGAIN || !timeout_ns)
 		return ret;
-	ret = timeout_ns == SYNCOBJ_FOREVER ? check_own_tasks(map) : 0;
+	ret = timeout_ns == SYNCOBJ_FOREVER ? ask_tasks(map, "check_sleep") : 0;
 	return ret ?: sleep_in(call, request, timeout_ns);
 }
 
@@ -174,13 +182,15 @@ static bool parse_key(PyObject *key, struct request *request)
 static bool parse_ttl(PyObject *seconds, int64_t *ttl_ns)
 {
 	double value = seconds == Py_None ? INFINITY : PyFloat_AsDouble(seconds);
+	PyObject *kind;
 
 	if (value > 0 && parse_timeout(seconds, ttl_ns)) {
 		*ttl_ns = *ttl_ns ?: 1;
 		return true;
 	}
-	if (!PyErr_Occurred())
-		PyErr_Format(PyExc_ValueError, "ttl must be above 0, or None, not %R", seconds);
+	kind = PyErr_Occurred() ? PyExc_TypeError : PyExc_ValueError;
+	PyErr_Clear();
+	PyErr_Format(kind, "ttl must be a number of seconds above 0, or None, not %R", seconds);
 	return false;
 }
 
@@ -315,6 +325,28 @@ static PyObject *map_add(struct map *map, PyObject *const *args, Py_ssize_t coun
 	return ret ? raise_for(map, ret) : PyLong_FromLongLong(request.number);
 }
 
+static long call_expire(void *arg, int64_t timeout_ns)
+{
+	const struct request *request = arg;
+
+	return syncobj_map_expire(request->map, request->key.bytes, request->key.len,
+				  request->ttl_ns, timeout_ns);
+}
+
+/* expire(key, ttl, how): whether the key is there. */
+static PyObject *map_expire(struct map *map, PyObject *const *args, Py_ssize_t count)
+{
+	struct request request = {};
+	long ret;
+
+	if (!has_args(count, 3) || !parse_ttl(args[1], &request.ttl_ns) ||
+	    !parse_key(args[0], &request))
+		return NULL;
+	ret = run(map, call_expire, &request, args[2]);
+	Py_XDECREF(request.encoded);
+	return ret && ret != -ENOENT ? raise_for(map, ret) : PyBool_FromLong(!ret);
+}
+
 static long call_list(void *arg, int64_t timeout_ns)
 {
 	struct request *request = arg;
@@ -395,6 +427,7 @@ static PyMethodDef methods[] = {
 	METHOD("ttl", map_ttl, METH_FASTCALL),
 	METHOD("change", map_change, METH_FASTCALL),
 	METHOD("add", map_add, METH_FASTCALL),
+	METHOD("expire", map_expire, METH_FASTCALL),
 	METHOD("list", map_list, METH_FASTCALL),
 	METHOD("count", map_count, METH_O),
 	METHOD("clear", map_clear, METH_O),

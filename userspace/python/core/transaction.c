@@ -136,7 +136,7 @@ static PyObject *transaction_edit(struct transaction *txn, PyObject *args)
 	if (!PyArg_ParseTuple(args, "nn:edit", &start, &stop))
 		return NULL;
 	if (!txn->update.serial)
-		return raise_error(txn, -EPERM);
+		return PyErr_Format(PyExc_ValueError, "edit() works only inside its block");
 	if (start < 0 || start > stop || stop > txn->guard->handle->size)
 		return PyErr_Format(PyExc_ValueError, "%zd to %zd is not a range within 0 to %zd",
 				    start, stop, txn->guard->handle->size);

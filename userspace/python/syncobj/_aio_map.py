@@ -7,18 +7,16 @@ run soon, and meanwhile no process can use the map.
 """
 
 import asyncio
-import os
 import time
-import weakref
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, suppress
-from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from . import _core, _map_base
 from ._errors import BLOCK_IN_USE, DeadlockError, NotHeldError
 from ._line import Line
 from ._map_base import MISSING, How, OnlyIf, V
+from ._map_tasks import Scope, Tasks
 
 T = TypeVar("T")
 
@@ -27,28 +25,11 @@ BRIEFLY_S = 20e-6
 PAUSES_S = 0, 0, 0.001, 0.001, 0.002, 0.004, 0.008
 
 
-class _Scope:
-    """A transaction, as the tasks in it know it. They must not keep it from being dropped."""
-
-    def __init__(self, map_id: int, block: "_Transaction") -> None:
-        self.map_id, self.block, self.pid = map_id, weakref.ref(block), os.getpid()
-        self.has_ended = self.has_failed = False
-
-    def is_open(self) -> bool:
-        return not self.has_ended and self.block() is not None and self.pid == os.getpid()
-
-
-# Those around the caller. Tasks that are started in a block inherit this.
-_scopes: ContextVar[tuple[_Scope, ...]] = ContextVar("syncobj.aio.Map", default=())
-
-
 class _Turn:
-    """From joining the line until the lock is released. Blocking calls look out for these."""
+    """From joining the line until the lock is released."""
 
-    def __init__(self, awaiting: _map_base.Awaiting) -> None:
-        thread = _map_base.this_thread()
-        awaiting.append(thread)
-        self.end = weakref.finalize(self, awaiting.remove, thread)
+    def __init__(self, tasks: Tasks) -> None:
+        self.end = tasks.begin_turn(self)
 
     async def take(self, line: Line, timeout: float | None) -> None:
         try:
@@ -75,20 +56,21 @@ class _Transaction:
         owner = self._owner
         if self._used:
             raise RuntimeError(BLOCK_IN_USE)
-        if owner._is_in_transaction():
+        if owner._tasks.is_in_scope():
             raise DeadlockError("this task is in a transaction on the map already")
-        self._used, self._turn = True, _Turn(owner._awaiting)
+        self._used, self._turn = True, _Turn(owner._tasks)
         await self._turn.take(owner._writers, self._timeout)
         self._block._begin(0)
-        self._scope = _Scope(owner._handle.id, self)
-        _scopes.set((*_scopes.get(), self._scope))
+        self._scope = Scope(self)
+        owner._tasks.scope.set(self._scope)
         return owner
 
     async def __aexit__(self, kind: type[BaseException] | None, *exception: object) -> None:
         self._scope.has_ended = True
         # A generator may be closed in another task than the one that it was left open in.
         self._scope.has_failed = kind not in (None, GeneratorExit)
-        _scopes.set(tuple(scope for scope in _scopes.get() if scope is not self._scope))
+        if self._owner._tasks.scope.get() is self._scope:
+            self._owner._tasks.scope.set(None)
         self._turn.end()
         if kind:
             with suppress(NotHeldError):
@@ -107,16 +89,8 @@ class Map(_map_base.Map[V]):
         self._readers = Line(self._handle, _core.WAY_READ)
         self._writers = Line(self._handle, _core.WAY_WRITE)
 
-    def _is_in_transaction(self) -> bool:
-        for scope in _scopes.get():
-            if scope.map_id == self._handle.id and scope.has_failed and scope.pid == os.getpid():
-                raise NotHeldError("this task was started in a transaction that has been undone")
-            if scope.map_id == self._handle.id and scope.is_open():
-                return True
-        return False
-
     async def _call(self, line: Line, call: Callable[[How], T], timeout: float | None) -> T:
-        if _scopes.get() and self._is_in_transaction():
+        if self._tasks.is_in_scope():
             return call(self._writers.guard)
         for pause in PAUSES_S:
             try:
@@ -131,7 +105,7 @@ class Map(_map_base.Map[V]):
         if line is self._writers:
             async with _Transaction(self, timeout):
                 return call(line.guard)
-        turn = _Turn(self._awaiting)
+        turn = _Turn(self._tasks)
         await turn.take(line, timeout)
         try:
             return call(line.guard)
@@ -141,7 +115,7 @@ class Map(_map_base.Map[V]):
 
     async def get(self, key: str, default: Any = None, *, timeout: float | None = None) -> Any:
         stored = await self._call(self._readers, lambda how: self._map.get(key, how), timeout)
-        return default if stored is None else self._decode(stored)
+        return default if stored is None else self._decode(key, stored)
 
     async def set(self, key: str, value: V, ttl: float | None = None, *, only_if: OnlyIf = None,
                   timeout: float | None = None) -> bool:
@@ -175,6 +149,10 @@ class Map(_map_base.Map[V]):
                          timeout: float | None = None) -> Any:
         return await self._call(
             self._writers, lambda how: self._setdefault(key, default, ttl, how), timeout)
+
+    async def expire(self, key: str, ttl: float | None, *, timeout: float | None = None) -> bool:
+        """Give the key a new time to live, or none. Return whether it is there."""
+        return await self._call(self._writers, lambda how: self._map.expire(key, ttl, how), timeout)
 
     async def _ttl(self, key: str, timeout: float | None) -> float | None:
         return await self._call(self._readers, lambda how: self._map.ttl(key, how), timeout)

@@ -6,7 +6,6 @@ import pickle
 import sys
 
 NESTED_TRANSACTION = "a transaction acquires the lock itself, so the caller must not hold it"
-BLOCKS_A_TASK = "a task of this thread holds or awaits the map; use aio.Map here too"
 BLOCK_IN_USE = "this block is in use already; make one for each 'with'"
 
 
@@ -94,8 +93,6 @@ def from_errno(number: int, text: str) -> Exception:
 def from_map_errno(number: int, text: str) -> Exception:
     if number == errno.EAGAIN:
         return TimeoutError("the map was not free in time")
-    if number == errno.ELOOP:
-        return DeadlockError(BLOCKS_A_TASK)
     if number == errno.EMSGSIZE:
         return ValueError("the key and the value are larger than the whole map")
     if number == errno.EDOM:
@@ -104,4 +101,6 @@ def from_map_errno(number: int, text: str) -> Exception:
         return OverflowError("the sum would not fit in 64 bits")
     if number == errno.ENOSPC:
         text = "the map is full; delete keys, or create it with a larger size or with evict=True"
+    if number == errno.ENOBUFS:
+        text = "the transaction is undone, as the log has no room for it; change less at a time"
     return from_errno(number, text)

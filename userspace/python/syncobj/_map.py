@@ -7,7 +7,7 @@ from pickle import loads
 from typing import Any
 
 from . import _core, _map_base
-from ._errors import BLOCKS_A_TASK, DeadlockError
+from ._errors import DeadlockError
 from ._map_base import MISSING, PICKLED, OnlyIf, V
 
 
@@ -46,7 +46,7 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
             return default
         if not self._raw and stored and stored[0] == PICKLED:
             return loads(stored)
-        return self._decode(stored)
+        return self._decode(key, stored)
 
     def set(self, key: str, value: V, ttl: float | None = None, *, only_if: OnlyIf = None,
             timeout: float | None = None) -> bool:
@@ -84,6 +84,10 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
                    timeout: float | None = None) -> Any:
         return self._setdefault(key, default, ttl, timeout)
 
+    def expire(self, key: str, ttl: float | None, *, timeout: float | None = None) -> bool:
+        """Give the key a new time to live, or none. Return whether it is there."""
+        return self._map.expire(key, ttl, timeout)
+
     def ttl(self, key: str, *, timeout: float | None = None) -> float:
         """The seconds that the key has left, which may be math.inf."""
         left = self._map.ttl(key, timeout)
@@ -91,19 +95,20 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
             raise KeyError(key)
         return left
 
-    def update(self, other: Any = (), /, **more: V) -> None:
+    def update(self, other: Any = (), /, *, ttl: Any = None, timeout: Any = None,
+               **more: V) -> None:
         """Store them in one transaction, which is the caller's if there is one."""
         pairs = dict(other.copy() if isinstance(other, Map) else other, **more)
         encoded = [(key, self._encode(value)) for key, value in pairs.items()]
 
         def store() -> None:
             for key, value in encoded:
-                self._map.change(key, value, None, 0, None)
+                self._map.change(key, value, ttl, 0, None)
 
         if self._writer._is_owned():
             store()
         else:
-            with self.transaction():
+            with self.transaction(timeout=timeout):
                 store()
 
     def copy(self, *, timeout: float | None = None) -> dict[str, V]:
@@ -117,8 +122,9 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
         """A block in which this thread's calls take effect together, or not at all."""
         if self._writer._is_owned():
             raise DeadlockError("this thread is in a transaction on the map already")
-        if self._awaiting and _map_base.this_thread() in self._awaiting:
-            raise DeadlockError(BLOCKS_A_TASK)
+        if timeout is None:
+            self._tasks.check_sleep()
+        self._tasks.become_author()
         return _core.Transaction(self._writer, 0, -1, timeout, self)
 
     def items(self) -> ItemsView[str, V]:

@@ -6,15 +6,15 @@ Each of those calls takes `how`, which core/map.c explains.
 
 import errno
 import operator
-import os
 import pickle
-import threading
+import re
 from typing import Any, Generic, Literal, NamedTuple, NoReturn, TypeVar, cast
 
 from . import _core
 from ._base import Shared, name_by_keyword
 from ._common import in_common
 from ._handle import Access, Handle, open_handle, within
+from ._map_tasks import Tasks
 
 V = TypeVar("V")
 How = float | None | _core.Guard
@@ -25,6 +25,7 @@ MISSING: Any = object()
 CONDITIONS = {None: 0, "absent": _core.IF_ABSENT, "present": _core.IF_PRESENT}
 # Every pickle of protocol 2 or later begins so, and no decimal number does.
 PICKLED = 0x80
+_NUMBER = re.compile(rb"0|-?[1-9][0-9]{0,19}")
 
 
 class MapStats(NamedTuple):
@@ -40,20 +41,13 @@ class MapStats(NamedTuple):
     evict: bool
 
 
-class Awaiting(list[tuple[int, int]]):
-    """The thread of each task that is in line for a map's lock, or holds it."""
-
-
-def this_thread() -> tuple[int, int]:
-    """A forked child's thread has the identity of its parent's, but none of its holds."""
-    return os.getpid(), threading.get_ident()
-
-
 def _refuse_damaged() -> NoReturn:
     raise OSError(errno.EUCLEAN, "the map's memory has been overwritten; clear() mends it")
 
 
 def _explain(error: OSError, handle: Handle, size: int) -> None:
+    if error.errno == errno.EDQUOT:
+        error.strerror = f"{error.strerror} (max_bytes); a map counts as three times its size"
     if error.errno != errno.EPROTO:
         return
     try:
@@ -67,7 +61,7 @@ def _explain(error: OSError, handle: Handle, size: int) -> None:
                       "name and copy the entries, or unlink() it to start afresh")
 
 
-def _open(access: Access, size: int, evict: bool) -> Handle:
+def _open(access: Access, size: int, evict: bool | None) -> Handle:
     """As syncobj_map_open() does, this makes the lock persistent only once it is a map."""
     flags = bool(evict) * _core.EVICT | bool(access.create) * _core.CREATE
     try:
@@ -89,6 +83,8 @@ def _open(access: Access, size: int, evict: bool) -> Handle:
         # The traceback would keep the lock, and so its name.
         del handle
         raise OSError(error.errno, text, access.name) from None
+    if evict is False and _core.Map(handle, 0, 0).stats()[-1]:
+        raise OSError(errno.EPROTO, "the map exists with evict=True", access.name)
     if access.persist:
         open_handle(_core.KIND_RWLOCK, access, _core.ROLLBACK)
     return handle
@@ -109,9 +105,10 @@ class Map(Shared, Generic[V]):
     _sort = "map"
 
     @name_by_keyword
-    def __init__(self, *, name: str | None = None, size: int | None = None, evict: bool = False,
-                 raw: bool = False, create: bool = True, persist: bool = False,
-                 mode: int | None = None, group: int | str | None = None) -> None:
+    def __init__(self, *, name: str | None = None, size: int | None = None,
+                 evict: bool | None = None, raw: bool = False, create: bool = True,
+                 persist: bool = False, mode: int | None = None,
+                 group: int | str | None = None) -> None:
         size = 0 if size is None else operator.index(within("size", size, 1, _core.MAX_DATA + 1))
         if name is None and persist:
             raise ValueError("persist=True needs a name")
@@ -120,8 +117,8 @@ class Map(Shared, Generic[V]):
         self._assemble(handle, raw)
 
     def _attach(self) -> None:
-        self._awaiting = in_common(self._handle, Awaiting, Awaiting)
-        self._map = _core.Map(self._handle, 0, 0, self._awaiting)
+        self._tasks = in_common(self._handle, Tasks, Tasks)
+        self._map = _core.Map(self._handle, 0, 0, self._tasks)
         self._raw: bool = self._parts[1]
 
     def fileno(self) -> int:
@@ -138,21 +135,23 @@ class Map(Shared, Generic[V]):
     def _encode(self, value: Any) -> bytes:
         """An int is a decimal number, as incr(), C and the shell keep their counters."""
         if self._raw:
+            if isinstance(value, str):
+                raise TypeError("with raw=True a value is bytes; encode() the str")
             return value if type(value) is bytes else memoryview(value).tobytes()
         if type(value) is int and value.bit_length() <= 64:
             return b"%d" % value
         return pickle.dumps(value)
 
-    def _decode(self, stored: bytes) -> Any:
+    def _decode(self, key: str, stored: bytes) -> Any:
         if self._raw:
             return stored
         if stored and stored[0] == PICKLED:
             return pickle.loads(stored)
-        if len(stored) <= 21 and stored.removeprefix(b"-").isdigit():
+        if _NUMBER.fullmatch(stored):
             return int(stored)
         raise pickle.UnpicklingError(
-            f"the value {stored[:40]!r} is neither a pickle nor a number. To read plain bytes, as "
-            "the tool and C programs store, open the map with raw=True")
+            f"{key!r} has {stored[:40]!r}, which is neither a pickle nor a number. To read plain "
+            "bytes, as the tool and C programs store, open the map with raw=True")
 
     def _condition(self, only_if: OnlyIf) -> int:
         if only_if not in CONDITIONS:
@@ -161,7 +160,9 @@ class Map(Shared, Generic[V]):
 
     def _replace(self, key: str, old: object, new: bytes, ttl: float | None, how: How) -> bool:
         """Equal objects can have different pickles, so the comparison is made here."""
-        while (stored := self._map.get(key, how)) is not None and self._decode(stored) == old:
+        while (stored := self._map.get(key, how)) is not None:
+            if self._decode(key, stored) != old:
+                break
             if self._map.change(key, new, ttl, stored, how):
                 return True
         return False
@@ -169,7 +170,7 @@ class Map(Shared, Generic[V]):
     def _pop(self, key: str, default: Any, how: How) -> Any:
         """A value that cannot be unpickled stays."""
         while (stored := self._map.get(key, how)) is not None:
-            value = self._decode(stored)
+            value = self._decode(key, stored)
             if self._map.change(key, None, None, stored, how):
                 return value
         if default is MISSING:
@@ -180,7 +181,7 @@ class Map(Shared, Generic[V]):
         while (stored := self._map.get(key, how)) is None:
             if self._map.change(key, self._encode(default), ttl, _core.IF_ABSENT, how):
                 return default
-        return self._decode(stored)
+        return self._decode(key, stored)
 
     def _decoded(self, items: list[tuple[str, bytes]]) -> dict[str, V]:
-        return {key: self._decode(stored) for key, stored in items}
+        return {key: self._decode(key, stored) for key, stored in items}

@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: MIT
+"""Which task a map's transaction belongs to. The library knows only threads and holders."""
+
+import os
+import threading
+import weakref
+from contextvars import ContextVar
+
+from ._errors import DeadlockError, NotHeldError
+
+
+def _this_thread() -> tuple[int, int]:
+    """A forked child's thread has the identity of its parent's, but none of its holds."""
+    return os.getpid(), threading.get_ident()
+
+
+class Scope:
+    """An asyncio transaction, as the tasks in it know it. They must not keep it alive."""
+
+    def __init__(self, block: object) -> None:
+        self._block, self.pid = weakref.ref(block), os.getpid()
+        self.has_ended = self.has_failed = False
+
+    def is_open(self) -> bool:
+        return not self.has_ended and self._block() is not None
+
+
+class Tasks:
+    """One for each map in the process. A task that is started in a block inherits its context."""
+
+    def __init__(self) -> None:
+        self.scope: ContextVar[Scope | None] = ContextVar("syncobj.aio.Map", default=None)
+        self._author: ContextVar[object] = ContextVar("syncobj.Map", default=None)
+        self._thread = threading.local()
+        self._awaiting: list[tuple[int, int]] = []
+
+    def begin_turn(self, turn: object) -> "weakref.finalize[[tuple[int, int]], object]":
+        """A task of this thread is in line, or holds, until the result is called or turn goes."""
+        self._awaiting.append(thread := _this_thread())
+        return weakref.finalize(turn, self._awaiting.remove, thread)
+
+    def is_in_scope(self) -> bool:
+        scope = self.scope.get()
+        if not scope or scope.pid != os.getpid():
+            return False
+        if scope.has_failed:
+            raise NotHeldError("this task was started in a transaction that has been undone")
+        return scope.is_open()
+
+    def check_sleep(self) -> None:
+        """Before a thread waits for the lock."""
+        if self._awaiting and (_this_thread() in self._awaiting or self.is_in_scope()):
+            raise DeadlockError("the caller's own task holds or awaits the map; use aio.Map here")
+
+    def become_author(self) -> None:
+        self._thread.author = author = object()
+        self._author.set(author)
+
+    def check_author(self) -> None:
+        """Before a call joins its thread's transaction."""
+        if self._author.get() is not getattr(self._thread, "author", None):
+            raise DeadlockError("another task of this thread is in a transaction on the map; to "
+                                "await inside one, use aio.Map")
