@@ -60,6 +60,8 @@ struct file *so_body_create(const struct syncobj_buffer *parts, u32 count, u32 l
 	}
 	/* A receiver that only peeks or claims must not be able to change the message. */
 	SHMEM_I(file_inode(body))->seals = SEALS;
+	/* Such receivers share its offset, and only open() and memfd_create() allow a pread(). */
+	body->f_mode |= FMODE_PREAD;
 	return body;
 }
 
