@@ -6,6 +6,7 @@ two modules differ, syncobj follows multiprocessing.
 """
 
 import multiprocessing
+import sys
 
 import syncobj
 from test import _test_multiprocessing as processes
@@ -21,9 +22,7 @@ LEFT_OUT = {
     "LockTests": {"test_repr": REPR, "test_locked_repr": REPR, "test_timeout": TIMEOUT,
                   "test_at_fork_reinit": REINIT},
     "RLockTests": {"test_repr": REPR, "test_locked_repr": REPR, "test_timeout": TIMEOUT,
-                   "test_release_save_unacquired": "_release_save() is private to threading",
-                   "test_recursion_count": "_recursion_count() is private to threading"},
-    "_TestLock": {"test_repr_lock": REPR, "test_repr_rlock": REPR},
+                   "test_release_save_unacquired": "_release_save() is private to threading"},
     "EventTests": {"test_repr": REPR, "test_at_fork_reinit": REINIT},
     "SemaphoreTests": {"test_repr": REPR, "test_acquire_timeout": TIMEOUT,
                        "test_multirelease": "multiprocessing's release() takes no count"},
@@ -38,6 +37,9 @@ LEFT_OUT = {
         "test_queue_feeder_donot_stop_onexc": "put() itself raises if it cannot pickle",
     },
 }
+if sys.version_info >= (3, 13):
+    LEFT_OUT["RLockTests"]["test_recursion_count"] = "_recursion_count() is private to threading"
+    LEFT_OUT["_TestLock"] = {"test_repr_lock": REPR, "test_repr_rlock": REPR}
 
 
 def adapt(suite, *bases, **members):
