@@ -1366,10 +1366,10 @@ public:
 
 		copies.reserve(static_cast<size_t>(count));
 		for (auto item = listed; item < listed + count; item++)
-			copies.emplace_back(
-				std::string(static_cast<const char *>(item->key), item->key_len),
-				std::string(static_cast<const char *>(item->value),
-					    item->value_len));
+			copies.emplace_back(std::string(static_cast<const char *>(item->key),
+							item->key_len),
+					    std::string(static_cast<const char *>(item->value),
+							item->value_len));
 		return copies;
 	}
 
@@ -1433,7 +1433,8 @@ private:
 			return SYNCOBJ_FOREVER;
 		if (!end.ns || clock_gettime(end.clock, &now))
 			return 0;
-		return std::max<int64_t>(end.ns - now.tv_sec * INT64_C(1000000000) - now.tv_nsec, 0);
+		return std::max<int64_t>(end.ns - now.tv_sec * INT64_C(1000000000) - now.tv_nsec,
+					 0);
 	}
 
 	/* A negative one must not be taken for SYNCOBJ_FOREVER. */

@@ -798,7 +798,8 @@ CASE(a_map_has_every_call)
 	CHECK(throws(errc::invalid_argument, [&] { map.set("a", "", -1ns); }));
 	CHECK(throws(errc::message_size, [&] { map.set("a", std::string(65536, 'x')); }));
 	CHECK(!map.erase_if_equal("a", "0") && map.erase("a") && !map.contains("a"));
-	CHECK(*map.ttl(large) <= 1h && map.expire(large, 3h) && *map.ttl(large) > 2h && !map.ttl("a"));
+	CHECK(*map.ttl(large) <= 1h && map.expire(large, 3h) && *map.ttl(large) > 2h &&
+	      !map.ttl("a"));
 	map.clear();
 	CHECK(!map.count() && map.stats().hits == 2 && map.created());
 }

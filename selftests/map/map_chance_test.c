@@ -121,8 +121,8 @@ static void try_if_unchanged(struct syncobj_map *map, const char *key, size_t le
 
 	choose_value(&new);
 	new.present = one_in(2);
-	ret = new.present ? syncobj_map_replace(map, key, len, old->bytes, guess, new.bytes, new.len,
-						ttl_for(&new), 0) :
+	ret = new.present ? syncobj_map_replace(map, key, len, old->bytes, guess, new.bytes,
+						new.len, ttl_for(&new), 0) :
 			    syncobj_map_delete_if(map, key, len, old->bytes, guess, 0);
 	CHECK(ret == wanted || (!wanted && had_no_room(map, ret)));
 	if (!ret)
@@ -159,7 +159,8 @@ static void try_add(struct syncobj_map *map, const char *key, size_t len, struct
 static void try_one(struct syncobj_map *map)
 {
 	static void (*const tries[])(struct syncobj_map *, const char *, size_t, struct value *) = {
-		try_get, try_set, try_set, try_set, try_if_unchanged, try_delete, try_expire, try_add,
+		try_get,	  try_set,    try_set,	  try_set,
+		try_if_unchanged, try_delete, try_expire, try_add,
 	};
 	uint64_t evictions = stats_of(map).evictions;
 	int key = below(KEYS);
@@ -192,7 +193,8 @@ static void try_transaction(struct syncobj_map *map)
 
 CASE(agrees_with_a_model)
 {
-	for (unsigned int isolated = 0; isolated <= SYNCOBJ_ISOLATED; isolated += SYNCOBJ_ISOLATED) {
+	for (unsigned int isolated = 0; isolated <= SYNCOBJ_ISOLATED;
+	     isolated += SYNCOBJ_ISOLATED) {
 		struct syncobj_map *map = new_map(variant->flags | isolated, 16384);
 
 		memset(&model, 0, sizeof(model));
@@ -321,7 +323,8 @@ CASE(outlasts_a_storm)
 		ASSERT_TRUE(inspect(map) || variant->flags);
 		workers[victim] = start_worker(map, &calls[victim]);
 	}
-	TH_LOG("%ld kills, %llu rollbacks", kills, state_of(syncobj_map_lock(map)).counters.rollbacks);
+	TH_LOG("%ld kills, %llu rollbacks", kills,
+	       state_of(syncobj_map_lock(map)).counters.rollbacks);
 }
 
 /* Most words are links, since others are refused at the first look. */
@@ -333,8 +336,14 @@ static void scribble(struct syncobj_map *map)
 
 	for (int i = 1 << below(10); i; i--) {
 		__u32 link = words[first + below(count - first)], *word;
-		__u32 values[] = { link, link, link, link ^ 1U << below(32), chance_bits(),
-				   below(bounds.end) & ~7U, bounds.end - 8 * below(8), -below(64) };
+		__u32 values[] = { link,
+				   link,
+				   link,
+				   link ^ 1U << below(32),
+				   chance_bits(),
+				   below(bounds.end) & ~7U,
+				   bounds.end - 8 * below(8),
+				   -below(64) };
 
 		if (link >= bounds.start && link < bounds.end - MAP_MIN_BLOCK && one_in(2))
 			word = &words[link / 4 + below(10)];

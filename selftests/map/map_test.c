@@ -276,7 +276,8 @@ CASE(only_a_map_opens_as_one)
 	EXPECT_EQ(-EFBIG, syncobj_map_open(&map, self->name, make, 0600, SYNCOBJ_MAX_DATA + 2U));
 	ASSERT_EQ(-ENOENT, syncobj_open(&lock, self->name, 0));
 	for (int rollback = 0; rollback <= SYNCOBJ_ROLLBACK; rollback += SYNCOBJ_ROLLBACK) {
-		ASSERT_EQ(0, syncobj_rwlock_open(&lock, self->name, SYNCOBJ_CREATE | rollback, 0600));
+		ASSERT_EQ(0,
+			  syncobj_rwlock_open(&lock, self->name, SYNCOBJ_CREATE | rollback, 0600));
 		ASSERT_EQ(SMALL, syncobj_data(lock, (void **)&data, SMALL));
 		EXPECT_EQ(-EPROTOTYPE, syncobj_map_open(&map, self->name, make, 0600, SMALL));
 		EXPECT_EQ(0, memcmp(data, large, SMALL));
@@ -295,8 +296,9 @@ CASE(a_map_keeps_its_size_and_layout)
 	struct syncobj_map *map, *again;
 	struct map_header *header;
 
-	ASSERT_EQ(0, syncobj_map_open(&map, self->name, SYNCOBJ_CREATE | SYNCOBJ_PERSIST | SYNCOBJ_FIFO,
-				      0600, SMALL - 1));
+	ASSERT_EQ(0, syncobj_map_open(&map, self->name,
+				      SYNCOBJ_CREATE | SYNCOBJ_PERSIST | SYNCOBJ_FIFO, 0600,
+				      SMALL - 1));
 	ASSERT_EQ(0, set_text(map, "a", "kept"));
 	ASSERT_EQ(0, syncobj_map_close(map));
 	EXPECT_EQ(-EPROTO, syncobj_map_open(&map, self->name, SYNCOBJ_CREATE, 0600, SMALL + 1));
@@ -305,7 +307,8 @@ CASE(a_map_keeps_its_size_and_layout)
 	EXPECT_EQ(SMALL, stats_of(map).size);
 	data_of(map, &header);
 	header->version++;
-	EXPECT_EQ(-EPROTONOSUPPORT, syncobj_map_open(&again, self->name, SYNCOBJ_CREATE, 0600, SMALL));
+	EXPECT_EQ(-EPROTONOSUPPORT,
+		  syncobj_map_open(&again, self->name, SYNCOBJ_CREATE, 0600, SMALL));
 	EXPECT_TRUE(has_text(map, "a", "kept"));
 	EXPECT_EQ(0, syncobj_unlink(self->name));
 }
@@ -326,7 +329,8 @@ CASE(rivals_finish_what_a_creator_began)
 		struct syncobj *lock;
 		void *data;
 
-		MUST(syncobj_rwlock_open(&lock, self->name, SYNCOBJ_CREATE | SYNCOBJ_ROLLBACK, 0600));
+		MUST(syncobj_rwlock_open(&lock, self->name, SYNCOBJ_CREATE | SYNCOBJ_ROLLBACK,
+					 0600));
 		if (sized)
 			MUST(syncobj_data(lock, &data, SMALL - MAP_SHORTFALL));
 		EXPECT_EQ(-ENOENT, syncobj_map_open(&map, self->name, 0, 0, 0));

@@ -90,7 +90,8 @@ static void walk_lists(void)
 
 	for (__u32 bin = 0; bin < MAP_CLASSES; bin++) {
 		CHECK(!checked->free[bin] == !(checked->stocked[bin / 32] >> bin % 32 & 1));
-		for (__u32 at = checked->free[bin], prev = 0; at; prev = at, at = block_at(at)->next)
+		for (__u32 at = checked->free[bin], prev = 0; at;
+		     prev = at, at = block_at(at)->next)
 			CHECK(reach(at, FREE)->prev == prev &&
 			      map_class_of(block_at(at)->size & ~MAP_FREE) == bin);
 	}

@@ -14,10 +14,10 @@
 static const struct command help_command;
 
 static const struct command *const commands[] = {
-	&ls_command,   &show_command,	  &top_command,	   &graph_command,
-	&run_command,  &create_command,	  &rm_command,	   &post_command,
-	&wait_command, &reset_command,	  &send_command,   &recv_command,
-	&work_command, &shutdown_command, &map_command, &status_command, &help_command,
+	&ls_command,	 &show_command, &top_command,  &graph_command,	  &run_command,
+	&create_command, &rm_command,	&post_command, &wait_command,	  &reset_command,
+	&send_command,	 &recv_command, &work_command, &shutdown_command, &map_command,
+	&status_command, &help_command,
 };
 
 static void print_overview(FILE *out)

@@ -83,16 +83,16 @@ static void verify(int seen)
 	CHECK(!made || trial.phase != BEFORE || !trial.killed);
 }
 
-#define MAP_PATH(name, make_it, is_made)                              \
+#define MAP_PATH(name, make_it, is_made)                                 \
 	static const struct change change_##name = { make_it, is_made }; \
-	const struct path path_map_##name = {                         \
-		.open = open_map,                                     \
-		.take = make,                                         \
-		.has_stored = has_stored,                             \
-		.rival = rival_looks,                                 \
-		.verify = verify,                                     \
-		.data = &change_##name,                               \
-		.is_long = true,                                      \
+	const struct path path_map_##name = {                            \
+		.open = open_map,                                        \
+		.take = make,                                            \
+		.has_stored = has_stored,                                \
+		.rival = rival_looks,                                    \
+		.verify = verify,                                        \
+		.data = &change_##name,                                  \
+		.is_long = true,                                         \
 	}
 
 static void set(void)

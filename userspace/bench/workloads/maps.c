@@ -95,10 +95,10 @@ static HOT_LOOP void work_ours(struct run *run, struct worker *self)
 	} while (phase(run) != STOPPING);
 }
 
-#define OURS(label, keys)                                                              \
-	{                                                                              \
-		label, { .count = (keys) }, .open = open_ours, .close = close_ours,    \
-					    .join = join_ours, .work = work_ours       \
+#define OURS(label, keys)                                                           \
+	{                                                                           \
+		label, { .count = (keys) }, .open = open_ours, .close = close_ours, \
+					    .join = join_ours, .work = work_ours    \
 	}
 
 static const struct primitive our_map = OURS("syncobj", 2);
@@ -193,8 +193,10 @@ static HOT_LOOP void work_lmdb(struct run *run, struct worker *self)
 	} while (phase(run) != STOPPING);
 }
 
-static const struct primitive lmdb = { "lmdb", { .count = 2 }, .open = open_lmdb, .close = close_lmdb,
-				       .join = join_lmdb, .work = work_lmdb };
+static const struct primitive lmdb = {
+	"lmdb",		  { .count = 2 }, .open = open_lmdb, .close = close_lmdb, .join = join_lmdb,
+	.work = work_lmdb
+};
 #else
 static int open_nothing(struct run *run __attribute__((unused)))
 {

@@ -56,8 +56,8 @@ static int create_a_map(const struct args *args)
 	struct syncobj_info shape = { .flags = flags_of(args, SYNCOBJ_KIND_RWLOCK) };
 
 	set_access(&shape, args);
-	create_map(args->operands[1], shape,
-		   size_or(args, 0, SYNCOBJ_MAX_DATA + 1LL), args->given[OPT_EVICT]);
+	create_map(args->operands[1], shape, size_or(args, 0, SYNCOBJ_MAX_DATA + 1LL),
+		   args->given[OPT_EVICT]);
 	return STATUS_OK;
 }
 

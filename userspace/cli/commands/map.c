@@ -206,10 +206,13 @@ _Static_assert(NR_OPTIONS <= 64, "an action has a bit for each");
 
 static const struct action *find_action(const char *name)
 {
-	static const struct synonym synonyms[] = {
-		{ "put", "set" },   { "incr", "add" }, { "del", "rm" }, { "delete", "rm" },
-		{ "keys", "ls" }, { "list", "ls" },  {}
-	};
+	static const struct synonym synonyms[] = { { "put", "set" },
+						   { "incr", "add" },
+						   { "del", "rm" },
+						   { "delete", "rm" },
+						   { "keys", "ls" },
+						   { "list", "ls" },
+						   {} };
 	struct guess guess = { .typed = name, .length = strlen(name) };
 
 	for (size_t i = 0; i < ARRAY_SIZE(actions); i++) {
@@ -219,8 +222,7 @@ static const struct action *find_action(const char *name)
 	}
 	consider_synonyms(&guess, synonyms);
 	die_usage("there is no action '%s': choose %s%s", name,
-		  "get, set, add, expire, ttl, rm, ls or clear",
-		  suggestion(&guess));
+		  "get, set, add, expire, ttl, rm, ls or clear", suggestion(&guess));
 }
 
 static void check_usage(const struct action *action, const struct args *args)

@@ -73,7 +73,8 @@ __u32 map_take_run(struct map_call *call, __u32 need, bool may_evict)
 		return 0;
 	call->freed = true;
 	/* What is left over must not end up next to another free block. */
-	while (!call->err && (end - start < need || (end != bounds->end && map_is_free(call, end)))) {
+	while (!call->err &&
+	       (end - start < need || (end != bounds->end && map_is_free(call, end)))) {
 		if (map_is_free(call, end))
 			map_unlist(call, end);
 		else

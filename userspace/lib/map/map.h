@@ -148,7 +148,8 @@ static inline struct map_header *map_counts(struct map_call *call)
 	struct map_header *header = call->map->header;
 
 	if (!call->counted)
-		call->counted = map_save(call, (char *)header + offsetof(struct map_header, entries),
+		call->counted = map_save(call,
+					 (char *)header + offsetof(struct map_header, entries),
 					 2 * sizeof(__u64));
 	return call->err ? NULL : header;
 }

@@ -117,7 +117,8 @@ static void empty(struct map_call *call)
 	static const __u32 none[STRETCH];
 	const struct syncobj_map *map = call->map;
 
-	for (__u32 *from = map->buckets; from < map->buckets + map->bounds.buckets; from += STRETCH) {
+	for (__u32 *from = map->buckets; from < map->buckets + map->bounds.buckets;
+	     from += STRETCH) {
 		if (memcmp(from, none, sizeof(none)) != 0 && map_save(call, from, sizeof(none)))
 			memset(from, 0, sizeof(none));
 	}

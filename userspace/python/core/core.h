@@ -20,7 +20,7 @@
 #include <stdbool.h>
 #include <syncobj.h>
 
-#define NS_PER_S 1000000000
+#define NS_PER_S  1000000000
 #define ANY_GROUP UINT32_MAX
 
 /* A message this long is not copied if that can be helped, and never with the GIL held. */

@@ -423,16 +423,11 @@ static PyObject *map_stats(struct map *map, PyObject *Py_UNUSED(args))
 }
 
 static PyMethodDef methods[] = {
-	METHOD("get", map_get, METH_FASTCALL),
-	METHOD("ttl", map_ttl, METH_FASTCALL),
-	METHOD("change", map_change, METH_FASTCALL),
-	METHOD("add", map_add, METH_FASTCALL),
-	METHOD("expire", map_expire, METH_FASTCALL),
-	METHOD("list", map_list, METH_FASTCALL),
-	METHOD("count", map_count, METH_O),
-	METHOD("clear", map_clear, METH_O),
-	METHOD("stats", map_stats, METH_NOARGS),
-	{},
+	METHOD("get", map_get, METH_FASTCALL),	     METHOD("ttl", map_ttl, METH_FASTCALL),
+	METHOD("change", map_change, METH_FASTCALL), METHOD("add", map_add, METH_FASTCALL),
+	METHOD("expire", map_expire, METH_FASTCALL), METHOD("list", map_list, METH_FASTCALL),
+	METHOD("count", map_count, METH_O),	     METHOD("clear", map_clear, METH_O),
+	METHOD("stats", map_stats, METH_NOARGS),     {},
 };
 
 static PyType_Slot slots[] = {
