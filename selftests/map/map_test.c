@@ -78,7 +78,7 @@ CASE(bad_arguments_and_short_buffers)
 	EXPECT_EQ(-EINVAL, syncobj_map_set(map, "a", 1, "b", 1, FOREVER, 0, -2));
 	EXPECT_EQ(-EMSGSIZE, syncobj_map_set(map, "a", 1, "b", SIZE_MAX, FOREVER, 0, 0));
 	EXPECT_EQ(-EINVAL, syncobj_map_list(map, &items, 1, 0));
-	ASSERT_EQ(0, syncobj_map_set(map, "a", 1, TEXT("hello"), INT64_MAX, 0, 0));
+	ASSERT_EQ(0, syncobj_map_set(map, "a", 1, "hello", 5, INT64_MAX, 0, 0));
 	EXPECT_EQ(5, syncobj_map_get(map, "a", 1, NULL, 0, 0));
 	EXPECT_EQ(-EMSGSIZE, syncobj_map_get_item(map, "a", 1, buf, sizeof(buf), &item, 0));
 	EXPECT_EQ(5, item.value_len);
@@ -362,7 +362,7 @@ CASE(the_stored_sample_opens_whole)
 	EXPECT_TRUE(has_text(map, "expired", NULL));
 	for (int i = 0; i < 20; i += 2) {
 		snprintf(key, sizeof(key), "timed %d", i);
-		ASSERT_EQ(0, syncobj_map_get_item(map, TEXT(key), NULL, 0, &item, 0));
+		ASSERT_EQ(0, syncobj_map_get_item(map, key, strlen(key), NULL, 0, &item, 0));
 		EXPECT_EQ(10 * i, item.value_len);
 		EXPECT_LT(HOUR, item.ttl_ns);
 	}

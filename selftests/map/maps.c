@@ -37,13 +37,13 @@ struct syncobj_map_stats stats_of(struct syncobj_map *map)
 
 int set_text(struct syncobj_map *map, const char *key, const char *value)
 {
-	return syncobj_map_set(map, TEXT(key), TEXT(value), FOREVER, 0, FOREVER);
+	return syncobj_map_set(map, key, strlen(key), value, strlen(value), FOREVER, 0, FOREVER);
 }
 
 bool has_text(struct syncobj_map *map, const char *key, const char *value)
 {
 	char buf[4096];
-	ssize_t len = syncobj_map_get(map, TEXT(key), buf, sizeof(buf), FOREVER);
+	ssize_t len = syncobj_map_get(map, key, strlen(key), buf, sizeof(buf), FOREVER);
 
 	return value ? len == strlen(value) && !memcmp(buf, value, len) : len == -ENOENT;
 }

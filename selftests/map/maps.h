@@ -8,8 +8,6 @@
 #include "../../userspace/lib/map/layout.h"
 #include "support.h"
 
-#define TEXT(text) text, strlen(text)
-
 struct syncobj_map *new_map(unsigned int flags, size_t size);
 /* Return: its size. */
 size_t data_of(struct syncobj_map *map, struct map_header **header);

@@ -52,6 +52,21 @@ build_old_python() {
 	/usr/bin/python3 -m compileall -q -s "$PWD" pytests
 }
 
+# Where today's handles keep the address of their mapping.
+map_offset() {
+	gcc -D_GNU_SOURCE -I"$top/include" -I"$top/include/uapi" -include "$top/userspace/lib/handle.h" \
+		-x c -S -o - - <<<'int offset = offsetof(struct syncobj, map);' |
+		sed -n 's/^\s*\.long\s*\([0-9]*\)$/\1/p' | head -n 1
+}
+
+# A helper of the tests reads two private fields of a handle, which no program can.
+adapt_to_todays_handles() {
+	local helper=source/selftests/lib/queues.c
+
+	[[ ! -e $helper ]] ||
+		sed -i "s/q->fd/syncobj_fd(q)/; s/q->map/*(char **)((char *)q + $(map_offset))/" "$helper"
+}
+
 # build_release: $commit, with its own makefiles, into the current directory.
 build_release() {
 	export BUILD=$PWD/out CFLAGS=-O2
@@ -60,6 +75,7 @@ build_release() {
 	git -C "$top" archive "$commit" | tar -x -C source
 	build_in source lib "$BUILD/libsyncobj-posix.so"
 	install_programs static
+	adapt_to_todays_handles
 	# Named first, the shared library leaves nothing to be taken from the static one.
 	install_programs shared LDFLAGS="-Wl,--no-as-needed $BUILD/libsyncobj.so"
 	if nm -A --defined-only shared/syncobj shared/kselftest/syncobj/*_test | grep ' T syncobj_'; then
@@ -95,8 +111,8 @@ build_crossed_cxx() (
 recipe() {
 	{
 		names "${old_tests[@]}"
-		echo "$python_edits" "${#python_tests[@]}" "${#cxx_cases[@]}"
-		declare -f build_release install_programs cxx build_old_cxx build_old_python
+		echo "$python_edits" "${#python_tests[@]}" "${#cxx_cases[@]}" "$(map_offset)"
+		declare -f adapt_to_todays_handles build_release install_programs cxx build_old_cxx build_old_python
 	} | cksum | cut -d ' ' -f 1
 }
 

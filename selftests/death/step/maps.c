@@ -16,8 +16,7 @@ static struct syncobj_map *map;
 static struct map_header *header;
 static char before[SIZE], filler[1001];
 
-int __real_clock_gettime(clockid_t clock, struct timespec *time);
-int __wrap_clock_gettime(clockid_t clock, struct timespec *time);
+typeof(clock_gettime) __real_clock_gettime, __wrap_clock_gettime;
 
 /* A map's clock stands still. Reading the real one goes round again if a tick falls in between. */
 int __wrap_clock_gettime(clockid_t clock, struct timespec *time)
@@ -41,7 +40,7 @@ static struct syncobj *open_map(void)
 	MUST(syncobj_map_from_lock(&map, lock, 0, 0));
 	memset(filler, 'x', sizeof(filler) - 1);
 	for (char key = 'a'; key < 'a' + ENTRIES; key++)
-		MUST(syncobj_map_set(map, &key, 1, TEXT(filler), MS, 0, 0));
+		MUST(syncobj_map_set(map, &key, 1, filler, strlen(filler), MS, 0, 0));
 	MUST(set_text(map, "n", "1"));
 	return lock;
 }

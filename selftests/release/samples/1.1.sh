@@ -38,9 +38,11 @@ python_tests=(
 	test_aio.py::test_queue_is_shared_with_a_process
 )
 
-# For sed: two files import a private constant, of which the manual gives the value.
+# For sed: two files import a private constant, of which the manual gives the value. And one
+# test expects another process to count only the messages that had left their sender, as all now have.
 python_edits='s/^from syncobj._queue import DEFAULT_CAPACITY/DEFAULT_CAPACITY = 256/
-	s/^from syncobj._line import PLACES/PLACES = 32/'
+	s/^from syncobj._line import PLACES/PLACES = 32/
+	s/queue.qsize() != DEFAULT_CAPACITY/queue.qsize() != MANY/'
 
 cxx_cases=(
 	any_duration_or_clock_is_a_timeout a_handler_does_not_end_a_wait standard_guards_work

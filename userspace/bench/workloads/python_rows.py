@@ -25,6 +25,8 @@ ARRAY_BYTES = 8 << 20
 BURST = 100_000
 TASKS = 10_000
 WORKERS = 2
+ABSOLUTE: Callable[[int], int] = abs
+NEGATE: Callable[[Any], Any] = operator.neg
 
 
 def time_batches(batch: Callable[[], None], seconds: float) -> float:
@@ -129,7 +131,7 @@ def burst(module: Any, count: int) -> float:
 
 
 def tiny_tasks(pool: Executor, seconds: float) -> int:
-    futures = [pool.submit(abs, -number) for number in range(TASKS)]
+    futures = [pool.submit(ABSOLUTE, -number) for number in range(TASKS)]
     if [future.result() for future in futures] != list(range(TASKS)):
         raise SystemExit("a task gave the wrong result")
     return TASKS
@@ -138,14 +140,14 @@ def tiny_tasks(pool: Executor, seconds: float) -> int:
 def one_at_a_time(pool: Executor, seconds: float) -> int:
     done, end = 0, time.perf_counter() + seconds
     while time.perf_counter() < end or not done:
-        done = pool.submit(abs, -done - 1).result()
+        done = pool.submit(ABSOLUTE, -done - 1).result()
     return done
 
 
 def array_tasks(pool: Executor, seconds: float) -> int:
     done, end, array = 0, time.perf_counter() + seconds, numpy.ones(ARRAY_BYTES // 8)
     while time.perf_counter() < end or not done:
-        for result in pool.map(operator.neg, [array] * 2 * WORKERS):
+        for result in pool.map(NEGATE, [array] * 2 * WORKERS):
             if result[::512].sum() != -len(array) // 512:
                 raise SystemExit("a task gave the wrong array")
             done += 1

@@ -102,7 +102,7 @@ static int add(const struct request *request)
 	errno = 0;
 	amount = strtoll(text, &end, 10);
 	if (errno || end == text || *end)
-		die_usage("add takes a whole number of 64 bits, not '%s'", text);
+		die_usage("NUMBER must be a whole number of 64 bits, not '%s'", text);
 	err = syncobj_map_add(request->map, request->key, request->key_len, amount, &sum,
 			      request->ttl_ns, request->timeout_ns);
 	if (!err)
@@ -113,7 +113,7 @@ static int add(const struct request *request)
 static int expire(const struct request *request)
 {
 	if (!request->args->given[OPT_TTL])
-		die_usage("'map expire' needs --ttl");
+		die_usage("give the new time to live with --ttl");
 	return syncobj_map_expire(request->map, request->key, request->key_len, request->ttl_ns,
 				  request->timeout_ns);
 }
@@ -304,8 +304,8 @@ const struct command map_command = {
 		       "  ls NAME                 print the keys in order\n"
 		       "  clear NAME              remove every key\n",
 	.example = "syncobj map add limits \"$USER\" --ttl 1m",
-	.statuses = "3 no such map; 4 not a map; 7 past a limit; 11 no such key, or an --if "
-		    "failed;\n  124 timed out",
+	.statuses = "3 no such map; 4 not a map; 7 past a limit;\n"
+		    "  11 no such key, or an --if option failed; 124 timed out",
 	.options = {
 		{ OPT_TTL, "set, expire: the time to live; add: that of a new counter" },
 		{ OPT_IF_ABSENT, "set: only if the key is missing" },

@@ -70,13 +70,14 @@ def join_all(barriers: Iterable["Barrier"]) -> None:
 def _parts_of(obj: Any) -> Iterable[Any]:
     """This runs none of the program's code."""
     kind = type(obj)
-    if kind is types.MethodType:
+    if issubclass(kind, types.MethodType):
         return [obj.__self__]
     if issubclass(kind, dict):
         return dict.values(obj)
-    for container in tuple, list:
-        if issubclass(kind, container):
-            return container.__iter__(obj)  # type: ignore[arg-type]
+    if issubclass(kind, tuple):
+        return tuple.__iter__(obj)
+    if issubclass(kind, list):
+        return list.__iter__(obj)
     if not issubclass(kind, (type, types.ModuleType)):
         with contextlib.suppress(AttributeError):
             return _parts_of(object.__getattribute__(obj, "__dict__"))

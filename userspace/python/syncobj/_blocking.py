@@ -234,7 +234,8 @@ class Queue(_queue.Queue[T]):
         After so many attempts it is moved to the failed queue instead, or else dropped.
         """
         self._check_open()
-        limit = None if attempts is failed is None else _queue.Attempts(self, attempts, failed)
+        is_limited = attempts is not None or failed is not None
+        limit = _queue.Attempts(self, attempts, failed) if is_limited else None
         return Claim(self, timeout if block else 0, limit)
 
     def __iter__(self) -> Iterator[T]:

@@ -116,8 +116,9 @@ class Crew:
             process.start()
         finally:
             _this_thread.is_hiring = False
-            for each in their_lifeline, their_greeting, setup:
-                each.close()
+            their_lifeline.close()
+            their_greeting.close()
+            setup.close()
         self.workers[seat] = Worker(process, lifeline, greeting)
         self.ring()
         return process

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent import futures
 from concurrent.futures.process import _RemoteTraceback
 from multiprocessing.process import BaseProcess
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 from ._engine import Engine
 
@@ -74,7 +74,8 @@ class ProcessPoolExecutor(futures.ProcessPoolExecutor):
         self._first_workers = max_workers if forks else 0
         self._engine: Engine | None = Engine(
             mp_context.Process, max_workers, initializer, initargs, max_tasks=max_tasks_per_child,
-            remote_traceback=_RemoteTraceback, retries=retries, task_timeout=task_timeout)
+            remote_traceback=cast(Any, _RemoteTraceback), retries=retries,
+            task_timeout=task_timeout)
         self._close = weakref.finalize(self, self._engine.close)
         self._close.atexit = False
         _engines.add(self._engine)

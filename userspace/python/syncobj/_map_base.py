@@ -46,6 +46,8 @@ def _refuse_damaged() -> NoReturn:
 
 
 def _explain(error: OSError, handle: Handle, size: int) -> None:
+    if error.errno == errno.EPROTOTYPE:
+        error.strerror = "the object is not a map"
     if error.errno == errno.EDQUOT:
         error.strerror = f"{error.strerror} (max_bytes); a map counts as three times its size"
     if error.errno != errno.EPROTO:
@@ -70,35 +72,40 @@ def _open(access: Access, size: int, evict: bool | None) -> Handle:
         if error.errno == errno.EPROTO and "rollback" in str(error):
             raise OSError(errno.EPROTOTYPE, "the object is not a map", access.name) from None
         raise
+    refusal = _make_map(handle, flags, size, evict)
+    if not refusal:
+        if access.persist:
+            open_handle(_core.KIND_RWLOCK, access, _core.ROLLBACK)
+        return handle
+    # The traceback would keep the lock, and so its name.
+    del handle
+    raise OSError(*refusal, access.name)
+
+
+def _make_map(handle: Handle, flags: int, size: int, evict: bool | None) -> tuple[int, str] | None:
+    """Return the error, if there is one."""
     try:
         try:
-            _core.Map(handle, flags, size)
+            evicts = _core.Map(handle, flags, size).stats()[-1]
         except FileNotFoundError:
-            if size or not access.create:
+            if size or not flags & _core.CREATE:
                 raise
-            _create_by_default(handle, flags)
+            evicts = _create_by_default(handle, flags).stats()[-1]
     except OSError as error:
         _explain(error, handle, size)
-        text = "the object is not a map" if error.errno == errno.EPROTOTYPE else error.strerror
-        # The traceback would keep the lock, and so its name.
-        del handle
-        raise OSError(error.errno, text, access.name) from None
-    if evict is False and _core.Map(handle, 0, 0).stats()[-1]:
-        raise OSError(errno.EPROTO, "the map exists with evict=True", access.name)
-    if access.persist:
-        open_handle(_core.KIND_RWLOCK, access, _core.ROLLBACK)
-    return handle
+        return error.errno, error.strerror
+    return (errno.EPROTO, "the map exists with evict=True") if evict is False and evicts else None
 
 
-def _create_by_default(handle: Handle, flags: int) -> None:
+def _create_by_default(handle: Handle, flags: int) -> _core.Map:
     """Another process may have given it a size first."""
     try:
-        _core.Map(handle, flags, DEFAULT_SIZE)
+        return _core.Map(handle, flags, DEFAULT_SIZE)
     except OSError as error:
         if error.errno != errno.EPROTO:
             raise
         handle.map(0)
-        _core.Map(handle, flags, len(memoryview(cast(Any, handle))))
+        return _core.Map(handle, flags, len(memoryview(cast(Any, handle))))
 
 
 class Map(Shared, Generic[V]):

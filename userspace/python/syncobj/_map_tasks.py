@@ -4,6 +4,7 @@
 import os
 import threading
 import weakref
+from collections.abc import Callable
 from contextvars import ContextVar
 
 from ._errors import DeadlockError, NotHeldError
@@ -34,7 +35,7 @@ class Tasks:
         self._thread = threading.local()
         self._awaiting: list[tuple[int, int]] = []
 
-    def begin_turn(self, turn: object) -> "weakref.finalize[[tuple[int, int]], object]":
+    def begin_turn(self, turn: object) -> Callable[[], object]:
         """A task of this thread is in line, or holds, until the result is called or turn goes."""
         self._awaiting.append(thread := _this_thread())
         return weakref.finalize(turn, self._awaiting.remove, thread)
