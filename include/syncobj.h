@@ -179,7 +179,9 @@ struct syncobj_map_stats {
 	uint64_t capacity; /* the part of @size that is for entries */
 	uint64_t bytes;	   /* the part of @capacity that is in use */
 	uint64_t entries;  /* with any that have expired, but have not yet been dropped */
-	uint64_t hits, misses, evictions;
+	uint64_t hits;
+	uint64_t misses;
+	uint64_t evictions;
 	uint64_t flags; /* SYNCOBJ_EVICT */
 };
 

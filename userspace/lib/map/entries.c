@@ -33,6 +33,14 @@ bool map_view(struct map_call *call, __u32 at, struct syncobj_map_item *item)
 	return !expires || item->ttl_ns > 0;
 }
 
+/* Most of a look-up is waiting for memory, so ask for a short entry's cache lines all at once. */
+static __always_inline void prefetch_rest(const struct map_block *entry)
+{
+	__builtin_prefetch((const char *)entry + 64);
+	__builtin_prefetch((const char *)entry + 128);
+	__builtin_prefetch((const char *)entry + 192);
+}
+
 /* Return: the key's entry, expired or not; or 0. */
 __u32 map_find(struct map_call *call, const struct map_key *key)
 {
@@ -41,6 +49,7 @@ __u32 map_find(struct map_call *call, const struct map_key *key)
 	while (at) {
 		const struct map_block *entry = map_block(call, at);
 
+		prefetch_rest(entry);
 		if (READ_ONCE(entry->hash) == key->hash && READ_ONCE(entry->key_len) == key->len) {
 			if (key->len > map_size(call, at) - MAP_ENTRY_HEAD || call->err)
 				break;
