@@ -159,19 +159,21 @@ def test_a_transaction_that_another_thread_dropped_takes_in_no_later_call():
     assert elsewhere(shared.copy) == {"later": 1}
 
 
-def test_each_value_is_popped_once_and_each_replacement_counts():
-    shared, count = syncobj.Map(), scaled(3000, 200)
-    shared.update({str(key): 1 for key in range(count)}, total=[0])
+def test_replace_and_pop_notice_a_change_between_their_steps(monkeypatch):
+    shared = syncobj.Map(size=SMALL)
+    decode, changes = shared._decode, []
 
-    def work():
-        for key in range(count):
-            if shared.pop(str(key), 0):
-                while not shared.replace("total", old := shared["total"], [old[0] + 1]):
-                    pass
+    def decode_and_meddle(key, stored):
+        if changes:
+            shared[key] = changes.pop()
+        return decode(key, stored)
 
-    for process in [child(work) for _ in range(3)]:
-        succeeds(process)
-    assert shared == {"total": [count]}
+    monkeypatch.setattr(shared, "_decode", decode_and_meddle)
+    shared["a"] = 1
+    changes.append(2)
+    assert not shared.replace("a", 1, 9) and shared["a"] == 2
+    changes.append(3)
+    assert shared.pop("a") == 3 and not shared
 
 
 def test_overhead_and_hit_rate():
