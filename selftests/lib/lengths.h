@@ -86,9 +86,10 @@ static inline struct syncobj *leave_quota(size_t bytes)
 /* What the last case left may still be on its way out, and would move the figures. */
 static inline void start_with_own_quota(void)
 {
-	if (geteuid() || on_server())
+	if (geteuid() && !on_server())
 		return;
-	become_user(ALICE);
+	if (!on_server())
+		become_user(ALICE);
 	AWAIT(!job_count_charged(NULL, 0));
 }
 

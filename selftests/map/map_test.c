@@ -227,6 +227,22 @@ CASE(expired_entries_do_not_use_up_a_transactions_log)
 	}
 }
 
+CASE(a_value_grows_over_expired_neighbours_in_a_transaction)
+{
+	struct syncobj_map *map = new_map(0, SMALL);
+	struct syncobj_transaction tx;
+
+	ASSERT_EQ(0, set_number(map, 0, 30000, FOREVER));
+	for (int key = -1; !set_number(map, key, 0, HOUR - key * 7919 % 1000 * 100 * MS); key--)
+		;
+	pass_time(map, 2 * HOUR);
+	ASSERT_EQ(0, syncobj_transaction_begin(&tx, syncobj_map_lock(map), 0));
+	EXPECT_EQ(0, set_number(map, 0, 40000, FOREVER));
+	EXPECT_EQ(0, syncobj_transaction_commit(&tx));
+	EXPECT_EQ(1, syncobj_map_count(map, 0));
+	check_structure(map);
+}
+
 CASE(a_new_entry_outlasts_those_used_before_it)
 {
 	struct syncobj_map *map = new_map(SYNCOBJ_EVICT, SMALL);

@@ -106,3 +106,8 @@ def meet_or_die(dies):
     if dies:
         signal.raise_signal(signal.SIGKILL)
     return shared[0]["barrier"].wait()
+
+
+class Forgetful:
+    def __getstate__(self):
+        return {}

@@ -7,6 +7,7 @@ import multiprocessing.pool
 import os
 import pickle
 import signal
+import subprocess
 import sys
 from threading import BrokenBarrierError
 
@@ -129,6 +130,50 @@ def test_barrier_breaks_when_a_party_raises_unless_it_was_told_of_a_break(method
     told.start()
     told.join()
     assert told.exitcode == 1 and told.pid not in barrier._roster.pids()
+
+
+def test_child_that_is_forked_in_a_handler_has_not_failed():
+    barrier, jobs = syncobj.Barrier(1), syncobj.JoinableQueue()
+    jobs.put(1)
+    try:
+        raise KeyError
+    except KeyError:
+        succeeds(child(lambda: (barrier.wait(), jobs.get())))
+    with jobs._roster.changed:
+        jobs._look()
+    assert not barrier.broken
+
+
+def test_failure_breaks_a_barrier_once_and_only_once():
+    barrier, aborted, renewed = syncobj.Barrier(1), syncobj.Event(), syncobj.Event()
+    party = child(lambda: (barrier.wait(), barrier.abort(), aborted.set(), renewed.wait(), 1 / 0))
+    aborted.wait()
+    barrier.reset()
+    renewed.set()
+    party.join()
+    assert barrier.wait() == 0
+    child(lambda: (barrier.wait(), barrier.abort(), barrier.reset(), sys.exit(1))).join()
+    assert barrier.broken
+
+
+def test_main_process_that_raises_does_not_wait_for_ever_for_its_parties():
+    program = """if True:
+        import syncobj
+        barrier = syncobj.Barrier(2)
+        syncobj.get_context("fork").Process(target=lambda: (barrier.wait(), barrier.wait())).start()
+        barrier.wait()
+        1 / 0"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "BrokenBarrierError" in result.stderr
+
+
+def test_child_that_is_not_sent_the_barrier_is_no_party():
+    sender = tasks.Forgetful()
+    sender.barrier = syncobj.Barrier(2)
+    process = syncobj.get_context("spawn").Process(target=id, args=(sender,))
+    process.start()
+    succeeds(process)
+    assert not any(sender.barrier._roster.pids())
 
 
 def test_barrier_breaks_when_its_action_is_killed():

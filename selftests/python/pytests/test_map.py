@@ -284,5 +284,20 @@ async def test_a_blocking_transaction_takes_in_no_other_tasks_call():
     with shared.transaction():
         with pytest.raises(syncobj.DeadlockError, match="another task"):
             await other
+        with pytest.raises(syncobj.DeadlockError):
+            await aio.Map.wrap(shared).transaction().__aenter__()
         shared["own"] = 1
     assert shared == {"own": 1}
+
+
+async def test_a_commit_that_fails_stops_the_blocks_other_tasks():
+    shared = aio.Map(size=SMALL)
+    with pytest.raises(OSError, match="no room"):
+        async with shared.transaction():
+            late = asyncio.create_task(shared.set("late", 1))
+            with pytest.raises(OSError, match="no room"):
+                while True:
+                    await shared.set("large", bytes(1000))
+    with pytest.raises(syncobj.NotHeldError):
+        await late
+    assert not await shared.count()

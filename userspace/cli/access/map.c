@@ -53,7 +53,7 @@ void create_map(const char *name, struct syncobj_info shape, size_t size, bool e
 		say("%s: a map counts as three times its size", name);
 	if (err == -EPROTO)
 		die_of_shape(name);
-	shape.flags = (shape.flags | SYNCOBJ_PERSIST) & ~SYNCOBJ_EXCL;
+	shape.flags = (shape.flags | SYNCOBJ_PERSIST) & ~(SYNCOBJ_CREATE | SYNCOBJ_EXCL);
 	err = err ?: open_shape(&persistent, name, &shape);
 	if (err)
 		die_opening(name, err);

@@ -175,7 +175,10 @@ static int make_room(struct map_call *call, __u32 need, __u32 *old, __u32 *at)
 	if (ret < 0 && !call->joined)
 		return ret;
 	if (ret < 0) {
+		call->replaced = *old;
 		*at = map_take_run(call, need, false);
+		*old = call->replaced;
+		call->replaced = 0;
 		if (*at)
 			return 0;
 	}

@@ -9,11 +9,11 @@
 /* A long run may not exist. Once the hand has passed this much in short ones, any will do. */
 #define PATIENCE(need) (32ULL * (need) + (256 << 10))
 
-static bool has_expired(struct map_call *call, __u32 at)
+static bool is_dispensable(struct map_call *call, __u32 at)
 {
 	__u64 expires = READ_ONCE(map_block(call, at)->expires);
 
-	return expires && expires <= map_now(call);
+	return at == call->replaced || (expires && expires <= map_now(call));
 }
 
 /* Return: whether the entry is spared this time. */
@@ -44,12 +44,18 @@ static __u32 find_run(struct map_call *call, __u32 need, bool may_evict)
 			continue;
 		}
 		end += map_size(call, at);
-		if (map_is_free(call, at) || has_expired(call, at))
+		if (map_is_free(call, at) || is_dispensable(call, at))
 			continue;
-		if (!may_evict || (passed < PATIENCE(need) && use_chance(call, at)))
+		if (may_evict && passed < PATIENCE(need) && use_chance(call, at)) {
 			start = end;
-		else
-			passed += end - at;
+			continue;
+		}
+		passed += end - at;
+		if (may_evict)
+			continue;
+		if (call->map->evicts && passed >= PATIENCE(need))
+			return 0;
+		start = end;
 	}
 	return start;
 }
@@ -59,8 +65,10 @@ static void evict_entry(struct map_call *call, __u32 at)
 	struct map_header *header = map_counts(call);
 
 	map_unlink(call, at);
-	if (header && !has_expired(call, at))
+	if (header && !is_dispensable(call, at))
 		header->evictions++;
+	if (at == call->replaced)
+		call->replaced = 0;
 }
 
 /* Return: a block of at least @need bytes, just behind the hand. Without @may_evict, perhaps 0. */

@@ -36,6 +36,7 @@ struct syncobj_map {
  * @map: on which
  * @budget: the blocks that it may still visit
  * @now: the time, once it has been needed
+ * @replaced: an entry that a run may take as if it had expired; 0 once one has
  * @err: -EUCLEAN or -ENOBUFS, once it has failed
  * @joined: the caller held the write lock already, so this is part of a transaction
  * @freed: free space may hold bytes that a rollback would bring back into use
@@ -45,6 +46,7 @@ struct map_call {
 	const struct syncobj_map *map;
 	__u64 budget;
 	__u64 now;
+	__u32 replaced;
 	int err;
 	bool joined, freed, counted;
 };

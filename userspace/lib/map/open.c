@@ -180,11 +180,15 @@ static int open_lock(struct syncobj **lock, const char *name, unsigned int flags
 	return syncobj_rwlock_open(lock, name, flags | SYNCOBJ_ROLLBACK | (found & options), mode);
 }
 
+/* If the name has just been unlinked, that may as well have come after this. */
 static int make_persistent(const char *name, unsigned int flags, mode_t mode)
 {
 	struct syncobj *again;
+	int err = open_lock(&again, name, flags & ~(SYNCOBJ_CREATE | SYNCOBJ_EXCL), mode);
 
-	return open_lock(&again, name, flags & ~SYNCOBJ_EXCL, mode) ?: syncobj_close(again);
+	if (err)
+		return err == -ENOENT ? 0 : err;
+	return syncobj_close(again);
 }
 
 int syncobj_map_open(struct syncobj_map **map, const char *name, unsigned int flags, mode_t mode,

@@ -56,8 +56,8 @@ class _Transaction:
         owner = self._owner
         if self._used:
             raise RuntimeError(BLOCK_IN_USE)
-        if owner._tasks.is_in_scope():
-            raise DeadlockError("this task is in a transaction on the map already")
+        if owner._tasks.is_in_scope() or owner._writer._is_owned():
+            raise DeadlockError("this task or its thread is in a transaction on the map already")
         self._used, self._turn = True, _Turn(owner._tasks)
         await self._turn.take(owner._writers, self._timeout)
         self._block._begin(0)
@@ -76,7 +76,9 @@ class _Transaction:
             with suppress(NotHeldError):
                 self._block._end(True, False)
         else:
+            self._scope.has_failed = True
             self._block._end(False, False)
+            self._scope.has_failed = False
 
 
 class Map(_map_base.Map[V]):

@@ -27,7 +27,7 @@ _DEEPEST, _WIDEST = 4, 100
 # For each barrier that this process is a party to, what takes it off the roster.
 _memberships: dict[Roster, Any] = {}
 os.register_at_fork(after_in_child=_memberships.clear)
-# Those whose last wait here raised. The others know of that, and may have reset the barrier.
+# Those that this process knows to be broken. Its failure must not break them again after a reset.
 _told: "weakref.WeakSet[Roster]" = weakref.WeakSet()
 os.register_at_fork(after_in_child=_told.clear)
 
@@ -39,9 +39,26 @@ def _leave(roster: Roster) -> None:
         roster.subtract(os.getpid())
 
 
-def _leave_unless_failed(roster: Roster) -> None:
-    if roster in _told or not (util.is_exiting() and has_failed()):
-        _leave(roster)
+def _end_round(roster: Roster, passed: bool) -> None:
+    words = roster.words
+    bit = 1 << words[_ROUND] % _REMEMBERED
+    words[_PASSED] = words[_PASSED] & ~bit | passed * bit
+    words[_WAITING] = 0
+    words[_ROUND] += 1
+    roster.changed.notify_all()
+
+
+def _break(roster: Roster) -> None:
+    with roster.changed:
+        roster.words[_BROKEN] = True
+        _end_round(roster, passed=False)
+
+
+def _leave_or_break(roster: Roster) -> None:
+    if roster not in _told and util.is_exiting() and has_failed():
+        with contextlib.suppress(OSError):
+            _break(roster)
+    _leave(roster)
 
 
 def leave_all() -> None:
@@ -53,9 +70,12 @@ def leave_all() -> None:
 @contextlib.contextmanager
 def expecting(process: BaseProcess) -> Iterator[None]:
     """Around its start. It is listed before it can list itself, in case it dies while starting."""
-    rosters = {barrier._roster: barrier._words[_DEPARTURES] for barrier in among(process)}
+    found = [(each, each._words[_DEPARTURES], each._pickled) for each in among(process)]
     yield
-    for roster, departures in rosters.items():
+    for barrier, departures, pickled in found:
+        roster = barrier._roster
+        if barrier._pickled == pickled and getattr(process, "_popen").method != "fork":
+            continue
         with roster.changed:
             # Otherwise it may have come and gone already.
             if process.pid and roster.words[_DEPARTURES] == departures:
@@ -102,6 +122,7 @@ class Barrier:
     """
 
     __module__ = "syncobj"
+    _pickled = 0
 
     def __init__(self, parties: int, action: Callable[[], object] | None = None,
                  timeout: float | None = None) -> None:
@@ -116,6 +137,7 @@ class Barrier:
         util.register_after_fork(self, Barrier._join_if_given)
 
     def __getstate__(self) -> tuple[Any, ...]:
+        self._pickled += 1
         return self._parties, self._action, self._timeout, self._roster
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
@@ -139,15 +161,8 @@ class Barrier:
                 self._roster.add(os.getpid())
 
     def _leave_at_exit(self) -> None:
-        _memberships[self._roster] = util.Finalize(self, _leave_unless_failed, (self._roster,),
+        _memberships[self._roster] = util.Finalize(self, _leave_or_break, (self._roster,),
                                                    exitpriority=0)
-
-    def _end_round(self, passed: bool) -> None:
-        bit = 1 << self._words[_ROUND] % _REMEMBERED
-        self._words[_PASSED] = self._words[_PASSED] & ~bit | passed * bit
-        self._words[_WAITING] = 0
-        self._words[_ROUND] += 1
-        self._roster.changed.notify_all()
 
     def _look(self) -> None:
         if self._roster.remove_dead():
@@ -171,7 +186,7 @@ class Barrier:
                     if self._action:
                         self._action()
                     if words[_ROUND] == number:
-                        self._end_round(passed=True)
+                        _end_round(self._roster, passed=True)
             finally:
                 if words[_ROUND] == number:
                     self.abort()
@@ -182,15 +197,15 @@ class Barrier:
 
     def abort(self) -> None:
         """Break it, until reset(). Every wait raises BrokenBarrierError."""
-        with self._roster.changed:
-            self._words[_BROKEN] = True
-            self._end_round(passed=False)
+        _told.add(self._roster)
+        _break(self._roster)
 
     def reset(self) -> None:
         """Make it as new. Those who are waiting get BrokenBarrierError."""
         with self._roster.changed:
             self._roster.remove_dead()
-            self._end_round(passed=False)
+            _told.discard(self._roster)
+            _end_round(self._roster, passed=False)
             self._words[_BROKEN] = False
 
     @property

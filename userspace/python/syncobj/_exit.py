@@ -1,17 +1,27 @@
 # SPDX-License-Identifier: MIT
-"""Whether a child process that is running its finalizers has failed.
+"""Whether a process that is running its finalizers has failed.
 
-Up to Python 3.12.3 they run while the exception is being handled. Later they run after
-Process._bootstrap() has returned, and only threading's exit functions still see its result.
+In a child, up to Python 3.12.3 they run while the exception is being handled. Later they run
+after Process._bootstrap() has returned, and only threading's exit functions still see its result.
 """
 
 import contextlib
+import os
 import sys
 import threading
 from multiprocessing.process import BaseProcess
 from types import FrameType
 
 _exitcode = 0
+# What the parent was handling as it forked, or had left unhandled at a prompt.
+_inherited: list[BaseException | None] = []
+
+
+def _errors() -> list[BaseException | None]:
+    return [sys.exc_info()[1], None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)]
+
+
+os.register_at_fork(after_in_child=lambda: _inherited.extend(_errors()))
 
 
 def _note_exitcode() -> None:
@@ -28,7 +38,7 @@ with contextlib.suppress(RuntimeError):
 
 
 def has_failed() -> bool:
-    error = sys.exc_info()[1]
-    if isinstance(error, SystemExit):
-        return bool(error.code)
-    return bool(error or _exitcode)
+    for error in _errors():
+        if error is not None and not any(error is old for old in _inherited):
+            return not isinstance(error, SystemExit) or bool(error.code)
+    return bool(_exitcode)

@@ -37,7 +37,6 @@ class Map(_map_base.Map[V], MutableMapping[str, V]):
 
     def _attach(self) -> None:
         super()._attach()
-        self._writer = _core.Guard(self._handle, _core.WAY_WRITE, _core.BY_THREAD)
         self._to_pop: list[str] = []
 
     def get(self, key: str, default: Any = None, *, timeout: float | None = None) -> Any:

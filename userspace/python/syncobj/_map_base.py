@@ -4,6 +4,7 @@
 Each of those calls takes `how`, which core/map.c explains.
 """
 
+import contextlib
 import errno
 import operator
 import pickle
@@ -75,7 +76,8 @@ def _open(access: Access, size: int, evict: bool | None) -> Handle:
     refusal = _make_map(handle, flags, size, evict)
     if not refusal:
         if access.persist:
-            open_handle(_core.KIND_RWLOCK, access, _core.ROLLBACK)
+            with contextlib.suppress(FileNotFoundError):
+                open_handle(_core.KIND_RWLOCK, access._replace(create=False), _core.ROLLBACK)
         return handle
     # The traceback would keep the lock, and so its name.
     del handle
@@ -126,6 +128,7 @@ class Map(Shared, Generic[V]):
     def _attach(self) -> None:
         self._tasks = in_common(self._handle, Tasks, Tasks)
         self._map = _core.Map(self._handle, 0, 0, self._tasks)
+        self._writer = _core.Guard(self._handle, _core.WAY_WRITE, _core.BY_THREAD)
         self._raw: bool = self._parts[1]
 
     def fileno(self) -> int:

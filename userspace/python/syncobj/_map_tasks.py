@@ -4,8 +4,9 @@
 import os
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from typing import Any
 
 from ._errors import DeadlockError, NotHeldError
 
@@ -13,6 +14,18 @@ from ._errors import DeadlockError, NotHeldError
 def _this_thread() -> tuple[int, int]:
     """A forked child's thread has the identity of its parent's, but none of its holds."""
     return os.getpid(), threading.get_ident()
+
+
+class _InContext:
+    """As a ContextVar, but a context does not keep its value once this has gone."""
+
+    _values: ContextVar[Mapping["_InContext", Any]] = ContextVar("syncobj.Map", default={})
+
+    def get(self) -> Any:
+        return self._values.get().get(self)
+
+    def set(self, value: object) -> None:
+        self._values.set(weakref.WeakKeyDictionary({**self._values.get(), self: value}))
 
 
 class Scope:
@@ -30,8 +43,7 @@ class Tasks:
     """One for each map in the process. A task that is started in a block inherits its context."""
 
     def __init__(self) -> None:
-        self.scope: ContextVar[Scope | None] = ContextVar("syncobj.aio.Map", default=None)
-        self._author: ContextVar[object] = ContextVar("syncobj.Map", default=None)
+        self.scope, self._author = _InContext(), _InContext()
         self._thread = threading.local()
         self._awaiting: list[tuple[int, int]] = []
 
@@ -41,7 +53,7 @@ class Tasks:
         return weakref.finalize(turn, self._awaiting.remove, thread)
 
     def is_in_scope(self) -> bool:
-        scope = self.scope.get()
+        scope: Scope | None = self.scope.get()
         if not scope or scope.pid != os.getpid():
             return False
         if scope.has_failed:
