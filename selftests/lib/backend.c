@@ -65,3 +65,16 @@ void await_news_of_deaths(struct syncobj *obj)
 	if (on_server())
 		MUST(syncobj_query(obj, &state, NULL, 0));
 }
+
+static bool most_quota_is_free(void)
+{
+	struct syncobj_usage usage;
+
+	return syncobj_get_usage(&usage) || usage.bytes < usage.max_bytes / 2;
+}
+
+void await_quota(void)
+{
+	if (on_server())
+		AWAIT(most_quota_is_free());
+}

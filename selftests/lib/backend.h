@@ -19,6 +19,8 @@
 
 /* The fast paths see a death only once the server has, which it does before it answers a call. */
 void await_news_of_deaths(struct syncobj *obj);
+/* On a server all cases have one user, and the peers of the last may still have its quota. */
+void await_quota(void);
 /* Whether the backend has these options. */
 bool is_offered(unsigned int options);
 /* What poll() gives for an object's descriptor, of those events that the backend can show. */

@@ -19,6 +19,7 @@ FIXTURE_VARIANT_ADD(on, mixed) { ROUTE_MIXED };
 
 FIXTURE_SETUP(on)
 {
+	await_quota();
 	route_select(variant->route);
 	route_select_proxy(variant->proxy);
 }
