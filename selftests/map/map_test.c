@@ -364,7 +364,7 @@ CASE(the_stored_sample_opens_whole)
 	struct syncobj_map_item item;
 	struct syncobj_map *map;
 	struct syncobj *lock;
-	char key[16], *data;
+	char key[24], *data;
 	ssize_t size;
 
 	MUST(syncobj_rwlock_open(&lock, NULL, SYNCOBJ_ROLLBACK, 0600));
