@@ -364,7 +364,8 @@ static void expect_transfer_checked(struct __test_metadata *_metadata, unsigned 
 				    uint32_t known_flags)
 {
 	struct syncobj_transfer_args args = { .addr = bad_address(), .size = 1 };
-	char byte = 0;
+	/* One byte is sent, but with a flag that is to be refused this stands for a list of one. */
+	struct syncobj_buffer bytes = {};
 
 	EXPECT_EQ(-EFAULT, call(QUEUE, cmd, &args));
 	args.flags = SYNCOBJ_TRANSFER_BATCH;
@@ -372,7 +373,7 @@ static void expect_transfer_checked(struct __test_metadata *_metadata, unsigned 
 	EXPECT_EQ(-EFAULT, call(QUEUE, cmd, &args));
 	args.size++;
 	EXPECT_EQ(-E2BIG, call(QUEUE, cmd, &args));
-	args = (struct syncobj_transfer_args){ .addr = (uintptr_t)&byte, .size = 1 };
+	args = (struct syncobj_transfer_args){ .addr = (uintptr_t)&bytes, .size = 1 };
 	expect_timeout_checked(_metadata, QUEUE, cmd, &args.timeout);
 	EXPECT_ONLY(known_flags | SYNCOBJ_TRANSFER_BATCH, QUEUE, cmd, &args, args.flags);
 	EXPECT_ONLY(0, QUEUE, cmd, &args, args.reserved);
