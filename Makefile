@@ -56,10 +56,12 @@ module:
 selftests: lib $(if $(filter $(BUILD),$(SERVER_BUILD)),server)
 	@$(MAKE) -C selftests CC='$(CC)' BUILD=$(abspath $(BUILD)) tree
 
+QEMU_GUARD := -include $(CURDIR)/selftests/vm/cmpxchg8b.h
+
 # Without gcc-multilib's /usr/include/asm link, -m32 must be told where asm/ is.
 selftests-32:
 	@$(MAKE) BUILD=$(BUILD)/32 SERVER_BUILD=$(BUILD) C_TESTS_ONLY=1 \
-		CC='$(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu' lib selftests
+		CC='$(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu $(QEMU_GUARD)' lib selftests
 
 # The module takes the address of a field behind a user's pointer, which may be any number.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize=alignment,null -fno-sanitize-recover=all
