@@ -40,11 +40,15 @@ void stay_on_this_cpu(void)
 
 pid_t fork_tied(void)
 {
-	pid_t pid = MUST(fork());
+	pid_t parent = getpid(), pid = MUST(fork());
 
-	if (!pid)
-		prctl(PR_SET_PDEATHSIG, SIGKILL);
-	return pid;
+	if (pid)
+		return pid;
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	/* It may have died already. One outside the child's PID namespace shows as 0. */
+	if (getppid() && getppid() != parent)
+		raise(SIGKILL);
+	return 0;
 }
 
 int status_of(pid_t child)

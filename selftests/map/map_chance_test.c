@@ -323,6 +323,10 @@ CASE(outlasts_a_storm)
 		ASSERT_TRUE(inspect(map) || variant->flags);
 		workers[victim] = start_worker(map, &calls[victim]);
 	}
+	for (int i = 0; i < WORKERS; i++) {
+		MUST(kill(workers[i], SIGKILL));
+		ASSERT_EQ(SIGKILL, status_of(workers[i]));
+	}
 	TH_LOG("%ld kills, %llu rollbacks", kills,
 	       state_of(syncobj_map_lock(map)).counters.rollbacks);
 }

@@ -39,7 +39,7 @@ static inline void *shared_memory(size_t size)
 /* Run work(arg) in a new process, which inherits every handle. */
 static inline void spawn(void (*work)(int arg), int arg)
 {
-	pid_t pid;
+	pid_t parent = getpid(), pid;
 
 	fflush(stdout);
 	pid = fork();
@@ -48,7 +48,8 @@ static inline void spawn(void (*work)(int arg), int arg)
 	if (pid)
 		return;
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
-	work(arg);
+	if (getppid() == parent)
+		work(arg);
 	exit(EXIT_SUCCESS);
 }
 

@@ -59,9 +59,11 @@ static void transfer(long amount)
 	must(syncobj_transaction_commit(&tx));
 }
 
-static void write_for_ever(void)
+static void write_for_ever(pid_t parent)
 {
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	if (getppid() != parent)
+		exit(EXIT_FAILURE);
 	srandom(getpid());
 	set_up_once();
 	for (;;)
@@ -70,12 +72,12 @@ static void write_for_ever(void)
 
 static pid_t hire(void)
 {
-	pid_t pid = fork();
+	pid_t parent = getpid(), pid = fork();
 
 	if (pid < 0)
 		err(EXIT_FAILURE, "fork");
 	if (!pid)
-		write_for_ever();
+		write_for_ever(parent);
 	return pid;
 }
 
