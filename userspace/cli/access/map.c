@@ -53,11 +53,15 @@ void create_map(const char *name, struct syncobj_info shape, size_t size, bool e
 		say("%s: a map counts as three times its size", name);
 	if (err == -EPROTO)
 		die_of_shape(name);
-	shape.flags = (shape.flags | SYNCOBJ_PERSIST) & ~(SYNCOBJ_CREATE | SYNCOBJ_EXCL);
-	err = err ?: open_shape(&persistent, name, &shape);
 	if (err)
 		die_opening(name, err);
-	syncobj_close(persistent);
+	shape.flags = (shape.flags | SYNCOBJ_PERSIST) & ~(SYNCOBJ_CREATE | SYNCOBJ_EXCL);
+	err = open_shape(&persistent, name, &shape);
+	/* If the name is gone, someone has removed the new map already. */
+	if (!err)
+		syncobj_close(persistent);
+	else if (err != -ENOENT)
+		die_opening(name, err);
 	syncobj_map_close(map);
 	syncobj_close(lock);
 }
