@@ -111,3 +111,8 @@ def meet_or_die(dies):
 class Forgetful:
     def __getstate__(self):
         return {}
+
+
+class FailsToLoad:
+    def __reduce__(self):
+        return int, ("not a number",)

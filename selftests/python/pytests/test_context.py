@@ -156,15 +156,50 @@ def test_failure_breaks_a_barrier_once_and_only_once():
     assert barrier.broken
 
 
+def errors_of(program):
+    return subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
+
+
 def test_main_process_that_raises_does_not_wait_for_ever_for_its_parties():
-    program = """if True:
+    assert "BrokenBarrierError" in errors_of("""if True:
         import syncobj
         barrier = syncobj.Barrier(2)
         syncobj.get_context("fork").Process(target=lambda: (barrier.wait(), barrier.wait())).start()
         barrier.wait()
-        1 / 0"""
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert "BrokenBarrierError" in result.stderr
+        1 / 0""")
+
+
+def test_main_process_that_raises_does_not_wait_for_ever_for_its_tasks():
+    assert "BrokenBarrierError" in errors_of("""if True:
+        import sys, syncobj
+        barrier = syncobj.Barrier(2)
+        def task():
+            barrier.wait(), barrier.wait()
+        pool = syncobj.ProcessPoolExecutor(1, syncobj.get_context("fork"))
+        pool.submit(task).add_done_callback(lambda f: print(repr(f.exception()), file=sys.stderr))
+        barrier.wait()
+        1 / 0""")
+
+
+def test_error_that_was_only_reported_is_no_failure():
+    assert errors_of("""if True:
+        import atexit, code, sys
+        atexit.register(lambda: print("broken:", barrier.broken, file=sys.stderr))
+        import syncobj
+        barrier = syncobj.Barrier(1)
+        barrier.wait()
+        code.InteractiveInterpreter().runsource("1 / 0")""").endswith("broken: False\n")
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_barrier_breaks_when_a_party_cannot_unpickle_its_arguments(method):
+    barrier = syncobj.Barrier(2)
+    party = syncobj.get_context(method).Process(target=print, args=(barrier, tasks.FailsToLoad()))
+    party.start()
+    party.join()
+    assert party.exitcode == 1
+    with pytest.raises(BrokenBarrierError):
+        barrier.wait()
 
 
 def test_child_that_is_not_sent_the_barrier_is_no_party():

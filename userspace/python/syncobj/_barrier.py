@@ -54,11 +54,25 @@ def _break(roster: Roster) -> None:
         _end_round(roster, passed=False)
 
 
+def break_all_if_failed() -> None:
+    """For a process that is exiting, before it waits for any other."""
+    for roster in list(_memberships):
+        if roster not in _told and has_failed():
+            _told.add(roster)
+            with contextlib.suppress(OSError):
+                _break(roster)
+
+
+def _is_unpickling_itself() -> bool:
+    return getattr(multiprocessing.current_process(), "_inheriting", False)
+
+
 def _leave_or_break(roster: Roster) -> None:
-    if roster not in _told and util.is_exiting() and has_failed():
-        with contextlib.suppress(OSError):
-            _break(roster)
-    _leave(roster)
+    if util.is_exiting():
+        break_all_if_failed()
+    # Arguments that are dropped so early could not be unpickled. It stays, to be found dead.
+    if not _is_unpickling_itself():
+        _leave(roster)
 
 
 def leave_all() -> None:
@@ -142,7 +156,7 @@ class Barrier:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._assemble(*state)
-        if getattr(multiprocessing.current_process(), "_inheriting", False):
+        if _is_unpickling_itself():
             self._join()
 
     def _join_if_given(self) -> None:

@@ -12,6 +12,7 @@ from concurrent.futures.process import _RemoteTraceback
 from multiprocessing.process import BaseProcess
 from typing import Any, ParamSpec, TypeVar, cast
 
+from ._barrier import break_all_if_failed
 from ._engine import Engine
 
 P = ParamSpec("P")
@@ -25,6 +26,7 @@ _exiting = False
 def _finish_all() -> None:
     global _exiting
     _exiting = True
+    break_all_if_failed()
     engines = list(_engines)
     for engine in engines:
         engine.close()

@@ -18,7 +18,10 @@ _inherited: list[BaseException | None] = []
 
 
 def _errors() -> list[BaseException | None]:
-    return [sys.exc_info()[1], None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)]
+    """A prompt leaves a last_value and carries on. So does Tkinter, from below the top frame."""
+    traceback = getattr(sys, "last_traceback", None)
+    is_fatal = traceback and not traceback.tb_frame.f_back and not hasattr(sys, "ps1")
+    return [sys.exc_info()[1], sys.last_value if is_fatal else None]
 
 
 os.register_at_fork(after_in_child=lambda: _inherited.extend(_errors()))
@@ -38,6 +41,7 @@ with contextlib.suppress(RuntimeError):
 
 
 def has_failed() -> bool:
+    _note_exitcode()
     for error in _errors():
         if error is not None and not any(error is old for old in _inherited):
             return not isinstance(error, SystemExit) or bool(error.code)
