@@ -13,7 +13,7 @@ static int send_joined(struct syncobj *q, const struct iovec *parts, size_t coun
 		       unsigned int flags, struct syncobj_timeout timeout)
 {
 	char *joined = malloc(length ?: 1);
-	struct syncobj_buffer buffer = buffer_of(joined, length);
+	struct syncobj_buffer buffer;
 	struct ring_transfer xfer = { .vec = &buffer, .count = 1, .flags = flags };
 	int ret = joined ? 0 : -ENOMEM;
 
@@ -21,6 +21,7 @@ static int send_joined(struct syncobj *q, const struct iovec *parts, size_t coun
 		if (!so_copy_in(joined + at, (uintptr_t)parts[i].iov_base, parts[i].iov_len))
 			ret = -EFAULT;
 	}
+	buffer = buffer_of(joined, length);
 	ret = ret ?: so_queue_transfer(q, &xfer, true, timeout);
 	free(joined);
 	return ret < 0 ? ret : 0;
