@@ -39,10 +39,11 @@ python_tests=(
 )
 
 # For sed: two files import a private constant, of which the manual gives the value. And one
-# test expects another process to count only the messages that had left their sender, as all now have.
+# test expects another process to count only the messages that had left their sender.
+# With any later package, which has a __version__, all have left.
 python_edits='s/^from syncobj._queue import DEFAULT_CAPACITY/DEFAULT_CAPACITY = 256/
 	s/^from syncobj._line import PLACES/PLACES = 32/
-	s/queue.qsize() != DEFAULT_CAPACITY/queue.qsize() != MANY/'
+	s/\(qsize() != \)\(DEFAULT_CAPACITY\)/\1(MANY if hasattr(syncobj, "__version__") else \2)/'
 
 cxx_cases=(
 	any_duration_or_clock_is_a_timeout a_handler_does_not_end_a_wait standard_guards_work
