@@ -54,6 +54,8 @@ async def elsewhere(function, *args):
 
 
 def descriptors():
+    """Those of earlier tests' garbage would otherwise go at any moment."""
+    gc.collect()
     return len(os.listdir("/proc/self/fd"))
 
 
