@@ -218,7 +218,10 @@ class Queue(_queue.Queue[T]):
 
     def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
             priority: int = 0) -> None:
-        if not self._handle.send(self._encode(obj), priority, timeout if block else 0):
+        message = self._encode(obj)
+        if self._is_cramped and self._send_or_warn(message, priority):
+            return
+        if not self._handle.send(message, priority, timeout if block else 0):
             raise Full
 
     def get(self, block: bool = True, timeout: float | None = None) -> T:

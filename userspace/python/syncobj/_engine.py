@@ -45,6 +45,11 @@ Signaller = Callable[[BaseProcess], None]
 Outcome = tuple[Task, BaseException]
 
 
+def _new_queue() -> Queue[bytes]:
+    """The options are named so that a module which lacks them is refused."""
+    return Queue(raw=True, long_messages=True, growable=True)
+
+
 class Engine:
     def __init__(self, make_process: Callable[..., BaseProcess], size: int,
                  initializer: Callable[..., object] | None, initargs: Any, *,
@@ -55,7 +60,7 @@ class Engine:
         self._remote_traceback, self._retries = remote_traceback, retries
         self._task_timeout, timed = task_timeout, task_timeout is not None
         self._board = Board(size, size + AHEAD, timed)
-        terms = Terms(Queue(raw=True), Queue(raw=True), self._board, timed, max_tasks, unsendable)
+        terms = Terms(_new_queue(), _new_queue(), self._board, timed, max_tasks, unsendable)
         self._tasks, self._results = terms.tasks._handle, terms.results._handle
         self._crew = Crew(make_process, terms, initializer, initargs, task_timeout)
 

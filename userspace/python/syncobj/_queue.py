@@ -5,6 +5,7 @@ import errno
 import operator
 import os
 import pickle
+import warnings
 from queue import Empty, Full
 from typing import Any, Generic, Literal, TypeVar, cast
 
@@ -32,6 +33,17 @@ def _default_sizes(capacity: int, slot: int, growable: bool) -> tuple[int, int]:
     return capacity, min(GROWABLE_MSG_SIZE if growable else DEFAULT_MSG_SIZE, budget // capacity)
 
 
+def _open(access: Access, flags: int, capacity: int, slot: int) -> Handle:
+    try:
+        return open_handle(_core.KIND_QUEUE, access, flags, (capacity, slot),
+                           _default_sizes(capacity, slot, bool(flags & _core.GROWABLE)))
+    except OSError as error:
+        if error.errno not in (errno.EFBIG, errno.ERANGE):
+            raise
+        raise ValueError(f"the ring would have over {_core.MAX_QUEUE_BYTES} bytes or "
+                         f"{_core.MAX_CAPACITY} slots; lower maxsize or msg_size") from None
+
+
 class Queue(Shared, Generic[T]):
     _sort = "queue"
 
@@ -42,26 +54,32 @@ class Queue(Shared, Generic[T]):
                  mode: int | None = None, group: int | str | None = None) -> None:
         maxsize = within("maxsize", max(operator.index(maxsize), 0), 0, _core.MAX_CAPACITY)
         slot = 0 if msg_size is None else within("msg_size", msg_size, 1, _core.MAX_MSG_SIZE)
-        limit = 0 if long_messages else slot
-        if name is None and not maxsize:
-            # Slots that were as large as the limit would only waste memory.
-            growable, long_messages, slot = True, True, slot if long_messages else 0
-        elif name is None and not slot:
-            long_messages = True
-        flags = (bool(priorities) * _core.PRIORITIZED | bool(growable) * _core.GROWABLE
+        access = Access(name, create, persist, mode, group)
+        asked = (bool(priorities) * _core.PRIORITIZED | bool(growable) * _core.GROWABLE
                  | bool(long_messages) * _core.LONG_MESSAGES)
+        limit: int | None = 0 if long_messages else slot
+        flags, ring_slot = asked, slot
+        if name is None and not maxsize:
+            flags |= _core.GROWABLE | _core.LONG_MESSAGES
+            # Slots that were as large as the limit would only waste memory.
+            ring_slot = slot if long_messages else 0
+        elif name is None and not slot:
+            flags |= _core.LONG_MESSAGES
         try:
-            handle = open_handle(_core.KIND_QUEUE, Access(name, create, persist, mode, group),
-                                 flags, (maxsize, slot), _default_sizes(maxsize, slot, growable))
+            handle = _open(access, flags, maxsize, ring_slot)
         except OSError as error:
-            if error.errno not in (errno.EFBIG, errno.ERANGE):
+            if error.errno != errno.EOPNOTSUPP or flags == asked:
                 raise
-            raise ValueError(f"the ring would have over {_core.MAX_QUEUE_BYTES} bytes or "
-                             f"{_core.MAX_CAPACITY} slots; lower maxsize or msg_size") from None
-        self._assemble(handle, raw, limit if handle.flags & _core.LONG_MESSAGES else 0)
+            # After an upgrade, the old module runs until the next boot. It has only fixed rings.
+            handle = _open(access, asked, maxsize, slot)
+        if not handle.flags & _core.LONG_MESSAGES:
+            limit = None if flags & ~handle.flags & _core.GROWABLE else 0
+        self._assemble(handle, raw, limit)
 
     def _attach(self) -> None:
         _, self._raw, limit = self._parts
+        # It should have been able to grow, and cannot.
+        self._is_cramped = limit is None
         self._is_long = bool(self._handle.flags & _core.LONG_MESSAGES)
         self._limit: int = limit or (_core.MAX_LONG_MESSAGE if self._is_long
                                      else self._handle.msg_size)
@@ -111,6 +129,13 @@ class Queue(Shared, Generic[T]):
         if self._closed:
             self._check_open()
         return self._handle.recv(timeout)
+
+    def _send_or_warn(self, message: bytes | list[Any], priority: int) -> bool:
+        if self._handle.send(message, priority, 0):
+            return True
+        warnings.warn(f"this queue is full at {self.maxsize} messages, since the syncobj module "
+                      "that is loaded is older than 1.2; load the new one", RuntimeWarning, 3)
+        return False
 
     def put_nowait(self, obj: T, *, priority: int = 0) -> None:
         if not self._handle.send(self._encode(obj), priority, 0):

@@ -508,7 +508,10 @@ class Queue(_queue.Queue[T]):
 
     async def put(self, obj: T, block: bool = True, timeout: float | None = None, *,
                   priority: int = 0) -> None:
-        if not await self._send(self._encode(obj), priority, timeout if block else 0):
+        message = self._encode(obj)
+        if self._is_cramped and self._send_or_warn(message, priority):
+            return
+        if not await self._send(message, priority, timeout if block else 0):
             raise Full
 
     async def _send(self, message: bytes | list[Any], priority: int, timeout: float | None) -> bool:
