@@ -34,9 +34,14 @@ def ask(port, user, number):
     return response.status
 
 
-def workers_of(master):
+def kill_a_worker(master):
+    """Return whether there was one."""
     with open(f"/proc/{master.pid}/task/{master.pid}/children") as file:
-        return [pid for pid in map(int, file.read().split()) if not has_ended(pid)]
+        workers = [pid for pid in map(int, file.read().split()) if not has_ended(pid)]
+    if workers:
+        os.kill(workers[0], signal.SIGKILL)
+        until(lambda: has_ended(workers[0]))
+    return bool(workers)
 
 
 @pytest.fixture
@@ -65,8 +70,8 @@ def test_counts_are_exact_while_workers_are_killed(served):
     kills = 8 if is_short() else 100
     for _ in range(kills):
         goal = len(answers) + 40
-        until(lambda: len(answers) > goal and workers_of(master) or any(c.error for c in clients))
-        os.kill(workers_of(master)[0], signal.SIGKILL)
+        until(lambda: any(client.error for client in clients)
+              or len(answers) > goal and kill_a_worker(master))
     done.append(True)
     for client in clients:
         client.result()
