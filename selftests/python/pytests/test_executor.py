@@ -353,3 +353,14 @@ def test_bad_arguments():
     for options in {"retries": -1}, {"task_timeout": 0}, {"task_timeout": float("nan")}:
         pytest.raises(ValueError, ProcessPoolExecutor, **options)
     pytest.raises(TypeError, ProcessPoolExecutor, initializer=1)
+
+
+def test_what_is_printed_just_before_a_fork_comes_out_once():
+    program = """if True:
+        import os, syncobj
+        os.register_at_fork(before=lambda: print("parent"))
+        with syncobj.ProcessPoolExecutor(1, syncobj.get_context("fork")) as pool:
+            pool.submit(print, "worker")"""
+    output = subprocess.check_output([sys.executable, "-c", program], text=True,
+                                     env={**os.environ, "PYTHONUNBUFFERED": ""})
+    assert sorted(output.split()) == ["parent", "worker"]

@@ -36,7 +36,14 @@ def _unlock_streams() -> None:
             buffer: Any = getattr(stream, "buffer")
             if type(buffer) in (io.BufferedReader, io.BufferedWriter, io.BufferedRandom):
                 # This gives it a new lock, and drops what the parent has still to write.
-                buffer.__init__(buffer.raw)
+                # The text layer keeps some of that, and can only be flushed.
+                raw = buffer.raw
+                buffer.__init__(io.BytesIO())
+                try:
+                    if isinstance(stream, io.TextIOWrapper):
+                        io.TextIOWrapper.flush(stream)
+                finally:
+                    buffer.__init__(raw)
 
 
 def _after_fork() -> None:
