@@ -5,11 +5,11 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "baseline.h"
 #include "peer.h"
 #include "route.h"
 #include "support.h"
@@ -87,8 +87,7 @@ struct peer *peer_start(enum peer_type type)
 		pthread_attr_setstacksize(&attr, STACK_SIZE);
 		CHECK(!pthread_create(&peer->thread, &attr, serve, peer));
 		pthread_attr_destroy(&attr);
-	} else if (!MUST(fork())) {
-		prctl(PR_SET_PDEATHSIG, SIGKILL);
+	} else if (!fork_tied()) {
 		serve(peer);
 		_exit(0);
 	}

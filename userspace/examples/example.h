@@ -37,7 +37,7 @@ static inline void *shared_memory(size_t size)
 }
 
 /* Run work(arg) in a new process, which inherits every handle. */
-static inline void spawn(void (*work)(int arg), int arg)
+static inline pid_t spawn(void (*work)(int arg), int arg)
 {
 	pid_t parent = getpid(), pid;
 
@@ -46,7 +46,7 @@ static inline void spawn(void (*work)(int arg), int arg)
 	if (pid < 0)
 		err(EXIT_FAILURE, "fork");
 	if (pid)
-		return;
+		return pid;
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	if (getppid() == parent)
 		work(arg);

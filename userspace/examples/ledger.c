@@ -59,26 +59,12 @@ static void transfer(long amount)
 	must(syncobj_transaction_commit(&tx));
 }
 
-static void write_for_ever(pid_t parent)
+static void write_for_ever(int unused __attribute__((unused)))
 {
-	prctl(PR_SET_PDEATHSIG, SIGKILL);
-	if (getppid() != parent)
-		exit(EXIT_FAILURE);
 	srandom(getpid());
 	set_up_once();
 	for (;;)
 		transfer(1 + random() % 100);
-}
-
-static pid_t hire(void)
-{
-	pid_t parent = getpid(), pid = fork();
-
-	if (pid < 0)
-		err(EXIT_FAILURE, "fork");
-	if (!pid)
-		write_for_ever(parent);
-	return pid;
 }
 
 static void fire(pid_t pid)
@@ -120,14 +106,14 @@ static int kill_writers(void)
 	must(syncobj_data(lock, &data, sizeof(*ledger)));
 	ledger = data;
 	for (int i = 0; i < WRITERS; i++)
-		writers[i] = hire();
+		writers[i] = spawn(write_for_ever, 0);
 	while (!missing_money() && (careless || kills < KILLS || !rollbacks())) {
 		pid_t *victim = &writers[random() % WRITERS];
 
 		usleep(random() % 2000);
 		fire(*victim);
 		kills++;
-		*victim = hire();
+		*victim = spawn(write_for_ever, 0);
 	}
 	for (int i = 0; i < WRITERS; i++)
 		fire(writers[i]);
