@@ -56,8 +56,10 @@ def _break(roster: Roster) -> None:
 
 def break_all_if_failed() -> None:
     """For a process that is exiting, before it waits for any other."""
+    if not has_failed():
+        return
     for roster in list(_memberships):
-        if roster not in _told and has_failed():
+        if roster not in _told:
             _told.add(roster)
             with contextlib.suppress(OSError):
                 _break(roster)
